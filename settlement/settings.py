@@ -1,0 +1,110 @@
+"""Settings: `settings.toml` in SETTLEMENT_HOME, and the environment variables that say where things are."""
+
+import os
+import tomllib
+from datetime import date
+from decimal import Decimal
+from pathlib import Path
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from upath import UPath
+
+from settlement.errors import UsageError
+
+GIB = 2**30
+
+HourLabels = Literal["sequential", "oasis"]
+DecimalMark = Literal["detect", ".", ","]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class FileMapping(Section):
+    """How to read the files whose path, or name, matches `pattern`."""
+
+    pattern: str
+    determinant: str | None = None
+    columns: dict[str, str] = {}
+    constants: dict[str, str] = {}
+    reverse_sign: bool = False
+    hour_labels: HourLabels | None = None
+    decimal_mark: DecimalMark | None = None
+
+
+class Limits(Section):
+    file_bytes: int = 4 * GIB
+    unpacked_bytes: int = 8 * GIB
+    rows: int = 100_000_000
+    series: int = 250_000
+    columns: int = 256
+    line_bytes: int = 65_536
+
+
+class Reading(Section):
+    hour_labels: HourLabels = "sequential"
+    decimal_mark: DecimalMark = "detect"
+    ignore: list[str] = []
+    files: list[FileMapping] = []
+    limits: Limits = Limits()
+
+
+class Validation(Section):
+    # Names of warnings to treat as refusals.
+    refuse: list[str] = []
+    swing_percent: Decimal = Field(Decimal(20), ge=0)
+    swing_dollars: Decimal = Field(Decimal(100), ge=0)
+
+
+class Calendar(Section):
+    holidays: list[date] = []
+    working_days: list[date] = []
+
+
+class Schedule(Section):
+    first_trade_date: date | None = None
+    required: list[str] = ["CAISOGMCSystemOperationsChargeRate", "DispatchIntervalCheckedOutInterchangeQuantity"]
+    ready_file: str | None = None
+    quiet_seconds: float = Field(120, ge=0)
+    poll_seconds: float = Field(300, gt=0)
+    wait_hours: float = Field(12, ge=0)
+    optional_grace_days: int = Field(30, ge=0)
+    parallel_runs: int = Field(2, ge=1)
+    retry_seconds: float = Field(60, ge=0)
+    notifier: str | None = None
+
+
+class Settings(Section):
+    home: Path
+    database_url: str | None = Field(None, repr=False)
+    lake: str = "lake"
+    inbox: str = "inbox"
+    standing: str = "standing"
+    reading: Reading = Reading()
+    validation: Validation = Validation()
+    calendar: Calendar = Calendar()
+    schedule: Schedule = Schedule()
+
+    def locate(self, location: str) -> UPath:
+        """A URL, an absolute path, or a path under the home folder."""
+        return UPath(location if "://" in location else self.home / Path(location).expanduser())
+
+
+def load_settings(home: str | os.PathLike[str] | None = None) -> Settings:
+    folder = Path(home or os.environ.get("SETTLEMENT_HOME") or "~/.settlement").expanduser().resolve()
+    file = folder / "settings.toml"
+    from_environment = {
+        name: value
+        for name in ("database_url", "lake", "inbox", "standing")
+        if (value := os.environ.get(f"SETTLEMENT_{name.upper()}"))
+    }
+    try:
+        written = tomllib.loads(file.read_text("utf-8-sig"), parse_float=Decimal) if file.is_file() else {}
+        return Settings.model_validate(written | from_environment | {"home": folder})
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as problem:
+        raise UsageError(f"{file} is not valid TOML: {problem}.") from None
+    except ValidationError as problem:
+        faults = "; ".join(f"{'.'.join(map(str, fault['loc']))}: {fault['msg']}" for fault in problem.errors())
+        raise UsageError(f"{file}: {faults}. docs/settings.md lists the settings.") from None

@@ -1,0 +1,25 @@
+"""The files that ship beside the code, and the version of both."""
+
+import hashlib
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+PACKAGE = Path(__file__).parent
+
+
+def shipped_folder(name: str) -> Path:
+    """`dags`, `sql` or `expectations`: inside the package in a wheel, beside it in a checkout."""
+    packaged = PACKAGE / "_shipped" / name
+    return packaged if packaged.is_dir() else PACKAGE.parent / name
+
+
+@cache
+def code_version() -> str:
+    """The release, and a digest of every file that can change a figure, so that an edited checkout shows."""
+    digest = hashlib.sha256()
+    for folder in ("formula", "calculations", "ingest", "billing", "pipeline"):
+        for path in sorted((PACKAGE / folder).rglob("*")):
+            if path.suffix in (".py", ".csv"):
+                digest.update(path.relative_to(PACKAGE).as_posix().encode() + b"\0" + path.read_bytes())
+    return f"{version('caiso-settlement')}+{digest.hexdigest()[:12]}"
