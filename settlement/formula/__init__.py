@@ -1,0 +1,1 @@
+"""Determinants, the expressions that define them, and their evaluation in Polars."""

@@ -1,0 +1,40 @@
+"""Decimal throughout: 18 places while calculating, 9 when published, ties away from zero."""
+
+from decimal import ROUND_HALF_UP, Context, Decimal
+
+import polars as pl
+import pyarrow as pa
+
+WORKING_PLACES = 18
+PUBLISHED_PLACES = 9
+VALUE = pl.Decimal(38, WORKING_PLACES)
+
+# Three digits short of what the type holds, so that adding up a day's intervals cannot overflow it.
+LARGEST = Decimal(10) ** 17
+
+# Python's default context keeps 28 digits and would round a working value.
+EXACT = Context(prec=80, rounding=ROUND_HALF_UP)
+
+
+def rounded(value: Decimal, places: int = PUBLISHED_PLACES) -> Decimal:
+    return EXACT.plus(value.quantize(Decimal(1).scaleb(-places), context=EXACT))
+
+
+def published(values: pl.Expr) -> pl.Expr:
+    return values.round(PUBLISHED_PLACES, mode="half_away_from_zero").cast(pl.Decimal(38, PUBLISHED_PLACES))
+
+
+def plain(value: Decimal) -> str:
+    """The value with no exponent and no trailing zeros."""
+    return f"{value.normalize(EXACT):f}" if value else "0"
+
+
+def from_units(units: int) -> Decimal:
+    """The value whose stored integer, in units of the last working place, is `units`."""
+    return Decimal(units).scaleb(-WORKING_PLACES, EXACT)
+
+
+def as_values(units: pl.Series) -> pl.Series:
+    """The inverse of `Series.to_physical`, which gives a value's stored integer."""
+    whole = units.cast(pl.Decimal(38, 0)).to_arrow()
+    return pl.Series("value", whole.view(pa.decimal128(38, WORKING_PLACES)))

@@ -1,0 +1,154 @@
+"""One day's values, filled in calculation by calculation, with each calculation's checks."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from settlement.errors import Refused
+from settlement.findings import MAX_SAMPLE_ROWS, Finding, error, info, warning
+from settlement.formula.block import Block, describe_row, positions
+from settlement.formula.calculation import Calculation, Check
+from settlement.formula.evaluate import Evaluator
+from settlement.formula.expressions import Determinant, Expression, upstream
+from settlement.formula.extract import Extract
+from settlement.formula.notation import formula_text
+from settlement.formula.numbers import LARGEST, plain, rounded
+from settlement.formula.trade_day import TradeDay
+
+
+@dataclass
+class Outcome:
+    """What one calculation adds to a run."""
+
+    ran: bool
+    findings: list[Finding] = field(default_factory=list)
+    blocks: dict[str, Block] = field(default_factory=dict)
+    residuals: dict[str, Block] = field(default_factory=dict)
+
+
+class Worksheet:
+    def __init__(
+        self,
+        day: TradeDay,
+        run_type: str,
+        extracts: Mapping[str, Extract],
+        override: Callable[[Determinant, Block], Block] = lambda _, block: block,
+    ) -> None:
+        self.day = day
+        self.run_type = run_type
+        self.extracts = extracts
+        self.calculated: dict[str, Block] = {}
+        self._override = override
+        self._read: dict[str, Block] = {}
+
+    def is_read(self, determinant: Determinant) -> bool:
+        """Whether its values come from an extract, as an input's or a supplied predecessor's do."""
+        extract = self.extracts.get(determinant.name)
+        return determinant.takes_extract and extract is not None and extract.block.count > 0
+
+    def block(self, determinant: Determinant) -> Block:
+        name = determinant.name
+        if self.is_read(determinant):
+            if name not in self._read:
+                self._read[name] = self._override(determinant, self.extracts[name].block)
+            return self._read[name]
+        return self.calculated.get(name) or Block.empty(determinant.attributes, determinant.grain, self.day)
+
+    def evaluator(self) -> Evaluator:
+        return Evaluator(self.day, self.run_type, self.block)
+
+    def calculate(self, calculation: Calculation) -> Outcome:
+        if reason := self._reason_to_skip(calculation):
+            return Outcome(ran=False, findings=[reason])
+        outcome = Outcome(ran=True, findings=self._version_findings(calculation))
+        evaluate = self.evaluator()
+        outcome.blocks = self.apply_formulas(calculation, evaluate)
+        for check in filter(self._applies, calculation.checks):
+            offending = checked_result(evaluate, f"check {check.name}", check.offending)
+            if offending.count:
+                outcome.findings.append(self._finding(check, offending))
+        for residual in calculation.residuals:
+            if residual.unless_supplied is None or not self.is_read(residual.unless_supplied):
+                outcome.residuals[residual.name] = checked_result(
+                    evaluate, f"check {residual.name}", residual.expression
+                )
+        return outcome
+
+    def apply_formulas(self, calculation: Calculation, evaluate: Evaluator) -> dict[str, Block]:
+        blocks = {}
+        for determinant in calculation.determinants:
+            if determinant.formula is not None and not self.is_read(determinant):
+                block = self._override(determinant, checked_result(evaluate, determinant.name, determinant.formula))
+                self.calculated[determinant.name] = blocks[determinant.name] = block
+        return blocks
+
+    def _reason_to_skip(self, calculation: Calculation) -> Finding | None:
+        if calculation.applies_from and self.day.date < calculation.applies_from:
+            message = f"{calculation.title} was skipped: it applies from {calculation.applies_from}."
+            if unused := [d.name for d in calculation.determinants if self.is_read(d) and not d.standing]:
+                return warning("not_in_force", f"{message} Its extracts are not billed: {', '.join(unused)}.")
+            return info("skipped", message)
+        evaluate = self.evaluator()
+        if not any(evaluate(source).count for source in calculation.work):
+            return info("skipped", f"{calculation.title} was skipped: it has nothing to work on.")
+        return None
+
+    def _version_findings(self, calculation: Calculation) -> list[Finding]:
+        if not calculation.version_from or self.day.date >= calculation.version_from:
+            return []
+        message = (
+            f"{calculation.title} is calculated by version {calculation.version} of its guide, which took effect on "
+            f"{calculation.version_from}. The version in force on {self.day.date} may differ."
+        )
+        return [warning("guide_version", message)]
+
+    def _applies(self, check: Check) -> bool:
+        if check.unless_supplied is not None and self.is_read(check.unless_supplied):
+            return False
+        return check.only_if_supplied is None or self.is_read(check.only_if_supplied)
+
+    def _finding(self, check: Check, offending: Block) -> Finding:
+        samples = self.sample_rows(offending, check.offending)
+        message = check.message.replace("{total}", plain(rounded(offending.total)))
+        return Finding(check.severity, check.name, f"{message} {describe_samples(samples, offending.count)}", samples)
+
+    def sample_rows(self, block: Block, expression: Expression) -> list[dict[str, Any]]:
+        """The first rows of `block`, each with a line of the nearest extract that `expression` rests on."""
+        samples = []
+        for row in block.rows(block.values.is_not_null().arg_true().head(MAX_SAMPLE_ROWS)).iter_rows(named=True):
+            sample = {key: value for key, value in row.items() if value not in (None, "") and key != "cell"}
+            sample["value"] = plain(rounded(row["value"]))
+            sources = (self._cite(self.extracts[d.name], block, row) for d in upstream(expression) if self.is_read(d))
+            if source := next(filter(None, sources), None):
+                sample["source"] = source
+            samples.append(sample)
+        return samples
+
+    @staticmethod
+    def _cite(extract: Extract, block: Block, row: Mapping[str, Any]) -> str | None:
+        source, slot = extract.block, row["cell"] % block.slots
+        first = slot * source.slots // block.slots
+        last = max(first + 1, (slot + 1) * source.slots // block.slots)
+        candidates = source.matching({name: row[name] for name in block.attributes}).series
+        for series in positions(candidates, source.series):
+            for offset in source.present[series, first:last].nonzero()[0]:
+                return extract.cite(int(series * source.slots + first + offset))
+        return None
+
+
+def describe_samples(samples: list[dict[str, Any]], count: int, noun: str = "rows") -> str:
+    first = dict(samples[0])
+    source = first.pop("source", None)
+    where = f"{describe_row(first)} value={first['value']}".strip()
+    return f"{'At' if count == 1 else f'{count:,} {noun}, the first at'} {where}{f' ({source})' if source else ''}."
+
+
+def checked_result(evaluate: Evaluator, name: str, expression: Expression) -> Block:
+    try:
+        return evaluate.result(expression)
+    except OverflowError:
+        message = (
+            f"{name} overflows: {formula_text(expression)} reaches {LARGEST:.0e} or more. "
+            "Look for a misplaced decimal point or a wrong unit in its operands."
+        )
+        raise Refused([error("overflow", message)]) from None
