@@ -1,0 +1,120 @@
+"""CC 4561: the Grid Management Charge on each coordinator's gross real-time flow."""
+
+from datetime import date
+
+from settlement.calculations.codes import CISO, TOR
+from settlement.calculations.deemed_delivered import deemed_delivered
+from settlement.calculations.etc_tor_cvr.quantities import final_quantity
+from settlement.calculations.shared_inputs import REQUIRED_OF_FLOWS, metered_demand
+from settlement.formula.attributes import AREA, BA, RESOURCE, RESOURCE_TYPE, subscripts
+from settlement.formula.calculation import DOLLARS, FLAG, MWH, RATE, Calculation
+from settlement.formula.expressions import maximum, when
+from settlement.formula.trade_day import DAILY, FIVE_MINUTE, HOURLY
+
+calculation = Calculation(
+    "cc4561", "CC 4561 GMC System Operations Charge", version="5.0", applies_from=date(2012, 1, 1), charge_code="4561"
+)
+define = calculation.define
+
+BY_RESOURCE = (BA, RESOURCE, RESOURCE_TYPE)
+BY_METER = subscripts("BrtuT'I'M'F'S'")
+
+rate = calculation.standing("CAISOGMCSystemOperationsChargeRate", [], unit=RATE)
+grandfathered = calculation.standing("BAResourceGrandfatheringProvisionQty", BY_RESOURCE, unit=MWH)
+excluded = calculation.standing("GMCSystemOperationsExclusionFlag", [BA], unit=FLAG)
+adjustment = calculation.input(
+    "PTBChargeAdjustmentGMCSystemOperationsSettlementAmount", subscripts("BJ"), DAILY, unit=DOLLARS
+)
+metered_generation = calculation.input(
+    "MeteredGenerationQuantity", (*BY_METER, AREA), FIVE_MINUTE, unit=MWH, feed="meter", required=REQUIRED_OF_FLOWS
+)
+
+interchange, demand, generation = (
+    energy.where(bal_authority_area=CISO).sum_to(*BY_METER)
+    for energy in (deemed_delivered, metered_demand, metered_generation)
+)
+metered_energy = define(
+    "SettlementIntervalMeteredEnergy",
+    interchange + demand + generation,
+    unit=MWH,
+    section="rule 1.0",
+    suppliable=True,
+    feed="meter",
+)
+tor_quantity = define(
+    "BAResSettlementIntervalTORFinalBalancedQuantity",
+    final_quantity.where(contract_type=TOR).sum_to(*BY_RESOURCE),
+    unit=MWH,
+    section="3.5",
+    suppliable=True,
+    feed="sibr",
+)
+interval_energy = define(
+    "BASettlementIntervalResSystemOperationsDeliveredEnergyQuantity",
+    abs(metered_energy.minus_matching(tor_quantity)),
+    unit=MWH,
+    section="3.6.6",
+)
+hourly_energy = define(
+    "BAHourlyResSystemOperationsDeliveredEnergyQuantity",
+    interval_energy.sum_to(*BY_RESOURCE, grain=HOURLY),
+    unit=MWH,
+    section="3.6.5",
+)
+daily_energy = define(
+    "BADailyResSystemOperationsDeliveredEnergyQuantity",
+    hourly_energy.sum_to(*BY_RESOURCE, grain=DAILY),
+    unit=MWH,
+    section="3.6.4",
+)
+chargeable_energy = define(
+    "BADailyResSystemOperDeliveredEnergyLessGFQuantity",
+    maximum(0, daily_energy.minus_matching(grandfathered)),
+    unit=MWH,
+    section="3.6.3",
+)
+coordinator_energy = chargeable_energy.sum_to(BA)
+quantity = define(
+    "BADaySystemOperationsQuantity",
+    when(excluded.on_rows_of(coordinator_energy).equals(1), 0, coordinator_energy),
+    unit=MWH,
+    section="3.6.2",
+)
+amount = define("BADaySystemOperationsAmount", quantity * rate, unit=DOLLARS, section="3.6.1")
+
+calculation.bill(amount)
+calculation.bill(adjustment, "PTB")
+calculation.works_on(deemed_delivered, metered_demand, metered_generation, metered_energy, tor_quantity, adjustment)
+
+calculation.refuse(
+    "no_system_operations_rate",
+    quantity.unless(rate.exists()),
+    f"There are quantities to bill, but no {rate.name} is in force. Add a row whose effective dates cover this date.",
+)
+has_meter = demand.any_by(RESOURCE, grain=DAILY) + generation.any_by(RESOURCE, grain=DAILY)
+calculation.refuse(
+    "metered_and_deemed_delivered",
+    has_meter.only_if(interchange.any_by(RESOURCE, grain=DAILY)),
+    "A resource has both a meter and deemed delivered energy, so it would be billed twice. Remove one of them, or "
+    f"supply {metered_energy.name}.",
+    unless_supplied=metered_energy,
+)
+calculation.note(
+    "meter_outside_ciso",
+    metered_demand.where_not(bal_authority_area=CISO).any_by(RESOURCE, AREA, grain=DAILY)
+    + metered_generation.where_not(bal_authority_area=CISO).any_by(RESOURCE, AREA, grain=DAILY),
+    "Meters in areas other than CISO are not billed under CC 4561.",
+    unless_supplied=metered_energy,
+)
+metered_rows = metered_energy.only_if(tor_quantity).exists().sum_to(*BY_RESOURCE)
+calculation.warn(
+    "tor_without_meter",
+    tor_quantity.nonzero().unless(metered_rows),
+    "TOR quantities of {total} MWh net meet no metered row, and reduce no charge.",
+)
+calculation.warn(
+    "tor_on_several_meters",
+    tor_quantity.only_if(metered_rows > 1),
+    "A TOR quantity meets more than one metered row of its resource, and is taken off each of them.",
+)
+calculation.must_be_zero("system_operations_grains", daily_energy - interval_energy.sum_to(*BY_RESOURCE, grain=DAILY))

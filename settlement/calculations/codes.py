@@ -1,0 +1,17 @@
+"""Attribute codes that the formulas select by."""
+
+from decimal import Decimal
+
+CISO = "CISO"
+BLANK = ""
+
+LOADS = ("LOAD", "PUMP", "PMPST")
+SOURCES = ("GEN", "ITIE")
+SINKS = (*LOADS, "ETIE")
+
+TOR = "TOR"
+# A CVR exists in the day-ahead market only.
+REAL_TIME_RIGHTS = (TOR, "ETC")
+
+# One unit in the last published place. Smaller differences come from dividing at 18 places.
+NEGLIGIBLE = Decimal("1e-9")

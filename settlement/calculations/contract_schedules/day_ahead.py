@@ -1,0 +1,73 @@
+"""Rules 1.3, 2.1.2 and 4.0 to 4.1.2: a resource's day-ahead schedule, shared among the rights bid at it."""
+
+from settlement.calculations.codes import SINKS
+from settlement.calculations.contract_schedules import calculation
+from settlement.calculations.contract_schedules.rights import (
+    BY_RESOURCE,
+    allocate,
+    on_each_leg,
+    rights_input,
+    sinks_reversed,
+)
+from settlement.formula.attributes import CHAIN
+from settlement.formula.calculation import FACTOR, MWH
+from settlement.formula.expressions import Determinant, Expression, maximum
+from settlement.formula.trade_day import DAILY, HOURLY
+
+bid = rights_input("SIBRDAContractSelfSchedule", HOURLY, with_node=True)
+resource_schedule = calculation.input("DAResourceScheduleQuantity", BY_RESOURCE, HOURLY, unit=MWH, feed="sibr")
+rmr_schedule = calculation.input("DARMRScheduleQuantity", BY_RESOURCE, HOURLY, unit=MWH, feed="sibr")
+
+
+def define_schedule(name: str, shares_name: str, by_leg: Expression) -> tuple[Determinant, Determinant]:
+    """The guide's two inputs for a market: each contract's schedule, and the share of it that each chain brings."""
+    total = by_leg.sum_over(CHAIN)
+    schedule = calculation.define(name, total, unit=MWH, section="rule 2.1.2", suppliable=True, feed="sibr")
+    shares = calculation.define(
+        shares_name, by_leg / total, unit=FACTOR, section="inputs 1.5 and 1.6", suppliable=True, feed="sibr"
+    )
+    return schedule, shares
+
+
+def check_signs(key: str, bids: Determinant, schedule: Determinant) -> None:
+    sinks = bids.where(resource_type=SINKS)
+    calculation.refuse(
+        f"{key}_sink_bids_all_positive",
+        sinks.positive().unless(sinks.negative().any_by(grain=DAILY)),
+        f"Every sink in {bids.name} is positive, so none would be scheduled. Give loads and exports as negative "
+        "quantities.",
+        unless_supplied=schedule,
+    )
+    calculation.warn(
+        f"{key}_bid_sign",
+        bids.only_if(sinks_reversed(bids).negative()),
+        f"{bids.name} has a negative source or a positive sink, which is allocated nothing.",
+        unless_supplied=schedule,
+    )
+
+
+allocated = allocate(
+    "DAContract",
+    sinks_reversed(resource_schedule) - maximum(0, sinks_reversed(rmr_schedule)),
+    sinks_reversed(bid),
+    "rule 4.1",
+)
+accepted_schedule, day_ahead_shares = define_schedule(
+    "AcceptedDAContractSS", "BAHourlyResourceDAEnergyCRNSchedulePercentage", on_each_leg(allocated)
+)
+
+calculation.works_on(bid)
+
+check_signs("day_ahead", bid, accepted_schedule)
+calculation.warn(
+    "bid_without_schedule",
+    bid.nonzero().unless(resource_schedule.exists()),
+    f"A day-ahead bid's resource has no row in {resource_schedule.name} for the hour, so nothing of it is accepted.",
+    unless_supplied=accepted_schedule,
+)
+calculation.warn(
+    "resource_schedule_sign",
+    resource_schedule.only_if(sinks_reversed(resource_schedule).negative()).only_if(bid.any_by(*BY_RESOURCE)),
+    f"{resource_schedule.name} has a negative source or a positive sink, so nothing of its bids is accepted.",
+    unless_supplied=accepted_schedule,
+)

@@ -1,0 +1,190 @@
+"""Rules 1.4, 12, 14 and 15: each right's use at generators, interties and loads, and the final entitlement."""
+
+from settlement.calculations.codes import BLANK, LOADS, NEGLIGIBLE, REAL_TIME_RIGHTS, SINKS, SOURCES
+from settlement.calculations.contract_schedules import calculation
+from settlement.calculations.contract_schedules.day_ahead import (
+    accepted_schedule,
+    check_signs,
+    day_ahead_shares,
+    define_schedule,
+)
+from settlement.calculations.contract_schedules.rights import (
+    BY_RESOURCE,
+    BY_RIGHT,
+    RIGHT_AT_RESOURCE,
+    allocate,
+    as_chain,
+    on_each_leg,
+    rights_input,
+    sinks_reversed,
+)
+from settlement.calculations.deemed_delivered import deemed_delivered
+from settlement.calculations.shared_inputs import FINANCIAL_NODE, financial_map, legs, metered_demand
+from settlement.formula.attributes import CHAIN, CONTRACT, CONTRACT_TYPE
+from settlement.formula.calculation import FLAG, MW, MWH
+from settlement.formula.expressions import maximum, minimum, when
+from settlement.formula.trade_day import DAILY, FIVE_MINUTE, HOURLY
+
+define = calculation.define
+
+INTERTIES = ("ITIE", "ETIE")
+BY_CONTRACT = (CONTRACT, CONTRACT_TYPE)
+CONTRACT_AT_RESOURCE = BY_RESOURCE + BY_CONTRACT
+
+bid = rights_input("SIBRRTContractSelfSchedule", HOURLY, with_node=True)
+dispatch = rights_input("RTContractExceptionalDispatchQuantity", FIVE_MINUTE)
+limit = rights_input("ResourceContractSchedulingLimit", DAILY, unit=MW)
+award = calculation.input("RTResourceContractAwardQuantity", BY_RESOURCE, FIVE_MINUTE, unit=MWH, feed="sibr")
+initial_entitlement = calculation.input("ETCCContractEntitlement", BY_CONTRACT, HOURLY, unit=MWH, feed="sibr")
+follows_tags = calculation.standing("ContractEntitlementTagUpdateFlag", BY_CONTRACT, unit=FLAG)
+
+interval_bid = (sinks_reversed(bid.sum_to(*RIGHT_AT_RESOURCE)) / 12).spread_to(FIVE_MINUTE)
+
+# Generators
+
+awarded = allocate("RTGeneratorContract", award, interval_bid.where(resource_type="GEN"), "rule 1.4.2")
+at_generators = define(
+    "PostDAGeneratorContractQuantity",
+    minimum(dispatch, (limit / 12).on_rows_of(dispatch)).where(resource_type="GEN").or_else(awarded),
+    unit=MWH,
+    section="rule 1.4.2",
+)
+
+# Interties. A tag names a chain by giving the chain's id as its contract id.
+
+intertie_energy = deemed_delivered.where(resource_type=INTERTIES)
+with_crn = intertie_energy.where_not(contract_id=BLANK).sum_to(*CONTRACT_AT_RESOURCE)
+is_chain = legs.any_by(CHAIN).relabel(contract_id=CHAIN)
+tagged = define(
+    "PostDATaggedContractQuantity",
+    with_crn.unless(is_chain).where(contract_type=REAL_TIME_RIGHTS).labelled(chain_id=BLANK)
+    + as_chain(with_crn.only_if(is_chain).sum_over(CONTRACT_TYPE).relabel(chain_id=CONTRACT)),
+    unit=MWH,
+    section="rule 12.1",
+)
+untagged = allocate(
+    "RTIntertieContract",
+    sinks_reversed(intertie_energy.where(contract_id=BLANK).sum_to(*BY_RESOURCE)),
+    interval_bid.where(resource_type=INTERTIES).unless(tagged.any_by(*RIGHT_AT_RESOURCE, grain=HOURLY)),
+    "rule 12.2",
+)
+at_interties = define("PostDAIntertieContractQuantity", tagged + untagged, unit=MWH, section="rule 12.2")
+
+# Loads. The day-ahead use is taken from the guide's own inputs, so that supplied ones count.
+
+shared_out = (day_ahead_shares * accepted_schedule).sum_to(*RIGHT_AT_RESOURCE)
+wholly_single = accepted_schedule.unless(day_ahead_shares.any_by(*accepted_schedule.attributes))
+day_ahead_singles = shared_out.where(chain_id=BLANK) + wholly_single.sum_over(*FINANCIAL_NODE).labelled(chain_id=BLANK)
+day_ahead_chains = sinks_reversed(shared_out.where_not(chain_id=BLANK)).min_to(*BY_RESOURCE, CHAIN)
+has_cvr_leg = legs.where_not(contract_type=REAL_TIME_RIGHTS).any_by(CHAIN)
+day_ahead_use = define(
+    "DAContractIntervalUseQuantity",
+    (
+        (
+            sinks_reversed(day_ahead_singles).where(contract_type=REAL_TIME_RIGHTS)
+            + as_chain(day_ahead_chains.unless(has_cvr_leg))
+        )
+        / 12
+    ).spread_to(FIVE_MINUTE),
+    unit=MWH,
+    section="rule 14.1",
+)
+real_time_use = at_generators + at_interties
+supply = real_time_use.where(resource_type=SOURCES).sum_to(*BY_RIGHT)
+exports = -real_time_use.where(resource_type=SINKS).sum_to(*BY_RIGHT)
+left_for_loads = define("PostDAContractLoadSupplyQuantity", maximum(0, supply - exports), unit=MWH, section="rule 14.4")
+movement = abs(supply - day_ahead_use.where(resource_type=SOURCES).sum_to(*BY_RIGHT)) + abs(
+    exports - day_ahead_use.where(resource_type="ETIE").sum_to(*BY_RIGHT)
+)
+changed = define(
+    "PostDAContractChangeFlag", (movement > NEGLIGIBLE).only_if(left_for_loads.exists()), unit=FLAG, section="rule 14.3"
+)
+day_ahead_load = day_ahead_use.where(resource_type=LOADS).positive()
+day_ahead_total = day_ahead_load.sum_to(*BY_RIGHT)
+load_limit = (limit.where(resource_type=LOADS) / 12).only_if(left_for_loads).unless(day_ahead_total)
+base = define(
+    "PostDALoadAllocationBase",
+    when(changed, day_ahead_load * left_for_loads / day_ahead_total, day_ahead_load).or_else(
+        minimum(load_limit, load_limit * left_for_loads / load_limit.sum_to(*BY_RIGHT))
+    ),
+    unit=MWH,
+    section="rules 14.1 to 14.3",
+)
+metered_load = -metered_demand.where(resource_type=LOADS).sum_to(*BY_RESOURCE)
+at_loads = allocate("PostDALoadContract", metered_load, base, "rule 14.5")
+
+# Rule 8.0 gives a resource one financial node for each contract.
+
+by_leg = on_each_leg(real_time_use + at_loads)
+in_use = by_leg.any_by(*CONTRACT_AT_RESOURCE, grain=DAILY)
+nodes = accepted_schedule.any_by(*accepted_schedule.attributes, grain=DAILY)
+for fallback in (
+    on_each_leg(bid).any_by(*accepted_schedule.attributes, grain=DAILY),
+    financial_map.nonzero(),
+    in_use.labelled(**dict.fromkeys(FINANCIAL_NODE, BLANK)),
+):
+    nodes = nodes + fallback.unless(nodes.any_by(*CONTRACT_AT_RESOURCE))
+node = define("PostDAContractFinancialNodeMap", nodes.only_if(in_use), unit=FLAG, section="rule 8.0")
+
+post_schedule, post_shares = define_schedule(
+    "BASettlementIntervalResourcePostDAContractScheduleQuantity",
+    "BASettlementIntervalResourcePostDAEnergyCRNSchedulePercentage",
+    by_leg * node,
+)
+
+tagged_sources = on_each_leg(tagged).where(resource_type=SOURCES).sum_to(*BY_CONTRACT, grain=HOURLY)
+entitlement = define(
+    "ContractMaxEntitlement",
+    when(
+        follows_tags.on_rows_of(initial_entitlement),
+        maximum(initial_entitlement, tagged_sources),
+        initial_entitlement,
+    ),
+    unit=MWH,
+    section="rule 15.0",
+    suppliable=True,
+    feed="sibr",
+)
+
+calculation.works_on(bid, dispatch, award, initial_entitlement)
+
+check_signs("real_time", bid, post_schedule)
+calculation.refuse(
+    "several_financial_nodes",
+    node.only_if(node.sum_to(*CONTRACT_AT_RESOURCE) > 1),
+    "A resource has more than one financial node for a contract, so its post-day-ahead schedule would double. Give "
+    "its bids one node.",
+    unless_supplied=post_schedule,
+)
+calculation.refuse(
+    "dispatch_without_limit",
+    dispatch.where(resource_type="GEN").unless(limit.exists()),
+    f"An exceptional dispatch has no {limit.name} to cap it. Add the resource's limit for that contract or chain.",
+    unless_supplied=post_schedule,
+)
+calculation.warn(
+    "real_time_row_not_used",
+    bid.where(resource_type=LOADS).any_by(*RIGHT_AT_RESOURCE)
+    + dispatch.where_not(resource_type="GEN").any_by(*RIGHT_AT_RESOURCE, grain=HOURLY),
+    "A real-time bid at a load, or an exceptional dispatch away from a generator, is not used: loads follow their "
+    "meters and interties their tags.",
+    unless_supplied=post_schedule,
+)
+calculation.warn(
+    "bid_without_award",
+    bid.where(resource_type="GEN").positive().unless(award.exists()).unless(dispatch.exists()),
+    f"A generator's real-time bid has no row in {award.name}, so it is allocated nothing.",
+    unless_supplied=post_schedule,
+)
+calculation.warn(
+    "tag_without_contract_type",
+    with_crn.where(contract_type=BLANK).unless(is_chain).nonzero(),
+    "A tag has a contract id that is not a chain's, and no contract type, so it is not counted as contract use.",
+    unless_supplied=post_schedule,
+)
+calculation.warn(
+    "base_without_meter",
+    base.positive().unless(metered_load.exists()),
+    f"A load has an allocation base but no row in {metered_demand.name}, so it is allocated nothing.",
+    unless_supplied=post_schedule,
+)

@@ -1,0 +1,97 @@
+"""What both markets do with a right: a single contract, or a chain, whose rows have no contract id or type."""
+
+from settlement.calculations.codes import BLANK, SINKS, SOURCES, TOR
+from settlement.calculations.contract_schedules import calculation
+from settlement.calculations.shared_inputs import FINANCIAL_NODE, first_leg, last_leg, leg_sequence, legs
+from settlement.formula.attributes import BA, CHAIN, CONTRACT, CONTRACT_TYPE, RESOURCE, RESOURCE_TYPE
+from settlement.formula.calculation import MWH, RANK
+from settlement.formula.expressions import Determinant, Expression, maximum, when
+from settlement.formula.trade_day import DAILY, Grain
+
+BY_RESOURCE = (BA, RESOURCE, RESOURCE_TYPE)
+BY_RIGHT = (CONTRACT, CONTRACT_TYPE, CHAIN)
+RIGHT_AT_RESOURCE = BY_RESOURCE + BY_RIGHT
+# Users' sub-priorities start at 0.
+TOR_RANK = -1
+
+priority = calculation.standing("ContractSchedulingPriority", (RESOURCE, CONTRACT, CONTRACT_TYPE), unit=RANK)
+calculation.refuse(
+    "negative_priority", priority.negative(), f"{priority.name} is negative. Number priorities from 1, the first."
+)
+
+
+def rights_input(name: str, grain: Grain, *, unit: str = MWH, with_node: bool = False) -> Determinant:
+    """An input whose rows each name either a contract or a chain."""
+    attributes = RIGHT_AT_RESOURCE + (FINANCIAL_NODE if with_node else ())
+    rows = calculation.input(
+        name, attributes, grain, unit=unit, feed="sibr", required=BY_RESOURCE, standing=grain is DAILY
+    )
+    chains = rows.where_not(chain_id=BLANK)
+    singles = rows.where(chain_id=BLANK)
+    calculation.refuse(
+        "contract_or_chain",
+        singles.where(contract_id=BLANK)
+        .or_else(singles.where(contract_type=BLANK))
+        .or_else(chains.where_not(contract_id=BLANK))
+        .or_else(chains.where_not(contract_type=BLANK)),
+        f"A row of {name} must have either a contract id and type, or a chain id. Fill in one and clear the other.",
+    )
+    calculation.refuse(
+        "unknown_chain",
+        chains.unless(legs.any_by(CHAIN)),
+        f"{name} names a chain that {leg_sequence.name} lacks. Add the chain's legs there.",
+    )
+    calculation.refuse(
+        "neither_source_nor_sink",
+        rows.where_not(resource_type=SOURCES + SINKS),
+        f"{name} has a resource type that is not one of {', '.join(SOURCES + SINKS)}. Correct it.",
+    )
+    return rows
+
+
+def sinks_reversed(quantity: Expression) -> Expression:
+    """Turns signed energy into use of a right, positive at both ends, and back."""
+    return quantity.where(resource_type=SOURCES) - quantity.where(resource_type=SINKS)
+
+
+def as_chain(rows: Expression) -> Expression:
+    return rows.labelled(contract_id=BLANK, contract_type=BLANK)
+
+
+def on_each_leg(quantity: Expression) -> Expression:
+    """A chain's quantity on every contract that it runs through, beside the single contracts' own."""
+    chains = quantity.where_not(chain_id=BLANK).sum_over(CONTRACT, CONTRACT_TYPE)
+    return quantity.where(chain_id=BLANK) + chains * legs
+
+
+def allocate(prefix: str, available: Expression, claims: Expression, section: str) -> Determinant:
+    """Shares each resource's quantity among its claims: by rank, pro rata within a rank, never above a claim.
+
+    Both are uses, positive at sources and sinks alike. The result has the sign of the resource's energy.
+    """
+
+    def define(suffix: str, formula: Expression, unit: str = MWH) -> Determinant:
+        return calculation.define(prefix + suffix, formula, unit=unit, section=section)
+
+    claim = define("ClaimQuantity", maximum(0, claims))
+    rank = define("PriorityRank", _rank(claim.any_by(*RIGHT_AT_RESOURCE, grain=DAILY)), RANK)
+    as_rival = {f"rival_{name}": name for name in BY_RIGHT}
+    rival_claim = claim.sum_to(*RIGHT_AT_RESOURCE).relabel(**as_rival)
+    rival_rank = rank.exists() * rank.relabel(**as_rival)
+    ahead = define("HigherPriorityQuantity", (rival_claim * (rival_rank < rank).nonzero()).sum_over(*as_rival))
+    level = define("SamePriorityQuantity", (rival_claim * rival_rank.equals(rank).nonzero()).sum_over(*as_rival))
+    left = define("RemainingQuantity", maximum(0, available.on_rows_of(claim).minus_matching(ahead)))
+    return define("AllocatedQuantity", sinks_reversed(when(left < level, claim * left / level, claim)))
+
+
+def _rank(rights: Expression) -> Expression:
+    """A chain ranks as its first leg at a source, and as its last at a sink."""
+    chains = rights.where_not(chain_id=BLANK).sum_over(CONTRACT, CONTRACT_TYPE)
+    end_legs = chains.where(resource_type=SOURCES) * first_leg + chains.where(resource_type=SINKS) * last_leg
+    return _contract_rank(rights.where(chain_id=BLANK)) + as_chain(
+        _contract_rank(end_legs).sum_over(CONTRACT, CONTRACT_TYPE)
+    )
+
+
+def _contract_rank(ones: Expression) -> Expression:
+    return when(ones.where(contract_type=TOR), TOR_RANK, priority.or_else(ones))

@@ -1,0 +1,85 @@
+"""CT 4503: the Grid Management Charge on exports, as it was billed before CC 4561."""
+
+from settlement.calculations.codes import BLANK, CISO
+from settlement.calculations.deemed_delivered import deemed_delivered
+from settlement.formula.attributes import BA, INTERTIE, RESOURCE
+from settlement.formula.calculation import DOLLARS, FLAG, MWH, RATE, Calculation
+from settlement.formula.trade_day import DAILY, HOURLY
+
+calculation = Calculation(
+    "ct4503",
+    "CT 4503 GMC Core Reliability Services Export Energy",
+    version="0.2",
+    charge_code="4503",
+    bill_period="monthly",
+    replaced_by="4561",
+)
+define = calculation.define
+
+SYSTEM_RESOURCE = "C"
+BY_INTERCHANGE = (BA, "location_id", "interchange_id")
+
+rate = calculation.standing("GMCCoreReliabilityServicesExportRate", [], unit=RATE)
+coordinator_exception = calculation.standing("CoreReliabilityServicesExportBAExceptionFlag", [BA], unit=FLAG)
+interchange_exception = calculation.standing(
+    "CoreReliabilityServicesExportInterchangeExceptionFlag", BY_INTERCHANGE, unit=FLAG, required=BY_INTERCHANGE
+)
+
+scheduled_energy = define(
+    "DeemedDeliveredRealTimeScheduledEnergyQuantity",
+    (-deemed_delivered.where(bal_authority_area=CISO).negative())
+    .sum_to(BA, INTERTIE, RESOURCE, "energy_type", grain=HOURLY)
+    .relabel(location_id=INTERTIE, interchange_id=RESOURCE)
+    .labelled(location_type=SYSTEM_RESOURCE, zone_id=BLANK),
+    unit=MWH,
+    section="1.1.5",
+    suppliable=True,
+    feed="its",
+    required=(BA, "location_id", "location_type"),
+)
+exports = scheduled_energy.where(location_type=SYSTEM_RESOURCE).positive()
+hourly_quantity = define(
+    "BAHourlyCoreReliabilityServicesExportQuantity",
+    exports.unless(coordinator_exception).unless(interchange_exception).sum_to(BA),
+    unit=MWH,
+    section="1.1.3",
+)
+hourly_amount = define(
+    "BAHourlyCoreReliabilityServicesExportAmount", hourly_quantity * rate, unit=DOLLARS, section="1.1.9"
+)
+daily_quantity = define(
+    "BADailyCoreReliabilityServicesExportQuantity", hourly_quantity.sum_to(BA, grain=DAILY), unit=MWH, section="1.1.3"
+)
+daily_amount = define(
+    "BADailyCoreReliabilityServicesExportAmount", hourly_amount.sum_to(BA, grain=DAILY), unit=DOLLARS, section="1.1.9"
+)
+
+calculation.bill(daily_amount)
+calculation.works_on(rate.exists() * deemed_delivered.any_by(grain=DAILY), scheduled_energy)
+
+calculation.refuse(
+    "no_export_rate",
+    scheduled_energy.unless(rate.exists()),
+    f"{scheduled_energy.name} is supplied, but no {rate.name} is in force. Add a row whose effective dates cover this "
+    "date.",
+)
+calculation.refuse(
+    "negative_export_amount",
+    hourly_amount.negative().sum_to(BA, grain=DAILY).or_else(daily_amount.negative()),
+    f"A CT 4503 amount is negative, though it can only be a charge. Check the sign of {rate.name} and any override.",
+)
+area_total = daily_quantity.sum_to()
+calculation.refuse(
+    "negative_export_total",
+    area_total.negative(),
+    "The control area's total of exports is negative. Check any override of the quantities.",
+)
+calculation.warn(
+    "zero_export_total",
+    rate.unless(area_total),
+    f"CT 4503's rate is in force, but there are no exports to bill. In {scheduled_energy.name}, exports are positive "
+    f"and of location type {SYSTEM_RESOURCE}.",
+)
+excepted = exports.only_if(coordinator_exception).or_else(exports.only_if(interchange_exception))
+calculation.must_be_zero("export_exceptions", hourly_quantity + excepted.sum_to(BA) - exports.sum_to(BA))
+calculation.must_be_zero("export_grains", daily_amount - daily_quantity * rate)

@@ -1,0 +1,263 @@
+"""System Resource Deemed Delivered Energy: five-minute MWh from interchange tags, telemetry and meters."""
+
+from datetime import date
+from decimal import Decimal
+
+from settlement.calculations.codes import CISO, NEGLIGIBLE
+from settlement.calculations.shared_inputs import REQUIRED_OF_FLOWS
+from settlement.formula.attributes import BA, COMPONENT_SUBTYPE, COMPONENT_TYPE, RESOURCE, RESOURCE_TYPE, subscripts
+from settlement.formula.calculation import FACTOR, FLAG, MW, MWH, Calculation
+from settlement.formula.expressions import Determinant, lift, run_type_is, trade_date_before, when
+from settlement.formula.trade_day import DAILY, FIVE_MINUTE, HOURLY, TEN_MINUTE
+
+calculation = Calculation(
+    "deemed_delivered_energy",
+    "System Resource Deemed Delivered Energy",
+    version="5.3",
+    applies_from=date(2009, 4, 1),
+    version_from=date(2019, 5, 1),
+)
+define = calculation.define
+
+SCHEDULE = subscripts("BrtEuT'I'Q'M'AA'R'pPW'Qd'Nz'OVvHn'L'")
+LOSS = subscripts("qq'")
+COMPONENT = (COMPONENT_TYPE, COMPONENT_SUBTYPE)
+TELEMETRY_CUTOVER = date(2019, 4, 1)
+
+
+def _its(name: str, attributes: tuple[str, ...], unit: str) -> Determinant:
+    return calculation.input(name, attributes, FIVE_MINUTE, unit=unit, feed="its", required=REQUIRED_OF_FLOWS)
+
+
+tag = _its("DispatchIntervalCheckedOutInterchangeQuantity", SCHEDULE + LOSS, MW)
+shadow_tag = _its("DispatchIntervalCheckedOutInterchangeShadowQuantity", SCHEDULE + LOSS, MW)
+pseudo_meter = _its("DispatchIntervalCheckedOutDynamicInterchangeQuantity", SCHEDULE + LOSS, MWH)
+shadow_meter = _its("DispatchIntervalCheckedOutDynamicInterchangeShadowQuantity", SCHEDULE + LOSS, MWH)
+indicator = _its("BA5MResCheckedOutInterchangeEntityCompShadowIndicator", SCHEDULE + COMPONENT, FLAG)
+telemetry = calculation.input(
+    "BA5mResourceRegularTieGenPISOATelemetryQty", [RESOURCE], FIVE_MINUTE, unit=MWH, feed="its", reportable=False
+)
+
+# Interties, and every resource of an EIM area
+
+tag_energy = tag / 12
+all_tags = define("DispatchIntervalAllCheckedOutInterchangeQuantity", tag.sum_over(*LOSS), unit=MW, section="1.1.14.6")
+eim_indicator = define(
+    "BA5MResAllEIMIndicator", indicator.where_not(bal_authority_area=CISO), unit=FLAG, section="1.1.14.5"
+)
+intertie_indicator = define(
+    "BA5MResCISOIntertieIndicator",
+    indicator.where(entity_component_type="INTERTIE", bal_authority_area=CISO),
+    unit=FLAG,
+    section="1.1.14.4",
+)
+normalized = define(
+    "DispatchIntervalAllEIMOrCISOIntertieCheckedOutInterchangeNormalizedQuantity",
+    all_tags * (intertie_indicator + eim_indicator).nonzero(),
+    unit=MW,
+    section="1.1.14.3",
+)
+summation = define(
+    "DispatchIntervalAllEIMOrCISOIntertieCheckedOutInterchangeSummationQuantity",
+    normalized.sum_over(*COMPONENT),
+    unit=MW,
+    section="1.1.14.2",
+)
+intertie_energy = define(
+    "DispatchIntervalAllEIMOrCISOIntertieCheckedOutInterchangeFinalQuantity",
+    tag_energy.only_if(summation.exists()),
+    unit=MWH,
+    section="1.1.14.1",
+)
+
+# Tie generators
+
+ancillary_energy = define(
+    "DispatchIntervalVERandASTieGenCheckedOutInterchangeQuantity",
+    tag.where(bal_authority_area=CISO, resource_subtype=("HYD", "T"), energy_type="FIRM") / 12,
+    unit=MWH,
+    section="1.1.13.1",
+)
+regular_tag = define(
+    "DispatchIntervalRegularTieGenCheckedOutInterchangeQuantity",
+    tag.where(bal_authority_area=CISO, energy_type="DYN"),
+    unit=MW,
+    section="1.1.12.1",
+)
+resource_tag = define(
+    "DispatchIntervalRegularTieGenCheckedOutInterchangeAttributeSummationQuantity",
+    regular_tag.sum_to(RESOURCE),
+    unit=MW,
+    section="1.1.15.5",
+)
+
+# The logical meter: a regular tie generator's tag, shaped within each hour by its telemetry
+
+telemetry_ignored = trade_date_before(TELEMETRY_CUTOVER) + run_type_is("T+3B")
+daily_telemetry = define(
+    "CAISODailyRegularTieGenPISOATelemetryQuantity",
+    telemetry.unless(telemetry_ignored).sum_to(grain=DAILY),
+    unit=MWH,
+    section="1.1.11.2",
+)
+usable_telemetry = telemetry.only_if(daily_telemetry)
+hour_has_telemetry = usable_telemetry.any_by(RESOURCE, grain=HOURLY)
+converted_telemetry = define(
+    "BA5mResourceRegularTieGenPISOATelemetryZeroConversionQuantity",
+    when(
+        resource_tag.only_if(hour_has_telemetry).unless(usable_telemetry),
+        Decimal("0.00001"),
+        usable_telemetry,
+    ),
+    unit=MWH,
+    section="1.1.15.4",
+)
+hourly_telemetry = define(
+    "BAHourlyResourceRegularTieGenPISOATelemetryQuantity",
+    converted_telemetry.sum_to(RESOURCE, grain=HOURLY),
+    unit=MWH,
+    section="1.1.15.3",
+)
+repeated_telemetry = define(
+    "BA5MResourceRegularTieGenPISOATelemetryQuantity",
+    hourly_telemetry.spread_to(FIVE_MINUTE),
+    unit=MWH,
+    section="1.1.15.2",
+)
+tag_on_telemetry_day = resource_tag.only_if(daily_telemetry)
+allocation_factor = define(
+    "BA5mResourceRegularTieGenAllocationFactor",
+    when(
+        repeated_telemetry,
+        converted_telemetry / repeated_telemetry,
+        (lift(1) / 12).on_rows_of(tag_on_telemetry_day.or_else(converted_telemetry)),
+    ),
+    unit=FACTOR,
+    section="1.1.15.1",
+)
+logical_meter = define(
+    "DispatchIntervalRegularTieGenLogicalMeterCalculationQuantity",
+    when(daily_telemetry, regular_tag * allocation_factor, regular_tag / 12),
+    unit=MWH,
+    section="1.1.11.1",
+)
+
+# Flows, and the energy deemed delivered
+
+define("SettlementIntervalInterchangeShadowFlowQuantity", shadow_tag / 12 + shadow_meter, unit=MWH, section="1.1.10")
+dynamic_energy = logical_meter + ancillary_energy + pseudo_meter
+flow = define("SettlementIntervalInterchangeFlowQuantity", dynamic_energy + intertie_energy, unit=MWH, section="1.1.8")
+define(
+    "SettlementIntervalInterchangeFlowQuantityFiltered",
+    abs(flow.where(bal_authority_area=CISO)).sum_to(BA, RESOURCE, RESOURCE_TYPE),
+    unit=MWH,
+    section="1.1.9",
+)
+intertie_flow = define(
+    "BAResSettlementIntervalInterchangeFlowQuantity", intertie_energy.sum_over(*LOSS), unit=MWH, section="1.1.7"
+)
+intertie_map = define(
+    "BASettlementIntervalResInterchangeMapQuantity", intertie_flow * indicator, unit=MWH, section="1.1.6"
+)
+dynamic_flow = define(
+    "BAResSettlementIntervalDynamicInterchangeFlowQuantity", dynamic_energy.sum_over(*LOSS), unit=MWH, section="1.1.5"
+)
+dynamic_map = define(
+    "BASettlementIntervalResDynamicInterchangeMapQuantity", dynamic_flow * indicator, unit=MWH, section="1.1.4"
+)
+deemed_delivered = define(
+    "SettlementIntervalDeemedDeliveredInterchangeEnergyQuantity",
+    intertie_map + dynamic_map,
+    unit=MWH,
+    section="1.1.3",
+    suppliable=True,
+    feed="its",
+    required=REQUIRED_OF_FLOWS,
+)
+ten_minute_energy = define(
+    "BA10mResDeemedDeliveredInterchangeEnergyQuantity",
+    deemed_delivered.sum_over(grain=TEN_MINUTE),
+    unit=MWH,
+    section="1.1.2",
+)
+hourly_energy = define(
+    "BAHourlyInterchangeDeemedDeliveredEnergyQuantity",
+    ten_minute_energy.sum_over(grain=HOURLY),
+    unit=MWH,
+    section="1.1.1",
+)
+
+calculation.works_on(tag, shadow_tag, pseudo_meter, shadow_meter, deemed_delivered)
+
+# Checks
+
+indicator_rows = indicator.nonzero().exists().sum_over(*COMPONENT)
+flowing = tag.nonzero().or_else(pseudo_meter.nonzero())
+calculation.refuse(
+    "flow_without_indicator",
+    flowing.unless(indicator_rows),
+    f"A flow has no row of 1 in {indicator.name}, so its energy would vanish. "
+    "Add that row, with the same attributes and interval as the flow.",
+    unless_supplied=deemed_delivered,
+)
+calculation.refuse(
+    "flow_with_two_indicators",
+    flowing.only_if(indicator_rows > 1),
+    f"A flow has more than one row in {indicator.name}, so its energy would double. "
+    "Keep one entity component type and subtype for it.",
+    unless_supplied=deemed_delivered,
+)
+tie_generator = regular_tag.exists() + ancillary_energy.exists()
+calculation.refuse(
+    "flow_in_two_classes",
+    tag.nonzero().only_if(tie_generator).only_if(summation.exists()),
+    "A CISO flow is both an intertie and a tie generator, so its energy would double. "
+    "Correct its energy type, its resource subtype or its indicator's entity component type.",
+    unless_supplied=deemed_delivered,
+)
+unclassed = tag_energy.unless(intertie_energy).unless(tie_generator).nonzero()
+calculation.warn(
+    "flow_in_no_class",
+    unclassed.only_if(indicator_rows),
+    "CISO flows of {total} MWh net are neither intertie, regular tie generator nor AS tie generator, and are not "
+    "deemed delivered. Check their energy type, resource subtype and entity component type.",
+)
+calculation.warn(
+    "flow_tagged_and_metered",
+    pseudo_meter.nonzero().only_if(tag),
+    "A flow has both a tag and a pseudo generator's meter, and the two are added. Remove one if they are the same "
+    "energy.",
+)
+calculation.note(
+    "telemetry_ignored",
+    telemetry.only_if(telemetry_ignored),
+    f"Telemetry is ignored before {TELEMETRY_CUTOVER} and on a T+3B run: tags are spread evenly.",
+)
+calculation.warn(
+    "hour_without_telemetry",
+    tag_on_telemetry_day.nonzero().unless(hourly_telemetry).any_by(RESOURCE, grain=HOURLY),
+    "A tagged hour has no telemetry, or telemetry that sums to zero, so each interval takes a factor of 1/12.",
+)
+calculation.warn(
+    "interval_without_telemetry",
+    resource_tag.nonzero().only_if(hour_has_telemetry).unless(usable_telemetry.exists()),
+    "A tagged interval has no telemetry in an hour that has some. It counts as 0.00001 MWh, so the hour's other "
+    "intervals take its energy.",
+)
+meter_less_tag = (logical_meter - regular_tag / 12).sum_to(BA, RESOURCE, grain=HOURLY)
+calculation.warn(
+    "logical_meter_differs_from_tag",
+    meter_less_tag.only_if(abs(meter_less_tag) > NEGLIGIBLE),
+    "Hourly logical meters differ from the tagged energy by {total} MWh net. The guide's formula keeps the energy "
+    "only where a tag is flat over its hour.",
+)
+
+BY_RESOURCE = (BA, RESOURCE, RESOURCE_TYPE)
+calculation.must_be_zero(
+    "energy_conserved",
+    deemed_delivered.sum_to(*BY_RESOURCE, grain=HOURLY)
+    - (tag.sum_to(*BY_RESOURCE, grain=HOURLY) - regular_tag.sum_to(*BY_RESOURCE, grain=HOURLY)) / 12
+    - (logical_meter + pseudo_meter - unclassed).sum_to(*BY_RESOURCE, grain=HOURLY),
+    unless_supplied=deemed_delivered,
+)
+calculation.must_be_zero("deemed_delivered_grains", hourly_energy - deemed_delivered.sum_over(grain=HOURLY))

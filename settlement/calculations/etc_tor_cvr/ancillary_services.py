@@ -1,0 +1,58 @@
+"""How much self-provided upward ancillary service fits in the capacity that a contract's energy leaves."""
+
+from settlement.calculations.codes import REAL_TIME_RIGHTS
+from settlement.calculations.contract_schedules.post_day_ahead import entitlement
+from settlement.calculations.etc_tor_cvr import calculation
+from settlement.calculations.etc_tor_cvr.balancing import BY_CONTRACT
+from settlement.calculations.etc_tor_cvr.quantities import define, post_capacity
+from settlement.formula.attributes import subscripts
+from settlement.formula.calculation import FACTOR, MW
+from settlement.formula.expressions import Determinant, Expression, maximum, minimum, when
+from settlement.formula.trade_day import HOURLY
+
+
+def _qsp(service: str) -> Determinant:
+    qsp = calculation.input(f"{service}ImportQSP", subscripts("BrtF'S'Nz'"), HOURLY, unit=MW)
+    calculation.works_on(qsp)
+    return qsp
+
+
+def _counted(service: str, quantity: Expression) -> Expression:
+    """Real-time quantities are increments, and only positive ones count."""
+    return maximum(0, quantity) if service.startswith("RT") else quantity
+
+
+upward = {service: _qsp(service) for service in ("DASpin", "DANonSpin", "DARegUp", "RTSpin", "RTNonSpin", "RTRegUp")}
+counted = {service: _counted(service, qsp) for service, qsp in upward.items()}
+
+energy_usage = define("HourlyEnergyBalancedContractUsage", post_capacity.sum_over(grain=HOURLY))
+regulation_down = define(
+    "HourlyTotalRegDownQSPContractUsage", (_qsp("DARegDown") + maximum(0, _qsp("RTRegDown"))).sum_to(*BY_CONTRACT), MW
+)
+available = define(
+    "AvailableContractCapacityforUpwardAS",
+    maximum(0, entitlement - energy_usage + regulation_down).where(contract_type=REAL_TIME_RIGHTS),
+    MW,
+)
+first, *others = counted.values()
+total_upward = define(
+    "TotalContractPositiveUpwardASQSP",
+    sum(others, first).sum_to(*BY_CONTRACT).where(contract_type=REAL_TIME_RIGHTS),
+    MW,
+)
+rebate_factor = define(
+    "UpwardASQSPContractCongestionRebateFactor",
+    when(total_upward.equals(0), 0, minimum(1, available / total_upward)),
+    FACTOR,
+)
+
+for service, qsp in upward.items():
+    eligible = define(f"{service}ContractEligibleQty", counted[service] * rebate_factor, MW)
+    define(f"{service}NonContractEligibleQSP", _counted(service, qsp - eligible).sum_over(*BY_CONTRACT), MW)
+
+calculation.warn(
+    "qsp_without_entitlement",
+    total_upward.nonzero().unless(entitlement.exists()),
+    f"Upward ancillary service is self-provided in a contract hour that has no row in {entitlement.name}, so the "
+    "entitlement counts as zero.",
+)

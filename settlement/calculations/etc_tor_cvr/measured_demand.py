@@ -1,0 +1,66 @@
+"""Contract quantities at loads and exports: measured demand, its ECA attributes, and TOR loss credits."""
+
+from settlement.calculations.codes import CISO, SINKS, TOR
+from settlement.calculations.deemed_delivered import deemed_delivered
+from settlement.calculations.etc_tor_cvr import calculation
+from settlement.calculations.etc_tor_cvr.balancing import BY_CONTRACT
+from settlement.calculations.etc_tor_cvr.quantities import change_quantity, day_ahead_quantity, define, final_quantity
+from settlement.calculations.shared_inputs import metered_demand
+from settlement.formula.attributes import BA, CONTRACT, subscripts
+from settlement.formula.calculation import FACTOR, FLAG
+from settlement.formula.trade_day import HOURLY, TEN_MINUTE
+
+BY_ECA = subscripts("BrtQ'QF'S'z'")
+
+loss_credit = calculation.standing("ContractDailyTORLossCreditInclusionFlag", BY_CONTRACT, unit=FLAG)
+
+demand = define("SettlementIntervalResourceContractMD", final_quantity.where(resource_type=SINKS).sum_over(CONTRACT))
+ten_minute_demand = define("BA10MResourceContractMD", demand.sum_over(grain=TEN_MINUTE))
+change_at_sinks = change_quantity.where(resource_type=SINKS)
+real_time_demand = define("SettlementIntervalResourceRTContractMD", change_at_sinks.sum_over(CONTRACT))
+
+loads, exports = (
+    energy.where(resource_type=SINKS, bal_authority_area=CISO).sum_to(*BY_ECA)
+    for energy in (metered_demand, deemed_delivered)
+)
+eca_demand = define("SettlementIntervalResourceECAAttributeSumDemandQuantity", loads + exports)
+eca_factor = define("SettlementIntervalResourceECAAttributeFactor", eca_demand.differs_from(0), FACTOR)
+demand_for_eca = define("SettlementIntervalResourceContractMDforECA", demand * eca_factor)
+define("BA10MResourceContractMDforECA", demand_for_eca.sum_over(grain=TEN_MINUTE), aliases=("BA10MContractMDforECA",))
+define("SettlementIntervalResourceRTContractMDforECA", real_time_demand * eca_factor)
+
+day_ahead_credit = define(
+    "BAHourlyResourceDAEnergyLossCreditEligibleCRNDemandQuantity",
+    (day_ahead_quantity.where(resource_type=SINKS) * loss_credit).sum_over(CONTRACT),
+)
+change_credit = define(
+    "BASettlementIntervalResourcePostDAChangeEnergyLossCreditEligibleCRNDemandQuantity",
+    (change_at_sinks * loss_credit).sum_over(CONTRACT),
+)
+credit = define(
+    "BASettlementIntervalResourceEnergyLossCreditEligibleCRNDemandQuantity",
+    day_ahead_credit / 12 + change_credit,
+    aliases=("BASettlementIntervalResourceEnergyLossCreditEligibleContractDemandQuantity",),
+)
+define(
+    "BAHourlyEnergyLossCreditEligibleContractDemandQuantity", credit.where(contract_type=TOR).sum_to(BA, grain=HOURLY)
+)
+
+calculation.works_on(metered_demand, exports)
+
+eca_rows = eca_factor.sum_to(*demand.attributes)
+calculation.warn(
+    "contract_demand_without_eca",
+    demand.nonzero().unless(eca_rows),
+    "Contract demand of {total} MWh meets no metered demand or export of its contract type, and is left out of the "
+    "ECA quantities. No charge here uses them.",
+)
+calculation.warn(
+    "contract_demand_on_several_eca",
+    demand.nonzero().only_if(eca_rows > 1),
+    "Contract demand meets more than one row of metered demand or exports, and is repeated on each in the ECA "
+    "quantities. No charge here uses them.",
+)
+calculation.must_be_zero(
+    "contract_demand_grains", ten_minute_demand.sum_over(grain=HOURLY) - demand.sum_over(grain=HOURLY)
+)
