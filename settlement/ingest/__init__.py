@@ -1,0 +1,1 @@
+"""Files as people save them, read into blocks with the file and line of every value."""

@@ -1,0 +1,65 @@
+"""Joins the parts of each determinant, and settles which of the day's, standing and shipped data counts."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+import polars as pl
+
+from settlement.formula.block import Block, describe_row, positions, series_table, take_series
+from settlement.formula.catalog import Names
+from settlement.formula.expressions import Determinant
+from settlement.formula.extract import FILE_STEP, SHIPPED_PREFIX, STANDING_PREFIX, Extract
+from settlement.ingest.extracts import repeated
+from settlement.ingest.problems import LINE, Problems
+
+
+def combine(parts: Iterable[tuple[str, Extract]], names: Names, problems: Problems) -> dict[str, Extract]:
+    """The day's folder replaces a determinant's standing data whole. Users' rows replace shipped ones row by row."""
+    layers: dict[str, dict[str, list[Extract]]] = defaultdict(lambda: defaultdict(list))
+    for name, part in sorted(parts, key=lambda named: (named[0], named[1].files)):
+        prefix = next((p for p in (STANDING_PREFIX, SHIPPED_PREFIX) if part.files[0].startswith(p)), "")
+        layers[name][prefix].append(part)
+    extracts = {}
+    for name, layer in layers.items():
+        users = layer[""] or layer[STANDING_PREFIX]
+        merged = [_merge(names[name], users, problems)] if users else []
+        extracts[name] = _merge(names[name], merged + layer[SHIPPED_PREFIX], None)
+    return extracts
+
+
+def _merge(determinant: Determinant, parts: Sequence[Extract], problems: Problems | None) -> Extract:
+    """The earlier part wins. With `problems`, a value in two parts is refused."""
+    if len(parts) == 1:
+        return parts[0]
+    first = parts[0].block
+    series = series_table(pl.concat(part.block.series for part in parts), determinant.attributes)
+    size = series.height * first.slots
+    merged = Extract(Block(series, first.values.clear(size), first.grain, first.day), (), parts[0].origins.clear(size))
+    for part in parts:
+        rows = positions(series, part.block.series)
+        origins = take_series(part.origins, first.slots, rows)
+        if problems is not None:
+            _report_clashes(determinant, merged, part.files[0], origins, problems)
+        taken = merged.origins.is_not_null()
+        merged = Extract(
+            merged.block.with_values(
+                merged.block.values.zip_with(taken, take_series(part.block.values, first.slots, rows))
+            ),
+            merged.files + part.files,
+            merged.origins.zip_with(taken, origins + len(merged.files) * FILE_STEP),
+        )
+    return merged
+
+
+def _report_clashes(determinant: Determinant, merged: Extract, file: str, lines: pl.Series, problems: Problems) -> None:
+    cells = (merged.origins.is_not_null() & lines.is_not_null()).arg_true()
+    if len(cells):
+        problems.add_rows(
+            "duplicate_key",
+            file,
+            pl.DataFrame({"cell": cells, LINE: lines.gather(cells)}),
+            lambda row: {
+                "message": repeated(determinant, str(merged.cite(row["cell"]))),
+                "value": describe_row(merged.block.rows(pl.Series([row["cell"]])).row(0, named=True)),
+            },
+        )

@@ -1,0 +1,178 @@
+"""Delimited text in any usual encoding, with any usual separator."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from settlement.ingest.columns import Vocabulary
+from settlement.ingest.problems import LINE, Problems, Unreadable
+from settlement.ingest.table import HEADER_SEARCH_ROWS, Table, best_header, check_width, frame_of, over_limit
+from settlement.settings import Limits
+
+DELIMITERS = (",", ";", "\t", "|")
+# For a file of one column, where a comma can only be part of a number.
+_NO_DELIMITER = "\x1f"
+_SCAN_BYTES = 2**24
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_CUT_OFF = "The last line is cut off. Copy or export the file again; if it is complete, end it with a line break."
+_ROWS_THAT_SHOW_A_FORMAT = 10
+
+
+def read_delimited(name: str, content: bytes, vocabulary: Vocabulary, limits: Limits, problems: Problems) -> Table:
+    text = _as_utf8(content)
+    if re.match(rb"\s*<(\?xml|!doctype|html|[\w:]+[ >])", text[:1024], re.IGNORECASE):
+        raise Unreadable(
+            "not_a_table", "This is an XML or HTML page, probably an error. Download the extract again.", 1
+        )
+    line_count = count_lines(text, limits)
+    head = io.BytesIO(text)
+    first_lines = [line for _ in range(HEADER_SEARCH_ROWS) if (line := head.readline())]
+    delimiter, position, headers = _find_header(first_lines, vocabulary)
+    check_width(len(headers), position + 1, limits)
+    body = text[sum(map(len, first_lines[: position + 1])) :]
+    table = Table(name, headers, position + 1, frame_of([], len(headers)), delimiter)
+    cells = _read_regular(table, body, line_count - table.header_line)
+    table.cells = frame_of(_rows(table, body, problems), len(headers)) if cells is None else cells
+    if body and not body.endswith(b"\n"):
+        _check_last_line(table, body, line_count, problems)
+    return table
+
+
+def _as_utf8(content: bytes) -> bytes:
+    encoding = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), None)
+    if encoding is None and b"\0" in content[:2] and content[:2] != b"\0\0":
+        encoding = "utf-16-le" if content[0] else "utf-16-be"
+    try:
+        if encoding:
+            content = content.decode(encoding).encode()
+        elif not content.isascii():
+            try:
+                content.decode()
+            except UnicodeDecodeError:
+                content = content.decode("cp1252").encode()
+    except UnicodeError:
+        raise Unreadable("not_text", "The file is damaged, cut off or not text. Save it again as UTF-8 CSV.") from None
+    if (position := content.find(b"\0")) >= 0:
+        line = content.count(b"\n", 0, position) + 1
+        raise Unreadable("not_text", "The file holds binary data, or was not copied whole. Copy it again.", line)
+    if b"\r" in content:
+        content = re.sub(rb"\r+\n", b"\n", content) if b"\r\r" in content else content.replace(b"\r\n", b"\n")
+        content = content.replace(b"\r", b"\n")
+    return content.removesuffix(b"\x1a")
+
+
+def count_lines(text: bytes, limits: Limits) -> int:
+    lines, previous_end = 0, -1
+    for start in range(0, len(text), _SCAN_BYTES):
+        chunk = np.frombuffer(text, np.uint8, min(_SCAN_BYTES, len(text) - start), start)
+        ends = np.flatnonzero(chunk == ord("\n")) + start
+        too_long = np.flatnonzero(np.diff(ends, prepend=previous_end, append=start + len(chunk)) > limits.line_bytes)
+        if len(too_long):
+            raise over_limit("The line has more bytes", "line_bytes", limits, lines + int(too_long[0]) + 1)
+        lines, previous_end = lines + len(ends), ends[-1] if len(ends) else previous_end
+        if lines > limits.rows:
+            raise over_limit("The file has more lines", "rows", limits)
+    return lines + (not text.endswith(b"\n"))
+
+
+def _find_header(lines: list[bytes], vocabulary: Vocabulary) -> tuple[str, int, list[str]]:
+    best = (0, _NO_DELIMITER, 0, [""])
+    for delimiter in DELIMITERS:
+        rows = [
+            next(csv.reader([line.decode().rstrip("\n")], delimiter=delimiter, skipinitialspace=True), [])
+            for line in lines
+        ]
+        score, position = best_header(rows, vocabulary)
+        if score and (score, len(rows[position])) > (best[0], len(best[3]) if best[0] else 0):
+            best = (score, delimiter if len(rows[position]) > 1 else _NO_DELIMITER, position, rows[position])
+    if not best[0]:
+        raise no_header()
+    return best[1:]
+
+
+def no_header() -> Unreadable:
+    return Unreadable(
+        "no_header",
+        f"No header row was found in the first {HEADER_SEARCH_ROWS} lines. `settlement catalog NAME` prints the "
+        "columns; other headers can be mapped under [[reading.files]] in settings.toml.",
+    )
+
+
+def _read_regular(table: Table, body: bytes, lines: int) -> pl.DataFrame | None:
+    """Polars' reading, if every line is plainly one whole row. It pads short rows and has no line numbers."""
+    assert table.delimiter
+    width = len(table.headers)
+    has_quotes = b'"' in body
+    # Polars reads a quote after a space, or within a cell, differently from spreadsheets.
+    if has_quotes and re.search(rb'[^"\n%b]"[^"\n%b]' % ((re.escape(table.delimiter).encode(),) * 2), body):
+        return None
+    try:
+        cells = pl.read_csv(
+            body,
+            has_header=False,
+            separator=table.delimiter,
+            quote_char='"' if has_quotes else None,
+            schema={str(position): pl.String for position in range(width)},
+        )
+    except pl.exceptions.PolarsError:
+        return None
+    whole = not cells[:, -1].has_nulls() or (
+        not has_quotes and body.count(table.delimiter.encode()) == lines * (width - 1)
+    )
+    if cells.shape != (lines, width) or not whole:
+        return None
+    return cells.with_row_index(LINE, table.header_line + 1)
+
+
+def _rows(table: Table, body: bytes, problems: Problems) -> Iterator[tuple[int, list[str]]]:
+    assert table.delimiter
+    width = len(table.headers)
+    needed = max(position for position, header in enumerate(table.headers, 1) if header.strip())
+    stream = io.TextIOWrapper(io.BytesIO(body), "utf-8", newline="\n")
+    reader = csv.reader(stream, delimiter=table.delimiter, skipinitialspace=True, strict=True)
+    last_line = table.header_line + body.count(b"\n") + (not body.endswith(b"\n"))
+    line = table.header_line + 1
+    try:
+        for cells in reader:
+            if not "".join(cells).strip():
+                pass
+            elif len(cells) < needed and line == last_line:
+                problems.add("cut_off", _CUT_OFF, table.name, line, value=table.delimiter.join(cells))
+            elif len(cells) < needed or "".join(cells[width:]).strip():
+                message = (
+                    f"The row has {len(cells)} cells and the header {needed}. Quote any cell that holds the separator, "
+                    "and remove totals and notes."
+                )
+                problems.add("ragged_row", message, table.name, line, value=table.delimiter.join(cells))
+            else:
+                yield line, cells
+            line = table.header_line + reader.line_num + 1
+    except csv.Error:
+        message = "A quote is not closed, or text follows it. Correct the row, or copy the file again if it is cut off."
+        problems.add("cut_off" if line == last_line else "broken_quote", message, table.name, line)
+
+
+def _check_last_line(table: Table, body: bytes, line: int, problems: Problems) -> None:
+    """With no final line break, the last cell may have lost digits. It has if it is unlike all those above it."""
+    if table.cells.is_empty() or table.cells[LINE][-1] != line or body.endswith(b'"') or not table.headers[-1].strip():
+        return
+    column = table.cells[str(len(table.headers) - 1)].fill_null("").str.strip_chars()
+    last, above = column[-1], column.head(-1)
+    places = column.str.extract(r"[.,](\d*)$").str.len_chars().fill_null(0)
+    same_places = len(above) >= _ROWS_THAT_SHOW_A_FORMAT and places.head(-1).n_unique() == 1
+    if last[-1:] in ("-", ".", ",") or (not last and (above != "").all()) or (same_places and places[-1] < places[0]):
+        problems.add("cut_off", _CUT_OFF, table.name, line, table.headers[-1], last)
+    else:
+        message = "The file does not end with a line break, so its last cell may be cut off. Check it."
+        problems.warn("no_final_line_break", message, table.name, line)

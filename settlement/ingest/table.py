@@ -1,0 +1,54 @@
+"""A table of text cells, whatever kind of file it came from."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from settlement.ingest.columns import Vocabulary
+from settlement.ingest.problems import LINE, Unreadable
+from settlement.settings import Limits
+
+HEADER_SEARCH_ROWS = 50
+_BATCH_ROWS = 100_000
+
+
+@dataclass
+class Table:
+    """`cells` has a text column for each header, named by its position, and the line of each row."""
+
+    name: str
+    headers: list[str]
+    header_line: int
+    cells: pl.DataFrame
+    # None where the cells were typed, as in a workbook.
+    delimiter: str | None = None
+    sheet: str | None = None
+
+
+def best_header(rows: Sequence[Sequence[str]], vocabulary: Vocabulary) -> tuple[int, int]:
+    """The score and position of the first row that looks most like a header. Titles may stand above it."""
+    scores = [vocabulary.layout(row).score for row in rows]
+    return (max(scores), scores.index(max(scores))) if scores else (0, 0)
+
+
+def check_width(columns: int, line: int | None, limits: Limits) -> None:
+    if columns > limits.columns:
+        raise over_limit(f"The table has {columns:,} columns", "columns", limits, line)
+
+
+def over_limit(what: str, limit: str, limits: Limits, line: int | None = None) -> Unreadable:
+    remedy = f"Check that it is the right file, then split it or raise reading.limits.{limit}."
+    return Unreadable("over_limit", f"{what}, over the limit of {getattr(limits, limit):,}. {remedy}", line)
+
+
+def frame_of(rows: Iterable[tuple[int, Sequence[str]]], width: int) -> pl.DataFrame:
+    """From each row's line and cells, which are padded or cut to `width`."""
+    schema = pl.Schema({LINE: pl.UInt32, **{str(position): pl.String for position in range(width)}})
+    frames, batch = [], []
+    for line, cells in rows:
+        batch.append((line, *cells[:width], *[""] * (width - len(cells))))
+        if len(batch) == _BATCH_ROWS:
+            frames.append(pl.DataFrame(batch, schema, orient="row"))
+            batch = []
+    return pl.concat([*frames, pl.DataFrame(batch, schema, orient="row")])
