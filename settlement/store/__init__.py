@@ -1,0 +1,1 @@
+"""Where runs are kept: the Parquet lake and PostgreSQL."""

@@ -1,0 +1,73 @@
+"""The formulas that a run was calculated by, kept so that later code can explain and verify it."""
+
+import hashlib
+from typing import Any
+
+from settlement.formula.calculation import Calculation, StatementLine
+from settlement.formula.catalog import Catalog, Names
+from settlement.formula.expressions import Determinant
+from settlement.formula.notation import formula_text, from_json, to_json
+from settlement.formula.trade_day import Grain
+from settlement.store import database
+
+_PLAIN_FIELDS = ("name", "calculation", "unit", "section", "suppliable", "reportable", "standing")
+_TUPLE_FIELDS = ("attributes", "required", "aliases")
+_CALCULATION_FIELDS = ("key", "title", "version", "charge_code", "bill_period")
+
+
+class StoredCatalog(Names):
+    """Determinants and statement lines only: a calculation's checks are not stored."""
+
+    def __init__(self, document: dict[str, Any]) -> None:
+        self.calculations = {
+            data["key"]: Calculation(**{name: data[name] for name in _CALCULATION_FIELDS})
+            for data in document["calculations"]
+        }
+        determinants: dict[str, Determinant] = {}
+        for data in document["determinants"]:
+            determinant = determinants[data["name"]] = Determinant(
+                **{name: data[name] for name in _PLAIN_FIELDS},
+                **{name: tuple(data[name]) for name in _TUPLE_FIELDS},  # type: ignore[arg-type]
+                grain=Grain(data["grain"]),
+                formula=from_json(data["formula"], determinants),
+            )
+            self.calculations[determinant.calculation].determinants.append(determinant)
+        for data in document["calculations"]:
+            lines = [StatementLine(line_type, determinants[name]) for line_type, name in data["statement_lines"]]
+            self.calculations[data["key"]].statement_lines += lines
+        super().__init__(determinants.values())
+
+
+def keep_catalog(session: database.Session, catalog: Catalog) -> str:
+    document = database.to_json(
+        {
+            "guide_versions": {key: calculation.version for key, calculation in catalog.calculations.items()},
+            "calculations": [
+                {name: getattr(calculation, name) for name in _CALCULATION_FIELDS}
+                | {"statement_lines": [(line.line_type, line.amount.name) for line in calculation.statement_lines]}
+                for calculation in catalog.calculations.values()
+            ],
+            "determinants": [_determinant_json(determinant) for determinant in catalog],
+        }
+    )
+    catalog_id = hashlib.sha256(document.encode()).hexdigest()
+    session.rows(
+        "INSERT INTO settlement_ledger.catalogs VALUES (:catalog_id, :document) ON CONFLICT DO NOTHING",
+        catalog_id=catalog_id,
+        document=document,
+    )
+    return catalog_id
+
+
+def _determinant_json(determinant: Determinant) -> dict[str, Any]:
+    formula = determinant.formula
+    return {name: getattr(determinant, name) for name in (*_PLAIN_FIELDS, *_TUPLE_FIELDS, "grain")} | {
+        "formula": to_json(formula),
+        "formula_text": None if formula is None else formula_text(formula),
+        "operands": [] if formula is None else list(dict.fromkeys(operand.name for operand in formula.determinants())),
+    }
+
+
+def load_catalog(session: database.Session, catalog_id: str) -> StoredCatalog:
+    sql = "SELECT document FROM settlement_ledger.catalogs WHERE catalog_id = :catalog_id"
+    return StoredCatalog(session.value(sql, catalog_id=catalog_id))

@@ -1,0 +1,162 @@
+"""The lake: source files and their typed Parquet, named by their SHA-256, in a folder or on S3."""
+
+import hashlib
+import io
+import json
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+import pyarrow as pa
+from upath import UPath
+
+from settlement.errors import SettlementError
+from settlement.formula.block import ANCHOR, Block, anchored
+from settlement.formula.numbers import VALUE
+from settlement.formula.trade_day import Grain, TradeDay
+from settlement.store.database import to_json
+
+FORMAT_VERSION = 1
+
+
+class AlteredFile(SettlementError):
+    """A file of the lake is missing, or is not what its name says."""
+
+
+def sha256(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def to_parquet(block: Block, lines: pl.Series | None = None) -> bytes:
+    """A row per series: its attributes, a list of `values` with a slot per interval, and their `lines`."""
+    lists = {"values": block.values} | ({} if lines is None else {"lines": lines})
+    columns = [flat.reshape((-1, block.slots)).arr.to_list().alias(name) for name, flat in lists.items()]
+    buffer = io.BytesIO()
+    block.series.hstack(columns).drop(ANCHOR).write_parquet(
+        buffer,
+        compression_level=1,
+        statistics=False,
+        metadata={"grain": block.grain.value, "trade_date": block.day.date.isoformat()},
+    )
+    return buffer.getvalue()
+
+
+def from_parquet(content: bytes, day: TradeDay) -> tuple[Block, pl.Series]:
+    """The block and its lines, which are null if it was calculated."""
+    table = pl.read_parquet(content)
+    grain = Grain(pl.read_parquet_metadata(io.BytesIO(content))["grain"])
+    attributes = [name for name in table.columns if name not in ("values", "lines")]
+
+    def flat(name: str, dtype: Any) -> pl.Series:
+        return table[name].list.to_array(day.slots(grain)).reshape((-1,)).cast(dtype).rechunk()
+
+    block = Block(anchored(table).select(ANCHOR, *attributes), flat("values", VALUE).alias("value"), grain, day)
+    return block, flat("lines", pl.Int64) if "lines" in table.columns else pl.Series(dtype=pl.Int64).clear(
+        len(block.values)
+    )
+
+
+class Lake:
+    def __init__(self, root: UPath) -> None:
+        self.root = root
+        marker = self.read_json("format.json")
+        if marker is None:
+            self.write_json("format.json", {"format_version": FORMAT_VERSION})
+        elif marker["format_version"] > FORMAT_VERSION:
+            raise SettlementError(
+                f"The lake at {root} has format {marker['format_version']}, and this release knows only format "
+                f"{FORMAT_VERSION}. Upgrade the package."
+            )
+
+    def keep_source(self, digest: str, content: bytes) -> None:
+        if not (self.root / _source_path(digest)).exists():
+            self.write(_source_path(digest), pa.Codec("zstd", 1).compress(content, asbytes=True))
+
+    def source(self, digest: str) -> bytes:
+        packed = self.read(_source_path(digest))
+        try:
+            content = packed and pa.CompressedInputStream(pa.BufferReader(packed), "zstd").read()
+        except OSError:
+            content = b"damaged"
+        return self._checked(_source_path(digest), digest, content)
+
+    def keep_input(self, block: Block, lines: pl.Series) -> str:
+        content = to_parquet(block, lines)
+        self.write(_input_path(digest := sha256(content)), content)
+        return digest
+
+    def input(self, digest: str, day: TradeDay) -> tuple[Block, pl.Series]:
+        return from_parquet(self._checked(_input_path(digest), digest, self.read(_input_path(digest))), day)
+
+    def _checked(self, path: str, digest: str, content: bytes | None) -> bytes:
+        if content is None or sha256(content) != digest:
+            raise AlteredFile(f"{self.root / path} is {'missing' if content is None else 'altered'}.")
+        return content
+
+    def read(self, path: str) -> bytes | None:
+        with self._explaining("read"), suppress(FileNotFoundError):
+            # Not open(), which may trust a listing cached before another worker wrote.
+            return bytes(self.root.fs.cat_file((self.root / path).path))
+        return None
+
+    def read_json(self, path: str) -> Any:
+        content = self.read(path)
+        try:
+            return None if content is None else json.loads(content)
+        except ValueError:
+            raise AlteredFile(f"{self.root / path} is altered.") from None
+
+    def write(self, path: str, content: bytes) -> None:
+        """Whole or not at all, and on disk before the database can refer to it."""
+        target = self.root / path
+        with self._explaining("written"):
+            if target.protocol in ("", "file", "local"):
+                _write_durably(Path(target.path), content)
+            else:
+                target.fs.pipe_file(target.path, content)
+
+    def write_json(self, path: str, data: Any) -> None:
+        self.write(path, to_json(data).encode())
+
+    def remove(self, folder: str) -> None:
+        self.root.fs.invalidate_cache()
+        with suppress(OSError):
+            self.root.fs.rm((self.root / folder).path, recursive=True)
+
+    @contextmanager
+    def _explaining(self, verb: str) -> Iterator[None]:
+        try:
+            yield
+        except OSError as problem:
+            message = f"The lake at {self.root} could not be {verb}: {problem}. Check its space and permissions."
+            raise SettlementError(message) from problem
+
+
+def _source_path(digest: str) -> str:
+    return f"sources/{digest[:2]}/{digest}.zst"
+
+
+def _input_path(digest: str) -> str:
+    return f"inputs/{digest[:2]}/{digest}.parquet"
+
+
+def _write_durably(target: Path, content: bytes) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    partial = target.with_name(f".{secrets.token_hex(8)}.partial")
+    try:
+        with partial.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)
+    folder = os.open(target.parent, os.O_RDONLY)
+    try:
+        os.fsync(folder)
+    finally:
+        os.close(folder)

@@ -1,0 +1,181 @@
+-- The public views. Applied after every migration. A later release may add views, and columns at the end of a view.
+
+SET LOCAL search_path = settlement;
+
+CREATE OR REPLACE VIEW requests AS
+SELECT
+    r.run_id, r.trade_date, r.run_type, coalesce(o.status, 'started') AS status, p.previous_run_id, p.published_at,
+    r.requested_by, r.reason, r.code_version, c.document -> 'guide_versions' AS guide_versions, r.settings,
+    r.extracts_folder, r.allow_missing, r.started_at, o.finished_at, o.timings,
+    p.position AS publication_no,
+    p.run_id IS NOT NULL
+        AND NOT EXISTS (SELECT FROM settlement_ledger.publications n WHERE n.previous_run_id = r.run_id) AS is_current,
+    r.dry_run, o.same_as_run_id
+FROM settlement_ledger.requests r
+JOIN settlement_ledger.catalogs c USING (catalog_id)
+LEFT JOIN settlement_ledger.publications p USING (run_id)
+LEFT JOIN settlement_ledger.latest_outcomes o USING (run_id);
+
+CREATE OR REPLACE VIEW runs AS
+SELECT
+    run_id, trade_date, run_type, status, previous_run_id, published_at, requested_by, reason, code_version,
+    guide_versions, settings, extracts_folder, allow_missing, started_at, finished_at, timings, publication_no,
+    is_current
+FROM requests
+WHERE NOT dry_run AND status <> 'unchanged';
+
+CREATE OR REPLACE VIEW findings AS
+SELECT r.run_id, r.trade_date, f.severity, f.check_name, f.message, f.sample_rows, f.finding_no
+FROM settlement_ledger.requests r
+JOIN settlement_ledger.latest_outcomes o USING (run_id)
+CROSS JOIN ROWS FROM (
+    jsonb_to_recordset(o.findings) AS (severity text, check_name text, message text, sample_rows jsonb)
+) WITH ORDINALITY AS f (severity, check_name, message, sample_rows, finding_no);
+
+CREATE OR REPLACE VIEW run_files AS
+SELECT r.run_id, r.trade_date, f.name AS source_file, f.sha256, f.size AS size_bytes
+FROM settlement_ledger.requests r
+JOIN settlement_ledger.latest_outcomes o USING (run_id)
+CROSS JOIN jsonb_to_recordset(o.files) AS f (name text, sha256 text, size bigint);
+
+CREATE OR REPLACE VIEW catalog AS
+SELECT
+    r.run_id, r.trade_date, d.calculation, d.name AS determinant, d.unit, d.grain, d.attributes AS attribute_names,
+    d.formula_text AS formula, d.operands, d.section, d.suppliable, d.reportable
+FROM settlement_ledger.requests r
+JOIN settlement_ledger.publications USING (run_id)
+JOIN settlement_ledger.catalogs c USING (catalog_id)
+CROSS JOIN jsonb_to_recordset(c.document -> 'determinants') AS d (
+    calculation text, name text, unit text, grain text, attributes text[], formula_text text, operands text[],
+    section text, suppliable boolean, reportable boolean
+);
+
+CREATE OR REPLACE VIEW bill_determinants AS
+SELECT
+    d.run_id, d.trade_date, d.calculation, d.determinant,
+    b.ba_id,
+    s.attributes ->> 'resource_id' AS resource_id,
+    s.attributes ->> 'resource_type' AS resource_type,
+    s.attributes ->> 'energy_type' AS energy_type,
+    s.attributes ->> 'udc_id' AS udc_id,
+    s.attributes ->> 'entity_type' AS entity_type,
+    s.attributes ->> 'mss_election' AS mss_election,
+    s.attributes ->> 'bal_authority_area' AS bal_authority_area,
+    s.attributes ->> 'mss_subgroup' AS mss_subgroup,
+    s.attributes ->> 'apnode_id' AS apnode_id,
+    s.attributes ->> 'apnode_type' AS apnode_type,
+    s.attributes ->> 'entity_component_type' AS entity_component_type,
+    s.attributes ->> 'penalty_resource_id' AS penalty_resource_id,
+    s.attributes ->> 'pnode_id' AS pnode_id,
+    s.attributes ->> 'pto_id' AS pto_id,
+    s.attributes ->> 'mss_emissions_flag' AS mss_emissions_flag,
+    s.attributes ->> 'intertie_id' AS intertie_id,
+    s.attributes ->> 'entity_component_subtype' AS entity_component_subtype,
+    s.attributes ->> 'resource_subtype' AS resource_subtype,
+    s.attributes ->> 'contract_id' AS contract_id,
+    s.attributes ->> 'contract_type' AS contract_type,
+    s.attributes ->> 'exceptional_dispatch_type' AS exceptional_dispatch_type,
+    s.attributes ->> 'ruc_flag' AS ruc_flag,
+    s.attributes ->> 'tac_area_id' AS tac_area_id,
+    s.attributes ->> 'hvac_payer_id' AS hvac_payer_id,
+    s.attributes ->> 'non_pto_flag' AS non_pto_flag,
+    s.attributes ->> 'load_following_flag' AS load_following_flag,
+    s.attributes ->> 'loss_intertie_id' AS loss_intertie_id,
+    s.attributes ->> 'flow_type' AS flow_type,
+    s.attributes ->> 'chain_id' AS chain_id,
+    s.attributes ->> 'ptb_id' AS ptb_id,
+    s.attributes ->> 'location_id' AS location_id,
+    s.attributes ->> 'location_type' AS location_type,
+    s.attributes ->> 'zone_id' AS zone_id,
+    s.attributes ->> 'interchange_id' AS interchange_id,
+    ((v.slot - 1) / nullif(d.slots_per_hour, 0) + 1)::integer AS trade_hour,
+    CASE WHEN d.slots_per_hour > 1 THEN ((v.slot - 1) % d.slots_per_hour + 1)::integer END AS trade_interval,
+    -- Minutes are elapsed time, so this holds across a clock change.
+    (d.trade_date::timestamp AT TIME ZONE 'America/Los_Angeles')
+        + make_interval(mins => ((v.slot - 1) * 60 / greatest(d.slots_per_hour, 1))::integer) AS interval_start,
+    round(v.value, 9) AS value,
+    d.source_files[(coalesce(v.origin, b.first_origin + b.origin_step * (v.slot - 1)) >> 32) + 1] AS source_file,
+    coalesce(v.origin, b.first_origin + b.origin_step * (v.slot - 1)) & 4294967295 AS source_line,
+    s.attributes
+FROM settlement_ledger.run_determinants d
+JOIN settlement_ledger.publications p ON p.run_id = d.run_id
+JOIN settlement_ledger.block_series b ON (b.trade_date, b.block_no) = (d.trade_date, d.block_no)
+JOIN settlement_ledger.series s ON (s.trade_date, s.series_no) = (b.trade_date, b.series_no)
+JOIN settlement_ledger.value_arrays a ON (a.trade_date, a.array_no) = (b.trade_date, b.array_no)
+CROSS JOIN unnest(a.slots, b.origins) WITH ORDINALITY AS v (value, origin, slot)
+WHERE v.value IS NOT NULL;
+
+CREATE OR REPLACE VIEW current_bill_determinants AS
+SELECT * FROM bill_determinants d
+WHERE NOT EXISTS (SELECT FROM settlement_ledger.publications n WHERE n.previous_run_id = d.run_id);
+
+CREATE OR REPLACE VIEW statement_lines AS
+SELECT
+    l.run_id, p.trade_date, l.ba_id, l.charge_code, l.line_type, l.current_amount, l.previous_amount, l.net_amount
+FROM settlement_ledger.statement_lines l
+JOIN settlement_ledger.publications p USING (run_id);
+
+CREATE OR REPLACE VIEW current_statement_lines AS
+SELECT * FROM statement_lines l
+WHERE NOT EXISTS (SELECT FROM settlement_ledger.publications n WHERE n.previous_run_id = l.run_id);
+
+CREATE OR REPLACE VIEW month_to_date AS
+SELECT
+    date_trunc('month', trade_date::timestamp)::date AS trade_month, ba_id, charge_code, line_type,
+    count(*) AS trade_dates, max(trade_date) AS last_trade_date, sum(current_amount) AS current_amount
+FROM current_statement_lines
+GROUP BY 1, 2, 3, 4;
+
+CREATE OR REPLACE VIEW invoice_lines AS
+SELECT
+    i.invoice_id,
+    CASE WHEN t.total_amount < 0 THEN 'PAYMENT ADVICE' ELSE 'INVOICE' END AS document_type,
+    i.ba_id, i.bill_period, i.period_start, i.period_end, l.charge_code, l.amount, t.total_amount, i.issued_by,
+    i.issued_at
+FROM settlement_ledger.invoices i
+JOIN settlement_ledger.invoice_lines l USING (invoice_id)
+CROSS JOIN LATERAL (
+    SELECT sum(amount) AS total_amount FROM settlement_ledger.invoice_lines WHERE invoice_id = i.invoice_id
+) t;
+
+CREATE OR REPLACE VIEW billing_status AS
+SELECT l.run_id, p.trade_date, l.ba_id, l.charge_code, l.line_type, l.bill_period, l.net_amount, b.invoice_id
+FROM settlement_ledger.statement_lines l
+JOIN settlement_ledger.publications p USING (run_id)
+LEFT JOIN settlement_ledger.billed_lines b USING (run_id, ba_id, charge_code, line_type)
+WHERE l.net_amount <> 0;
+
+CREATE OR REPLACE VIEW overrides AS
+SELECT
+    o.override_id, o.trade_date, o.determinant, jsonb_array_length(o.cells) AS row_count, o.reason, o.created_by,
+    o.created_at, w.withdrawn_by, w.withdrawn_at, w.reason AS withdrawal_reason
+FROM settlement_ledger.overrides o
+LEFT JOIN settlement_ledger.override_withdrawals w USING (override_id);
+
+CREATE OR REPLACE VIEW overridden_values AS
+SELECT
+    v.run_id, o.trade_date, v.override_id, o.determinant, v.attributes,
+    v.slot / nullif(d.slots_per_hour, 0) + 1 AS trade_hour,
+    CASE WHEN d.slots_per_hour > 1 THEN v.slot % d.slots_per_hour + 1 END AS trade_interval,
+    round(v.original_value, 9) AS original_value, round(v.value, 9) AS value, o.reason, o.created_by
+FROM settlement_ledger.overridden_values v
+JOIN settlement_ledger.overrides o USING (override_id)
+JOIN settlement_ledger.run_determinants d ON (d.run_id, d.determinant) = (v.run_id, o.determinant);
+
+CREATE OR REPLACE FUNCTION runs_as_of(moment timestamptz) RETURNS SETOF runs LANGUAGE sql STABLE AS $$
+    SELECT * FROM settlement.runs r
+    WHERE r.published_at <= moment
+        AND NOT EXISTS (SELECT FROM settlement.runs n WHERE n.previous_run_id = r.run_id AND n.published_at <= moment)
+$$;
+
+CREATE OR REPLACE FUNCTION statement_lines_as_of(moment timestamptz) RETURNS SETOF statement_lines
+LANGUAGE sql STABLE AS $$
+    SELECT * FROM settlement.statement_lines
+    WHERE (trade_date, run_id) IN (SELECT trade_date, run_id FROM settlement.runs_as_of(moment))
+$$;
+
+CREATE OR REPLACE FUNCTION bill_determinants_as_of(moment timestamptz) RETURNS SETOF bill_determinants
+LANGUAGE sql STABLE AS $$
+    SELECT * FROM settlement.bill_determinants
+    WHERE (trade_date, run_id) IN (SELECT trade_date, run_id FROM settlement.runs_as_of(moment))
+$$;
