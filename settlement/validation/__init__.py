@@ -1,0 +1,1 @@
+"""The Great Expectations gate that inputs and outputs must pass."""

@@ -1,0 +1,140 @@
+"""Applies the suites of one stage, and turns what fails into findings."""
+
+import json
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from settlement.errors import UsageError
+from settlement.findings import MAX_SAMPLE_ROWS, Finding, Severity
+from settlement.formula.catalog import Names
+from settlement.formula.worksheet import Worksheet, describe_samples
+from settlement.shipped import shipped_folder
+from settlement.validation.runner import runner
+from settlement.validation.tables import Subject, as_columns, summarise, telling_value
+
+INPUTS, OUTPUTS = "inputs", "outputs"
+_SEVERITIES = {"critical": Severity.ERROR, "warning": Severity.WARNING, "info": Severity.INFO}
+_SELECTORS = ("determinants", "units", "residuals")
+_OTHER_RESIDUALS = "*"
+
+
+def suites_under(folder: Path) -> dict[str, str]:
+    """The text of each suite, by its path: `inputs/flags.json`."""
+    paths = sorted(folder.rglob("*.json"))
+    return {path.relative_to(folder).as_posix(): path.read_text("utf-8-sig", errors="replace") for path in paths}
+
+
+@dataclass
+class Gate:
+    names: Names
+    worksheet: Worksheet
+    # A site's suite replaces a shipped one of the same path.
+    site_suites: Mapping[str, str]
+    residuals: Sequence[Subject] = ()
+    # Residuals that rest on a supplied or overridden value, and so need not be zero.
+    excused: Collection[str] = ()
+    _faults: list[Finding] = field(default_factory=list)
+
+    def check(self, stage: str) -> list[Finding]:
+        self._faults = []
+        suites = self._load(stage)
+        named = {name for suite in suites.values() for name in suite["meta"].get("residuals", [])}
+        summary_of = cache(summarise)
+        subjects = {d.name: Subject(d.name, self.worksheet.block(d), d) for d in self.names}
+        subjects |= {residual.name: residual for residual in self.residuals}
+        tables = {}
+        for path, suite in suites.items():
+            try:
+                chosen = [
+                    subjects[name] for name in self._chosen(suite["meta"], stage, named) if subjects[name].block.count
+                ]
+                if (
+                    chosen
+                    and (table := _filtered(pl.concat(map(summary_of, chosen), how="diagonal"), suite["meta"])).height
+                ):
+                    tables[path] = table
+            except (UsageError, TypeError, AttributeError, pl.exceptions.PolarsError) as problem:
+                self._crashed(path, str(problem))
+        answers = (
+            runner.validate([(suites[path], as_columns(table)) for path, table in tables.items()]) if tables else []
+        )
+        findings = []
+        for (path, table), answer in zip(tables.items(), answers, strict=True):
+            for result in [{"crash": answer}] if isinstance(answer, str) else answer:
+                if result["crash"]:
+                    self._crashed(path, result["crash"])
+                elif not result["success"]:
+                    findings += self._findings(path, result, table, subjects)
+        return self._faults + findings
+
+    def _load(self, stage: str) -> dict[str, dict[str, Any]]:
+        suites = {}
+        for path, text in (suites_under(shipped_folder("expectations")) | dict(self.site_suites)).items():
+            try:
+                if not path.startswith((f"{INPUTS}/", f"{OUTPUTS}/")):
+                    raise ValueError(f"it is in neither {INPUTS}/ nor {OUTPUTS}/")
+                if path.startswith(f"{stage}/"):
+                    suite = json.loads(text)
+                    if not any(key in suite["meta"] for key in _SELECTORS):
+                        raise ValueError(f"its meta has none of {', '.join(_SELECTORS)}")
+                    suites[path] = {
+                        "name": path,
+                        "meta": dict(suite["meta"]),
+                        "expectations": list(suite["expectations"]),
+                    }
+            except (ValueError, KeyError, TypeError) as problem:
+                self._crashed(path, f"{type(problem).__name__}: {problem}")
+        return suites
+
+    def _chosen(self, meta: Mapping[str, Any], stage: str, named_residuals: set[str]) -> list[str]:
+        determinants = [self.names[name] for name in meta.get("determinants", [])]
+        determinants += [d for d in self.names if d.unit in meta.get("units", [])]
+        wanted = meta.get("residuals", [])
+        return [
+            *dict.fromkeys(d.name for d in determinants if stage == OUTPUTS or self.worksheet.is_read(d)),
+            *(
+                residual.name
+                for residual in self.residuals
+                if residual.name in wanted or (_OTHER_RESIDUALS in wanted and residual.name not in named_residuals)
+            ),
+        ]
+
+    def _crashed(self, path: str, cause: str) -> None:
+        message = (
+            f"The suite {path} could not be applied, so the data is unchecked: {cause.strip()[:500]} Repair the suite."
+        )
+        self._faults.append(Finding(Severity.FAULT, "check_crashed", message))
+
+    def _findings(
+        self, path: str, result: dict[str, Any], table: pl.DataFrame, subjects: Mapping[str, Subject]
+    ) -> list[Finding]:
+        severity = _SEVERITIES[result["severity"]]
+        check_name = str(result["meta"].get("check_name") or result["type"])
+        description = result["description"] or f"{result['type']} fails on {result['column']} in {path}."
+        if not result["rows"]:
+            return [Finding(severity, check_name, f"{description} Observed: {result['observed'][:200]}.")]
+        findings = []
+        for failed in table[result["rows"]].partition_by("name"):
+            subject = subjects[failed["name"][0]]
+            samples = [
+                self.worksheet.sample_rows(telling_value(subject.block, row, result["column"]), subject.expression)[0]
+                for row in failed["_row"].head(MAX_SAMPLE_ROWS)
+            ]
+            message = f"{subject.name}: {description} {describe_samples(samples, failed.height, 'series')}"
+            if subject.name in self.excused and severity is Severity.ERROR:
+                message += " This is allowed because it rests on a supplied or overridden value."
+                findings.append(Finding(Severity.WARNING, check_name, message, samples))
+            else:
+                findings.append(Finding(severity, check_name, message, samples))
+        return findings
+
+
+def _filtered(table: pl.DataFrame, meta: Mapping[str, Any]) -> pl.DataFrame:
+    for attribute, codes in meta.get("where", {}).items():
+        table = table.filter(pl.col(attribute).is_in(codes))
+    return table

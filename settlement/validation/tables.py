@@ -1,0 +1,73 @@
+"""The tables that suites see: a row for each series, summarised exactly in Polars."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from settlement.formula.attributes import STANDARD_ATTRIBUTES
+from settlement.formula.block import ANCHOR, Block
+from settlement.formula.expressions import Expression
+from settlement.formula.numbers import WORKING_PLACES
+
+_ONE = 10**WORKING_PLACES
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """A determinant's values or a residual, and the expression through which a row is traced to its file."""
+
+    name: str
+    block: Block
+    expression: Expression
+
+
+def summarise(subject: Subject) -> pl.DataFrame:
+    """Floats, because that is all Great Expectations takes. They keep the sign and are used only to compare."""
+    block = subject.block
+    units = block.values.to_physical()
+    by_series = units.reshape((-1, block.slots))
+    per_hour = block.present.reshape(block.series.height, -1, block.grain.per_hour or 1)
+    not_flag = ((units != 0) & (units != pl.Series([_ONE], dtype=pl.Int128))).fill_null(False).to_numpy()
+    return (
+        block.series.with_columns(
+            name=pl.lit(subject.name),
+            minimum=by_series.arr.min().cast(pl.Float64) / _ONE,
+            maximum=by_series.arr.max().cast(pl.Float64) / _ONE,
+            total=block.series_units.cast(pl.Float64) / _ONE,
+            values=pl.Series(block.present.sum(axis=1)),
+            missing=pl.Series((~block.present).sum(axis=1)),
+            partial_hours=pl.Series((per_hour.any(axis=2) & ~per_hour.all(axis=2)).sum(axis=1)),
+            not_flags=pl.Series(not_flag.reshape(-1, block.slots).sum(axis=1)),
+        )
+        .with_columns(largest=pl.max_horizontal(pl.col("minimum").abs(), pl.col("maximum").abs()))
+        .with_row_index("_row")
+        .drop(ANCHOR)
+    )
+
+
+def as_columns(table: pl.DataFrame) -> dict[str, Any]:
+    """With every standard attribute, and blanks as nulls, which most expectations pass over."""
+    columns = {name: np.full(table.height, None) for name in STANDARD_ATTRIBUTES}
+    for column in table.drop("_row"):
+        columns[column.name] = (column.replace("", None) if column.dtype == pl.String else column).to_numpy()
+    return columns
+
+
+def telling_value(block: Block, row: int, column: str | None) -> Block:
+    """One series, with only the value that best shows why `column` failed."""
+    one = block.take(np.array([row]))
+    value = pl.col("value")
+    beside_gap = value.is_null().shift(1, fill_value=False) | value.is_null().shift(-1, fill_value=False)
+    score = {
+        "minimum": -value,
+        "maximum": value,
+        "largest": value.abs(),
+        "not_flags": (value != 0) & (value != 1),
+        "missing": beside_gap,
+        "partial_hours": beside_gap,
+    }.get(column or "", value.is_not_null())
+    score = pl.when(value.is_not_null()).then(score.cast(pl.Float64))
+    is_best = pl.int_range(pl.len()) == score.arg_max()
+    return one.with_values(one.values.to_frame("value").select(pl.when(is_best).then(value)).to_series())

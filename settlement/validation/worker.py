@@ -1,0 +1,77 @@
+"""Runs Great Expectations in a process of its own, where its slow import overlaps the caller's work.
+
+Each request on standard input is a list of (suite, columns). Each reply lists every expectation's result.
+"""
+
+import gc
+import os
+import pickle
+import sys
+import warnings
+from typing import Any
+
+
+def validate(batches: Any, suite_json: dict[str, Any], columns: dict[str, Any]) -> list[dict[str, Any]]:
+    import great_expectations as gx
+    import pandas as pd
+
+    suite = gx.ExpectationSuite(name=suite_json["name"], expectations=suite_json["expectations"])
+    # A suite drops an expectation that it cannot build, with no more than a log line.
+    if len(suite.expectations) != len(suite_json["expectations"]):
+        raise ValueError("an expectation has an unknown type or a wrong argument, or is there twice")
+    batch = batches.get_batch(batch_parameters={"dataframe": pd.DataFrame(columns)})
+    results = batch.validate(suite, result_format={"result_format": "COMPLETE", "return_unexpected_index_query": False})
+    return [_summary(result) for result in results.results]
+
+
+def _summary(result: Any) -> dict[str, Any]:
+    info = result.exception_info or {}
+    raised = [each for each in (info, *info.values()) if hasattr(each, "get") and each.get("raised_exception")]
+    expectation = result.expectation_config
+    return {
+        "type": expectation.type,
+        "column": expectation.kwargs.get("column"),
+        "meta": dict(expectation.meta or {}),
+        "description": expectation.description,
+        "severity": str(getattr(expectation.severity, "value", expectation.severity)),
+        "success": bool(result.success),
+        "crash": raised[0]["exception_message"] if raised else None,
+        "rows": [int(row) for row in result.result.get("unexpected_index_list") or []],
+        "observed": str(result.result.get("observed_value", "")),
+    }
+
+
+def serve() -> None:
+    replies = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    os.environ["GX_ANALYTICS_ENABLED"] = "false"
+    warnings.simplefilter("ignore")
+    # Collecting garbage among the objects that the import creates takes a third of its time.
+    gc.disable()
+    import great_expectations as gx
+    from great_expectations.data_context.types.base import ProgressBarsConfig
+
+    context = gx.get_context(mode="ephemeral")
+    context.variables.progress_bars = ProgressBarsConfig(globally=False)
+    batches = (
+        context.data_sources.add_pandas("run").add_dataframe_asset("table").add_batch_definition_whole_dataframe("all")
+    )
+    gc.freeze()
+    gc.enable()
+    while True:
+        try:
+            requests = pickle.load(sys.stdin.buffer)
+        except EOFError:
+            return
+        answers: list[Any] = []
+        for suite, columns in requests:
+            try:
+                answers.append(validate(batches, suite, columns))
+            except Exception as problem:  # a user's suite can make it raise anything
+                answers.append(f"{type(problem).__name__}: {problem}")
+        pickle.dump(answers, replies)
+        replies.flush()
+
+
+if __name__ == "__main__":
+    serve()
