@@ -1,0 +1,1 @@
+"""Run types and their calendar, overrides, statements and invoices."""

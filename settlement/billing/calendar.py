@@ -1,0 +1,155 @@
+"""Which run types a trade date has, and when each falls due."""
+
+import csv
+from calendar import monthrange
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import cached_property
+from pathlib import Path
+from typing import TypeVar
+
+from settlement.errors import UsageError
+from settlement.ingest.problems import BadCell
+from settlement.ingest.times import read_date
+from settlement.settings import Settings
+from settlement.store.database import Session
+
+RERUN = "RERUN"
+_ONE_DAY = timedelta(days=1)
+
+Row = TypeVar("Row")
+
+
+@dataclass(frozen=True)
+class RunType:
+    name: str
+    first_date: date
+    last_date: date
+    offset: int
+    in_months: bool
+    optional: bool
+
+
+@dataclass(frozen=True)
+class DueRun:
+    trade_date: date
+    run_type: RunType
+    due_date: date
+
+
+class Calendar:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        own = settings.home / "run_types.csv"
+        self._run_types = _read_table(own if own.exists() else Path(__file__).with_name("run_types.csv"), _run_type)
+
+    def run_types(self, trade_date: date) -> list[RunType]:
+        """The initial one first."""
+        found = [each for each in self._run_types if each.first_date <= trade_date <= each.last_date]
+        if not found or len({each.name for each in found}) != len(found):
+            raise UsageError(f"run_types.csv gives {trade_date} no run type, or one twice. Correct its dates.")
+        return found
+
+    def resolve(self, trade_date: date, asked: str | None, is_first: bool) -> str:
+        names = [each.name for each in self.run_types(trade_date)]
+        if asked is None:
+            return names[0] if is_first else RERUN
+        if asked.strip().upper() not in (*names, RERUN):
+            raise UsageError(f"{asked} is not a run type of {trade_date}. Use {', '.join(names)} or {RERUN}.")
+        return asked.strip().upper()
+
+    def later_types(self, trade_date: date, run_type: str) -> list[str]:
+        names = [each.name for each in self.run_types(trade_date)]
+        return names[names.index(run_type) + 1 :] if run_type in names else []
+
+    def schedule(self, trade_date: date) -> list[DueRun]:
+        return [
+            DueRun(
+                trade_date, each, self._payments_calendar.get((trade_date, each.name)) or self._due(trade_date, each)
+            )
+            for each in self.run_types(trade_date)
+        ]
+
+    def falling_due(self, first: date, last: date, first_trade_date: date | None = None) -> Iterator[DueRun]:
+        """The runs whose due date is within the two dates, by trade date."""
+        longest = max(each.offset * (31 if each.in_months else 2) for each in self._run_types) + 31
+        listed = [trade_date for trade_date, _ in self._payments_calendar]
+        trade_date = first_trade_date or min([first - timedelta(days=longest), *listed])
+        while trade_date <= last:
+            if any(each.first_date <= trade_date <= each.last_date for each in self._run_types):
+                yield from (run for run in self.schedule(trade_date) if first <= run.due_date <= last)
+            trade_date += _ONE_DAY
+
+    def is_business_day(self, day: date) -> bool:
+        own = self._settings.calendar
+        return day in own.working_days or (day.weekday() < 5 and day not in own.holidays and not self._is_holiday(day))
+
+    def _due(self, trade_date: date, run_type: RunType) -> date:
+        if run_type.in_months:
+            year, month = divmod(trade_date.year * 12 + trade_date.month - 1 + run_type.offset, 12)
+            return self._business_day_from(date(year, month + 1, min(trade_date.day, monthrange(year, month + 1)[1])))
+        due = trade_date
+        for _ in range(run_type.offset):
+            due = self._business_day_from(due + _ONE_DAY)
+        return due
+
+    def _business_day_from(self, day: date) -> date:
+        while not self.is_business_day(day):
+            day += _ONE_DAY
+        return day
+
+    @cached_property
+    def _is_holiday(self) -> Callable[[date], bool]:
+        import holidays
+
+        return holidays.country_holidays("US", categories=holidays.GOVERNMENT).__contains__
+
+    @cached_property
+    def _payments_calendar(self) -> dict[tuple[date, str], date]:
+        file = self._settings.home / "payments_calendar.csv"
+        due_dates: dict[tuple[date, str], date] = {}
+
+        def add(row: dict[str, str]) -> None:
+            trade_date = read_date(row["trade_date"])
+            key = trade_date, self.resolve(trade_date, row["run_type"], False)
+            if key in due_dates:
+                raise ValueError("an earlier line has the same trade date and run type")
+            due_dates[key] = read_date(row["due_date"])
+
+        if file.exists():
+            _read_table(file, add)
+        return due_dates
+
+
+def published_types(session: Session) -> dict[date, dict[str, int]]:
+    """For each trade date, the latest published run of each type."""
+    found: dict[date, dict[str, int]] = {}
+    sql = "SELECT trade_date, run_type, run_id FROM settlement.runs WHERE status = 'published' ORDER BY publication_no"
+    for row in session.rows(sql):
+        found.setdefault(row["trade_date"], {})[row["run_type"]] = row["run_id"]
+    return found
+
+
+def _run_type(row: dict[str, str]) -> RunType:
+    if row["unit"] not in ("business_days", "months") or row["optional"] not in ("0", "1"):
+        raise ValueError("unit is business_days or months, and optional is 0 or 1")
+    return RunType(
+        row["run_type"].upper(),
+        read_date(row["effective_start"]) if row["effective_start"] else date.min,
+        read_date(row["effective_end"]) if row["effective_end"] else date.max,
+        int(row["offset"]),
+        row["unit"] == "months",
+        row["optional"] == "1",
+    )
+
+
+def _read_table(file: Path, read_row: Callable[[dict[str, str]], Row]) -> list[Row]:
+    reader = csv.DictReader(file.read_text("utf-8-sig", errors="replace").splitlines(), restval="")
+    try:
+        rows = ({key.strip().lower(): text.strip() for key, text in row.items() if key} for row in reader)
+        return [read_row(row) for row in rows if any(row.values())]
+    except KeyError as missing:
+        raise UsageError(f"{file} needs a column {missing}. Add it.") from None
+    except (ValueError, BadCell, UsageError, csv.Error) as problem:
+        raise UsageError(f"{file}, line {reader.line_num}: {problem}") from None

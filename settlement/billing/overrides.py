@@ -1,0 +1,146 @@
+"""Operator overrides: values that replace given rows in every run of a date, until they are withdrawn."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from decimal import Decimal
+from typing import Any
+
+import polars as pl
+
+from settlement.errors import UsageError
+from settlement.findings import Finding, error, info
+from settlement.formula.block import Block, anchored, describe_row, positions, scatter
+from settlement.formula.expressions import Determinant
+from settlement.formula.numbers import VALUE
+from settlement.store.database import Lock, Session, to_json
+
+
+@dataclass(frozen=True)
+class Override:
+    override_id: int
+    determinant: str
+    reason: str
+    # Each has `attributes` (those that are not blank), `slot` and `value`.
+    cells: list[dict[str, Any]]
+
+
+def add_override(session: Session, determinant: Determinant, block: Block, reason: str, created_by: str) -> int:
+    """`block` holds the new values."""
+    session.lock(Lock.PUBLICATION, block.day.date)
+    cells = [
+        {
+            "attributes": {name: row[name] for name in block.attributes if row[name]},
+            "slot": row["cell"] % block.slots,
+            "value": f"{row['value']:f}",
+        }
+        for row in block.rows().iter_rows(named=True)
+    ]
+    return int(
+        session.insert(
+            "overrides",
+            "override_id",
+            trade_date=block.day.date,
+            determinant=determinant.name,
+            cells=to_json(cells),
+            reason=_required(reason),
+            created_by=created_by,
+        )
+    )
+
+
+def withdraw_override(session: Session, override_id: int, reason: str, withdrawn_by: str) -> date:
+    found = session.rows(
+        "SELECT * FROM settlement.overrides WHERE override_id = :id AND withdrawn_at IS NULL", id=override_id
+    )
+    if not found:
+        raise UsageError(f"No override {override_id} is in force. `settlement override list` shows them.")
+    trade_date: date = found[0]["trade_date"]
+    session.lock(Lock.PUBLICATION, trade_date)
+    session.insert("override_withdrawals", override_id=override_id, reason=_required(reason), withdrawn_by=withdrawn_by)
+    return trade_date
+
+
+def _required(reason: str) -> str:
+    if not reason.strip():
+        raise UsageError("Give a reason: auditors will read it.")
+    return reason.strip()
+
+
+def overrides_in_force(session: Session, trade_date: date) -> list[int]:
+    sql = "SELECT override_id FROM settlement.overrides WHERE trade_date = :day AND withdrawn_at IS NULL ORDER BY 1"
+    return [row["override_id"] for row in session.rows(sql, day=trade_date)]
+
+
+def load_overrides(session: Session, override_ids: Sequence[int]) -> list[Override]:
+    sql = "SELECT * FROM settlement_ledger.overrides WHERE override_id = ANY(:ids) ORDER BY override_id"
+    rows = session.rows(sql, ids=list(override_ids))
+    return [Override(row["override_id"], row["determinant"], row["reason"], row["cells"]) for row in rows]
+
+
+@dataclass
+class Overrider:
+    """Applies overrides as a worksheet reaches each determinant, the later over the earlier."""
+
+    overrides: list[Override]
+    # By override id, as text so that it survives JSON: each cell that was replaced, with its `original_value`.
+    applied: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
+
+    def __call__(self, determinant: Determinant, block: Block) -> Block:
+        original = block.values
+        for override in self._of(determinant):
+            cells = _locate(override, block)
+            found = [cell for cell, at in zip(override.cells, cells, strict=True) if at is not None]
+            cells = cells.drop_nulls()
+            self.applied[str(override.override_id)] = [
+                cell | {"original_value": None if was is None else f"{was:f}"}
+                for cell, was in zip(found, original.gather(cells), strict=True)
+            ]
+            new = scatter(cells, pl.Series([Decimal(cell["value"]) for cell in found], dtype=VALUE), len(original))
+            block = block.with_values(new.fill_null(block.values).alias("value"))
+        return block
+
+    def without_overridden(self, determinant: Determinant, block: Block, origins: pl.Series) -> pl.Series:
+        """An overridden value no longer comes from its line."""
+        for override in self._of(determinant):
+            origins = origins.clone().scatter(_locate(override, block).drop_nulls().sort(), None)
+        return origins
+
+    def _of(self, determinant: Determinant) -> list[Override]:
+        return [override for override in self.overrides if override.determinant == determinant.name]
+
+    def findings(self) -> list[Finding]:
+        findings = []
+        for override in self.overrides:
+            number, applied = override.override_id, self.applied.get(str(override.override_id), [])
+            if len(applied) == len(override.cells):
+                message = (
+                    f"Override {number} replaces {len(applied):,} value(s) of {override.determinant}: {override.reason}"
+                )
+                findings.append(info("override", message))
+            else:
+                matched = [cell["attributes"] for cell in applied]
+                missing = next(cell["attributes"] for cell in override.cells if cell["attributes"] not in matched)
+                message = (
+                    f"Override {number} is for a series that {override.determinant} does not have in this run: "
+                    f"{describe_row(missing)}. Withdraw it with `settlement override withdraw {number}`."
+                )
+                findings.append(error("override_unmatched", message))
+        return findings
+
+    def write(self, session: Session, run_id: int) -> None:
+        rows = [
+            {"run_id": run_id, "override_id": number} | cell | {"attributes": to_json(cell["attributes"])}
+            for number, cells in self.applied.items()
+            for cell in cells
+        ]
+        session.copy("overridden_values", pl.DataFrame(rows, infer_schema_length=None))
+
+
+def _locate(override: Override, block: Block) -> pl.Series:
+    """Each cell's place in the block, or null if its series is not there."""
+    wanted = pl.DataFrame(
+        {name: [cell["attributes"].get(name, "") for cell in override.cells] for name in block.attributes}
+        | {"slot": [cell["slot"] for cell in override.cells]}
+    )
+    return positions(anchored(wanted), block.series).cast(pl.Int64) * block.slots + wanted["slot"]
