@@ -1,0 +1,1 @@
+"""Questions about stored runs: explain, diff, reconcile and verify."""

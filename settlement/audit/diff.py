@@ -1,0 +1,147 @@
+"""What changed between two runs of a date: the causes, what followed, and the dollars."""
+
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+from typing import Any
+
+import polars as pl
+
+from settlement.audit.compare import aligned, differing, key_of, side_by_side
+from settlement.billing.statements import stored_statement
+from settlement.errors import UsageError
+from settlement.formula.block import Block, describe_row, positions
+from settlement.formula.calculation import RATE
+from settlement.formula.expressions import Determinant
+from settlement.formula.notation import formula_text
+from settlement.formula.numbers import EXACT, rounded
+from settlement.store.database import Session
+from settlement.store.runs import published_run, published_runs
+from settlement.store.stored_run import StoredRun
+
+ROWS_SHOWN = 20
+CAUSE_COLUMNS = ("kind", "determinant", "where", "before", "after", "difference", "source")
+FOLLOWED_COLUMNS = ("determinant", "values_changed", "net_change", "unit")
+DOLLAR_COLUMNS = ("ba_id", "charge_code", "line_type", "before", "after", "difference")
+
+
+@dataclass
+class Diff:
+    trade_date: date
+    before_run_id: int
+    after_run_id: int
+    # Differences that are not values: run type, code, formulas, and causes too many to list.
+    notes: list[str]
+    causes: list[dict[str, Any]]
+    followed: list[dict[str, Any]]
+    dollars: list[dict[str, Any]]
+
+
+def runs_to_compare(session: Session, trade_date: date | None, run_ids: list[int]) -> tuple[StoredRun, StoredRun]:
+    """The last two by default; with one given, it and its previous run."""
+    if len(run_ids) > 2:
+        raise UsageError("Give at most two runs.")
+    after = published_run(session, trade_date, run_ids[-1] if run_ids else None)
+    before_id = run_ids[0] if len(run_ids) == 2 else after.previous_run_id
+    if before_id is None:
+        count = len(published_runs(session, after.trade_date))
+        raise UsageError(f"Run {after.run_id} is the first of {count} for {after.trade_date}: there is none before it.")
+    return StoredRun.find(session, after.trade_date, before_id), StoredRun(session, after)
+
+
+def diff(before: StoredRun, after: StoredRun, rows_shown: int = ROWS_SHOWN) -> Diff:
+    result = Diff(after.day.date, before.record.run_id, after.record.run_id, [], [], [], _dollars(before, after))
+    for what in ("run_type", "code_version"):
+        if (old := getattr(before.record, what)) != (new := getattr(after.record, what)):
+            result.notes.append(f"The {what.replace('_', ' ')} changed from {old} to {new}.")
+    by_name = {determinant.name: determinant for determinant in (*before.determinants, *after.determinants)}
+    for determinant in by_name.values():
+        result.notes += _derivation_notes(determinant, before, after)
+        if blocks := _changed_series(determinant, before, after):
+            _add_changes(result, determinant, (before, after), blocks, rows_shown)
+    return result
+
+
+def _derivation_notes(determinant: Determinant, before: StoredRun, after: StoredRun) -> list[str]:
+    old, new = (run.catalog.find(determinant.name) for run in (before, after))
+    if old and new and old.formula is not None and new.formula is not None:
+        if formula_text(old.formula) != formula_text(new.formula):
+            return [f"The formula of {new.name} changed to {formula_text(new.formula)}."]
+        if before.was_read(old) != after.was_read(new):
+            return [f"{new.name} is {'now' if after.was_read(new) else 'no longer'} supplied."]
+    return []
+
+
+def _changed_series(determinant: Determinant, before: StoredRun, after: StoredRun) -> tuple[Block, Block] | None:
+    """Within a date, equal series and equal arrays have equal numbers, so only those that differ are read."""
+    old, new = (run.listed.get(determinant.name) for run in (before, after))
+    if old and new and old.block_no == new.block_no:
+        return None
+    old_pairs, new_pairs = (
+        set(run.index(determinant).select("series_no", "array_no").rows()) for run in (before, after)
+    )
+    changed = sorted({series_no for series_no, _ in old_pairs ^ new_pairs})
+    if not changed:
+        return None
+    return aligned(before.block(determinant, series_numbers=changed), after.block(determinant, series_numbers=changed))
+
+
+def _add_changes(
+    result: Diff,
+    determinant: Determinant,
+    runs: tuple[StoredRun, StoredRun],
+    blocks: tuple[Block, Block],
+    rows_shown: int,
+) -> None:
+    was_read = any(run.was_read(determinant) for run in runs)
+    rows = side_by_side(*blocks, differing(*blocks, None if was_read else Decimal(0)).arg_true(), ("before", "after"))
+    old, new = (_overridden_cells(determinant, run, blocks[0]) for run in runs)
+    overrides = {cell: f"{text} (withdrawn)" for cell, text in old.items()} | new
+    is_cause = pl.lit(was_read) | pl.col("cell").is_in(list(overrides))
+    causes, followed = rows.filter(is_cause), rows.filter(~is_cause)
+    if followed.height:
+        summary = (determinant.name, followed.height, followed["difference"].sum(), determinant.unit)
+        result.followed.append(dict(zip(FOLLOWED_COLUMNS, summary, strict=True)))
+    if causes.height > rows_shown:
+        result.notes.append(
+            f"{determinant.name} has {causes.height:,} changed values; the {rows_shown} largest are listed."
+        )
+    if causes.is_empty():
+        return
+    extracts = [run.extract(determinant, blocks[0]) for run in reversed(runs) if run.was_read(determinant)]
+    kind = "rate" if determinant.unit == RATE else "standing" if determinant.standing else "input"
+    for row in causes.head(rows_shown).iter_rows(named=True):
+        cell, key = row["cell"], key_of(row, blocks[0])
+        cited = extracts[0 if row["after"] is not None else -1].cite(cell) if extracts else None
+        result.causes.append(
+            {
+                "kind": "override" if cell in overrides else kind,
+                "determinant": determinant.name,
+                "key": key,
+                "where": describe_row(key),
+                **{name: row[name] for name in ("before", "after", "difference")},
+                "source": overrides.get(cell) or cited,
+            }
+        )
+
+
+def _overridden_cells(determinant: Determinant, run: StoredRun, block: Block) -> dict[int, str]:
+    cells = {}
+    for row in (row for row in run.overridden if row["determinant"] == determinant.name):
+        series = block.matching({name: row["attributes"].get(name, "") for name in block.attributes}).series
+        for position in positions(series, block.series):
+            cells[position * block.slots + row["slot"]] = f"override {row['override_id']}: {row['reason']}"
+    return cells
+
+
+def _dollars(before: StoredRun, after: StoredRun) -> list[dict[str, Any]]:
+    old, new = (
+        {line.key: line.current_amount for line in stored_statement(run.session, run.record.run_id)}
+        for run in (before, after)
+    )
+    rows = []
+    for key in sorted(old.keys() | new.keys()):
+        was, now = (amounts.get(key, rounded(Decimal(0))) for amounts in (old, new))
+        if was != now:
+            rows.append(dict(zip(DOLLAR_COLUMNS, (*key, was, now, EXACT.subtract(now, was)), strict=True)))
+    return sorted(rows, key=lambda row: -abs(row["difference"]))

@@ -1,0 +1,21 @@
+"""How the attributes of a formula's result relate to those of the determinants in it."""
+
+from collections.abc import Iterator, Mapping
+
+from settlement.formula.expressions import Determinant, Expression, Relabel
+
+
+def carried_down(node: Expression, operand: Expression, bound: Mapping[str, str]) -> dict[str, str]:
+    """What is known of an operand's attributes, given `bound` for those of the node."""
+    if isinstance(node, Relabel):
+        old_names = {new: old for old, new in node.renamed.items()}
+        return {old_names.get(name, name): text for name, text in bound.items() if name not in node.added}
+    return {name: text for name, text in bound.items() if name in operand.attributes}
+
+
+def bindings(node: Expression, bound: Mapping[str, str]) -> Iterator[tuple[Determinant, dict[str, str]]]:
+    """Each use of a determinant in the expression, with what `bound` fixes of its attributes there."""
+    if isinstance(node, Determinant):
+        yield node, dict(bound)
+    for operand in node.operands:
+        yield from bindings(operand, carried_down(node, operand, bound))

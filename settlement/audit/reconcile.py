@@ -1,0 +1,217 @@
+"""Compares a run with someone else's figures, and tells causes from symptoms.
+
+Their differing values are put in place of ours, operands first, and everything downstream is calculated again. A
+value of theirs that this reproduces is a symptom. One that it does not is a cause.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal
+from functools import cache
+from typing import Any
+
+import polars as pl
+
+from settlement.audit.compare import aligned, differing, key_of, side_by_side
+from settlement.audit.lineage import bindings
+from settlement.billing.overrides import Overrider, load_overrides
+from settlement.formula.attributes import BA
+from settlement.formula.block import ANCHOR, Block, describe_row, positions
+from settlement.formula.calculation import DOLLARS
+from settlement.formula.evaluate import Evaluator
+from settlement.formula.expressions import Determinant
+from settlement.formula.extract import Extract
+from settlement.formula.numbers import EXACT, published
+from settlement.formula.worksheet import checked_result
+from settlement.store.stored_run import StoredRun
+
+CAUSE_COLUMNS = (
+    "cause",
+    "determinant",
+    "where",
+    "status",
+    "ours",
+    "theirs",
+    "difference",
+    "our_source",
+    "their_source",
+)
+AMOUNT_COLUMNS = (
+    "ba_id",
+    "charge_code",
+    "line_type",
+    "ours",
+    "theirs",
+    "difference",
+    "theirs_is",
+    "earliest",
+    "causes",
+)
+DIFFERENCE_COLUMNS = ("determinant", "where", "status", "ours", "theirs", "difference", "role")
+_CAUSE = "_cause"
+
+
+@dataclass
+class Reconciliation:
+    run_id: int
+    compared: int = 0
+    causes: list[dict[str, Any]] = field(default_factory=list)
+    amounts: list[dict[str, Any]] = field(default_factory=list)
+    differences: list[dict[str, Any]] = field(default_factory=list)
+
+    @property
+    def headline(self) -> str:
+        if not self.differences:
+            return f"All {self.compared:,} values agree with run {self.run_id}."
+        missing = sum(row["status"] != "differs" for row in self.differences)
+        return (
+            f"{len(self.differences):,} of {self.compared:,} values differ from run {self.run_id} ({missing:,} missing on "
+            f"one side), from {len(self.causes):,} cause{'s' * (len(self.causes) != 1)}."
+        )
+
+
+class Reconciler:
+    def __init__(self, run: StoredRun, tolerance: Decimal, dollar_tolerance: Decimal, ba_id: str | None) -> None:
+        self._run, self._tolerance, self._dollar_tolerance, self._ba_id = run, tolerance, dollar_tolerance, ba_id
+        self._ours = cache(run.block)
+        self._overrider = Overrider(load_overrides(run.session, run.record.override_ids))
+        # Determinants as they would be with the causes found so far, and which causes reach which of their series.
+        self._with_causes: dict[Determinant, Block] = {}
+        self._reached: dict[Determinant, pl.DataFrame] = {}
+        self._result = Reconciliation(run.record.run_id)
+
+    def reconcile(self, figures: Mapping[str, Extract]) -> Reconciliation:
+        for determinant in self._run.catalog:
+            self._recalculate(determinant)
+            if determinant.name in figures:
+                self._compare(determinant, figures[determinant.name])
+        for calculation in self._run.catalog.calculations.values():
+            for line in calculation.statement_lines:
+                self._add_amounts(
+                    str(calculation.charge_code), line.line_type, line.amount, figures.get(line.amount.name)
+                )
+        self._result.amounts.sort(key=lambda row: -abs(row["difference"]))
+        return self._result
+
+    def _current(self, determinant: Determinant) -> Block:
+        return self._with_causes.get(determinant) or self._ours(determinant)
+
+    def _recalculate(self, determinant: Determinant) -> None:
+        formula, record = determinant.formula, self._run.record
+        if (
+            formula is None
+            or self._run.was_read(determinant)
+            or determinant.calculation not in (record.calculations or ())
+        ):
+            return
+        own_names = {name: name for name in determinant.attributes}
+        uses = [(operand, bound) for operand, bound in bindings(formula, own_names) if operand in self._reached]
+        if not uses:
+            return
+        evaluate = Evaluator(self._run.day, record.run_type, self._current)
+        recalculated = self._overrider(determinant, checked_result(evaluate, determinant.name, formula))
+        ours, block = aligned(self._ours(determinant), recalculated)
+        changed = ours.series[(differing(ours, block, None).arg_true() // ours.slots).unique()]
+        if changed.height:
+            self._with_causes[determinant] = recalculated
+            reaching = (
+                self._reached[operand].select(ANCHOR, _CAUSE, **{new: old for old, new in bound.items()})
+                for operand, bound in uses
+            )
+            self._reached[determinant] = pl.concat(
+                changed.join(each.unique(), on=[name for name in each.columns if name != _CAUSE]) for each in reaching
+            ).unique()
+
+    def _in_scope(self, block: Block) -> Block:
+        return block.matching({BA: self._ba_id}) if self._ba_id else block
+
+    def _compare(self, determinant: Determinant, figures: Extract) -> None:
+        tolerance = self._dollar_tolerance if determinant.unit == DOLLARS else self._tolerance
+        current, theirs = aligned(self._current(determinant), self._in_scope(figures.block))
+        ours, theirs = aligned(self._ours(determinant), theirs)
+        current, _ = aligned(current, theirs)
+        if not self._ba_id:
+            scope = pl.repeat(True, ours.series.height, eager=True)
+        elif BA in ours.attributes:
+            scope = ours.series[BA] == self._ba_id
+        else:
+            # One coordinator's file holds only the contracts and areas that concern it.
+            scope = positions(ours.series, figures.block.series).is_not_null()
+        in_scope = pl.Series(scope.to_numpy().repeat(ours.slots))
+        self._result.compared += int((in_scope & (ours.values.is_not_null() | theirs.values.is_not_null())).sum())
+        differs = differing(ours, theirs, tolerance) & in_scope
+        unexplained = differing(current, theirs, tolerance) & in_scope
+        is_cause = differs & unexplained
+        if unexplained.any():
+            # Where they agree with us in spite of an earlier cause, that cause stops here.
+            values = theirs.values.zip_with(is_cause, ours.values.zip_with(unexplained, current.values))
+            self._with_causes[determinant] = current.with_values(values).pruned()
+        if differs.any():
+            self._list(determinant, ours, theirs, differs, is_cause, figures)
+
+    def _list(
+        self,
+        determinant: Determinant,
+        ours: Block,
+        theirs: Block,
+        differs: pl.Series,
+        is_cause: pl.Series,
+        figures: Extract,
+    ) -> None:
+        our_lines = self._run.extract(determinant, ours) if self._run.was_read(determinant) else None
+        their_rows = positions(ours.series, figures.block.series)
+        new_causes = []
+        for row in side_by_side(ours, theirs, differs.arg_true(), ("ours", "theirs")).iter_rows(named=True):
+            cell, key = row["cell"], key_of(row, ours)
+            series, slot = divmod(cell, ours.slots)
+            status = (
+                "missing in ours"
+                if row["ours"] is None
+                else "missing in theirs"
+                if row["theirs"] is None
+                else "differs"
+            )
+            listed = {"determinant": determinant.name, "key": key, "where": describe_row(key), "status": status}
+            listed |= {name: row[name] for name in ("ours", "theirs", "difference")}
+            self._result.differences.append(listed | {"role": "cause" if is_cause[cell] else "symptom"})
+            if is_cause[cell]:
+                number = len(self._result.causes) + 1
+                sources = {
+                    "our_source": None
+                    if row["ours"] is None
+                    else our_lines.cite(cell) or "override"
+                    if our_lines
+                    else "calculated",
+                    "their_source": None
+                    if row["theirs"] is None
+                    else figures.cite(their_rows[series] * ours.slots + slot),
+                }
+                self._result.causes.append({"cause": number} | listed | sources)
+                new_causes.append((series, number))
+        if new_causes:
+            rows, numbers = zip(*new_causes, strict=True)
+            reached = ours.series[list(rows)].with_columns(pl.Series(_CAUSE, numbers))
+            self._reached[determinant] = pl.concat([reached, self._reached.get(determinant, reached.clear())])
+
+    def _add_amounts(self, charge_code: str, line_type: str, amount: Determinant, figures: Extract | None) -> None:
+        """If they give no amount, it is what their other figures imply."""
+        if amount not in self._reached:
+            return
+        ours, theirs = (
+            dict(self._in_scope(block).rows().group_by(BA).agg(published(pl.col("value")).sum()).iter_rows())
+            for block in (self._ours(amount), figures.block if figures else self._current(amount))
+        )
+        for ba_id, numbers in (
+            self._reached[amount].group_by(BA).agg(pl.col(_CAUSE).unique().sort()).sort(BA).iter_rows()
+        ):
+            difference = EXACT.subtract(theirs.get(ba_id, Decimal(0)), ours.get(ba_id, Decimal(0)))
+            if abs(difference) > self._dollar_tolerance:
+                earliest = ", ".join(
+                    dict.fromkeys(self._result.causes[number - 1]["determinant"] for number in numbers)
+                )
+                listed = ", ".join(map(str, numbers[:20])) + (
+                    f" and {len(numbers) - 20:,} more" if len(numbers) > 20 else ""
+                )
+                row = (ba_id, charge_code, line_type, ours.get(ba_id), theirs.get(ba_id), difference)
+                basis = "given" if figures else "implied"
+                self._result.amounts.append(dict(zip(AMOUNT_COLUMNS, (*row, basis, earliest, listed), strict=True)))

@@ -1,0 +1,186 @@
+"""Commands that question stored runs."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from settlement.cli.options import (
+    AnyTradeDate,
+    Coordinator,
+    RunId,
+    Selectors,
+    ViewFormat,
+    ViewFormatOption,
+    connected,
+    decimal_option,
+)
+from settlement.cli.terminal import console, destination, say, show_findings, show_table
+from settlement.errors import UsageError
+
+if TYPE_CHECKING:
+    from rich.tree import Tree
+
+    from settlement.audit.explain import Explanation
+
+DIFFERENCES_FOUND = 4
+
+Limit = Annotated[int, typer.Option(min=1, help="How many rows to list, largest first.")]
+
+
+def explain(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="A determinant.")],
+    selectors: Selectors = None,
+    trade_date: AnyTradeDate = None,
+    run_id: RunId = None,
+    depth: Annotated[int | None, typer.Option(min=0, help="How many formulas to go down. By default all.")] = None,
+    top: Annotated[int, typer.Option(min=1, help="How many contributors to a sum to show.")] = 3,
+    form: ViewFormatOption = ViewFormat.TABLE,
+) -> None:
+    """Show a value's formula with the numbers put in, and so on down to extract file and line."""
+    from settlement.audit.explain import Explainer
+    from settlement.audit.selection import parse_selectors
+    from settlement.reports import as_json
+    from settlement.store.stored_run import StoredRun
+
+    with connected() as session:
+        run = StoredRun.find(session, trade_date, run_id)
+        explanation = Explainer(run, top).explain(name, parse_selectors(selectors or []), depth)
+    if form is ViewFormat.JSON:
+        print(as_json({"run_id": run.record.run_id, "trade_date": run.day.date} | explanation.as_json()))
+    else:
+        console().print(f"Run {run.record.run_id} ({run.record.run_type}) of {run.day.date}", style="dim")
+        console().print(_tree(explanation, None))
+
+
+def _tree(node: Explanation, parent: Explanation | None) -> Tree:
+    from rich.text import Text
+    from rich.tree import Tree
+
+    from settlement.formula.block import describe_row
+    from settlement.formula.numbers import plain, rounded
+
+    label = Text.assemble(("condition: " if node.is_condition else "", "dim"), (node.determinant.name, "bold"))
+    inherited = parent.selectors if parent else {}
+    if where := describe_row({name: text for name, text in node.selectors.items() if inherited.get(name) != text}):
+        label.append(f" [{where}]")
+    if node.value is not None:
+        label.append(f" = {plain(node.value)} {node.determinant.unit}", "cyan")
+    if node.origin or node.shown_above:
+        label.append(f"  <- {node.origin or 'as above'}", "green")
+    if node.worked and node.formula:
+        cited = (
+            node.determinant.section
+            if parent and parent.guide == node.guide
+            else f"{node.guide}, {node.determinant.section}"
+        )
+        label.append(f"\n  = {node.formula}  ({cited})", "dim")
+    if len(node.worked) > 1:
+        label.append(f"\n  = {node.worked_text()}")
+    tree = Tree(label, guide_style="dim")
+    tree.children = [_tree(operand, node) for operand in node.operands]
+    for count, total in node.remainders:
+        tree.add(Text(f"remainder of {count:,} more = {plain(rounded(total))}", "dim"))
+    return tree
+
+
+def _section(title: str, rows: Sequence[Mapping[str, Any]], columns: Sequence[str], limit: int | None = None) -> None:
+    from settlement.reports import frame
+
+    if rows:
+        shown = rows[:limit]
+        show_table(
+            frame(shown, columns), title + (f" ({len(shown)} of {len(rows):,})" if len(shown) < len(rows) else "")
+        )
+
+
+def diff(
+    run_ids: Annotated[list[int] | None, typer.Argument(metavar="[RUN RUN]", help="By default the last two.")] = None,
+    trade_date: AnyTradeDate = None,
+    limit: Annotated[int, typer.Option(min=1, help="How many changed values to list for each input.")] = 20,
+    form: ViewFormatOption = ViewFormat.TABLE,
+) -> None:
+    """Show which inputs, rates or overrides changed between two runs, what followed, and the dollars."""
+    from settlement.audit import diff as differ
+    from settlement.reports import as_json
+
+    with connected() as session:
+        result = differ.diff(*differ.runs_to_compare(session, trade_date, run_ids or []), limit)
+    if form is ViewFormat.JSON:
+        print(as_json(vars(result)))
+        return
+    console().print(f"{result.trade_date}: from run {result.before_run_id} to run {result.after_run_id}", style="bold")
+    for note in result.notes + ["No value changed."] * (not result.causes and not result.followed):
+        console().print(note)
+    _section("What changed", result.causes, differ.CAUSE_COLUMNS)
+    _section("What followed", result.followed, differ.FOLLOWED_COLUMNS)
+    _section("Dollars", result.dollars, differ.DOLLAR_COLUMNS)
+
+
+def reconcile(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="Their figures, with a determinant column.")],
+    trade_date: AnyTradeDate = None,
+    run_id: RunId = None,
+    ba_id: Coordinator = None,
+    tolerance: Annotated[Decimal, decimal_option("Differences up to this are ignored.")] = Decimal("0.000001"),
+    dollar_tolerance: Annotated[Decimal | None, decimal_option("Another tolerance for dollar amounts.")] = None,
+    evidence: Annotated[Path | None, typer.Option(dir_okay=False, help="Write an xlsx workbook for a dispute.")] = None,
+    limit: Limit = 20,
+    form: ViewFormatOption = ViewFormat.TABLE,
+) -> None:
+    """Compare a run with someone else's figures, and name the earliest cause of each difference."""
+    from settlement.audit import reconcile as reconciler
+    from settlement.audit.evidence import write_evidence
+    from settlement.ingest.figures import read_figures
+    from settlement.reports import as_json
+    from settlement.settings import load_settings
+    from settlement.store.stored_run import StoredRun
+
+    dollars = tolerance if dollar_tolerance is None else dollar_tolerance
+    if min(tolerance, dollars) < 0:
+        raise UsageError("A tolerance cannot be negative.")
+    with connected() as session:
+        run = StoredRun.find(session, trade_date, run_id)
+        figures, found = read_figures(file, run.catalog, run.day, load_settings().reading)
+        show_findings(found)
+        result = reconciler.Reconciler(run, tolerance, dollars, ba_id).reconcile(figures)
+        if evidence:
+            with destination(evidence) as stream:
+                terms = {"Their file": file, "Tolerance": tolerance, "Dollar tolerance": dollars}
+                write_evidence(run, result, terms, stream)
+    if form is ViewFormat.JSON:
+        print(as_json(vars(result)))
+    else:
+        console().print(result.headline, style="bold")
+        _section("Causes", result.causes, reconciler.CAUSE_COLUMNS, limit)
+        _section("Amounts", result.amounts, reconciler.AMOUNT_COLUMNS, limit)
+        missing = [row for row in result.differences if row["status"] != "differs"]
+        _section("Missing on one side", missing, reconciler.DIFFERENCE_COLUMNS, limit)
+    raise typer.Exit(DIFFERENCES_FOUND if result.differences else 0)
+
+
+def verify(trade_date: AnyTradeDate = None, run_id: RunId = None) -> None:
+    """Recompute a run from the lake, compare it with PostgreSQL, and report any difference or altered file."""
+    from settlement.audit import verify as verifier
+    from settlement.settings import load_settings
+    from settlement.store.lake import Lake
+    from settlement.store.stored_run import StoredRun
+
+    settings = load_settings()
+    with connected() as session:
+        run = StoredRun.find(session, trade_date, run_id)
+        problems = verifier.verify(run, Lake(settings.locate(settings.lake)))
+        values = sum(listed.value_count for listed in run.listed.values())
+    for problem in problems:
+        console().print(problem, soft_wrap=True)
+    if problems:
+        say(f"Run {run.record.run_id} does not verify.", "red")
+        raise typer.Exit(DIFFERENCES_FOUND)
+    say(
+        f"Run {run.record.run_id} is intact: {len(run.record.files)} files and {values:,} values verified.",
+        "bold green",
+    )

@@ -1,0 +1,119 @@
+"""Commands that settle a day, and that list what has been settled."""
+
+from collections import Counter
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from settlement.cli.options import AnyTradeDate, Format, FormatOption, Output, RunId, TradeDate, connected
+from settlement.cli.terminal import progress, say, show_findings, show_table, write_rows
+from settlement.findings import Finding, Severity
+from settlement.validation.runner import runner
+
+Folder = Annotated[str, typer.Argument(metavar="FOLDER", help="The day's extracts: a folder or an S3 URL.")]
+RunType = Annotated[str | None, typer.Option(help="Such as T+9B. By default the initial type, and after that RERUN.")]
+
+_LINES_SHOWN = 20
+
+
+class Size(StrEnum):
+    SMALL = "small"
+    MARKET = "market"
+
+
+def run(
+    folder: Folder,
+    trade_date: TradeDate,
+    run_type: RunType = None,
+    reason: Annotated[str | None, typer.Option(help="Why, for the record.")] = None,
+    requested_by: Annotated[str | None, typer.Option(help="Who asked. By default your login.")] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the net effect and publish nothing.")] = False,
+    allow_missing: Annotated[
+        bool, typer.Option("--allow-missing", help="Confirm that extracts of the previous run are meant to be gone.")
+    ] = False,
+) -> None:
+    """Ingest, calculate, validate and publish a trade date. A later run of the date is a recalculation."""
+    runner.start()
+    from settlement.pipeline.run import Request
+    from settlement.pipeline.settle import settle
+    from settlement.reports import frame
+    from settlement.settings import load_settings
+
+    request = Request(folder, trade_date, run_type, requested_by, reason, dry_run, allow_missing)
+    with progress() as report:
+        result = settle(load_settings(), request, report)
+    show_findings(result.findings)
+    lines = result.statement
+    if lines and result.status != "unchanged":
+        shown = (
+            lines
+            if dry_run or len(lines) <= _LINES_SHOWN
+            else sorted(lines, key=lambda line: -abs(line.net_amount))[:_LINES_SHOWN]
+        )
+        title = (
+            "Statement" if len(shown) == len(lines) else f"The {len(shown)} largest of {len(lines):,} statement lines"
+        )
+        show_table(frame((line.as_row() for line in shown), list(lines[0].as_row())), title)
+    say(f"{result.headline} {_tally(result.findings)}", "bold green")
+
+
+def validate(folder: Folder, trade_date: TradeDate, run_type: RunType = None) -> None:
+    """Check a trade date's extracts as `run` would, with no database and nothing stored."""
+    runner.start()
+    from settlement.pipeline import settle
+    from settlement.settings import load_settings
+
+    with progress() as report:
+        found = settle.validate(load_settings(), folder, trade_date, run_type, report)
+    show_findings(found)
+    say(f"The extracts for {trade_date} pass. {_tally(found)}", "bold green")
+
+
+def _tally(found: list[Finding]) -> str:
+    warnings = Counter(finding.severity for finding in found)[Severity.WARNING]
+    return f"{warnings or 'No'} warning{'s' * (warnings != 1)}."
+
+
+def sample(
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="A new or empty folder.")],
+    trade_date: TradeDate,
+    size: Annotated[Size, typer.Option(help="Five coordinators, or about the whole market.")] = Size.SMALL,
+    seed: Annotated[int, typer.Option(min=0, help="The same seed and date give the same files.")] = 0,
+    scale: Annotated[int, typer.Option(min=1, max=20, help="That many times the size.")] = 1,
+    raw_sibr: Annotated[bool, typer.Option("--raw-sibr", help="Write bids in place of contract schedules.")] = False,
+) -> None:
+    """Write seeded synthetic extracts, with illustrative rates."""
+    from settlement.sample import write_sample
+
+    rows = write_sample(folder, trade_date, size, seed, scale, raw_sibr)
+    say(f"Wrote {rows:,} synthetic rows for {trade_date} to {folder}.")
+
+
+def list_runs(trade_date: AnyTradeDate = None, form: FormatOption = Format.TABLE, output: Output = None) -> None:
+    """List runs, whether published, refused or failed."""
+    columns = (
+        "run_id",
+        "trade_date",
+        "run_type",
+        "status",
+        "previous_run_id",
+        "published_at",
+        "requested_by",
+        "reason",
+    )
+    with connected() as session:
+        sql = "SELECT * FROM settlement.runs WHERE trade_date = coalesce(:day, trade_date) ORDER BY trade_date, run_id"
+        write_rows(session.rows(sql, day=trade_date), columns, form, output, "Runs")
+
+
+def findings(
+    trade_date: AnyTradeDate = None, run_id: RunId = None, form: FormatOption = Format.TABLE, output: Output = None
+) -> None:
+    """Show what a run's checks found. With --run, also of a run that was refused or failed."""
+    from settlement.store.runs import get_run, published_run
+
+    with connected() as session:
+        record = published_run(session, trade_date, None) if run_id is None else get_run(session, run_id)
+    write_rows(map(vars, record.findings), ("severity", "check_name", "message"), form, output, "Findings")

@@ -1,0 +1,91 @@
+"""Commands for the database, the web page and Airflow."""
+
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from settlement.cli.terminal import say
+from settlement.errors import SettlementError
+
+db = typer.Typer(help="The PostgreSQL that holds the results.", no_args_is_help=True)
+
+Port = Annotated[int, typer.Option(min=1, max=65535, help="The port, on loopback only.")]
+Dump = Annotated[Path, typer.Argument(metavar="FILE", dir_okay=False)]
+
+
+@db.command()
+def url() -> None:
+    """Print a URL that psql takes, starting the embedded server if need be."""
+    from settlement.settings import load_settings
+    from settlement.store.database import Database
+
+    database = Database(load_settings())
+    database.rows("SELECT 1")
+    print(database.url)
+
+
+@db.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})
+def psql(context: typer.Context) -> None:
+    """Open the psql that comes with the embedded server. Further arguments are passed to it."""
+    import os
+
+    from settlement.settings import load_settings
+    from settlement.store.database import Database
+    from settlement.store.embedded import installation
+
+    database = Database(load_settings())
+    database.rows("SELECT 1")
+    os.execv(installation() / "bin/psql", ["psql", f"--dbname={database.url}", *context.args])
+
+
+@db.command()
+def stop() -> None:
+    """Stop the embedded server."""
+    from settlement.settings import load_settings
+    from settlement.store.embedded import EmbeddedServer
+
+    say("Stopped." if EmbeddedServer(load_settings().home).stop() else "The embedded server is not running.")
+
+
+@db.command()
+def backup(file: Dump) -> None:
+    """Write the embedded database to a file. Copy the lake afterwards."""
+    from settlement.settings import load_settings
+    from settlement.store.backup import back_up
+
+    back_up(load_settings(), file)
+    say(f"Wrote {file}. Now copy the lake and the settings.")
+
+
+@db.command()
+def restore(file: Dump) -> None:
+    """Load a backup into a new SETTLEMENT_HOME."""
+    from settlement.settings import load_settings
+    from settlement.store import backup
+
+    backup.restore(load_settings(), file)
+    say("Restored. With the lake in place, `settlement verify` checks any run.")
+
+
+def serve(port: Port = 8050) -> None:
+    """Serve the read-only web page on this machine. It has no login."""
+    from settlement.web.standalone import serve as serve_page
+
+    serve_page(port, say)
+
+
+def up(
+    port: Port = 8080,
+    sample: Annotated[
+        bool, typer.Option("--sample", help="Put synthetic extracts that are due in an empty inbox.")
+    ] = False,
+) -> None:
+    """Run Airflow, with the settlement DAGs and web page, until Ctrl-C."""
+    if find_spec("airflow") is None:
+        raise SettlementError("Airflow is not installed. Install this package with its `airflow` extra.")
+    from settlement.scheduling.launcher import run_airflow
+    from settlement.settings import load_settings
+
+    run_airflow(load_settings(), port, sample, say)

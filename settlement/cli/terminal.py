@@ -1,0 +1,120 @@
+"""Data goes to standard output; progress, findings and errors to standard error. Users' text is never markup."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Any
+
+from rich.console import Console
+from rich.text import Text
+
+from settlement.cli.options import Format
+from settlement.errors import UsageError
+from settlement.findings import Finding, Severity
+
+if TYPE_CHECKING:
+    import polars as pl
+
+_STYLES = {Severity.INFO: "dim", Severity.WARNING: "yellow", Severity.ERROR: "red", Severity.FAULT: "red"}
+# Wide enough that nothing wraps in a pipe or a file.
+_UNWRAPPED = 2000
+
+
+def console(file: IO[str] | None = None) -> Console:
+    file = file or sys.stdout
+    return Console(file=file, markup=False, emoji=False, highlight=False, width=None if file.isatty() else _UNWRAPPED)
+
+
+def say(message: str, style: str | None = None) -> None:
+    console(sys.stderr).print(message, style=style, soft_wrap=True)
+
+
+def show_findings(findings: Iterable[Finding]) -> None:
+    for finding in findings:
+        say(str(finding), _STYLES[finding.severity])
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str], None]]:
+    """A spinner on a terminal, and a line for each step in a log."""
+    if not sys.stderr.isatty():
+        yield lambda step: say(f"... {step.replace('_', ' ')}")
+        return
+    with console(sys.stderr).status("starting") as status:
+        yield lambda step: status.update(step.replace("_", " "))
+
+
+def show_table(table: pl.DataFrame, title: str | None = None, file: IO[str] | None = None) -> None:
+    from rich import box
+    from rich.table import Table
+
+    from settlement.reports import readable
+
+    shown = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    columns = [column for column in table if column.null_count() < len(column)] or table.get_columns()
+    for column in columns:
+        numeric = column.dtype.is_numeric()
+        shown.add_column(
+            column.name.replace("_", " "), justify="right" if numeric else "left", overflow="fold", no_wrap=numeric
+        )
+    for row in zip(*columns, strict=True):
+        shown.add_row(*(Text(readable(cell)) for cell in row))
+    out = console(file)
+    if title:
+        out.print(f"\n{title}", style="bold")
+    out.print(shown)
+
+
+@contextmanager
+def destination(output: Path | None) -> Iterator[IO[bytes]]:
+    """A file appears whole or not at all."""
+    if output is None or (output.exists() and not output.is_file()):
+        with output.open("wb") if output else open(sys.stdout.fileno(), "wb", closefd=False) as stream:
+            yield stream
+        return
+    partial = output.with_name(f".{output.name}.partial")
+    try:
+        with partial.open("wb") as stream:
+            yield stream
+        partial.replace(output)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def check_destination(form: Format, output: Path | None) -> None:
+    if form is Format.XLSX and output is None and sys.stdout.isatty():
+        raise UsageError("A workbook cannot be shown on a terminal. Add --output FILE.xlsx.")
+
+
+def write_frames(frames: Iterable[pl.DataFrame], form: Format, output: Path | None, sheet: str) -> None:
+    import io
+
+    import polars as pl
+
+    from settlement import reports
+
+    check_destination(form, output)
+    if form is Format.TABLE and output is None:
+        show_table(pl.concat(frames))
+        return
+    with destination(output) as stream:
+        if form is Format.CSV:
+            reports.write_csv(frames, stream)
+        elif form is Format.JSON:
+            reports.write_json(frames, stream)
+        elif form is Format.XLSX:
+            reports.write_xlsx({sheet: frames}, stream)
+        else:
+            show_table(pl.concat(frames), file=(text := io.StringIO()))
+            stream.write(text.getvalue().encode())
+
+
+def write_rows(
+    rows: Iterable[Mapping[Any, Any]], columns: Sequence[str], form: Format, output: Path | None, sheet: str
+) -> None:
+    from settlement.reports import frame
+
+    write_frames([frame(rows, columns)], form, output, sheet)
