@@ -45,7 +45,14 @@ def value_frames(blocks: Iterable[tuple[Determinant, Block]], attributes: Sequen
         )
 
 
-def write_csv(frames: Iterable[pl.DataFrame], stream: IO[bytes]) -> None:
+def write(frames: Iterable[pl.DataFrame], form: str, stream: IO[bytes], sheet: str) -> None:
+    if form == "xlsx":
+        write_xlsx({sheet: frames}, stream)
+    else:
+        {"csv": _write_csv, "json": _write_json}[form](frames, stream)
+
+
+def _write_csv(frames: Iterable[pl.DataFrame], stream: IO[bytes]) -> None:
     for position, table in enumerate(frames):
         safe = table.with_columns(pl.col(pl.String).str.replace(_FORMULA_START, "'${1}"))
         stream.write(safe.write_csv(include_header=position == 0).encode())
@@ -58,7 +65,7 @@ def as_json(data: Any, indent: int | None = 2) -> str:
     )
 
 
-def write_json(frames: Iterable[pl.DataFrame], stream: IO[bytes]) -> None:
+def _write_json(frames: Iterable[pl.DataFrame], stream: IO[bytes]) -> None:
     separator = b"\n"
     stream.write(b"[")
     for table in frames:
@@ -104,9 +111,14 @@ def _add_sheet(workbook: Any, title: str, table: pl.DataFrame, bold: Any) -> Any
     return sheet
 
 
-def readable(value: Any) -> str:
-    """For tables on a screen: thousands separators, and no zeros beyond the cents."""
+def readable(value: Any, places: int = 2) -> str:
+    """For a screen: with thousands separators, and at least `places` decimal places. Nothing is rounded."""
     if not isinstance(value, Decimal):
         return "" if value is None else str(value)
     whole, _, fraction = f"{value or abs(value):,f}".partition(".")
-    return f"{whole}.{fraction.rstrip('0').ljust(2, '0')}"
+    return f"{whole}.{fraction.rstrip('0').ljust(places, '0')}"
+
+
+def places_needed(values: Iterable[Any]) -> int:
+    """With this many places, the decimal points of a column line up."""
+    return max((len(readable(value).partition(".")[2]) for value in values if isinstance(value, Decimal)), default=2)

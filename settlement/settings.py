@@ -54,8 +54,8 @@ class Reading(Section):
 class Validation(Section):
     # Names of warnings to treat as refusals.
     refuse: list[str] = []
-    swing_percent: Decimal = Field(Decimal(20), ge=0)
-    swing_dollars: Decimal = Field(Decimal(100), ge=0)
+    swing_percent: Decimal = Field(default=Decimal(20), ge=0)
+    swing_dollars: Decimal = Field(default=Decimal(100), ge=0)
 
 
 class Calendar(Section):
@@ -65,20 +65,19 @@ class Calendar(Section):
 
 class Schedule(Section):
     first_trade_date: date | None = None
-    required: list[str] = ["CAISOGMCSystemOperationsChargeRate", "DispatchIntervalCheckedOutInterchangeQuantity"]
+    required: list[str] = ["its", "meter", "sibr"]
     ready_file: str | None = None
-    quiet_seconds: float = Field(120, ge=0)
-    poll_seconds: float = Field(300, gt=0)
-    wait_hours: float = Field(12, ge=0)
-    optional_grace_days: int = Field(30, ge=0)
-    parallel_runs: int = Field(2, ge=1)
-    retry_seconds: float = Field(60, ge=0)
+    quiet_seconds: float = Field(default=120, ge=0)
+    poll_seconds: float = Field(default=300, gt=0)
+    wait_hours: float = Field(default=12, ge=0)
+    parallel_runs: int = Field(default=2, ge=1)
+    retry_seconds: float = Field(default=60, ge=0)
     notifier: str | None = None
 
 
 class Settings(Section):
     home: Path
-    database_url: str | None = Field(None, repr=False)
+    database_url: str | None = Field(default=None, repr=False)
     lake: str = "lake"
     inbox: str = "inbox"
     standing: str = "standing"

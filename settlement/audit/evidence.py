@@ -35,7 +35,8 @@ def write_evidence(run: StoredRun, result: Reconciliation, terms: Mapping[str, A
         **terms,
         "Difference": "Theirs less ours. A charge to the coordinator is positive.",
     }
-    explainer, working = Explainer(run), []
+    explainer = Explainer(run)
+    working: list[dict[str, Any]] = []
     for cause in (cause for cause in result.causes[:CAUSES_WORKED] if cause["ours"] is not None):
         blank = dict.fromkeys(run.catalog[cause["determinant"]].attributes, "")
         selectors = blank | {name: str(text) for name, text in cause["key"].items()}

@@ -173,7 +173,8 @@ class Explainer:
             exact,
             "total",
         )
-        total.worked = _call("sum", [[value] for _, value in shown] + [[remainder]] * bool(others))
+        terms = [value for _, value in shown] + [remainder] * bool(others)
+        total.worked = _call("sum", [[term] for term in terms])
         total.remainders = [(others, remainder)] * bool(others)
         if levels:
             total.operands = [self._cell(determinant, *each, levels - 1, at == 0) for at, each in enumerate(shown)]

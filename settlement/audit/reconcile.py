@@ -65,8 +65,8 @@ class Reconciliation:
             return f"All {self.compared:,} values agree with run {self.run_id}."
         missing = sum(row["status"] != "differs" for row in self.differences)
         return (
-            f"{len(self.differences):,} of {self.compared:,} values differ from run {self.run_id} ({missing:,} missing on "
-            f"one side), from {len(self.causes):,} cause{'s' * (len(self.causes) != 1)}."
+            f"{len(self.differences):,} of {self.compared:,} values differ from run {self.run_id} "
+            f"({missing:,} missing on one side), from {len(self.causes):,} cause{'s' * (len(self.causes) != 1)}."
         )
 
 

@@ -4,15 +4,21 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from settlement.formula.attributes import BA
+from settlement.formula.attributes import BA, in_order
 from settlement.formula.block import Block
 from settlement.formula.expressions import Determinant, upstream
+from settlement.reports import value_frames
 from settlement.store.stored_run import StoredRun
 
 
-def details(run: StoredRun, ba_id: str) -> Iterator[tuple[Determinant, Block]]:
-    """A determinant that has no coordinator is included only for the keys, such as an area, that are this one's alone."""
-    amounts = [line.amount for calculation in run.catalog.calculations.values() for line in calculation.statement_lines]
+def detail_frames(run: StoredRun, ba_id: str) -> Iterator[pl.DataFrame]:
+    blocks = list(_details(run, ba_id))
+    return value_frames(blocks, in_order(name for determinant, _ in blocks for name in determinant.attributes))
+
+
+def _details(run: StoredRun, ba_id: str) -> Iterator[tuple[Determinant, Block]]:
+    """Of a determinant with no coordinator, only the keys, such as an area, that are this one's alone."""
+    amounts = [run.catalog[name] for name in run.catalog.billed.values()]
     own_amounts = [amount for amount in amounts if run.index(amount, {BA: ba_id}).height]
     users: dict[Determinant, list[Determinant]] = {amount: [] for amount in own_amounts}
     for determinant in (pending := list(users)):

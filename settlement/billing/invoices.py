@@ -22,10 +22,12 @@ COLUMNS = (
 _UNBILLED = """
     WITH dated AS (
         SELECT *, CAST(date_trunc(unit, CAST(trade_date AS timestamp)) AS date) AS period_start
-        FROM settlement.billing_status, LATERAL (SELECT CASE bill_period WHEN 'weekly' THEN 'week' ELSE 'month' END) u (unit)
+        FROM settlement.billing_status,
+            LATERAL (SELECT CASE bill_period WHEN 'weekly' THEN 'week' ELSE 'month' END) u (unit)
         WHERE invoice_id IS NULL AND ba_id = coalesce(:ba_id, ba_id)
     ), unbilled AS (
-        SELECT * FROM dated, LATERAL (SELECT CAST(period_start + CAST('1 ' || unit AS interval) AS date) - 1) e (period_end)
+        SELECT * FROM dated,
+            LATERAL (SELECT CAST(period_start + CAST('1 ' || unit AS interval) AS date) - 1) e (period_end)
         WHERE coalesce(CAST(:day AS date) BETWEEN period_start AND period_end, period_end < :today)
     )
 """
@@ -72,9 +74,11 @@ def preview_invoices(
     """What `issue_invoices` would bill, without using up invoice numbers."""
     sql = f"""
         {_UNBILLED}, lines AS (
-            SELECT {_PERIOD}, charge_code, round(sum(net_amount), 2) AS amount FROM unbilled GROUP BY {_PERIOD}, charge_code
+            SELECT {_PERIOD}, charge_code, round(sum(net_amount), 2) AS amount
+            FROM unbilled GROUP BY {_PERIOD}, charge_code
         )
-        SELECT NULL AS invoice_id, 'PREVIEW' AS document_type, *, sum(amount) OVER (PARTITION BY {_PERIOD}) AS total_amount
+        SELECT NULL AS invoice_id, 'PREVIEW' AS document_type, *,
+            sum(amount) OVER (PARTITION BY {_PERIOD}) AS total_amount
         FROM lines ORDER BY period_start, bill_period, ba_id, charge_code
     """
     return session.rows(sql, day=day_in_period, today=today, ba_id=ba_id)

@@ -93,9 +93,10 @@ def statement_findings(
         swings.sort(key=lambda line: -abs(line.net_amount))
         first = swings[0]
         message = (
-            f"{len(swings):,} statement line(s) moved by more than {limits.swing_percent} % and ${limits.swing_dollars} "
-            f"since the previous run. The largest: {first.ba_id}, charge code {first.charge_code}, from "
-            f"{first.previous_amount:f} to {first.current_amount:f}. `settlement diff` shows why."
+            f"{len(swings):,} statement line(s) moved by more than {limits.swing_percent} % and "
+            f"${limits.swing_dollars} since the previous run. The largest: {first.ba_id}, charge code "
+            f"{first.charge_code}, from {first.previous_amount:f} to {first.current_amount:f}. "
+            "`settlement diff` shows why."
         )
         samples = [{key: str(value) for key, value in line.as_row().items()} for line in swings[:5]]
         findings.append(Finding(Severity.WARNING, "swing", message, samples))

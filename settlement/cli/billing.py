@@ -66,9 +66,7 @@ def statement(
 ) -> None:
     """Show a run's current, previous and net amounts for each coordinator and charge code."""
     from settlement.billing import statements
-    from settlement.billing.details import details as details_of
-    from settlement.formula.attributes import in_order
-    from settlement.reports import value_frames
+    from settlement.billing.details import detail_frames
     from settlement.store.stored_run import StoredRun
 
     with connected() as session:
@@ -87,9 +85,7 @@ def statement(
         elif ba_id is None:
             raise UsageError("A details file is for one coordinator. Add --ba.")
         else:
-            blocks = list(details_of(run, ba_id))
-            attributes = in_order(name for determinant, _ in blocks for name in determinant.attributes)
-            write_frames(value_frames(blocks, attributes), form, output, "Details")
+            write_frames(detail_frames(run, ba_id), form, output, "Details")
 
 
 def invoice(
@@ -117,9 +113,7 @@ def invoice(
         else:
             rows = invoices.issue_invoices(session, period, today(), ba_id, current_user())
     if rows and not issued and not dry_run:
-        say(
-            f"Issued {len({row['invoice_id'] for row in rows})} document(s). `settlement invoice --issued` shows them again."
-        )
+        say("These are now issued. `settlement invoice --issued` shows them again.")
     elif not rows:
         say("No invoice has been issued." if issued else "There is nothing to bill.")
     write_rows(rows, invoices.COLUMNS, form, output, "Invoices")

@@ -51,7 +51,7 @@ def show_table(table: pl.DataFrame, title: str | None = None, file: IO[str] | No
     from rich import box
     from rich.table import Table
 
-    from settlement.reports import readable
+    from settlement.reports import places_needed, readable
 
     shown = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     columns = [column for column in table if column.null_count() < len(column)] or table.get_columns()
@@ -60,8 +60,9 @@ def show_table(table: pl.DataFrame, title: str | None = None, file: IO[str] | No
         shown.add_column(
             column.name.replace("_", " "), justify="right" if numeric else "left", overflow="fold", no_wrap=numeric
         )
+    places = [places_needed(column) for column in columns]
     for row in zip(*columns, strict=True):
-        shown.add_row(*(Text(readable(cell)) for cell in row))
+        shown.add_row(*(Text(readable(*cell)) for cell in zip(row, places, strict=True)))
     out = console(file)
     if title:
         out.print(f"\n{title}", style="bold")
@@ -101,15 +102,11 @@ def write_frames(frames: Iterable[pl.DataFrame], form: Format, output: Path | No
         show_table(pl.concat(frames))
         return
     with destination(output) as stream:
-        if form is Format.CSV:
-            reports.write_csv(frames, stream)
-        elif form is Format.JSON:
-            reports.write_json(frames, stream)
-        elif form is Format.XLSX:
-            reports.write_xlsx({sheet: frames}, stream)
-        else:
+        if form is Format.TABLE:
             show_table(pl.concat(frames), file=(text := io.StringIO()))
             stream.write(text.getvalue().encode())
+        else:
+            reports.write(frames, form, stream, sheet)
 
 
 def write_rows(

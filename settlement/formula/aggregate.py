@@ -32,13 +32,18 @@ def aggregate(block: Block, operator: str, attributes: Sequence[str], grain: Gra
         _refuse_overflow(units, per_slot * per_group)
     if per_slot > 1:
         summed = units.fill_null(0).reshape((-1, per_slot)).arr.sum()
-        units = pl.select(pl.when(pl.Series(block.present.reshape(-1, per_slot).any(axis=1))).then(summed)).to_series()
+        units = pl.select(pl.when(pl.Series(_any_within(block, slots).ravel())).then(summed)).to_series()
     return Block(series, as_values(_across_series(units, operator, groups, slots)), grain, block.day)
+
+
+def _any_within(block: Block, slots: int) -> np.ndarray:
+    """For each series, which of its `slots` coarser periods have a value."""
+    return np.asarray(block.present.reshape(block.series.height, slots, -1).any(axis=2))
 
 
 def _any(block: Block, groups: np.ndarray, group_count: int, slots: int) -> pl.Series:
     order = np.argsort(groups, kind="stable")
-    present = block.present.reshape(len(groups), slots, -1).any(axis=2)[order]
+    present = _any_within(block, slots)[order]
     found = np.logical_or.reduceat(present, np.searchsorted(groups[order], np.arange(group_count)), axis=0)
     return pl.select(value=pl.when(pl.Series(found.ravel())).then(pl.lit(Decimal(1), VALUE))).to_series()
 

@@ -15,6 +15,7 @@ from settlement.ingest.table import Table, over_limit
 from settlement.ingest.typed import is_workbook, read_parquet, read_workbook
 from settlement.settings import Limits
 
+_PARQUET, _ZIP = b"PAR1", b"PK\x03\x04"
 _MAX_NESTING = 3
 _MAX_MEMBERS = 10_000
 _CHUNK_BYTES = 2**20
@@ -30,7 +31,7 @@ class Unpacker:
         self._limits, self._packed_size, self._unpacked = limits, packed_size, 0
 
     def members(self, name: str, content: bytes, depth: int = 0) -> Iterator[tuple[str, bytes]]:
-        is_gzip, is_zip = content.startswith(b"\x1f\x8b"), content.startswith((b"PK\x03\x04", b"PK\x05\x06"))
+        is_gzip, is_zip = content.startswith(b"\x1f\x8b"), content.startswith((_ZIP, b"PK\x05\x06"))
         if not is_gzip and not is_zip:
             yield name, content
             return
@@ -76,12 +77,16 @@ class Unpacker:
             raise Unreadable("over_limit", message)
 
 
+def is_typed(content: bytes) -> bool:
+    return content.startswith((_PARQUET, _ZIP))
+
+
 def tables_in(name: str, content: bytes, vocabulary: Vocabulary, limits: Limits, problems: Problems) -> list[Table]:
     if not content or content.isspace():
         raise Unreadable("empty_file", "The file is empty. Copy it again; an extract with no rows still has a header.")
-    if content.startswith(b"PAR1"):
+    if content.startswith(_PARQUET):
         return [read_parquet(name, content, limits)]
-    if content.startswith(b"PK\x03\x04"):
+    if content.startswith(_ZIP):
         if tables := read_workbook(name, content, vocabulary, limits, problems):
             return tables
         raise no_header()

@@ -30,7 +30,7 @@ _ROWS_THAT_SHOW_A_FORMAT = 10
 
 
 def read_delimited(name: str, content: bytes, vocabulary: Vocabulary, limits: Limits, problems: Problems) -> Table:
-    text = _as_utf8(content)
+    text = as_utf8(content)
     if re.match(rb"\s*<(\?xml|!doctype|html|[\w:]+[ >])", text[:1024], re.IGNORECASE):
         raise Unreadable(
             "not_a_table", "This is an XML or HTML page, probably an error. Download the extract again.", 1
@@ -49,7 +49,7 @@ def read_delimited(name: str, content: bytes, vocabulary: Vocabulary, limits: Li
     return table
 
 
-def _as_utf8(content: bytes) -> bytes:
+def as_utf8(content: bytes) -> bytes:
     encoding = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), None)
     if encoding is None and b"\0" in content[:2] and content[:2] != b"\0\0":
         encoding = "utf-16-le" if content[0] else "utf-16-be"

@@ -5,7 +5,7 @@ from difflib import get_close_matches
 
 import polars as pl
 
-from settlement.errors import UsageError
+from settlement.errors import SettlementError, UsageError
 from settlement.findings import Finding
 from settlement.formula.attributes import STANDARD_ATTRIBUTES
 from settlement.formula.catalog import Names
@@ -38,7 +38,10 @@ def load(file: SourceFile, reading: Reading) -> bytes:
             raise Unreadable("unreadable_file", "There is no such file, or it is a broken link. Check the path.")
         if (size := file.path.stat().st_size) > reading.limits.file_bytes:
             raise over_limit(f"The file has {size:,} bytes", "file_bytes", reading.limits)
-        return file.path.read_bytes()
+        content = file.path.read_bytes()
+        if not len(content) == size == file.path.stat().st_size:
+            raise SettlementError(f"{file.location} changed while it was being read. Try again once it is copied.")
+        return content
     except PermissionError:
         raise Unreadable("unreadable_file", "Permission to read the file is denied. Grant it.") from None
 

@@ -71,7 +71,7 @@ def read_minutes(text: str, day: TradeDay, in_utc: bool) -> int:
             what = "occurs twice" if day.hours > 24 else "does not exist"
             raise BadCell(
                 "ambiguous_time",
-                f"This Pacific time {what}, as the clocks change. Add the offset (-07:00 or -08:00), or use trade_hour.",
+                f"This Pacific time {what}, as the clocks change. Add -07:00 or -08:00, or use trade_hour.",
             )
     minutes, rest = divmod(moment - day.start, timedelta(minutes=1))
     if rest and 0 <= minutes < day.hours * 60:

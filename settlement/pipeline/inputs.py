@@ -15,13 +15,13 @@ from settlement.ingest.naming import named_by
 from settlement.ingest.problems import Problems, Unreadable
 from settlement.ingest.reader import Reader, load, unreadable
 from settlement.ingest.sources import SourceFile
+from settlement.pipeline.steps import FEEDS
 from settlement.settings import Reading
 from settlement.shipped import code_version
 from settlement.store.database import to_json
 from settlement.store.lake import AlteredFile, Lake, sha256
 from settlement.store.runs import InputFile, Part
 
-FEEDS = ("its", "meter", "sibr", "other")
 MAX_FINDINGS_PER_SEVERITY = 100
 _FILES_AT_ONCE = 2
 

@@ -48,7 +48,7 @@ def excused_residuals(catalog: Catalog, worksheet: Worksheet, overrider: Overrid
 def statement_residual(calculations: Sequence[Calculation], worksheet: Worksheet, lines: Sequence[Line]) -> Subject:
     """Each line's amount less its determinant's total, which is worked out by another route."""
     key = [BA, "charge_code", "line_type"]
-    schema = {**dict.fromkeys(key, pl.String), "value": VALUE}
+    schema = pl.Schema([*((name, pl.String()) for name in key), ("value", VALUE)])
     parts = [pl.DataFrame([(*line.key, line.current_amount) for line in lines], schema, orient="row")]
     for calculation in calculations:
         for declared in calculation.statement_lines:

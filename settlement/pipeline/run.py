@@ -18,9 +18,10 @@ from settlement.calculations import catalog
 from settlement.errors import Refused, SettlementError, StoppedByFindings, stop_if_blocked
 from settlement.findings import Finding, Severity, blocking, error, warning
 from settlement.formula.trade_day import TradeDay
-from settlement.pipeline.inputs import FEEDS, missing_since
+from settlement.pipeline.inputs import missing_since
 from settlement.pipeline.outputs import values_to_publish
-from settlement.pipeline.workings import VALIDATE_INPUTS, VALIDATE_OUTPUTS, Workings, ingest_step
+from settlement.pipeline.steps import INGEST_STEPS, PUBLISH, VALIDATE_INPUTS, VALIDATE_OUTPUTS
+from settlement.pipeline.workings import Workings
 from settlement.settings import Reading, Settings, Validation
 from settlement.shipped import code_version
 from settlement.store import runs
@@ -30,8 +31,6 @@ from settlement.store.lake import Lake, sha256
 from settlement.store.runs import RunRecord
 from settlement.store.value_writer import write_values
 from settlement.validation.gate import suites_under
-
-PUBLISH = "publish"
 
 
 @dataclass(frozen=True)
@@ -133,13 +132,12 @@ class Run:
             workings = self.workings
             if step not in workings.results:
                 self._carry_out(step)
-            if not self.record.is_final and step not in map(ingest_step, FEEDS):
+            if not self.record.is_final and step not in INGEST_STEPS:
                 stop_if_blocked(workings.findings)
 
     def _carry_out(self, step: str) -> None:
-        feeds = {ingest_step(feed): feed for feed in FEEDS}
-        if step in feeds:
-            self.workings.ingest(feeds[step])
+        if step in INGEST_STEPS:
+            self.workings.ingest(step)
         elif step == VALIDATE_INPUTS:
             if (findings := self.check_against_history()) is not None:
                 self.workings.validate_inputs(findings)
@@ -154,7 +152,7 @@ class Run:
 
     def check_against_history(self) -> list[Finding] | None:
         """The findings about the files. None if a published run has the same inputs, which ends this one."""
-        self.workings.require(*map(ingest_step, FEEDS))
+        self.workings.require(*INGEST_STEPS)
         with self._database.transaction() as session:
             history = runs.published_runs(session, self.record.trade_date)
             if self._end_if_unchanged(session, history):
@@ -245,7 +243,7 @@ class Run:
                 error("overtaken", "An override was added or withdrawn while the run was under way. Start a new run.")
             ]
         if history and not record.run_type_given and record.run_type != RERUN:
-            message = f"This began as the date's first run, but run {history[-1].run_id} was published since. Start a new run."
+            message = f"This began as a first run, but run {history[-1].run_id} was published since. Start a new run."
             return [error("overtaken", message)]
         return []
 

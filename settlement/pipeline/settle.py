@@ -12,9 +12,9 @@ from settlement.calculations import catalog
 from settlement.errors import stop_if_blocked
 from settlement.findings import Finding, blocking
 from settlement.formula.trade_day import TradeDay
-from settlement.pipeline.inputs import FEEDS
-from settlement.pipeline.run import PUBLISH, Request, Run, absolute, open_run, site_suites
-from settlement.pipeline.workings import VALIDATE_INPUTS, VALIDATE_OUTPUTS, Workings, ingest_step
+from settlement.pipeline.run import Request, Run, absolute, open_run, site_suites
+from settlement.pipeline.steps import INGEST_STEPS, PUBLISH, VALIDATE_INPUTS, VALIDATE_OUTPUTS
+from settlement.pipeline.workings import Workings
 from settlement.settings import Settings
 from settlement.store import runs
 from settlement.store.database import Database, Lock
@@ -91,9 +91,9 @@ def validate(
 
 
 def _ingest(workings: Workings, progress: Progress) -> None:
-    for feed in FEEDS:
-        progress(ingest_step(feed))
-        workings.ingest(feed)
+    for step in INGEST_STEPS:
+        progress(step)
+        workings.ingest(step)
 
 
 def _validate_and_calculate(workings: Workings, about_files: Sequence[Finding], progress: Progress) -> None:

@@ -21,17 +21,12 @@ from settlement.formula.trade_day import TradeDay
 from settlement.formula.worksheet import Worksheet
 from settlement.ingest.sources import discover
 from settlement.pipeline import outputs
-from settlement.pipeline.inputs import FEEDS, Ingester, capped, coverage_findings
+from settlement.pipeline.inputs import Ingester, capped, coverage_findings
+from settlement.pipeline.steps import INGEST_STEPS, PUBLISH, VALIDATE_INPUTS, VALIDATE_OUTPUTS, step_graph
 from settlement.settings import Settings
 from settlement.store.lake import Lake, from_parquet, to_parquet
 from settlement.store.runs import InputFile
 from settlement.validation.gate import INPUTS, OUTPUTS, Gate
-
-VALIDATE_INPUTS, VALIDATE_OUTPUTS = "validate_inputs", "validate_outputs"
-
-
-def ingest_step(feed: str) -> str:
-    return f"ingest_{feed}"
 
 
 @dataclass
@@ -84,7 +79,7 @@ class Workings:
 
     @property
     def steps(self) -> list[str]:
-        return [*map(ingest_step, FEEDS), VALIDATE_INPUTS, *catalog().calculations, VALIDATE_OUTPUTS]
+        return [step for step in step_graph(catalog()) if step != PUBLISH]
 
     def _in_order(self) -> list[StepResult]:
         return [self.results[step] for step in self.steps if step in self.results]
@@ -107,7 +102,7 @@ class Workings:
 
     @cached_property
     def _assembled(self) -> tuple[dict[str, Extract], list[Finding]]:
-        self.require(*map(ingest_step, FEEDS))
+        self.require(*INGEST_STEPS)
         return self._ingester.assemble(self.files)
 
     @cached_property
@@ -148,11 +143,13 @@ class Workings:
         if self.lake and self.hand_over and all(each.severity is not Severity.FAULT for each in result.findings):
             self.lake.write_json(f"{self.hand_over}/{step}.json", asdict(result))
 
-    def ingest(self, feed: str) -> None:
+    def ingest(self, step: str) -> None:
         """Refuses no file yet, so that the problems of all feeds are reported together."""
-        with self._step(ingest_step(feed)) as result:
+        with self._step(step) as result:
             files = [
-                file for file in discover(UPath(self.folder), self.settings) if self._ingester.feed_of(file) == feed
+                file
+                for file in discover(UPath(self.folder), self.settings)
+                if self._ingester.feed_of(file) == INGEST_STEPS[step]
             ]
             result.files, result.findings = self._ingester.ingest(files)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from settlement.sample.market import Market, Profile, Resource
-from settlement.sample.writer import ExtractWriter, Key
+from settlement.sample.writer import ExtractWriter
 
 _TYPES = ("TOR", "ETC", "TOR", "ETC", "TOR", "CVR")
 _SERVICES = ("DASpin", "DANonSpin", "DARegUp", "DARegDown", "RTSpin", "RTNonSpin", "RTRegUp", "RTRegDown")
@@ -121,7 +121,7 @@ class Book:
                 use for use in self._uses if use.real_time is not None and use.resource.key["resource_type"] in types
             ]
 
-        def write(name: str, rows: list[tuple[Key, Profile]], places: int) -> None:
+        def write(name: str, rows: list[tuple[dict[str, str], Profile]], places: int) -> None:
             writer.intervals(f"sibr/{name}", [key for key, _ in rows], [values for _, values in rows], places)
 
         market, hours = self._market, self._market.day.hours

@@ -37,6 +37,15 @@ class StoredCatalog(Names):
             self.calculations[data["key"]].statement_lines += lines
         super().__init__(determinants.values())
 
+    @property
+    def billed(self) -> dict[tuple[str, str], str]:
+        """The name of the determinant behind each charge code and line type."""
+        return {
+            (str(calculation.charge_code), line.line_type): line.amount.name
+            for calculation in self.calculations.values()
+            for line in calculation.statement_lines
+        }
+
 
 def keep_catalog(session: database.Session, catalog: Catalog) -> str:
     document = database.to_json(

@@ -60,6 +60,9 @@ class EmbeddedServer:
             self._create(database)
         return self._url(database)
 
+    def is_running(self) -> bool:
+        return self.data.exists() and self._answers()
+
     def stop(self) -> bool:
         """Whether it was running."""
         if not self.data.exists():

@@ -1,5 +1,6 @@
 """The record of each run: what was asked, how it ended, and its place in the date's chain."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
 from datetime import date, datetime
 from typing import Any
@@ -88,17 +89,15 @@ def _select(session: Session, condition: str, **values: Any) -> list[RunRecord]:
         """,
         **values,
     )
-    return [
-        RunRecord(
-            **{field.name: row[field.name] for field in fields(RunRecord)}
-            | {
-                "findings": [Finding.from_json(finding) for finding in row["findings"] or []],
-                "files": [InputFile.from_json(file) for file in row["files"] or []],
-                "timings": row["timings"] or {},
-            }
-        )
-        for row in rows
-    ]
+    return list(map(_record, rows))
+
+
+def _record(row: Mapping[Any, Any]) -> RunRecord:
+    columns = {field.name: row[field.name] for field in fields(RunRecord)}
+    columns["findings"] = [Finding.from_json(finding) for finding in row["findings"] or []]
+    columns["files"] = [InputFile.from_json(file) for file in row["files"] or []]
+    columns["timings"] = row["timings"] or {}
+    return RunRecord(**columns)
 
 
 def get_run(session: Session, run_id: int) -> RunRecord:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
@@ -90,6 +91,18 @@ class StoredRun:
         numbers = self.index(determinant, wanted)["series_no"]
         for start in range(0, len(numbers), step := 500_000 // self.day.slots(determinant.grain)):
             yield self.block(determinant, wanted, numbers.slice(start, step).to_list())
+
+    def slot_totals(self, determinant: Determinant, series_numbers: list[int]) -> dict[int, Decimal]:
+        """The sum of the given series in each slot that has a value."""
+        sql = f"""
+            SELECT v.slot - 1 AS slot, sum(v.value) AS total
+            FROM (SELECT a.slots {_SERIES_OF_BLOCK} AND b.series_no = ANY(:numbers)) chosen,
+                unnest(slots) WITH ORDINALITY AS v (value, slot)
+            WHERE v.value IS NOT NULL GROUP BY 1 ORDER BY 1
+        """
+        block_no = self.listed[determinant.name].block_no if series_numbers else None
+        rows = self.session.rows(sql, day=self.day.date, block_no=block_no, numbers=series_numbers)
+        return {row["slot"]: row["total"] for row in rows}
 
     def extract(self, determinant: Determinant, block: Block, wanted: Mapping[str, str] | None = None) -> Extract:
         """The origins of `block`, which holds some of the series that agree with `wanted`."""

@@ -1,0 +1,46 @@
+"""Settles one trade date again, or for the first time. The log of `publish` ends with the net change."""
+
+from typing import Any
+
+from airflow.sdk import Param, dag, task
+
+from settlement.scheduling.tasks import (
+    ALLOW_MISSING,
+    DRY_RUN,
+    REASON,
+    RUN_TYPE,
+    add_steps,
+    dag_options,
+    open_requested_run,
+)
+
+
+@task
+def open_run(params: Any = None) -> int:
+    return open_requested_run(params["trade_date"], params["run_type"], params["extracts_folder"])
+
+
+@dag(
+    schedule=None,
+    doc_md=__doc__,
+    params={
+        "trade_date": Param(type="string", format="date", title="Trade date"),
+        "run_type": RUN_TYPE,
+        "reason": REASON,
+        "extracts_folder": Param(
+            None,
+            type=["null", "string"],
+            title="Extracts folder",
+            description="A folder in the inbox, such as 2025-07-15/corrected. If empty, the run type's own folder; "
+            "for RERUN, the folder of the date's latest run.",
+        ),
+        "dry_run": DRY_RUN,
+        "allow_missing": ALLOW_MISSING,
+    },
+    **dag_options(),
+)
+def settlement_recalculation() -> None:
+    add_steps(open_run())
+
+
+settlement_recalculation()

@@ -1,0 +1,40 @@
+"""Lines of a file that a run read, from the lake's copy of it."""
+
+import io
+from itertools import islice
+
+import polars as pl
+
+from settlement.errors import UsageError
+from settlement.formula.attributes import STANDARD_ATTRIBUTES
+from settlement.ingest.columns import Vocabulary
+from settlement.ingest.containers import Unpacker, is_typed, tables_in
+from settlement.ingest.delimited import as_utf8
+from settlement.ingest.naming import mapping_for
+from settlement.ingest.problems import LINE, Problems
+from settlement.settings import Reading
+from settlement.store.lake import Lake
+from settlement.store.runs import InputFile, RunRecord
+
+_AROUND = 4
+
+
+def source_lines(record: RunRecord, lake: Lake, table: str, line: int) -> tuple[InputFile, dict[int, str]]:
+    """The file, with its first line or header and the lines around `line`."""
+    file = next((file for file in record.files if any(part.table == table for part in file.parts)), None)
+    if file is None:
+        raise UsageError(f"Run {record.run_id} read no values from {table}.")
+    reading, content = Reading(**record.settings["reading"]), lake.source(str(file.sha256))
+    members = Unpacker(len(content), reading.limits).members(file.name, content)
+    name, content = next(member for member in members if table == member[0] or table.startswith(f"{member[0]}["))
+    first, last = max(1, line - _AROUND), line + _AROUND
+    if is_typed(content):
+        vocabulary = Vocabulary(STANDARD_ATTRIBUTES, mapping_for(name, reading).columns)
+        found = next(
+            each for each in tables_in(name, content, vocabulary, reading.limits, Problems()) if each.name == table
+        )
+        rows = found.cells.filter(pl.col(LINE).is_between(first, last)).fill_null("").iter_rows()
+        return file, {found.header_line: " | ".join(found.headers)} | {row[0]: " | ".join(row[1:]) for row in rows}
+    text = as_utf8(content)
+    lines = {1: io.BytesIO(text).readline()} | dict(enumerate(islice(io.BytesIO(text), first - 1, last), first))
+    return file, {number: each.decode().rstrip("\n") for number, each in lines.items()}

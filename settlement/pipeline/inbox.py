@@ -1,0 +1,132 @@
+"""The inbox: which runs are due, where their extracts are, and whether those have all arrived."""
+
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from datetime import date, datetime
+from pathlib import PurePosixPath
+
+from upath import UPath
+
+from settlement.billing.calendar import RERUN, Calendar, DueRun, published_types
+from settlement.calculations import catalog
+from settlement.errors import UsageError
+from settlement.ingest.naming import named_by
+from settlement.ingest.sources import SourceFile, files_under, matches
+from settlement.settings import Settings
+from settlement.store.database import Session
+from settlement.store.runs import published_runs
+
+DAILY_KEY = "settlement_daily"
+_BEING_COPIED = (".part", ".partial", ".filepart", ".tmp", ".crdownload")
+
+
+class Inbox:
+    """A run's extracts are in `<trade date>/<run type>/`. An initial run's may be in `<trade date>/` itself."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self.calendar = settings, Calendar(settings)
+        self.root = settings.locate(settings.inbox)
+        self.root.fs.invalidate_cache()
+
+    def trade_dates(self) -> set[date]:
+        found = set()
+        for path in self.root.iterdir() if self.root.is_dir() else ():
+            with suppress(ValueError):
+                found.add(date.fromisoformat(path.name))
+        return found
+
+    def folder_of(self, trade_date: date, run_type: str, any_type_may_be_flat: bool = False) -> UPath | None:
+        day, names = self.root / trade_date.isoformat(), [each.name for each in self.calendar.run_types(trade_date)]
+        subfolders = {path.name.upper(): path for path in day.iterdir() if path.is_dir()} if day.is_dir() else {}
+        if run_type in subfolders:
+            return subfolders[run_type]
+        is_flat = day.is_dir() and not any(name.startswith((RERUN, "T+", *names)) for name in subfolders)
+        return day if is_flat and (any_type_may_be_flat or run_type == names[0]) else None
+
+    def confined(self, folder: str) -> UPath:
+        """A folder that someone typed into a form, which may not lead out of the inbox."""
+        root = str(self.root).rstrip("/")
+        relative = PurePosixPath(folder.strip().removeprefix(f"{root}/"))
+        if not relative.is_absolute() and ".." not in relative.parts and "://" not in folder.removeprefix(root):
+            path = self.root / str(relative)
+            if "\0" not in folder and str(path.resolve()).startswith(f"{str(self.root.resolve()).rstrip('/')}/"):
+                return path
+        raise UsageError(f"{folder!r} is not inside the inbox. Give a folder under {root}, such as 2025-07-15/T+70B.")
+
+    def folder_for_request(self, session: Session, trade_date: date, run_type: str | None, folder: str | None) -> str:
+        """A rerun that names no folder reads the one that the date's latest run read."""
+        if folder and folder.strip():
+            return str(self.confined(folder))
+        history = published_runs(session, trade_date)
+        resolved = self.calendar.resolve(trade_date, run_type, not history)
+        if resolved == RERUN and history:
+            return history[-1].extracts_folder
+        return str(self.folder_of(trade_date, resolved, True) or self.root / trade_date.isoformat() / resolved)
+
+    def due(self, session: Session, as_of: date) -> list[DueRun]:
+        """Every run that has fallen due and is not settled, however long ago. Those with extracts come first.
+
+        An optional run with no folder is listed only on its due date, and again once a folder appears.
+        """
+        delivered, published = self.trade_dates(), published_types(session)
+        scheduled_from = session.value(
+            "SELECT min(trade_date) FROM settlement_ledger.requests WHERE starts_with(request_key, :key)", key=DAILY_KEY
+        )
+        first = self._settings.schedule.first_trade_date or min(
+            filter(None, [*delivered, scheduled_from]), default=None
+        )
+        with_folder, without = [], []
+        for run in self.calendar.falling_due(date.min if first else as_of, as_of, first):
+            if self.is_settled(run.trade_date, run.run_type.name, published):
+                continue
+            if run.trade_date in delivered and self.folder_of(run.trade_date, run.run_type.name):
+                with_folder.append(run)
+            elif not run.run_type.optional or run.due_date == as_of:
+                without.append(run)
+        return with_folder + sorted(without, key=lambda run: run.due_date, reverse=True)
+
+    def is_settled(self, trade_date: date, run_type: str, published: Mapping[date, Mapping[str, int]]) -> bool:
+        """Once it, or a later type, is published."""
+        return any(
+            name in published.get(trade_date, {})
+            for name in (run_type, *self.calendar.later_types(trade_date, run_type))
+        )
+
+    def not_ready(self, trade_date: date, run_type: str) -> str | None:
+        """Why the run cannot start yet, or None if it can."""
+        schedule, folder = self._settings.schedule, self.folder_of(trade_date, run_type)
+        if folder is None:
+            return f"{self.root / trade_date.isoformat() / run_type} does not exist"
+        files = files_under(folder)
+        if missing := [
+            wanted for wanted in schedule.required if not any(self._provides(file, wanted) for file in files)
+        ]:
+            return f"{folder} has no extract for {', '.join(missing)} (schedule.required in settings.toml)"
+        if schedule.ready_file and not (folder / schedule.ready_file).exists():
+            return f"{folder} has no {schedule.ready_file}"
+        for file in files:
+            if (
+                file.name.lower().endswith(_BEING_COPIED)
+                or time.time() - _changed_at(file.path) < schedule.quiet_seconds
+            ):
+                return f"{file.location} may still be being copied"
+        return None if files else f"{folder} is empty"
+
+    def _provides(self, file: SourceFile, wanted: str) -> bool:
+        """`wanted` is a feed, a determinant or a file pattern."""
+        determinant = named_by(file.name, self._settings.reading, catalog())
+        return matches(file.name, wanted) or bool(
+            determinant and wanted.lower() in (determinant.feed, determinant.name.lower())
+        )
+
+
+def _changed_at(path: UPath) -> float:
+    try:
+        info = path.fs.info(path.path)
+    except FileNotFoundError:
+        return time.time()
+    if isinstance(modified := info.get("LastModified"), datetime):
+        return modified.timestamp()
+    # A copy may keep the original's modification time, but not its status change time.
+    return float(max(info.get("mtime", 0), info.get("created", 0)))

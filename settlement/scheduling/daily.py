@@ -1,0 +1,79 @@
+"""What the daily DAG's own tasks do: list the runs that are due, and wait for each one's extracts."""
+
+import logging
+from datetime import UTC, date, datetime, timedelta
+from typing import Any
+
+from airflow.sdk import get_current_context
+from airflow.sdk.exceptions import AirflowSkipException
+
+from settlement.billing.calendar import published_types
+from settlement.formula.trade_day import PACIFIC
+from settlement.pipeline.inbox import Inbox
+from settlement.scheduling.tasks import Late, failing_at_once, label_task, notify_from_task, run_key
+from settlement.settings import load_settings
+from settlement.store import runs
+from settlement.store.database import Database, Session
+
+log = logging.getLogger(__name__)
+
+# Any more are taken on the following mornings.
+MAX_RUNS_A_DAY = 200
+
+
+def plan() -> list[dict[str, Any]]:
+    context: Any = get_current_context()
+    dag_run, settings = context["dag_run"], load_settings()
+    as_of = (dag_run.logical_date or dag_run.run_after).astimezone(PACIFIC).date()
+    with failing_at_once(), Database(settings).transaction() as session:
+        due = Inbox(settings).due(session, as_of)
+    if overdue := [run for run in due if run.due_date < as_of and not run.run_type.optional]:
+        listed = ", ".join(f"{run.trade_date} {run.run_type.name} (due {run.due_date})" for run in overdue[:10])
+        notify_from_task("late", f"{len(overdue)} run(s) are overdue and are being made up: {listed}.", context)
+    log.info("%d run(s) are due by %s.", len(due), as_of)
+    taken = due[:MAX_RUNS_A_DAY]
+    return [
+        {
+            "trade_date": run.trade_date.isoformat(),
+            "run_type": run.run_type.name,
+            "optional": run.run_type.optional,
+            "after": [earlier.run_type.name for earlier in taken[:position] if earlier.trade_date == run.trade_date],
+        }
+        for position, run in enumerate(taken)
+    ]
+
+
+def extracts_are_ready(job: dict[str, Any]) -> bool:
+    context: Any = get_current_context()
+    settings, trade_date, run_type = load_settings(), date.fromisoformat(job["trade_date"]), job["run_type"]
+    inbox = Inbox(settings)
+    label_task(trade_date, run_type)
+    with Database(settings).transaction() as session:
+        if runs.run_with_key(session, run_key(context, job["trade_date"], run_type)):
+            return True
+        if inbox.is_settled(trade_date, run_type, published_types(session)):
+            raise AirflowSkipException("It has been published since the day was planned.")
+        reason = inbox.not_ready(trade_date, run_type) or _earlier_run_pending(session, inbox, job, context)
+    if reason is None:
+        return True
+    if job["optional"] and inbox.folder_of(trade_date, run_type) is None:
+        raise AirflowSkipException(f"The run is optional, and {reason}. It is taken up if that folder appears.")
+    if datetime.now(UTC) >= context["dag_run"].start_date + timedelta(hours=settings.schedule.wait_hours):
+        message = f"The run did not start: {reason}. It is tried again tomorrow."
+        if not job["optional"]:
+            raise Late(message)
+        notify_from_task("late", f"{trade_date} {run_type}: {message}", context)
+        raise AirflowSkipException(message)
+    log.info("Waiting: %s.", reason)
+    return False
+
+
+def _earlier_run_pending(session: Session, inbox: Inbox, job: dict[str, Any], context: Any) -> str | None:
+    """When several types of one date are made up together, each lets the earlier ones finish first."""
+    trade_date = date.fromisoformat(job["trade_date"])
+    for run_type in job["after"]:
+        run = runs.run_with_key(session, run_key(context, job["trade_date"], run_type))
+        settled = inbox.is_settled(trade_date, run_type, published_types(session))
+        if not settled and not (run and run.is_final) and inbox.folder_of(trade_date, run_type):
+            return f"{run_type} of the same date has not finished"
+    return None

@@ -1,0 +1,54 @@
+"""Puts the page together: its routes, headers and error pages."""
+
+from collections.abc import Awaitable, Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import FileResponse
+from starlette.exceptions import HTTPException
+
+from settlement.errors import SettlementError, UsageError
+from settlement.settings import Settings
+from settlement.store.database import Database
+from settlement.web import downloads, pages
+from settlement.web.rendering import render
+
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; style-src 'self'; form-action 'self'; frame-ancestors 'self'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+}
+
+
+def create_app(settings: Settings, guards: Sequence[Any] = ()) -> FastAPI:
+    """`guards` are dependencies, such as a login, that every request for data must pass."""
+    app = FastAPI(openapi_url=None)
+    app.state.settings, app.state.database = settings, Database(settings)
+    for router in (pages.router, downloads.router):
+        app.include_router(router, dependencies=guards)
+
+    @app.get("/style.css")
+    def style() -> Response:
+        return FileResponse(Path(__file__).parent / "static/style.css")
+
+    @app.middleware("http")
+    async def add_headers(request: Request, respond: Callable[[Request], Awaitable[Response]]) -> Response:
+        response = await respond(request)
+        response.headers.update(_HEADERS)
+        return response
+
+    for kind in (SettlementError, HTTPException, RequestValidationError):
+        app.add_exception_handler(kind, _error_page)
+    return app
+
+
+def _error_page(request: Request, problem: Exception) -> Response:
+    status, message = 404 if isinstance(problem, UsageError) else 503, str(problem)
+    if isinstance(problem, HTTPException):
+        status = problem.status_code
+        message = "Sign in to Airflow, then open this page again." if status in (401, 403) else problem.detail
+    elif isinstance(problem, RequestValidationError):
+        status, message = 400, "; ".join(f"{fault['loc'][-1]}: {fault['msg']}" for fault in problem.errors())
+    return render(request, "error.html", status, message=message)
