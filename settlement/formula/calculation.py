@@ -78,7 +78,8 @@ class Calculation:
         return self.input(name, attributes, DAILY, unit=unit, standing=True, **options)
 
     def define(self, name: str, formula: Expression, *, unit: str, section: str, **options: Any) -> Determinant:
-        options.setdefault("required", _usually_required(formula.attributes))
+        if options.get("suppliable"):
+            options.setdefault("required", _usually_required(formula.attributes))
         return self._add(
             Determinant(
                 name=name,

@@ -20,6 +20,7 @@ from settlement.findings import Finding, Severity, blocking, error, warning
 from settlement.formula.trade_day import TradeDay
 from settlement.pipeline.inputs import missing_since
 from settlement.pipeline.outputs import values_to_publish
+from settlement.pipeline.policy import site_suites
 from settlement.pipeline.steps import INGEST_STEPS, PUBLISH, VALIDATE_INPUTS, VALIDATE_OUTPUTS
 from settlement.pipeline.workings import Workings
 from settlement.settings import Reading, Settings, Validation
@@ -30,7 +31,6 @@ from settlement.store.database import Database, Lock, Session, to_json
 from settlement.store.lake import Lake, sha256
 from settlement.store.runs import RunRecord
 from settlement.store.value_writer import write_values
-from settlement.validation.gate import suites_under
 
 
 @dataclass(frozen=True)
@@ -55,10 +55,6 @@ def current_user() -> str:
 
 def absolute(folder: str | os.PathLike[str]) -> str:
     return str(folder) if "://" in str(folder) else str(UPath(folder).expanduser().resolve())
-
-
-def site_suites(settings: Settings) -> dict[str, str]:
-    return suites_under(settings.home / "expectations")
 
 
 def open_run(settings: Settings, database: Database, request: Request) -> int:

@@ -12,7 +12,8 @@ from settlement.calculations import catalog
 from settlement.errors import stop_if_blocked
 from settlement.findings import Finding, blocking
 from settlement.formula.trade_day import TradeDay
-from settlement.pipeline.run import Request, Run, absolute, open_run, site_suites
+from settlement.pipeline.policy import site_suites
+from settlement.pipeline.run import Request, Run, absolute, open_run
 from settlement.pipeline.steps import INGEST_STEPS, PUBLISH, VALIDATE_INPUTS, VALIDATE_OUTPUTS
 from settlement.pipeline.workings import Workings
 from settlement.settings import Settings

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -22,6 +22,7 @@ from settlement.formula.worksheet import Worksheet
 from settlement.ingest.sources import discover
 from settlement.pipeline import outputs
 from settlement.pipeline.inputs import Ingester, capped, coverage_findings
+from settlement.pipeline.policy import escalated
 from settlement.pipeline.steps import INGEST_STEPS, PUBLISH, VALIDATE_INPUTS, VALIDATE_OUTPUTS, step_graph
 from settlement.settings import Settings
 from settlement.store.lake import Lake, from_parquet, to_parquet
@@ -129,11 +130,7 @@ class Workings:
     def _step(self, step: str) -> Iterator[StepResult]:
         result, started = StepResult(), time.perf_counter()
         yield result
-        refused = self.settings.validation.refuse
-        result.findings = [
-            replace(each, severity=Severity.ERROR) if each.check_name in refused and not each.blocks else each
-            for each in result.findings
-        ]
+        result.findings = escalated(result.findings, self.settings.validation)
         if self.lake and self.hand_over:
             for name in (*result.determinants, *result.residuals):
                 self.lake.write(f"{self.hand_over}/{name}.parquet", to_parquet(self._blocks[name]))

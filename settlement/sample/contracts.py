@@ -51,6 +51,14 @@ class Book:
             exporter.key |= contract
             for resource, share in ((generator, 0.5), (importer, 0.6), (load, 0.15), (exporter, 0.5)):
                 self._use(resource, [contract], "", share)
+            if number % 6 == 3:
+                # Resources that another contract uses too, so that priorities decide between them.
+                for shared in (
+                    market.generators[number - 1],
+                    market.interties[2 * number - 2],
+                    market.loads[number - 2],
+                ):
+                    self._use(shared, [contract], "", 0.1)
             if number % 6 in (0, 2) and number + 1 < count:
                 chain_id = f"SYN_CHAIN_{number:03}"
                 legs = self._chains[chain_id] = self._contracts[number : number + 2]
@@ -146,9 +154,9 @@ class Book:
         writer.daily("standing/ResourceContractSchedulingLimit", limits)
         writer.daily("standing/ContractEntitlementTagUpdateFlag", [(self._contracts[0], 1)])
         priorities = [
-            ({"resource_id": use.resource.key["resource_id"]} | use.legs[-1], 2)
+            ({"resource_id": use.resource.key["resource_id"]} | use.right, 2)
             for use in of_type("LOAD")
-            if use.chain_id
+            if not use.chain_id and use.right["contract_id"] != use.resource.key["contract_id"]
         ]
         writer.daily("standing/ContractSchedulingPriority", priorities)
 

@@ -58,7 +58,7 @@ class Market:
         self.dynamic = [self._tie_generator(number) for number in range(size.dynamic)]
 
     def noise(self, spread: float, slots: int | None = None) -> Profile:
-        return self.random.normal(1, spread, slots or len(self._clock)).clip(min=0.05)
+        return np.asarray(self.random.normal(1, spread, slots or len(self._clock)).clip(min=0.05))
 
     def _identity(self, prefix: str, number: int, resource_type: str) -> dict[str, str]:
         return {

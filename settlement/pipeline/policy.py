@@ -1,0 +1,51 @@
+"""A site's own say in validation: its suites, and the warnings that it treats as refusals."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+from difflib import get_close_matches
+
+from settlement.calculations import catalog
+from settlement.errors import UsageError
+from settlement.findings import Finding, Severity
+from settlement.settings import Settings, Validation
+from settlement.shipped import shipped_folder
+from settlement.validation.gate import suites_under
+
+# Those that neither a calculation nor a suite declares.
+BUILT_IN_WARNINGS = (
+    "calculated_in_extracts",
+    "empty_extract",
+    "empty_value",
+    "guide_version",
+    "missing_extracts",
+    "no_final_line_break",
+    "not_in_force",
+    "replaced_charge_billed",
+    "swing",
+    "unknown_column",
+    "unknown_determinant",
+    "unknown_file",
+    "unknown_sheet",
+    "value_rounded",
+)
+
+
+def site_suites(settings: Settings) -> dict[str, str]:
+    """Raises UsageError if the settings name a check that does not exist, since it would never refuse anything."""
+    suites = suites_under(settings.home / "expectations")
+    known = [*BUILT_IN_WARNINGS, *(check.name for each in catalog().calculations.values() for check in each.checks)]
+    for text in (suites_under(shipped_folder("expectations")) | suites).values():
+        known += re.findall(r'"(?:check_name|type)"\s*:\s*"([^"]+)"', text)
+    for name in settings.validation.refuse:
+        if name not in known:
+            hint = "".join(f" Did you mean {near}?" for near in get_close_matches(name, known, n=1))
+            raise UsageError(f"validation.refuse in settings.toml names {name}, which is not a check.{hint}")
+    return suites
+
+
+def escalated(findings: Iterable[Finding], validation: Validation) -> list[Finding]:
+    return [
+        replace(each, severity=Severity.ERROR) if each.check_name in validation.refuse and not each.blocks else each
+        for each in findings
+    ]

@@ -1,0 +1,34 @@
+"""Reads bytes as the generation meter's file, and gives back what a test can compare."""
+
+from datetime import date
+
+from settlement.calculations import catalog
+from settlement.formula.trade_day import TradeDay
+from settlement.ingest.reader import Reader
+from settlement.settings import Reading
+from tests.tables import DAY, GENERATION
+
+HEADER = "ba_id,resource_id,resource_type,bal_authority_area,trade_hour,trade_interval,value"
+KEY = "0700,G1,GEN,CISO"
+ATTRIBUTES = "ba_id,resource_id,resource_type,bal_authority_area"
+
+
+def read(content, name=f"{GENERATION}.csv", day=DAY, **settings):
+    reader = Reader(catalog(), TradeDay(date.fromisoformat(day)), Reading(**settings))
+    return reader.read(name, content.encode() if isinstance(content, str) else content)
+
+
+def rows_of(reading):
+    rows = [row for _, part in reading.parts for row in part.block.rows().drop("cell").iter_rows()]
+    return sorted(tuple(cell for cell in row if cell not in ("", None)) for row in rows)
+
+
+def values(content, *arguments, **options):
+    """Of a file that is read with nothing to report."""
+    reading = read(content, *arguments, **options)
+    assert list(map(str, reading.findings)) == []
+    return rows_of(reading)
+
+
+def lines(*rows):
+    return "\n".join(rows) + "\n"

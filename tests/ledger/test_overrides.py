@@ -1,0 +1,78 @@
+"""Operator overrides: CC 4561 rule 4.0."""
+
+import pytest
+
+from settlement import Refused
+from tests.tables import AMOUNT, DAY, GENERATION, metered_day
+
+HOURLY = "BAHourlyResSystemOperationsDeliveredEnergyQuantity"
+
+
+def override(site, name, value, *selectors, reason="Meter was faulty", status=0):
+    return site.cli(
+        "override", "set", name, *selectors, "--trade-date", DAY, "--value", value, "--reason", reason, status=status
+    )
+
+
+def current(result):
+    return {line.ba_id: line.current_amount for line in result.statement}
+
+
+def test_an_override_keeps_the_original_and_is_carried_until_it_is_withdrawn(site):
+    site.run(metered_day(A=100, B=10))
+    override(site, GENERATION, "80", "ba_id=A")
+    assert current(site.run(metered_day(A=100, B=10))) == {"A": 40, "B": 5}
+    assert current(site.run(metered_day(A=120, B=20))) == {"A": 40, "B": 10}
+    assert site.sql("SELECT run_id, original_value, value, reason FROM settlement.overridden_values ORDER BY 1") == [
+        (2, 100, 80, "Meter was faulty"),
+        (3, 120, 80, "Meter was faulty"),
+    ]
+    sources = "SELECT ba_id, source_line FROM settlement.current_bill_determinants WHERE determinant = %s ORDER BY 1"
+    assert site.sql(sources, GENERATION) == [("A", None), ("B", 3)]
+    site.cli("override", "withdraw", 1, "--reason", "Meter replaced")
+    assert current(site.run(metered_day(A=120, B=20))) == {"A": 60, "B": 10}
+    for run_id in range(1, 5):
+        site.cli("verify", "--run", run_id)
+
+
+def test_everything_downstream_follows_an_override_of_a_calculated_determinant(site):
+    site.run(metered_day())
+    override(site, HOURLY, "30")
+    result = site.run(metered_day())
+    assert current(result) == {"A": 15}
+    assert ("grains_agree", "warning") in [(each.check_name, each.severity) for each in result.findings]
+    assert "in place of 100: Meter was faulty" in site.cli("explain", AMOUNT, "--trade-date", DAY).out
+    (cause,) = site.cli("diff", "--trade-date", DAY, "--format", "json").json["causes"]
+    assert (cause["kind"], cause["determinant"], cause["source"]) == (
+        "override",
+        HOURLY,
+        "override 1: Meter was faulty",
+    )
+
+
+def test_an_override_can_fill_a_gap_and_a_later_one_wins(site):
+    site.run(metered_day())
+    override(site, GENERATION, "6", "trade_hour=2", "trade_interval=1")
+    file = (
+        site.extracts({GENERATION: "ba=A resource=G_A type=GEN area=CISO hour=2 interval=1 value=8"})
+        / f"{GENERATION}.csv"
+    )
+    site.cli("override", "load", file, "--trade-date", DAY, "--reason", "Estimate")
+    assert current(site.run(metered_day())) == {"A": 54}
+    assert len(site.cli("override", "list", "--format", "json").json) == 2
+
+
+def test_an_override_needs_a_reason_and_one_row_unless_all_are_meant(site):
+    site.run(metered_day(A=1, B=2))
+    assert "reason" in override(site, GENERATION, "0", "ba_id=A", reason=" ", status=2).err
+    assert "2 rows" in override(site, GENERATION, "0", status=2).err
+    assert "0 rows" in override(site, GENERATION, "0", "ba_id=C", status=2).err
+    override(site, GENERATION, "4", "--all")
+    assert current(site.run(metered_day(A=1, B=2))) == {"A": 2, "B": 2}
+
+
+def test_an_override_whose_series_is_gone_refuses_the_run(site):
+    site.run(metered_day(A=1, B=2))
+    override(site, AMOUNT, "9", "ba_id=B")
+    with pytest.raises(Refused, match="settlement override withdraw 1"):
+        site.run(metered_day(A=1))

@@ -1,0 +1,109 @@
+"""An installation for a test to use: a home folder, a database, and the commands."""
+
+import csv
+import io
+import itertools
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from dataclasses import dataclass
+from datetime import date
+from unittest import mock
+
+import psycopg2
+import pytest
+
+import settlement
+from settlement.cli import main
+from settlement.sample import write_sample
+from settlement.settings import load_settings
+from settlement.store.database import Database
+from tests.tables import DAY, write_extracts
+
+
+@dataclass
+class Done:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def rows(self):
+        return list(csv.DictReader(io.StringIO(self.out)))
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+class Site:
+    def __init__(self, folder, database_url=None):
+        self.folder, self.home = folder, folder / "home"
+        self.home.mkdir(parents=True)
+        self.variables = {"SETTLEMENT_HOME": str(self.home), "SETTLEMENT_DATABASE_URL": database_url or ""}
+        self._numbers = itertools.count()
+
+    def active(self):
+        return mock.patch.dict(os.environ, self.variables)
+
+    @property
+    def settings(self):
+        with self.active():
+            return load_settings()
+
+    def configure(self, toml):
+        (self.home / "settings.toml").write_text(toml)
+
+    def extracts(self, tables, folder=None):
+        return write_extracts(folder or self.folder / f"extracts-{next(self._numbers)}", tables)
+
+    def sample(self, day=DAY, folder=None, **options):
+        folder = folder or self.folder / f"sample-{next(self._numbers)}"
+        write_sample(folder, date.fromisoformat(day), **options)
+        return folder
+
+    def run(self, extracts, day=DAY, **options):
+        """`extracts` is a folder, or tables to write to one."""
+        with self.active():
+            return settlement.run(self.extracts(extracts) if isinstance(extracts, dict) else extracts, day, **options)
+
+    def cli(self, *arguments, status=0):
+        """The command, in this process, which spares each call the imports."""
+        argv, err = ["settlement", *map(str, arguments)], io.StringIO()
+        with tempfile.TemporaryFile("w+", errors="replace") as out:
+            with self.active(), mock.patch.object(sys, "argv", argv), redirect_stdout(out), redirect_stderr(err):
+                exited = pytest.raises(SystemExit, main)
+            out.seek(0)
+            done = Done(exited.value.code or 0, out.read(), err.getvalue())
+        assert done.status == status, done.err
+        return done
+
+    def start(self, *arguments, **options):
+        """The command, as a process of its own."""
+        options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True} | options
+        return subprocess.Popen(["settlement", *map(str, arguments)], env=os.environ | self.variables, **options)
+
+    @contextmanager
+    def connection(self):
+        database = Database(self.settings)
+        database.rows("SELECT 1")
+        connection = psycopg2.connect(database.url)
+        try:
+            yield connection
+        finally:
+            connection.close()
+
+    def sql(self, query, *values):
+        with self.connection() as connection, connection:
+            cursor = connection.cursor()
+            cursor.execute(query, values or None)
+            return cursor.fetchall() if cursor.description else None
+
+    def statuses(self):
+        return [status for (status,) in self.sql("SELECT status FROM settlement.runs ORDER BY run_id")]
+
+    def published_values(self, day=DAY):
+        return self.cli("export", "--trade-date", day).out
