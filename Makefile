@@ -2,9 +2,33 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 EXTRAS := airflow,celery,s3,dev
-DEMO := SETTLEMENT_HOME="$(CURDIR)/.demo/home" $(BIN)/settlement
+INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --constraint constraints.txt
+# The demos keep to their own ledgers, whatever the environment names.
+APART := env -u SETTLEMENT_DATABASE_URL -u SETTLEMENT_LAKE -u SETTLEMENT_INBOX -u SETTLEMENT_STANDING
+DEMO := $(APART) SETTLEMENT_HOME=.demo/home $(BIN)/settlement
 
-.PHONY: install demo test lint wheel-check test-e2e up bench docs constraints
+.PHONY: demo up install test lint wheel-check test-e2e bench docs constraints
+
+demo: install
+	@echo "== Synthetic 2010-06-01: CT 4503 bills exports"
+	@$(DEMO) sample .demo/2010-06-01 --trade-date 2010-06-01
+	@$(DEMO) run .demo/2010-06-01 --trade-date 2010-06-01 >/dev/null
+	@$(DEMO) statement --trade-date 2010-06-01
+	@printf '\n== Synthetic 2025-07-15: Deemed Delivered, ETC/TOR/CVR from raw bids, CC 4561 and CC 69850\n'
+	@$(DEMO) sample .demo/2025-07-15 --trade-date 2025-07-15 --raw-sibr
+	@$(DEMO) run .demo/2025-07-15 --trade-date 2025-07-15 >/dev/null
+	@$(DEMO) statement --trade-date 2025-07-15
+	@$(DEMO) db stop 2>/dev/null
+	@printf '\n%s\n\n' "== To query it:"
+	@printf '  %s\n' \
+		'export SETTLEMENT_HOME="$$PWD/.demo/home" PATH="$$PWD/$(BIN):$$PATH"' \
+		'settlement db psql -c "SELECT * FROM settlement.current_statement_lines"' \
+		'settlement explain BADaySystemOperationsAmount --trade-date 2025-07-15 ba_id=0700' \
+		'settlement serve' \
+		'settlement db stop'
+
+up: install
+	@$(APART) SETTLEMENT_HOME=.demo/airflow $(BIN)/settlement up --sample
 
 install: $(VENV)/installed
 
@@ -14,21 +38,35 @@ $(BIN)/uv:
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
 
 $(VENV)/installed: pyproject.toml constraints.txt | $(BIN)/uv
-	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -c constraints.txt -e '.[$(EXTRAS)]'
+	$(INSTALL) --editable '.[$(EXTRAS)]'
 	@touch $@
 
 $(VENV)/installed-%: $(VENV)/installed
-	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -c constraints.txt -e '.[$(EXTRAS),$*]'
+	$(INSTALL) --editable '.[$(EXTRAS),$*]'
 	@touch $@
 
 test: install
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile
 
 lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+wheel-check: install
+	PATH="$(CURDIR)/$(BIN):$$PATH" sh tools/check-install.sh
+
+test-e2e: $(VENV)/installed-e2e
+	sh tools/install-e2e-programs.sh
+	$(BIN)/pytest -m e2e --durations 0
+
+bench: $(VENV)/installed-bench
+	$(BIN)/python -m benchmarks $(ARGS)
+
+docs: install
+	$(BIN)/python tools/formula_reference.py
 
 constraints: | $(BIN)/uv
 	$(BIN)/uv pip compile --quiet --all-extras --universal --python-version 3.11 --no-emit-index-url --no-header \
-		--no-annotate pyproject.toml -o constraints.txt
+		--no-annotate pyproject.toml --output-file constraints.txt

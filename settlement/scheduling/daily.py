@@ -58,7 +58,8 @@ def extracts_are_ready(job: dict[str, Any]) -> bool:
         return True
     if job["optional"] and inbox.folder_of(trade_date, run_type) is None:
         raise AirflowSkipException(f"The run is optional, and {reason}. It is taken up if that folder appears.")
-    if datetime.now(UTC) >= context["dag_run"].start_date + timedelta(hours=settings.schedule.wait_hours):
+    waiting_since = context["ti"].get_first_reschedule_date(context) or datetime.now(UTC)
+    if datetime.now(UTC) >= waiting_since + timedelta(hours=settings.schedule.wait_hours):
         message = f"The run did not start: {reason}. It is tried again tomorrow."
         if not job["optional"]:
             raise Late(message)

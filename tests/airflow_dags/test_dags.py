@@ -204,7 +204,7 @@ def test_the_daily_dag_runs_once_each_morning_across_a_clock_change(site, first)
         interval = info.data_interval
         times.append(info.run_after.astimezone(PACIFIC))
     assert {moment.hour for moment in times} == {6}
-    assert {later.date() - earlier.date() for earlier, later in pairwise(times)} == {timedelta(days=1)}
+    assert {later.toordinal() - earlier.toordinal() for earlier, later in pairwise(times)} == {1}
 
 
 def test_dag_files_parse_without_great_expectations_or_the_database(tmp_path):

@@ -1,0 +1,155 @@
+"""Runs every benchmark and prints the figures as Markdown tables."""
+
+import argparse
+import os
+import platform
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date, timedelta
+from pathlib import Path
+from statistics import median
+
+from fastapi.testclient import TestClient
+
+import settlement
+from benchmarks.baselines import Baselines, read_as_text, timed
+from benchmarks.runs import Home, Measured
+from settlement.calculations import catalog
+from settlement.pipeline.steps import step_graph
+from settlement.sample import write_sample
+from settlement.settings import load_settings
+from settlement.store.embedded import EmbeddedServer
+from settlement.web.app import create_app
+
+DAY = date(2025, 7, 15)
+PARTS = ("run", "baselines", "queries", "scale")
+AMOUNT, METERED = "BADaySystemOperationsAmount", "SettlementIntervalMeteredEnergy"
+
+
+@contextmanager
+def new_home(scratch: Path) -> Iterator[Home]:
+    folder = Path(tempfile.mkdtemp(dir=scratch))
+    try:
+        yield Home(folder)
+    finally:
+        EmbeddedServer(folder).stop()
+        shutil.rmtree(folder)
+
+
+def table(*rows: list[str]) -> None:
+    print(
+        "\n" + "\n".join(f"| {' | '.join(row)} |" for row in (rows[0], ["---"] * len(rows[0]), *rows[1:])), flush=True
+    )
+
+
+def run_table(columns: dict[str, list[Measured]]) -> None:
+    def row(label: str, figure: object, form: str) -> list[str]:
+        return [label, *(form.format(median(map(figure, runs))) for runs in columns.values())]  # type: ignore[call-overload]
+
+    table(
+        ["", *columns],
+        row("Whole run, s", lambda run: run.seconds, "{:.1f}"),
+        *(row(f"`{step}`, s", lambda run, step=step: run.steps[step], "{:.2f}") for step in step_graph(catalog())),
+        row("Peak memory, GB", lambda run: run.peak_bytes / 1e9, "{:.2f}"),
+        row("Values published, M", lambda run: run.values / 1e6, "{:.1f}"),
+        row("Added to PostgreSQL, MB", lambda run: run.database_bytes / 1e6, "{:.1f}"),
+        row("Bytes a value", lambda run: run.database_bytes / run.values, "{:.2f}"),
+        row("Added to the lake, MB", lambda run: run.lake_bytes / 1e6, "{:.1f}"),
+    )
+
+
+def with_one_meter_value_changed(extracts: Path) -> Path:
+    changed = Path(shutil.copytree(extracts, extracts.with_name("changed")))
+    meter = changed / "meter/MeteredGenerationQuantity.csv"
+    header, first, rest = meter.read_text().split("\n", 2)
+    meter.write_text(f"{header}\n{first.rpartition(',')[0]},1.23456\n{rest}")
+    return changed
+
+
+def measure_runs(scratch: Path, extracts: Path, repeats: int) -> dict[str, list[Measured]]:
+    changed, measured = with_one_meter_value_changed(extracts), dict[str, list[Measured]]()
+    for _ in range(repeats):
+        with new_home(scratch) as home:
+            for label, folder in (("First run", extracts), ("One meter value changed", changed)):
+                measured.setdefault(label, []).append(home.run(folder, DAY))
+    return measured
+
+
+def measure_scale(scratch: Path, repeats: int) -> dict[str, list[Measured]]:
+    write_sample(scratch / "tenfold", DAY, "market", scale=10)
+    measured = []
+    for _ in range(repeats):
+        with new_home(scratch) as home:
+            measured.append(home.run(scratch / "tenfold", DAY))
+    return {"Ten times the market": measured}
+
+
+def report_baselines(scratch: Path, extracts: Path, repeats: int) -> None:
+    baselines, rounds = Baselines(extracts, DAY), range(repeats)
+    with new_home(scratch) as home:
+        url = EmbeddedServer(home.folder).start("baseline")
+        copies = [baselines.copy_a_row_per_value(url) for _ in rounds]
+        seconds = {
+            "Two guides, this project": [baselines.ours() for _ in rounds],
+            "Two guides, DuckDB": [baselines.duckdb(check=number == 0) for number in rounds],
+            "Two guides, PostgreSQL": [baselines.postgres(url, check=number == 0) for number in rounds],
+            "Polars reading the CSV as text": [read_as_text(extracts) for _ in rounds],
+            f"COPY at a row per value ({copies[0][1] / 1e6:,.0f} MB)": [taken for taken, _ in copies],
+        }
+    table(["", "Seconds"], *([label, f"{median(taken):.2f}"] for label, taken in seconds.items()))
+
+
+def report_queries(scratch: Path, days: int, repeats: int) -> None:
+    with new_home(scratch) as home:
+        for trade_date in (DAY + timedelta(days=offset) for offset in range(days)):
+            write_sample(scratch / "day", trade_date, "market")
+            settlement.run(scratch / "day", trade_date, home=home.folder)
+        run_id, middle = days // 2 + 1, DAY + timedelta(days=days // 2)
+        coordinators = [f"07{number:02}" for number in range(10, 10 + 3 * repeats)]
+        query = f"SELECT * FROM settlement.current_bill_determinants WHERE (trade_date, determinant, ba_id) = ('{middle}', '{METERED}', :ba)"
+        page = TestClient(create_app(load_settings(home.folder)))
+        actions = {
+            "One coordinator's determinant by SQL": lambda ba: home.database.rows(query, ba=ba),
+            "`explain` of one amount, cold process": lambda ba: home.command(
+                "explain", AMOUNT, "--run", run_id, f"ba_id={ba}"
+            ),
+            "Web page: a run": lambda _: page.get(f"/runs/{run_id}").raise_for_status(),
+            "Web page: explain": lambda ba: page.get(f"/runs/{run_id}/explain/{AMOUNT}?ba_id={ba}").raise_for_status(),
+            "Web page: the largest determinant": lambda _: page.get(
+                f"/runs/{run_id}/values/{METERED}"
+            ).raise_for_status(),
+            "`settlement --help`": lambda _: home.command("--help"),
+        }
+        medians = {label: median(timed(lambda: action(ba)) for ba in coordinators) for label, action in actions.items()}  # noqa: B023
+    table([f"With {days} days stored", "ms"], *([label, f"{taken * 1000:,.0f}"] for label, taken in medians.items()))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--days", type=int, default=30)
+    options = parser.parse_args()
+    for name in [name for name in os.environ if name.startswith("SETTLEMENT_")]:
+        del os.environ[name]
+    print(
+        f"{os.cpu_count()} cores, {platform.machine()}, Python {sys.version.split()[0]}; medians of {options.repeats}."
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        scratch, extracts = Path(folder), Path(folder, "market")
+        rows = write_sample(extracts, DAY, "market")
+        print(f"{rows:,} rows in {sum(file.stat().st_size for file in extracts.rglob('*.csv')) / 1e6:.0f} MB of CSV.")
+        columns = measure_runs(scratch, extracts, options.repeats) if "run" in options.only else {}
+        columns |= measure_scale(scratch, options.repeats) if "scale" in options.only else {}
+        if columns:
+            run_table(columns)
+        if "baselines" in options.only:
+            report_baselines(scratch, extracts, options.repeats)
+        if "queries" in options.only:
+            report_queries(scratch, options.days, options.repeats)
+
+
+main()
