@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 VALUE, DETERMINANT = "value", "determinant"
 DATE, HOUR, OASIS_HOUR, INTERVAL = "trade_date", "trade_hour", "opr_hr", "trade_interval"
@@ -42,6 +43,7 @@ _UNIT = re.compile(r"\s*[(\[]([^)\]]*)[)\]]\s*$")
 _FEWEST_NUMBERED = 12
 
 
+@lru_cache(maxsize=4096)
 def squash(header: str) -> str:
     return re.sub(r"[\W_]", "", header.lower())
 

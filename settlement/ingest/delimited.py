@@ -88,7 +88,7 @@ def count_lines(text: bytes, limits: Limits) -> int:
 
 def _find_header(lines: list[bytes], vocabulary: Vocabulary) -> tuple[str, int, list[str]]:
     best = (0, _NO_DELIMITER, 0, [""])
-    for delimiter in DELIMITERS:
+    for delimiter in [each for each in DELIMITERS if each.encode() in b"".join(lines)] or [_NO_DELIMITER]:
         rows = [
             next(csv.reader([line.decode().rstrip("\n")], delimiter=delimiter, skipinitialspace=True), [])
             for line in lines

@@ -111,9 +111,13 @@ def _read_series(rows: Rows, determinant: Determinant, limits: Limits) -> pl.Dat
     """Numbers each row's series. Attributes are cleaned once per series, not once per row."""
     given = [name for name in determinant.attributes if name in rows]
     position = pl.col("_row")
-    numbered = rows.frame.with_row_index("_row")
-    first_row = numbered.select(position.first().over(given) if given else position * 0).to_series()
-    leaders = first_row.unique().sort()
+    # Files mostly keep a series' rows together, and then only the first of each stretch needs grouping.
+    starts = pl.any_horizontal(position == 0, *(pl.col(name).ne_missing(pl.col(name).shift()) for name in given))
+    stretches = rows.frame.with_row_index("_row").select("_row", *given).filter(starts)
+    first_of_stretch = stretches.select(position.first().over(given) if given else position).to_series()
+    lengths = np.diff(stretches["_row"].to_numpy(), append=rows.frame.height)
+    first_row = np.repeat(first_of_stretch.to_numpy(), lengths)
+    leaders = first_of_stretch.unique().sort()
     if len(leaders) > limits.series:
         raise over_limit(f"{determinant.name} has {len(leaders):,} series", "series", limits)
     distinct = Rows(rows.file, rows.frame[leaders].with_columns(_leader=leaders), rows.headers, rows.problems)
@@ -131,7 +135,7 @@ def _read_series(rows: Rows, determinant: Determinant, limits: Limits) -> pl.Dat
     series = series_table(labels, determinant.attributes)
     series_of_leader = np.full(rows.frame.height, -1, dtype=np.int64)
     series_of_leader[labels["_leader"].to_numpy()] = positions(labels, series).to_numpy()
-    rows.frame = rows.frame.with_columns(pl.Series(_SERIES, series_of_leader[first_row.to_numpy()]))
+    rows.frame = rows.frame.with_columns(pl.Series(_SERIES, series_of_leader[first_row]))
     rows.keep(pl.col(_SERIES) >= 0)
     return series
 

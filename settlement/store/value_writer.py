@@ -1,24 +1,23 @@
 """Writes a run's values with COPY, storing only the series, arrays and blocks that its trade date lacks."""
 
 import hashlib
-import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
 
 import numpy as np
 import polars as pl
 
 from settlement.errors import SettlementError
-from settlement.formula.attributes import BA, in_order
-from settlement.formula.block import Block, take_series
+from settlement.formula.attributes import BA
+from settlement.formula.block import ANCHOR, Block, take_series
 from settlement.formula.expressions import Determinant
 from settlement.formula.extract import Extract
 from settlement.store.database import Session
 
 _VALUES_PER_COPY = 300_000
+_BATCHES_AHEAD = 40
 
 
 @dataclass(frozen=True)
@@ -38,7 +37,7 @@ def write_values(session: Session, run_id: int, trade_date: date, published: Seq
         sent = []
         for table, rows in writer.batches(run_id, published):
             sent.append(sender.submit(session.copy, table, rows.with_columns(trade_date=trade_date)))
-            if len(sent) > 4:
+            if len(sent) > _BATCHES_AHEAD:
                 sent.pop(0).result()
         for batch in sent:
             batch.result()
@@ -47,13 +46,15 @@ def write_values(session: Session, run_id: int, trade_date: date, published: Seq
 
 class _Writer:
     def __init__(self, session: Session, trade_date: date) -> None:
-        def stored(columns: str, table: str) -> list[Any]:
-            sql = f"SELECT {columns} FROM settlement_ledger.{table} WHERE trade_date = :day"
-            return [tuple(row.values()) for row in session.rows(sql, day=trade_date)]
+        def stored(key: str, number: str, table: str) -> dict[str, int]:
+            sql = f"SELECT json_object_agg({key}, {number}) FROM settlement_ledger.{table} WHERE trade_date = :day"
+            return session.value(sql, day=trade_date) or {}
 
-        self._series = {_series_key(key): number for key, number in stored("attributes, series_no", "series")}
-        self._arrays = dict(stored("replace(digest::text, '-', ''), array_no", "value_arrays"))
-        self._blocks = dict(stored("digest, block_no", "blocks"))
+        self._series = stored("attributes::text", "series_no", "series")
+        self._arrays = stored("replace(digest::text, '-', '')", "array_no", "value_arrays")
+        self._blocks = stored("digest", "block_no", "blocks")
+        # Determinants often share the very same table or values, which all stay alive while this writes.
+        self._numbered: dict[int, list[int]] = {}
 
     def batches(self, run_id: int, published: Sequence[Values]) -> Iterator[tuple[str, pl.DataFrame]]:
         known_series, known_blocks = len(self._series), len(self._blocks)
@@ -65,7 +66,7 @@ class _Writer:
                 batch = new_arrays.slice(start, step)
                 slots = _array_literals(take_series(block.values, block.slots, batch["row"]), block.slots)
                 yield "value_arrays", batch.drop("row").with_columns(slots=slots)
-            series_numbers = [self._series.setdefault(key, len(self._series)) for key in _series_keys(block)]
+            series_numbers = self._number_series(block)
             rows = pl.DataFrame({"series_no": series_numbers, "array_no": array_numbers}).with_columns(
                 ba_id=block.series[BA].replace("", None) if BA in block.attributes else pl.lit(None, pl.String),
                 **_origin_columns(values),
@@ -94,8 +95,18 @@ class _Writer:
         yield "blocks", pl.DataFrame(list(self._blocks.items())[known_blocks:], ["digest", "block_no"], orient="row")
         yield "run_determinants", pl.DataFrame(listed, infer_schema_length=None)
 
+    def _number_series(self, block: Block) -> list[int]:
+        if id(block.series) not in self._numbered:
+            keys = _series_keys(block)
+            self._numbered[id(block.series)] = [self._series.setdefault(key, len(self._series)) for key in keys]
+        return self._numbered[id(block.series)]
+
     def _number_arrays(self, block: Block) -> tuple[list[int], pl.DataFrame]:
-        numbers, new = [], []
+        """Each series' array, and those of them that are new."""
+        if id(block.values) in self._numbered:
+            return self._numbered[id(block.values)], pl.DataFrame()
+        numbers = self._numbered[id(block.values)] = []
+        new = []
         for row, digest in enumerate(_array_digests(block)):
             if digest not in self._arrays:
                 self._arrays[digest] = len(self._arrays)
@@ -117,22 +128,19 @@ def _array_digests(block: Block) -> list[str]:
     return digests
 
 
-def _series_key(attributes: Mapping[str, str]) -> str:
-    ordered = {name: attributes[name] for name in in_order(attributes)}
-    return json.dumps(ordered, separators=(",", ":"), ensure_ascii=False)
-
-
 def _series_keys(block: Block) -> list[str]:
-    """The same text as `_series_key` gives, for a whole table. Ingest lets in no character that needs more escaping."""
-    pairs = [
-        pl.when(pl.col(name) != "").then(
-            f'"{name}":"' + pl.col(name).str.replace_many(["\\", '"'], ["\\\\", '\\"']) + '"'
-        )
-        for name in block.attributes
-    ]
-    if not pairs:
-        return ["{}"]
-    return block.series.select("{" + pl.concat_str(pairs, separator=",", ignore_nulls=True) + "}").to_series().to_list()
+    """Each series' attributes as PostgreSQL writes jsonb. Ingest lets in no character that needs more escaping."""
+    in_use = block.series.select((pl.col(pl.String) != "").any())
+    names = sorted((column.name for column in in_use if column[0]), key=lambda name: (len(name), name))
+    if not names:
+        return ["{}"] * block.series.height
+    pairs = [pl.when(pl.col(name) != "").then(f'"{name}": "' + _escaped(pl.col(name)) + '"') for name in names]
+    keys = "{" + pl.concat_str(pairs, separator=", ", ignore_nulls=True) + "}"
+    return block.series.select(keys).to_series().to_list()
+
+
+def _escaped(texts: pl.Expr) -> pl.Expr:
+    return texts.str.replace_many(["\\", '"'], ["\\\\", '\\"'])
 
 
 def _array_literals(flat: pl.Series, slots: int) -> pl.Series:
@@ -143,8 +151,7 @@ def _array_literals(flat: pl.Series, slots: int) -> pl.Series:
 
 
 def _text_array(texts: Sequence[str]) -> str:
-    escaped = (text.replace("\\", "\\\\").replace('"', '\\"') for text in texts)
-    return "{" + ",".join(f'"{text}"' for text in escaped) + "}"
+    return "{" + ",".join(f'"{text}"' for text in pl.select(_escaped(pl.lit(pl.Series(texts)))).to_series()) + "}"
 
 
 def _origin_columns(values: Values) -> dict[str, pl.Series | pl.Expr]:
@@ -173,6 +180,8 @@ def _origin_columns(values: Values) -> dict[str, pl.Series | pl.Expr]:
 
 def _read_back(session: Session, run_id: int, published: Sequence[Values]) -> None:
     """The server counts and adds up each array as it stores it."""
+    # The planner has no statistics on these new rows, and would look up each series by itself.
+    session.rows("SET LOCAL enable_nestloop = off")
     rows = session.rows(
         """
         SELECT d.determinant, sum(a.value_count) AS count, sum(a.value_total) AS total
@@ -186,6 +195,7 @@ def _read_back(session: Session, run_id: int, published: Sequence[Values]) -> No
         run_id=run_id,
         day=published[0].block.day.date,
     )
+    session.rows("SET LOCAL enable_nestloop TO DEFAULT")
     stored = {row["determinant"]: (row["count"], row["total"]) for row in rows}
     for values in published:
         name, sent = values.determinant.name, (values.block.count, values.block.total)

@@ -4,6 +4,7 @@ Each request on standard input is a list of (suite, columns). Each reply lists e
 """
 
 import gc
+import importlib.util
 import os
 import pickle
 import sys
@@ -41,6 +42,16 @@ def _summary(result: Any) -> dict[str, Any]:
     }
 
 
+def _import_on_first_use(name: str) -> None:
+    spec = importlib.util.find_spec(name)
+    if spec and spec.loader:
+        spec.loader = importlib.util.LazyLoader(spec.loader)
+        module = sys.modules[name] = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(module)
+        package, _, attribute = name.rpartition(".")
+        setattr(sys.modules[package], attribute, module)
+
+
 def serve() -> None:
     replies = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
@@ -48,6 +59,8 @@ def serve() -> None:
     warnings.simplefilter("ignore")
     # Collecting garbage among the objects that the import creates takes a third of its time.
     gc.disable()
+    # A further quarter goes on this, which only a few statistical expectations use.
+    _import_on_first_use("scipy.stats")
     import great_expectations as gx
     from great_expectations.data_context.types.base import ProgressBarsConfig
 

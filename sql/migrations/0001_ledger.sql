@@ -84,7 +84,7 @@ CREATE TABLE series (
 );
 
 CREATE FUNCTION array_total(numeric[]) RETURNS numeric
-LANGUAGE sql IMMUTABLE PARALLEL SAFE AS 'SELECT sum(value) FROM unnest($1) AS value';
+LANGUAGE sql IMMUTABLE PARALLEL SAFE AS 'SELECT sum(value) FROM (SELECT unnest($1) AS value) slots';
 
 -- One slot for each interval of the day, NULL where absent, at the 18 places of the calculation.
 CREATE TABLE value_arrays (
