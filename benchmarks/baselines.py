@@ -108,7 +108,7 @@ class Baselines:
                 connection.execute(f"CREATE TABLE {name} AS SELECT * REPLACE ({value} AS value) FROM incoming")
             seconds = timed(lambda: connection.execute(SCRIPT))
             for name in OUTPUTS if check else ():
-                self._compare("DuckDB", name, connection.execute(f'FROM "{name}"').pl())
+                self._compare("DuckDB", name, pl.DataFrame(connection.sql(f'FROM "{name}"')))
         return seconds
 
     def postgres(self, url: str, check: bool) -> float:
