@@ -109,7 +109,10 @@ def report_queries(scratch: Path, days: int, repeats: int) -> None:
             settlement.run(scratch / "day", trade_date, home=home.folder)
         run_id, middle = days // 2 + 1, DAY + timedelta(days=days // 2)
         coordinators = [f"07{number:02}" for number in range(10, 10 + 3 * repeats)]
-        query = f"SELECT * FROM settlement.current_bill_determinants WHERE (trade_date, determinant, ba_id) = ('{middle}', '{METERED}', :ba)"
+        query = (
+            "SELECT * FROM settlement.current_bill_determinants WHERE (trade_date, determinant, "
+            f"ba_id) = ('{middle}', '{METERED}', :ba)"
+        )
         page = TestClient(create_app(load_settings(home.folder)))
         actions = {
             "One coordinator's determinant by SQL": lambda ba: home.database.rows(query, ba=ba),

@@ -58,11 +58,9 @@ def _write_csv(frames: Iterable[pl.DataFrame], stream: IO[bytes]) -> None:
         stream.write(safe.write_csv(include_header=position == 0).encode())
 
 
-def as_json(data: Any, indent: int | None = 2) -> str:
+def as_json(data: Any) -> str:
     """Decimals are strings, since most JSON readers would turn a number into a float."""
-    return json.dumps(
-        data, indent=indent, ensure_ascii=False, default=lambda v: f"{v:f}" if isinstance(v, Decimal) else str(v)
-    )
+    return json.dumps(data, indent=2, default=lambda v: f"{v:f}" if isinstance(v, Decimal) else str(v))
 
 
 def _write_json(frames: Iterable[pl.DataFrame], stream: IO[bytes]) -> None:

@@ -4,6 +4,7 @@ import os
 import tomllib
 from datetime import date
 from decimal import Decimal
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Literal
 
@@ -88,6 +89,8 @@ class Settings(Section):
 
     def locate(self, location: str) -> UPath:
         """A URL, an absolute path, or a path under the home folder."""
+        if location.startswith("s3://") and find_spec("s3fs") is None:
+            raise UsageError(f"{location} needs this package's `s3` extra. Install it.")
         return UPath(location if "://" in location else self.home / Path(location).expanduser())
 
 

@@ -74,8 +74,14 @@ class Site:
         """The command, in this process, which spares each call the imports."""
         argv, err = ["settlement", *map(str, arguments)], io.StringIO()
         with tempfile.TemporaryFile("w+", errors="replace") as out:
-            with self.active(), mock.patch.object(sys, "argv", argv), redirect_stdout(out), redirect_stderr(err):
-                exited = pytest.raises(SystemExit, main)
+            with (
+                self.active(),
+                mock.patch.object(sys, "argv", argv),
+                redirect_stdout(out),
+                redirect_stderr(err),
+                pytest.raises(SystemExit) as exited,
+            ):
+                main()
             out.seek(0)
             done = Done(exited.value.code or 0, out.read(), err.getvalue())
         assert done.status == status, done.err

@@ -138,6 +138,7 @@ DECLARED = {
 }
 
 IN_SUITES = {
+    "area_code": ("error", schedule(1, area="CAISO")),
     "flag_values": ("error", {"GMCSystemOperationsExclusionFlag": "ba=A value=2"}),
     "tag_resource_type": ("warning", {t.TAG: f"{TIE.replace('ITIE', 'GEN')} value=1"}),
     "tag_energy_type_blank": ("warning", schedule(1, energy="-")),

@@ -1,5 +1,6 @@
 """The `settlement` command. Each command imports what it needs when it runs, so that `--help` is quick."""
 
+import io
 import os
 import sys
 
@@ -29,6 +30,9 @@ app.add_typer(servers.db, name="db", rich_help_panel="Serve")
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # An id that the terminal's encoding lacks must not stop the output.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app()
     except StoppedByFindings as problem:

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
+from settlement.findings import Severity
 from settlement.ingest.columns import Vocabulary
 from settlement.ingest.problems import LINE, Problems, Unreadable
 from settlement.ingest.table import HEADER_SEARCH_ROWS, Table, best_header, check_width, frame_of, over_limit
@@ -27,6 +28,16 @@ _MARKS = (
 )
 _CUT_OFF = "The last line is cut off. Copy or export the file again; if it is complete, end it with a line break."
 _ROWS_THAT_SHOW_A_FORMAT = 10
+_WINDOWS_1252 = "settlement.windows-1252"
+
+
+def _as_windows_1252(problem: UnicodeError) -> tuple[str, int]:
+    """Byte by byte, so that one pasted character does not garble the rest of a UTF-8 file."""
+    assert isinstance(problem, UnicodeDecodeError)
+    return problem.object[problem.start : problem.end].decode("cp1252"), problem.end
+
+
+codecs.register_error(_WINDOWS_1252, _as_windows_1252)
 
 
 def read_delimited(name: str, content: bytes, vocabulary: Vocabulary, limits: Limits, problems: Problems) -> Table:
@@ -35,7 +46,10 @@ def read_delimited(name: str, content: bytes, vocabulary: Vocabulary, limits: Li
         raise Unreadable(
             "not_a_table", "This is an XML or HTML page, probably an error. Download the extract again.", 1
         )
-    line_count = count_lines(text, limits)
+    if not text.isascii() and b"\0" not in content and not _is_utf8(content):
+        message = "The file is not UTF-8, and is read as Windows-1252. Check any accented ids."
+        problems.add("assumed_encoding", message, name, severity=Severity.INFO)
+    line_count = _count_lines(text, limits)
     head = io.BytesIO(text)
     first_lines = [line for _ in range(HEADER_SEARCH_ROWS) if (line := head.readline())]
     delimiter, position, headers = _find_header(first_lines, vocabulary)
@@ -57,10 +71,7 @@ def as_utf8(content: bytes) -> bytes:
         if encoding:
             content = content.decode(encoding).encode()
         elif not content.isascii():
-            try:
-                content.decode()
-            except UnicodeDecodeError:
-                content = content.decode("cp1252").encode()
+            content = content.decode(errors=_WINDOWS_1252).encode()
     except UnicodeError:
         raise Unreadable("not_text", "The file is damaged, cut off or not text. Save it again as UTF-8 CSV.") from None
     if (position := content.find(b"\0")) >= 0:
@@ -72,7 +83,11 @@ def as_utf8(content: bytes) -> bytes:
     return content.removesuffix(b"\x1a")
 
 
-def count_lines(text: bytes, limits: Limits) -> int:
+def _is_utf8(content: bytes) -> bool:
+    return content.decode(errors="replace").encode() == content
+
+
+def _count_lines(text: bytes, limits: Limits) -> int:
     lines, previous_end = 0, -1
     for start in range(0, len(text), _SCAN_BYTES):
         chunk = np.frombuffer(text, np.uint8, min(_SCAN_BYTES, len(text) - start), start)

@@ -101,6 +101,8 @@ def read_attribute(attribute: str, text: str) -> str:
     if re.fullmatch(r"[0-9]([.,][0-9]+)?[eE]\+[0-9]+|[0-9][.,][0-9]+[eE]-?[0-9]+", text):
         message = "A spreadsheet has turned this id into scientific notation. Export again with the column as text."
         raise BadCell("id_in_scientific_notation", message)
+    if re.fullmatch(r"(grand |sub-?)?totals?:?", text, re.IGNORECASE):
+        raise BadCell("total_row", "This looks like a row of totals, which would be counted twice. Remove it.")
     if len(text) > MAX_ATTRIBUTE_LENGTH or not text.replace("\u00a0", " ").isprintable():
         message = f"An id has at most {MAX_ATTRIBUTE_LENGTH} characters, all of them visible. Retype it."
         raise BadCell("bad_attribute", message)

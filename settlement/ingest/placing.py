@@ -111,6 +111,8 @@ def assign_slots(rows: Rows, day: TradeDay, grain: Grain, oasis: bool, name: str
         labels = oasis or column == OASIS_HOUR
         rows.read(column, lambda text, labels=labels: times.read_hour(text, day, labels), pl.Int64, f"_{column}")  # type: ignore[misc]
         hours[column] = pl.col(f"_{column}")
+        if day.hours == 25 and not labels:
+            _warn_of_oasis_order(rows, column)
     slot = (_agreed(rows, hours, "bad_hour") - 1) * per_hour
     if per_hour > 1:
         intervals = {start: pl.col(_MINUTES) % 60 // (60 // per_hour) + 1} if start and not by_hour else {}
@@ -119,6 +121,19 @@ def assign_slots(rows: Rows, day: TradeDay, grain: Grain, oasis: bool, name: str
             intervals[INTERVAL] = pl.col("_interval")
         slot += _agreed(rows, intervals, "bad_interval") - 1
     rows.frame = rows.frame.with_columns(slot.alias(SLOT))
+
+
+def _warn_of_oasis_order(rows: Rows, column: str) -> None:
+    """On the long day both kinds of label run to 25, and only the order of the rows tells them apart."""
+    hour = pl.col(f"_{column}")
+    changes = rows.frame.filter(hour.ne_missing(hour.shift()))
+    between_2_and_3 = changes.select(((hour.shift() == 2) & (hour.shift(-1) == 3)).filter(hour == 25)).to_series()
+    if len(between_2_and_3) and between_2_and_3.fill_null(False).all():
+        message = (
+            "Hour 25 stands between hours 2 and 3, as in OASIS, but is read as the day's last. If these are OASIS "
+            f"labels, name the column opr_hr or set {times.OASIS_SETTING}."
+        )
+        rows.problems.warn("oasis_order", message, rows.file, rows.first_line(hour == 25), rows.headers.get(column))
 
 
 def _agreed(rows: Rows, readings: dict[str, pl.Expr], check_name: str) -> pl.Expr:

@@ -14,6 +14,7 @@ from settlement.validation.gate import suites_under
 
 # Those that neither a calculation nor a suite declares.
 BUILT_IN_WARNINGS = (
+    "assumed_encoding",
     "calculated_in_extracts",
     "empty_extract",
     "empty_value",
@@ -21,6 +22,7 @@ BUILT_IN_WARNINGS = (
     "missing_extracts",
     "no_final_line_break",
     "not_in_force",
+    "oasis_order",
     "replaced_charge_billed",
     "swing",
     "unknown_column",

@@ -92,7 +92,7 @@ class Market:
 
     def _hourly_tag(self) -> Profile:
         megawatts = np.ceil(self.random.uniform(25, 300) * self.noise(0.2, self.day.hours))
-        return np.repeat(megawatts, 12) / 12
+        return np.asarray(np.repeat(megawatts, 12) / 12)
 
     def _intertie(self, number: int) -> Resource:
         is_export = number % 2

@@ -131,8 +131,8 @@ class Lake:
     def _explaining(self, verb: str) -> Iterator[None]:
         try:
             yield
-        except OSError as problem:
-            message = f"The lake at {self.root} could not be {verb}: {problem}. Check its space and permissions."
+        except Exception as problem:  # S3's client has errors of its own, such as for missing credentials
+            message = f"The lake at {self.root} could not be {verb}: {problem}. Check its address, space and access."
             raise SettlementError(message) from problem
 
 

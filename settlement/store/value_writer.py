@@ -11,7 +11,7 @@ import polars as pl
 
 from settlement.errors import SettlementError
 from settlement.formula.attributes import BA
-from settlement.formula.block import ANCHOR, Block, take_series
+from settlement.formula.block import Block, take_series
 from settlement.formula.expressions import Determinant
 from settlement.formula.extract import Extract
 from settlement.store.database import Session

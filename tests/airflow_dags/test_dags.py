@@ -213,7 +213,8 @@ def test_dag_files_parse_without_great_expectations_or_the_database(tmp_path):
 import runpy, sys
 for file in sys.argv[1:]:
     runpy.run_path(file)
-print([name for name in ("great_expectations", "settlement.store.database", "settlement.validation.runner") if name in sys.modules])
+heavy = ("great_expectations", "settlement.store.database", "settlement.validation.runner")
+print([name for name in heavy if name in sys.modules])
 """
     files = sorted(shipped_folder("dags").glob("*.py"))
     output = subprocess.check_output([sys.executable, "-c", script, *files], env=os.environ | site.variables, text=True)

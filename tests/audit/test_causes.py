@@ -34,7 +34,8 @@ def reconcile(site, figures, *options, status=4):
 
 def nets(site):
     return site.sql(
-        "SELECT ba_id, net_amount::text FROM settlement.statement_lines WHERE run_id = 2 AND net_amount <> 0 ORDER BY abs(net_amount) DESC"
+        "SELECT ba_id, net_amount::text FROM settlement.statement_lines WHERE run_id = 2 AND "
+        "net_amount <> 0 ORDER BY abs(net_amount) DESC"
     )
 
 

@@ -131,7 +131,10 @@ def test_a_weeks_backfill_on_two_workers_survives_one_being_killed_mid_task(serv
 
         def doomed_is_validating():
             own = {child.pid for child in psutil.Process(doomed.pid).children(recursive=True)}
-            running = "SELECT map_index, task_id, pid FROM task_instance WHERE state = 'running' AND task_id ~ 'validate' AND start_date > now() - interval '2 s'"
+            running = (
+                "SELECT map_index, task_id, pid FROM task_instance WHERE state = 'running' AND "
+                "task_id ~ 'validate' AND start_date > now() - interval '2 s'"
+            )
             return [task for *task, pid in airflow_sql(running) if pid in own]
 
         (map_index, task_id), *_ = wait_until(doomed_is_validating, 900)

@@ -24,9 +24,9 @@ def rows_of(reading):
 
 
 def values(content, *arguments, **options):
-    """Of a file that is read with nothing to report."""
+    """Of a file that is read with no warning."""
     reading = read(content, *arguments, **options)
-    assert list(map(str, reading.findings)) == []
+    assert [str(each) for each in reading.findings if each.severity != "info"] == []
     return rows_of(reading)
 
 

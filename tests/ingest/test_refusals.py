@@ -9,7 +9,7 @@ import pytest
 from settlement.pipeline.policy import BUILT_IN_WARNINGS
 from tests.ingest.reading import ATTRIBUTES, HEADER, KEY, lines, read, rows_of
 from tests.ingest.test_forms import workbook, zipped
-from tests.tables import GENERATION, RATE
+from tests.tables import GENERATION, PTB, RATE
 
 GOOD = f"{KEY},1,1,5.25"
 STAMPED = f"{ATTRIBUTES},interval_start,value"
@@ -61,6 +61,7 @@ REFUSED = [
         case("missing_column", lines(HEADER.replace(column, "other"), GOOD), f"line 1: .* {column} column")
         for column in ("ba_id", "trade_hour", "trade_interval", "value")
     ),
+    case("total_row", "ba_id,value\nA,5\nTotal,5\n", "line 3, column 'ba_id'", name=f"{PTB}.csv"),
     case("blank_attribute", row(",G1,GEN,CISO,1,2,1"), "line 3, column 'ba_id'"),
     case("repeated_column", lines(f"{HEADER},Value", f"{GOOD},1"), "line 1, column 'Value'"),
     case("wrong_unit", lines(HEADER.replace("value", "MW"), GOOD), "column 'MW'.*is in MWh"),
@@ -133,6 +134,19 @@ def test_an_unknown_file_is_a_warning(name):
         [("unknown_file", "warning")],
         [],
     )
+
+
+def test_oasis_labels_under_the_wrong_header_on_the_long_day_are_a_warning():
+    def warnings(*hours):
+        content = lines(HEADER, *(f"{KEY},{hour},1,5" for hour in hours))
+        return [each.check_name for each in read(content, day="2025-11-02").findings]
+
+    assert (warnings(1, 2, 25, 3), warnings(1, 2, 3, 25)) == (["oasis_order"], [])
+
+
+def test_a_stray_windows_character_is_noted_and_garbles_nothing_else():
+    reading = read(b"Caf\xe9 report\n" + lines(HEADER, "Peña,G1,GEN,CISO,1,1,5").encode())
+    assert ([each.check_name for each in reading.findings], rows_of(reading)[0][0]) == (["assumed_encoding"], "Peña")
 
 
 def test_a_file_made_to_exhaust_memory_is_refused_before_it_is_unpacked():

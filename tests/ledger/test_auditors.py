@@ -98,8 +98,8 @@ def test_a_query_for_one_coordinator_determinant_and_date_reads_only_its_own_arr
         """
         SET search_path = settlement_ledger;
         CREATE TEMP TABLE days AS SELECT n + 1 AS id, DATE '2025-07-15' + n AS day FROM generate_series(1, 365) n;
-        INSERT INTO requests (trade_date, run_type, run_type_given, requested_by, dry_run, allow_missing, extracts_folder,
-            code_version, catalog_id, settings, override_ids)
+        INSERT INTO requests (trade_date, run_type, run_type_given, requested_by, dry_run, allow_missing,
+            extracts_folder, code_version, catalog_id, settings, override_ids)
             SELECT day, 'T+9B', true, '', false, false, '', '', catalog_id, '{}', '{}' FROM days, catalogs ORDER BY id;
         INSERT INTO series SELECT day, series_no, attributes FROM days, series;
         INSERT INTO value_arrays SELECT day, array_no, digest, '{1}' FROM days, value_arrays;
@@ -111,7 +111,10 @@ def test_a_query_for_one_coordinator_determinant_and_date_reads_only_its_own_arr
         ANALYZE
         """
     )
-    query = f"SELECT * FROM settlement.current_bill_determinants WHERE (trade_date, ba_id, determinant) = ('{DAY}', '0700', '{GENERATION}')"
+    query = (
+        "SELECT * FROM settlement.current_bill_determinants WHERE (trade_date, ba_id, "
+        f"determinant) = ('{DAY}', '0700', '{GENERATION}')"
+    )
     (((explained,),),) = site.sql(f"EXPLAIN (ANALYZE, FORMAT JSON) {query}")
 
     def rows_read(plan, table):

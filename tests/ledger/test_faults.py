@@ -54,7 +54,10 @@ def stalled_in_copy(site, folder):
     with site.connection() as blocker:
         blocker.cursor().execute("LOCK settlement_ledger.blocks IN EXCLUSIVE MODE")
         process = site.start("run", folder, "--trade-date", DAY)
-        waiting = "SELECT 1 FROM pg_stat_activity WHERE wait_event_type = 'Lock' AND query LIKE 'COPY%' AND datname = current_database()"
+        waiting = (
+            "SELECT 1 FROM pg_stat_activity WHERE wait_event_type = 'Lock' AND query LIKE 'COPY%' "
+            "AND datname = current_database()"
+        )
         wait_until(lambda: site.sql(waiting))
         assert visible(site) == (50, 50, 1)
         yield process
@@ -174,7 +177,8 @@ def test_verify_reports_altered_files_and_values(site):
         ("statement_lines", "current_amount = 1"),
     ):
         site.sql(
-            f"ALTER TABLE settlement_ledger.{table} DISABLE TRIGGER append_only; UPDATE settlement_ledger.{table} SET {change}"
+            f"ALTER TABLE settlement_ledger.{table} DISABLE TRIGGER append_only; UPDATE "
+            f"settlement_ledger.{table} SET {change}"
         )
     report = site.cli("verify", "--run", 1, status=4).out
     assert f"{AMOUNT} has 1 different value(s)" in report

@@ -30,7 +30,10 @@ def test_a_run_records_who_why_and_what_it_read(site):
 
 def test_a_meter_value_comes_back_digit_for_digit_with_its_line(site):
     site.run(metered_day(A=1, B="123456789012.123456789"))
-    query = "SELECT value::text, source_file, source_line FROM settlement.bill_determinants WHERE determinant = %s AND ba_id = 'B'"
+    query = (
+        "SELECT value::text, source_file, source_line FROM settlement.bill_determinants WHERE "
+        "determinant = %s AND ba_id = 'B'"
+    )
     assert site.sql(query, GENERATION) == [("123456789012.123456789", f"{GENERATION}.csv", 3)]
     assert (
         site.cli("export", "--trade-date", DAY, "--determinant", GENERATION).rows[1]["value"]
