@@ -1,11 +1,9 @@
 """Commands that question stored runs."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
@@ -21,11 +19,6 @@ from settlement.cli.options import (
 )
 from settlement.cli.terminal import console, destination, say, show_findings, show_table
 from settlement.errors import UsageError
-
-if TYPE_CHECKING:
-    from rich.tree import Tree
-
-    from settlement.audit.explain import Explanation
 
 DIFFERENCES_FOUND = 4
 
@@ -44,6 +37,7 @@ def explain(
     """Show a value's formula with the numbers put in, and so on down to extract file and line."""
     from settlement.audit.explain import Explainer
     from settlement.audit.selection import parse_selectors
+    from settlement.cli.explanation_tree import show_tree
     from settlement.reports import as_json
     from settlement.store.stored_run import StoredRun
 
@@ -54,38 +48,7 @@ def explain(
         print(as_json({"run_id": run.record.run_id, "trade_date": run.day.date} | explanation.as_json()))
     else:
         console().print(f"Run {run.record.run_id} ({run.record.run_type}) of {run.day.date}", style="dim")
-        console().print(_tree(explanation, None))
-
-
-def _tree(node: Explanation, parent: Explanation | None) -> Tree:
-    from rich.text import Text
-    from rich.tree import Tree
-
-    from settlement.formula.block import describe_row
-    from settlement.formula.numbers import plain, rounded
-
-    label = Text.assemble(("condition: " if node.is_condition else "", "dim"), (node.determinant.name, "bold"))
-    inherited = parent.selectors if parent else {}
-    if where := describe_row({name: text for name, text in node.selectors.items() if inherited.get(name) != text}):
-        label.append(f" [{where}]")
-    if node.value is not None:
-        label.append(f" = {plain(node.value)} {node.determinant.unit}", "cyan")
-    if node.origin or node.shown_above:
-        label.append(f"  <- {node.origin or 'as above'}", "green")
-    if node.worked and node.formula:
-        cited = (
-            node.determinant.section
-            if parent and parent.guide == node.guide
-            else f"{node.guide}, {node.determinant.section}"
-        )
-        label.append(f"\n  = {node.formula}  ({cited})", "dim")
-    if len(node.worked) > 1:
-        label.append(f"\n  = {node.worked_text()}")
-    tree = Tree(label, guide_style="dim")
-    tree.children = [_tree(operand, node) for operand in node.operands]
-    for count, total in node.remainders:
-        tree.add(Text(f"remainder of {count:,} more = {plain(rounded(total))}", "dim"))
-    return tree
+        show_tree(explanation)
 
 
 def _section(title: str, rows: Sequence[Mapping[str, Any]], columns: Sequence[str], limit: int | None = None) -> None:
