@@ -19,7 +19,7 @@ from settlement.cli.options import (
     date_option,
     decimal_option,
 )
-from settlement.cli.terminal import check_destination, say, show_findings, write_frames, write_rows
+from settlement.cli.terminal import check_destination, say, show_findings, show_table, write_frames, write_rows
 from settlement.errors import UsageError
 
 override = typer.Typer(help="Replace given values in every later run of a date, with a reason.", no_args_is_help=True)
@@ -67,6 +67,7 @@ def statement(
     """Show a run's current, previous and net amounts for each coordinator and charge code."""
     from settlement.billing import statements
     from settlement.billing.details import detail_frames
+    from settlement.reports import frame
     from settlement.store.stored_run import StoredRun
 
     with connected() as session:
@@ -80,7 +81,10 @@ def statement(
         rows = statements.statement_rows(session, run.record.run_id, ba_id)
         if ba_id and not rows:
             say(f"Run {run.record.run_id} has no statement line for {ba_id}.", "yellow")
-        if not details:
+        if not details and form is Format.TABLE and output is None:
+            title = f"Statement of {run.day.date}, run {run.record.run_id} ({run.record.run_type})"
+            show_table(frame(rows, statements.COLUMNS[2:]), title)
+        elif not details:
             write_rows(rows, statements.COLUMNS, form, output, "Statement")
         elif ba_id is None:
             raise UsageError("A details file is for one coordinator. Add --ba.")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import repeat
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 _STYLES = {Severity.INFO: "dim", Severity.WARNING: "yellow", Severity.ERROR: "red", Severity.FAULT: "red"}
 # Wide enough that nothing wraps in a pipe or a file.
 _UNWRAPPED = 2000
+# Longer text may fold to this. If the table still does not fit, it is shown as a list of records.
+_FOLDED_WIDTH = 32
 
 
 def console(file: IO[str] | None = None) -> Console:
@@ -53,20 +56,36 @@ def show_table(table: pl.DataFrame, title: str | None = None, file: IO[str] | No
 
     from settlement.reports import places_needed, readable
 
-    shown = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    columns = [column for column in table if column.null_count() < len(column)] or table.get_columns()
-    for column in columns:
-        numeric = column.dtype.is_numeric()
-        shown.add_column(
-            column.name.replace("_", " "), justify="right" if numeric else "left", overflow="fold", no_wrap=numeric
-        )
-    places = [places_needed(column) for column in columns]
-    for row in zip(*columns, strict=True):
-        shown.add_row(*(Text(readable(*cell)) for cell in zip(row, places, strict=True)))
     out = console(file)
     if title:
         out.print(f"\n{title}", style="bold")
-    out.print(shown)
+    columns = [column for column in table if column.null_count() < len(column)] or table.get_columns()
+    labels = [column.name.replace("_", " ") for column in columns]
+    texts = [list(map(readable, column, repeat(places_needed(column)))) for column in columns]
+    widths = [max(map(len, [*cells, *label.split()])) for label, cells in zip(labels, texts, strict=True)]
+    is_long = [
+        width > _FOLDED_WIDTH and not column.dtype.is_numeric() for width, column in zip(widths, columns, strict=True)
+    ]
+    needed = sum(_FOLDED_WIDTH + 2 if long else width + 2 for width, long in zip(widths, is_long, strict=True))
+    if needed > out.width and any(is_long):
+        for row in zip(*texts, strict=True):
+            fields = (
+                Text.assemble((f"{label}: ", "dim"), text, "\n")
+                for label, text in zip(labels, row, strict=True)
+                if text
+            )
+            out.print(Text().join(fields), soft_wrap=True)
+        return
+    # Better that the terminal wraps a line than that a number loses digits.
+    out.width = max(out.width, needed)
+    shown = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
+    for label, column, width, long in zip(labels, columns, widths, is_long, strict=True):
+        justify: Any = "right" if column.dtype.is_numeric() else "left"
+        fixed = None if long else width if out.is_terminal else max(width, len(label))
+        shown.add_column(label, justify=justify, overflow="fold", width=fixed)
+    for row in zip(*texts, strict=True):
+        shown.add_row(*map(Text, row))
+    out.print(shown, crop=False)
 
 
 @contextmanager

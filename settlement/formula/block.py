@@ -16,6 +16,9 @@ from settlement.formula.trade_day import Grain, TradeDay
 # and something to join on.
 ANCHOR = "_anchor"
 
+# Up to this many, a dictionary is quicker than planning a join on twenty-odd columns.
+_FEW_SERIES = 64
+
 Rows = NDArray[np.int64] | pl.Series
 
 
@@ -34,6 +37,9 @@ def positions(wanted: pl.DataFrame, series: pl.DataFrame) -> pl.Series:
     keys = wanted.select(series.columns)
     if keys.equals(series):
         return pl.int_range(series.height, dtype=pl.UInt32, eager=True)
+    if keys.height + series.height <= _FEW_SERIES:
+        rows = {key: row for row, key in enumerate(series.rows())}
+        return pl.Series([rows.get(key) for key in keys.rows()], dtype=pl.UInt32)
     return keys.join(series.with_row_index("_row"), on=series.columns, how="left", maintain_order="left")["_row"]
 
 

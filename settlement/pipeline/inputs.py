@@ -117,7 +117,7 @@ def coverage_findings(catalog: Catalog, worksheet: Worksheet, folder: str) -> li
     if supplied := [determinant.name for determinant in read if determinant.suppliable]:
         findings.append(info("supplied", f"Supplied, and used in place of their derivation: {', '.join(supplied)}."))
     if absent := [d.name for d in catalog if d.formula is None and d.name not in worksheet.extracts]:
-        message = f"{len(absent)} extracts are absent, and count as having no rows: {', '.join(absent)}."
+        message = f"Absent, and counted as having no rows: {', '.join(absent)}."
         findings.append(info("absent_extracts", message))
     for name, extract in worksheet.extracts.items():
         if not extract.block.count and not catalog[name].standing:
