@@ -32,7 +32,7 @@ def freeze(site):
     # Fails if it exists: what a release stored is never written again.
     folder.mkdir()
     site.cli("db", "backup", folder / "ledger.dump")
-    shutil.make_archive(folder / "lake", "gztar", site.home / "lake")
+    shutil.make_archive(folder / "lake", "zip", site.home / "lake")
 
 
 if __name__ == "__main__":

@@ -22,7 +22,7 @@ def test_todays_formats_are_frozen():
 @pytest.mark.parametrize("frozen", FROZEN, ids=lambda folder: folder.name)
 def test_a_stored_ledger_and_lake_open_whole(embedded_site, frozen):
     site = embedded_site
-    shutil.unpack_archive(frozen / "lake.tar.gz", site.home / "lake")
+    shutil.unpack_archive(frozen / "lake.zip", site.home / "lake")
     site.cli("db", "restore", frozen / "ledger.dump")
     assert site.sql(
         "SELECT run_id, charge_code, current_amount, net_amount FROM settlement.statement_lines ORDER BY 1, 2"
