@@ -15,6 +15,7 @@ import polars as pl
 from settlement.audit.compare import aligned, differing, key_of, side_by_side
 from settlement.audit.lineage import bindings
 from settlement.billing.overrides import Overrider, load_overrides
+from settlement.billing.statements import stored_statement
 from settlement.formula.attributes import BA
 from settlement.formula.block import ANCHOR, Block, describe_row, positions
 from settlement.formula.calculation import DOLLARS
@@ -48,6 +49,8 @@ AMOUNT_COLUMNS = (
     "causes",
 )
 DIFFERENCE_COLUMNS = ("determinant", "where", "status", "ours", "theirs", "difference", "role")
+# Every difference is counted. Past MAX_LISTED, only each determinant's largest are listed.
+MAX_LISTED, ALWAYS_LISTED = 100_000, 100
 _CAUSE = "_cause"
 
 
@@ -55,6 +58,9 @@ _CAUSE = "_cause"
 class Reconciliation:
     run_id: int
     compared: int = 0
+    differing: int = 0
+    missing: int = 0
+    cause_count: int = 0
     causes: list[dict[str, Any]] = field(default_factory=list)
     amounts: list[dict[str, Any]] = field(default_factory=list)
     differences: list[dict[str, Any]] = field(default_factory=list)
@@ -63,11 +69,20 @@ class Reconciliation:
     def headline(self) -> str:
         if not self.differences:
             return f"All {self.compared:,} values agree with run {self.run_id}."
-        missing = sum(row["status"] != "differs" for row in self.differences)
+        listed = len(self.differences)
         return (
-            f"{len(self.differences):,} of {self.compared:,} values differ from run {self.run_id} "
-            f"({missing:,} missing on one side), from {len(self.causes):,} cause{'s' * (len(self.causes) != 1)}."
+            f"{self.differing:,} of {self.compared:,} values differ from run {self.run_id} "
+            f"({self.missing:,} missing on one side), from {self.cause_count:,} cause{'s' * (self.cause_count != 1)}."
+            + f" Only {listed:,} are listed, the largest of each determinant."
+            * (listed < self.differing)
         )
+
+
+def sole_coordinator(run: StoredRun, figures: Mapping[str, Extract]) -> str | None:
+    """The one coordinator that the figures are about, if the run bills others too."""
+    theirs = {ba for each in figures.values() if BA in each.block.attributes for ba in each.block.series[BA]}
+    billed = {line.ba_id for line in stored_statement(run.session, run.record.run_id)}
+    return theirs.pop() if len(theirs) == 1 and billed - theirs else None
 
 
 class Reconciler:
@@ -158,40 +173,39 @@ class Reconciler:
         is_cause: pl.Series,
         figures: Extract,
     ) -> None:
+        result = self._result
+        result.differing += int(differs.sum())
+        result.missing += int((differs & (ours.values.is_null() | theirs.values.is_null())).sum())
+        result.cause_count += int(is_cause.sum())
+        causes, more_causes = _largest(ours, theirs, is_cause.arg_true(), len(result.causes))
+        symptoms, _ = _largest(ours, theirs, (differs & ~is_cause).arg_true(), len(result.differences))
+        result.differences += [_described(determinant, ours, row) | {"role": "symptom"} for row in symptoms]
+        if not causes:
+            return
         our_lines = self._run.extract(determinant, ours) if self._run.was_read(determinant) else None
         their_rows = positions(ours.series, figures.block.series)
-        new_causes = []
-        for row in side_by_side(ours, theirs, differs.arg_true(), ("ours", "theirs")).iter_rows(named=True):
-            cell, key = row["cell"], key_of(row, ours)
+        reached = []
+        for row in causes:
+            cell, listed = row["cell"], _described(determinant, ours, row)
             series, slot = divmod(cell, ours.slots)
-            status = (
-                "missing in ours"
-                if row["ours"] is None
-                else "missing in theirs"
-                if row["theirs"] is None
-                else "differs"
+            sources = dict.fromkeys(("our_source", "their_source"))
+            if row["ours"] is not None:
+                sources["our_source"] = (our_lines.cite(cell) or "override") if our_lines else "calculated"
+            if row["theirs"] is not None:
+                sources["their_source"] = figures.cite(their_rows[series] * ours.slots + slot)
+            result.differences.append(listed | {"role": "cause"})
+            result.causes.append({"cause": len(result.causes) + 1} | listed | sources)
+            reached.append((series, len(result.causes)))
+        if len(more_causes):
+            # One entry stands for them all, so that the amounts that they reach still name their determinant.
+            rest = {"determinant": determinant.name, "key": {}, "where": f"{len(more_causes):,} smaller ones"}
+            result.causes.append(
+                dict.fromkeys(CAUSE_COLUMNS) | {"cause": len(result.causes) + 1, "status": "not listed"} | rest
             )
-            listed = {"determinant": determinant.name, "key": key, "where": describe_row(key), "status": status}
-            listed |= {name: row[name] for name in ("ours", "theirs", "difference")}
-            self._result.differences.append(listed | {"role": "cause" if is_cause[cell] else "symptom"})
-            if is_cause[cell]:
-                number = len(self._result.causes) + 1
-                sources = {
-                    "our_source": None
-                    if row["ours"] is None
-                    else our_lines.cite(cell) or "override"
-                    if our_lines
-                    else "calculated",
-                    "their_source": None
-                    if row["theirs"] is None
-                    else figures.cite(their_rows[series] * ours.slots + slot),
-                }
-                self._result.causes.append({"cause": number} | listed | sources)
-                new_causes.append((series, number))
-        if new_causes:
-            rows, numbers = zip(*new_causes, strict=True)
-            reached = ours.series[list(rows)].with_columns(pl.Series(_CAUSE, numbers))
-            self._reached[determinant] = pl.concat([reached, self._reached.get(determinant, reached.clear())])
+            reached += [(series, len(result.causes)) for series in (more_causes // ours.slots).unique()]
+        rows, numbers = zip(*reached, strict=True)
+        added = ours.series[list(rows)].with_columns(pl.Series(_CAUSE, numbers))
+        self._reached[determinant] = pl.concat([added, self._reached.get(determinant, added.clear())])
 
     def _add_amounts(self, charge_code: str, line_type: str, amount: Determinant, figures: Extract | None) -> None:
         """If they give no amount, it is what their other figures imply."""
@@ -215,3 +229,24 @@ class Reconciler:
                 row = (ba_id, charge_code, line_type, ours.get(ba_id), theirs.get(ba_id), difference)
                 basis = "given" if figures else "implied"
                 self._result.amounts.append(dict(zip(AMOUNT_COLUMNS, (*row, basis, earliest, listed), strict=True)))
+
+
+def _largest(ours: Block, theirs: Block, cells: pl.Series, listed: int) -> tuple[list[dict[str, Any]], pl.Series]:
+    """The rows that there is room for after `listed` others, and the cells left over."""
+    room = max(MAX_LISTED - listed, ALWAYS_LISTED)
+    if len(cells) > room:
+        one, other = (block.values.gather(cells).fill_null(0) for block in (ours, theirs))
+        cells = cells.gather((one - other).abs().arg_sort(descending=True))
+    return side_by_side(ours, theirs, cells.head(room), ("ours", "theirs")).to_dicts(), cells.slice(room)
+
+
+def _described(determinant: Determinant, ours: Block, row: dict[str, Any]) -> dict[str, Any]:
+    key = key_of(row, ours)
+    absent = next((side for side in ("ours", "theirs") if row[side] is None), None)
+    return {
+        "determinant": determinant.name,
+        "key": key,
+        "where": describe_row(key),
+        "status": f"missing in {absent}" if absent else "differs",
+        **{name: row[name] for name in ("ours", "theirs", "difference")},
+    }

@@ -110,6 +110,8 @@ def reconcile(
         run = StoredRun.find(session, trade_date, run_id)
         figures, found = read_figures(file, run.catalog, run.day, load_settings().reading)
         show_findings(found)
+        if not ba_id and (only := reconciler.sole_coordinator(run, figures)):
+            say(f"Their file has only coordinator {only}. Add --ba {only} to leave out the others' rows.", "yellow")
         result = reconciler.Reconciler(run, tolerance, dollars, ba_id).reconcile(figures)
         if evidence:
             with destination(evidence) as stream:

@@ -81,6 +81,26 @@ def test_equal_figures_agree_and_one_coordinators_file_is_compared_with_its_own_
     own = planted.cli("export", "--run", 1, "--ba", "0700", "--determinant", AMOUNT).out
     assert reconcile(planted, own, "--ba", "0700", status=0)["compared"] == 1
     assert {row["status"] for row in reconcile(planted, own)["differences"]} == {"missing in theirs"}
+    assert "Add --ba 0700" in planted.cli("reconcile", planted.folder / "theirs.csv", "--run", 1, status=4).err
+
+
+def test_differences_too_many_to_list_are_counted_and_still_reach_their_amounts(site, monkeypatch):
+    monkeypatch.setattr("settlement.audit.reconcile.MAX_LISTED", 1)
+    monkeypatch.setattr("settlement.audit.reconcile.ALWAYS_LISTED", 1)
+    site.run(metered_day(A=100, B=10, C=2))
+    site.run(metered_day(A=101, B=16, C=4))
+    figures = site.cli("export", "--run", 2, "--determinant", GENERATION).out
+    found = reconcile(site, figures, "--evidence", site.folder / "dispute.xlsx")
+    assert (found["differing"], found["cause_count"]) == (3, 3)
+    assert [(cause["difference"], cause["status"]) for cause in found["causes"]] == [
+        ("6.000000000", "differs"),
+        (None, "not listed"),
+    ]
+    assert [(row["ba_id"], Decimal(row["difference"]), row["earliest"]) for row in found["amounts"]] == [
+        ("B", 3, GENERATION),
+        ("C", 1, GENERATION),
+        ("A", Decimal("0.5"), GENERATION),
+    ]
 
 
 def test_a_second_cause_behind_the_first_is_found_and_missing_rows_are_listed(site):
