@@ -18,6 +18,8 @@ class Extract:
     block: Block
     files: tuple[str, ...]
     origins: pl.Series
+    # Its table has rows, but each is empty or of another date.
+    all_left_out: bool = False
 
     def source(self, cell: int) -> tuple[str, int] | None:
         origin = self.origins[cell]

@@ -9,6 +9,8 @@ VALUE, DETERMINANT = "value", "determinant"
 DATE, HOUR, OASIS_HOUR, INTERVAL = "trade_date", "trade_hour", "opr_hr", "trade_interval"
 START, START_UTC = "interval_start", "interval_start_utc"
 EFFECTIVE_START, EFFECTIVE_END = "effective_start", "effective_end"
+TIME_COLUMNS = (DATE, HOUR, OASIS_HOUR, INTERVAL, START, START_UTC, EFFECTIVE_START, EFFECTIVE_END)
+UTC_NAMES = ("utc", "gmt")
 
 ALIASES = {
     VALUE: "val qty quantity amount amt mw mwh rate flag",
@@ -18,7 +20,7 @@ ALIASES = {
     OASIS_HOUR: "opr_hour",
     INTERVAL: "interval int interval_num interval_number opr_interval settlement_interval trade_int",
     START: "interval_start_time timestamp",
-    START_UTC: "interval_start_gmt intervalstarttime_gmt interval_start_time_utc",
+    START_UTC: "interval_start_gmt intervalstarttime_gmt interval_start_time_utc timestamp_gmt timestamp_utc",
     EFFECTIVE_START: "effective_start_date eff_start eff_start_dt start_date effective_from",
     EFFECTIVE_END: "effective_end_date eff_end eff_end_dt end_date effective_to",
     "ba_id": "ba sc sc_id business_associate business_associate_id scheduling_coordinator",
@@ -39,7 +41,7 @@ ALIASES = {
 _NUMBERED = re.compile(r"(?P<prefix>[a-z]*)(?P<number>\d\d?)")
 _HOUR_PREFIXES = ("he", "h", "hr", "hour", "hourending")
 _INTERVAL_PREFIXES = ("i", "int", "interval")
-_UNIT = re.compile(r"\s*[(\[]([^)\]]*)[)\]]\s*$")
+_NOTE = re.compile(r"\s*[(\[]([^)\]]*)[)\]]\s*$")
 _FEWEST_NUMBERED = 12
 
 
@@ -48,10 +50,10 @@ def squash(header: str) -> str:
     return re.sub(r"[\W_]", "", header.lower())
 
 
-def stated_unit(header: str) -> str:
-    """`mwh` for `Value (MWh)` or `MWH`."""
-    bracketed = _UNIT.search(header)
-    return squash(bracketed[1] if bracketed else header)
+def note_of(header: str) -> str:
+    """`mwh` for `Value (MWh)`."""
+    bracketed = _NOTE.search(header)
+    return bracketed[1].strip().lower() if bracketed else ""
 
 
 @dataclass
@@ -96,10 +98,11 @@ class Vocabulary:
     def _meaning(self, header: str) -> tuple[int, str] | None:
         if squash(header) in self.mapped:
             return 0, self.mapped[squash(header)]
-        for text in (squash(header), squash(_UNIT.sub("", header))):
+        for text in (squash(header), squash(_NOTE.sub("", header))):
             for strength, known in enumerate((self._exact, self._aliases), 1):
                 if text in known:
-                    return strength, known[text]
+                    in_utc = known[text] == START and note_of(header) in UTC_NAMES
+                    return strength, START_UTC if in_utc else known[text]
         return None
 
 

@@ -1,6 +1,7 @@
 """Turns one determinant's rows of text into a block."""
 
 import re
+from dataclasses import replace
 from decimal import Decimal
 
 import numpy as np
@@ -8,14 +9,14 @@ import polars as pl
 
 from settlement.formula.attributes import canonical
 from settlement.formula.block import Block, anchored, positions, scatter, series_table
-from settlement.formula.calculation import MW, MWH
 from settlement.formula.expressions import Determinant
 from settlement.formula.extract import Extract
 from settlement.formula.numbers import VALUE as VALUE_TYPE
 from settlement.formula.numbers import WORKING_PLACES
-from settlement.formula.trade_day import DAILY, FIVE_MINUTE, TradeDay
+from settlement.formula.trade_day import DAILY, TradeDay
 from settlement.ingest import numbers, placing
-from settlement.ingest.columns import VALUE, squash, stated_unit
+from settlement.ingest.columns import VALUE
+from settlement.ingest.header_notes import check_header_notes
 from settlement.ingest.problems import LINE, BadCell
 from settlement.ingest.rows import VALUE_HEADER, Rows, is_blank
 from settlement.ingest.table import over_limit
@@ -29,8 +30,9 @@ def to_extract(
     rows: Rows, determinant: Determinant, day: TradeDay, mapping: FileMapping, mark: str | None, limits: Limits
 ) -> Extract:
     oasis = mapping.hour_labels == "oasis"
-    _check_unit(rows, determinant, mapping)
-    placing.keep_trade_date(rows, day, determinant.grain)
+    had_rows = not rows.frame.is_empty()
+    check_header_notes(rows, determinant, mapping)
+    placing.keep_trade_date(rows, day, determinant)
     rows.frame = rows.frame.with_columns(pl.col(VALUE).str.strip_chars().fill_null(""))
     if determinant.grain is DAILY:
         _read_series(rows, determinant, limits)
@@ -39,19 +41,8 @@ def to_extract(
     placing.assign_slots(rows, day, determinant.grain, oasis, determinant.name)
     _read_values(rows, determinant, mark, mapping.reverse_sign)
     series = _read_series(rows, determinant, limits)
-    return _lay_out(rows, determinant, series, day)
-
-
-def _check_unit(rows: Rows, determinant: Determinant, mapping: FileMapping) -> None:
-    """MW for MWh would be wrong twelve times over on five-minute data."""
-    header = rows.headers.get(VALUE, "")
-    unit = stated_unit(header)
-    confused = unit in ("kw", "kwh", "gwh") or (
-        determinant.grain is FIVE_MINUTE and {unit, determinant.unit.lower()} == {MW.lower(), MWH.lower()}
-    )
-    if confused and squash(header) not in map(squash, mapping.columns):
-        message = f"{determinant.name} is in {determinant.unit}. Convert the values if need be, and head them `value`."
-        rows.problems.add("wrong_unit", message, rows.file, column=header)
+    extract = _lay_out(rows, determinant, series, day)
+    return replace(extract, all_left_out=had_rows and not extract.block.count and not determinant.standing)
 
 
 def _drop_empty_values(rows: Rows, day: TradeDay, oasis: bool) -> None:

@@ -4,6 +4,7 @@ from datetime import date
 
 import polars as pl
 
+from settlement.formula.expressions import Determinant
 from settlement.formula.trade_day import Grain, TradeDay
 from settlement.ingest import times
 from settlement.ingest.columns import DATE, EFFECTIVE_END, EFFECTIVE_START, HOUR, INTERVAL, OASIS_HOUR, START, START_UTC
@@ -13,6 +14,7 @@ from settlement.ingest.rows import VALUE_HEADER, Rows, is_blank
 SLOT = "_slot"
 _MINUTES, _FROM, _UNTIL = "_minutes", "_from", "_until"
 _HOUR_COLUMNS = (HOUR, OASIS_HOUR)
+_FILL_IN = "Fill it in on every row, or remove the row if it is a total."
 
 
 def missing_time_columns(rows: Rows, grain: Grain) -> list[str]:
@@ -22,7 +24,7 @@ def missing_time_columns(rows: Rows, grain: Grain) -> list[str]:
     return missing + ([INTERVAL] if grain.per_hour > 1 and INTERVAL not in rows else [])
 
 
-def keep_trade_date(rows: Rows, day: TradeDay, grain: Grain) -> None:
+def keep_trade_date(rows: Rows, day: TradeDay, determinant: Determinant) -> None:
     on_day = []
     if DATE in rows:
         rows.read(DATE, times.read_date, pl.Date, "_date")
@@ -34,9 +36,15 @@ def keep_trade_date(rows: Rows, day: TradeDay, grain: Grain) -> None:
             message = f"The timestamp is not on the row's trade date. Correct one, or drop the {DATE} column."
             rows.refuse("times_disagree", on_day[0] != on_day[1], start, message)
     if on_day:
-        if grain is not Grain.DAILY:
-            undated = pl.coalesce(on_day).is_null()
-            rows.refuse("bad_date", undated, start or DATE, "The row has no date. Fill it in on every row.")
+        undated = pl.coalesce(on_day).is_null()
+        if determinant.grain is not Grain.DAILY:
+            rows.refuse("bad_date", undated, start or DATE, f"The row has no date. {_FILL_IN}")
+        elif not determinant.standing:
+            for column in filter(rows.__contains__, (EFFECTIVE_START, EFFECTIVE_END)):
+                undated &= is_blank(column)
+            if rows.frame.select(undated.any()).item():
+                message = "The row has no date, so it counts on every day that is settled from this file. Fill it in."
+                rows.problems.warn("undated_row", message, rows.file, rows.first_line(undated))
         rows.keep(pl.coalesce(*on_day, True))
 
 
@@ -140,7 +148,7 @@ def _agreed(rows: Rows, readings: dict[str, pl.Expr], check_name: str) -> pl.Exp
     """The one number that a row's time columns give."""
     first, *others = readings
     number = pl.coalesce(readings.values())
-    rows.refuse(check_name, number.is_null(), [first, *others][-1], "The cell is empty. Fill it in on every row.")
+    rows.refuse(check_name, number.is_null(), [first, *others][-1], f"The cell is empty. {_FILL_IN}")
     for column in others:
         message = f"This disagrees with the row's {rows.headers.get(first, first)}. Correct one, or drop a column."
         rows.refuse("times_disagree", readings[column] != number, column, message)

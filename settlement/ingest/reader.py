@@ -34,6 +34,8 @@ class FileReading:
 def load(file: SourceFile, reading: Reading) -> bytes:
     """Raises Unreadable. The bytes are read once, so that what is hashed and kept is what was settled."""
     try:
+        if file.path.is_dir():
+            raise Unreadable("unreadable_file", "This is a folder. Give one file.")
         if not file.path.is_file():
             raise Unreadable("unreadable_file", "There is no such file, or it is a broken link. Check the path.")
         if (size := file.path.stat().st_size) > reading.limits.file_bytes:
@@ -101,7 +103,7 @@ class Reader:
         texts = [] if naming.is_backup(name) else filter(None, [naming.stem(name), sheet])
         if near := next(filter(None, (naming.nearly_named(text, self.names) for text in texts)), None):
             message = (
-                f"The name nearly matches a determinant. If it holds that, call it {near}.csv (or .xlsx, .parquet) "
+                f"The name nearly matches a determinant. If it holds that, save it as {near}.csv (or .xlsx, .parquet) "
                 f"{_MAPPING_HINT}. If not, remove it or list it under reading.ignore."
             )
             problems.add("misnamed_file", message, name)

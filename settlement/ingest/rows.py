@@ -44,7 +44,11 @@ class Rows:
                 "value": text if isinstance(text, str) else None,
             }
 
-        self.problems.add_rows(check_name, self.file, self.frame.filter(condition), describe)
+        offending = self.frame.filter(condition)
+        if VALUE_HEADER in self and column in self.headers:
+            # The line has become a row for each of its values, and its own cell is wrong only once.
+            offending = offending.unique(LINE, keep="first", maintain_order=True)
+        self.problems.add_rows(check_name, self.file, offending, describe)
 
     def refuse(self, check_name: str, condition: pl.Expr | pl.Series, column: str, message: str) -> None:
         """Reports the rows and goes on without them."""

@@ -7,7 +7,7 @@ import zlib
 import pytest
 
 from settlement.pipeline.policy import BUILT_IN_WARNINGS
-from tests.ingest.reading import ATTRIBUTES, HEADER, KEY, lines, read, rows_of
+from tests.ingest.reading import ATTRIBUTES, HEADER, KEY, lines, read, rows_of, values
 from tests.ingest.test_forms import workbook, zipped
 from tests.tables import GENERATION, PTB, RATE
 
@@ -65,6 +65,12 @@ REFUSED = [
     case("blank_attribute", row(",G1,GEN,CISO,1,2,1"), "line 3, column 'ba_id'"),
     case("repeated_column", lines(f"{HEADER},Value", f"{GOOD},1"), "line 1, column 'Value'"),
     case("wrong_unit", lines(HEADER.replace("value", "MW"), GOOD), "column 'MW'.*is in MWh"),
+    case("wrong_unit", lines(HEADER.replace("value", "value (MW avg)"), GOOD), "is in MWh"),
+    case("wrong_unit", lines(HEADER.replace("value", "Value [Wh]"), GOOD), "is in MWh"),
+    case("wrong_unit", "Rate (cents/MWh)\n25\n", r"is in \$/MWh", name=f"{RATE}.csv"),
+    case("wrong_time_basis", lines(f"{ATTRIBUTES},interval_start (EST),value", f"{KEY},2025-07-15 03:00,1"), "EST"),
+    case("wrong_time_basis", lines(HEADER.replace("trade_hour", "Hour (beginning)"), GOOD), "as hour ending"),
+    case("wrong_time_basis", lines(f"Date (dd/mm/yyyy),{HEADER}", f"07/15/2025,{GOOD}"), "month first"),
     case(
         "overlapping_dates",
         "effective_start,effective_end,value\n2020-01-01,2020-06-30,1\n2020-06-30,,2\n",
@@ -76,8 +82,8 @@ REFUSED = [
         "id_in_scientific_notation", row("1.23457E+11,G1,GEN,CISO,1,2,1"), "line 3, column 'ba_id', value '1.23457E.11'"
     ),
     case("bad_attribute", row("07\x1b00,G1,GEN,CISO,1,2,1"), r"line 3.*'07\\x1b00'"),
-    case("misnamed_file", row(GOOD), f"call it {GENERATION}.csv", name="MeterGenerationQuantity.csv"),
-    case("misnamed_file", row(GOOD), f"call it {GENERATION}.csv", name=f"{GENERATION}.csv.part"),
+    case("misnamed_file", row(GOOD), f"save it as {GENERATION}.csv", name="MeterGenerationQuantity.csv"),
+    case("misnamed_file", row(GOOD), f"save it as {GENERATION}.csv", name=f"{GENERATION}.csv.part"),
     case(
         "misnamed_determinant",
         lines(f"determinant,{HEADER}", f"MeterGenerationQuantity,{GOOD}"),
@@ -114,6 +120,8 @@ def test_refused(check_name, content, message, options):
             "unknown_determinant", lines(f"determinant,{HEADER}", f"{GENERATION},{GOOD}", f"Weather,{GOOD}"), "line 3"
         ),
         case("unknown_sheet", workbook(Data=[HEADER.split(","), GOOD.split(",")], Notes=[["Call Tuesday"]]), "Notes"),
+        case("header_note", lines(f"{HEADER} (net of losses)", GOOD), "read in MWh"),
+        case("undated_row", "ba_id,trade_date,value\nA,,5.25\nB,2025-07-14,1\n", "line 2", name=f"{PTB}.csv"),
         case("no_final_line_break", f"{HEADER}\n{GOOD}", "line 2"),
         case("value_rounded", lines(HEADER, f"{GOOD}000000000000000001"), "line 2"),
     ],
@@ -125,6 +133,18 @@ def test_a_warning_leaves_the_other_values_whole(check_name, content, message, o
     assert message in finding.message
     assert check_name in BUILT_IN_WARNINGS
     assert [float(row[-1]) for row in rows_of(reading)] == [5.25]
+
+
+@pytest.mark.parametrize(
+    ("header", "hour"), [("timestamp (UTC)", 2), ("Timestamp GMT", 2), ("timestamp (Pacific time)", 9)]
+)
+def test_a_time_zone_in_the_header_is_honoured(header, hour):
+    assert values(lines(f"{ATTRIBUTES},{header},value", f"{KEY},2025-07-15 08:00,1"))[0][-3:] == (hour, 1, 1)
+
+
+def test_a_wrong_cell_on_a_line_of_twelve_values_is_reported_once():
+    header = f"{ATTRIBUTES},trade_hour,{','.join(map(str, range(1, 13)))}"
+    assert [each.check_name for each in read(lines(header, f"{KEY},25{',1' * 12}")).findings] == ["no_such_hour"]
 
 
 @pytest.mark.parametrize("name", ["notes.txt", "report.pdf", "weather.csv", f"{GENERATION}.csv.bak"])
