@@ -75,6 +75,20 @@ DECLARED = {
     "no_system_operations_rate": ("error", t.metered_day("end=2025-07-14 value=1")),
     "metered_and_deemed_delivered": ("error", schedule(10) | {t.GENERATION: f"{METER} resource=R type=GEN value=1"}),
     "meter_outside_ciso": ("info", {t.GENERATION: "ba=A resource=G type=GEN area=PACE hour=1 interval=1 value=1"}),
+    "meter_repeated": (
+        "warning",
+        t.metered_day() | {f"{t.GENERATION}_2": f"{METER} resource=G_A type=GEN udc_id=U value=100"},
+    ),
+    "meter_of_two_coordinators": (
+        "warning",
+        t.metered_day(B=5) | {f"{t.GENERATION}_2": f"{METER} resource=G_B type=GEN value=1"},
+    ),
+    "generation_and_demand": ("warning", t.metered_day() | {t.DEMAND: f"{METER} resource=G_A type=GEN value=-1"}),
+    "grandfathering_without_meter": (
+        "warning",
+        t.metered_day() | {"BAResourceGrandfatheringProvisionQty": "ba=A resource=GA type=GEN value=1"},
+    ),
+    "export_location_type": ("info", {t.EXPORTS: "ba=A location=X location_type=G hour=1 value=1", t.EXPORT_RATE: "1"}),
     "tor_without_meter": ("warning", t.metered_day(B=1) | TOR),
     "tor_on_several_meters": (
         "warning",
@@ -134,6 +148,15 @@ DECLARED = {
     "real_time_row_not_used": ("warning", raw({sibr.RT_BID: f"{sibr.LOAD} {T_BID} value=-1"})),
     "bid_without_award": ("warning", raw({sibr.RT_BID: f"{sibr.GENERATOR} {T_BID} value=1"})),
     "tag_without_contract_type": ("warning", raw({t.DEEMED: f"{TIE} crn=T value=1"})),
+    "rmr_outside_schedule": (
+        "warning",
+        raw({sibr.DA_BID: f"{sibr.GENERATOR} {T_BID} value=1", sibr.RMR: f"{sibr.GENERATOR} value=5"}),
+    ),
+    "award_sign": ("warning", raw({sibr.AWARD: f"{sibr.GENERATOR} interval=1 value=-1"})),
+    "supply_without_load": (
+        "warning",
+        raw({sibr.RT_BID: f"{sibr.GENERATOR} {T_BID} value=12", sibr.AWARD: f"{sibr.GENERATOR} interval=1 value=1"}),
+    ),
     "base_without_meter": ("warning", raw({t.DA_SCHEDULE: f"{sibr.LOAD} {T_BID} value=-12"})),
 }
 
@@ -221,6 +244,27 @@ def test_an_input_expectation_fires_and_cites_a_line(name):
     assert finding.sample_rows[0]["source"].endswith(".csv, line 2")
 
 
+@pytest.mark.parametrize(("area", "refused"), [("CSIO", True), ("C1S0", True), ("MISO", False), ("IPCO", False)])
+def test_a_misspelling_of_ciso_is_not_taken_for_another_area(area, refused):
+    findings = gate_findings(Scenario(schedule(1, area=area)), INPUTS)
+    assert ("area_code" in [each.check_name for each in findings]) == refused
+
+
+def test_a_finding_about_a_calculated_value_cites_the_extract_that_says_most_about_it():
+    finding = Scenario(without(contract_day(post=(1, -1)), t.EXEMPT)).finding("no_exemption_flag")
+    assert finding.sample_rows[0]["source"] == f"{t.POST_SCHEDULE}.csv, line 2"
+
+
+def test_a_gap_is_reported_with_its_size():
+    (finding,) = gate_findings(Scenario(t.metered_day()), INPUTS)
+    assert "missing=287" in finding.message
+
+
+def test_a_meter_with_two_different_components_is_not_a_repeat():
+    second = {f"{t.GENERATION}_2": f"{METER} resource=G_A type=GEN component=X value=99"}
+    assert Scenario(t.metered_day() | second).finding("meter_repeated") is None
+
+
 def test_a_sound_day_passes_both_stages():
     day = Scenario(WHOLE_DAY)
     assert gate_findings(day, INPUTS) == gate_findings(day, OUTPUTS) == []
@@ -273,6 +317,17 @@ def test_findings_about_dates_and_extracts(site):
     result = site.run(t.metered_day() | schedule(1) | eim.LOSSES | extra, "2013-01-01")
     expected = ("guide_version", "not_in_force", "replaced_charge_billed", "calculated_in_extracts", "empty_extract")
     assert checks_of(result).items() >= dict.fromkeys(expected, "warning").items()
+
+
+def test_ids_that_differ_only_in_case_or_leading_zeros_are_a_warning(site):
+    tables = t.metered_day(**{"0700": 1, "x": 1, "X": 1}) | {"GMCSystemOperationsExclusionFlag": "ba=700 value=1"}
+    first, *others = [each.message for each in site.run(tables).findings if each.check_name == "similar_ids"]
+    assert f"'700' (GMCSystemOperationsExclusionFlag.csv, line 2) and '0700' ({t.GENERATION}.csv, line 2)" in first
+    assert len(others) == 2  # the coordinators x and X, and their generators
+
+
+def test_a_day_that_has_not_ended_is_a_warning(site):
+    assert checks_of(site.run(t.metered_day(), "2199-01-01"))["day_not_over"] == "warning"
 
 
 def test_a_day_to_which_no_calculation_applies_is_refused(site):

@@ -99,6 +99,35 @@ calculation.refuse(
     f"supply {metered_energy.name}.",
     unless_supplied=metered_energy,
 )
+meters = demand + generation
+shared_meters = meters.only_if(meters.any_by(*BY_METER, grain=DAILY).sum_to(RESOURCE) > 1).nonzero()
+calculation.warn(
+    "meter_repeated",
+    shared_meters.only_if(shared_meters.exists().sum_to(RESOURCE) > 1).only_if(
+        shared_meters.min_to(RESOURCE).equals(shared_meters.max_to(RESOURCE))
+    ),
+    "A resource has the same meter value twice under different attributes, and is billed for both. If one is a copy, "
+    "remove it.",
+    unless_supplied=metered_energy,
+)
+calculation.warn(
+    "meter_of_two_coordinators",
+    shared_meters.only_if(shared_meters.any_by(BA, RESOURCE).sum_to(RESOURCE) > 1),
+    "A resource is metered under two coordinators at once, and each is billed. Check who schedules it.",
+    unless_supplied=metered_energy,
+)
+calculation.warn(
+    "generation_and_demand",
+    generation.only_if(demand).nonzero(),
+    "A resource has generation and demand with the same attributes, and the two are netted. Check that it belongs in "
+    "both extracts.",
+    unless_supplied=metered_energy,
+)
+calculation.warn(
+    "grandfathering_without_meter",
+    grandfathered.nonzero().only_if(coordinator_energy.exists()).unless(daily_energy.exists()),
+    "A grandfathered quantity meets no metered energy, and reduces no charge. Check its resource id and type.",
+)
 calculation.note(
     "meter_outside_ciso",
     metered_demand.where_not(bal_authority_area=CISO).any_by(RESOURCE, AREA, grain=DAILY)

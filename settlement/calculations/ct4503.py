@@ -80,6 +80,11 @@ calculation.warn(
     f"CT 4503's rate is in force, but there are no exports to bill. In {scheduled_energy.name}, exports are positive "
     f"and of location type {SYSTEM_RESOURCE}.",
 )
+calculation.note(
+    "export_location_type",
+    scheduled_energy.where_not(location_type=SYSTEM_RESOURCE).positive(),
+    f"Exports of {{total}} MWh are not of location type {SYSTEM_RESOURCE}, and are not billed.",
+)
 excepted = exports.only_if(coordinator_exception).or_else(exports.only_if(interchange_exception))
 calculation.must_be_zero("export_exceptions", hourly_quantity + excepted.sum_to(BA) - exports.sum_to(BA))
 calculation.must_be_zero("export_grains", daily_amount - daily_quantity * rate)

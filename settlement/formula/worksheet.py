@@ -113,26 +113,30 @@ class Worksheet:
         return Finding(check.severity, check.name, f"{message} {describe_samples(samples, offending.count)}", samples)
 
     def sample_rows(self, block: Block, expression: Expression) -> list[dict[str, Any]]:
-        """The first rows of `block`, each with a line of the nearest extract that `expression` rests on."""
+        """The first rows of `block`, each with a line of an extract that `expression` rests on."""
         samples = []
         for row in block.rows(block.values.is_not_null().arg_true().head(MAX_SAMPLE_ROWS)).iter_rows(named=True):
             sample = {key: value for key, value in row.items() if value not in (None, "") and key != "cell"}
             sample["value"] = plain(rounded(row["value"]))
-            sources = (self._cite(self.extracts[d.name], block, row) for d in upstream(expression) if self.is_read(d))
+            # The extract that shares most of the row's attributes says most about it; of equals, the nearest.
+            read = sorted(filter(self.is_read, upstream(expression)), key=lambda d: -len(sample.keys() & d.attributes))
+            sources = (self._cite(determinant, block, row) for determinant in read)
             if source := next(filter(None, sources), None):
                 sample["source"] = source
             samples.append(sample)
         return samples
 
-    @staticmethod
-    def _cite(extract: Extract, block: Block, row: Mapping[str, Any]) -> str | None:
-        source, slot = extract.block, row["cell"] % block.slots
+    def _cite(self, determinant: Determinant, block: Block, row: Mapping[str, Any]) -> str | None:
+        extract, source, slot = self.extracts[determinant.name], self.block(determinant), row["cell"] % block.slots
         first = slot * source.slots // block.slots
         last = max(first + 1, (slot + 1) * source.slots // block.slots)
         candidates = source.matching({name: row[name] for name in block.attributes}).series
         for series in positions(candidates, source.series):
             for offset in source.present[series, first:last].nonzero()[0]:
-                return extract.cite(int(series * source.slots + first + offset))
+                cell = int(series * source.slots + first + offset)
+                if source.values[cell] != extract.block.values[cell]:
+                    return f"the override of {determinant.name} in `settlement override list`"
+                return extract.cite(cell)
         return None
 
 
@@ -140,7 +144,7 @@ def describe_samples(samples: list[dict[str, Any]], count: int, noun: str = "row
     first = dict(samples[0])
     source = first.pop("source", None)
     where = f"{describe_row(first)} value={first['value']}".strip()
-    return f"{'At' if count == 1 else f'{count:,} {noun}, the first at'} {where}{f' ({source})' if source else ''}."
+    return f"{'At' if count == 1 else f'{count:,} {noun}, the first at'} {where}{f' (see {source})' if source else ''}."
 
 
 def checked_result(evaluate: Evaluator, name: str, expression: Expression) -> Block:

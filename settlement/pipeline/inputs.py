@@ -8,12 +8,13 @@ from typing import Any
 from settlement.findings import Finding, error, info, warning
 from settlement.formula.catalog import Catalog, Names
 from settlement.formula.extract import SHIPPED_PREFIX, Extract
-from settlement.formula.trade_day import TradeDay
+from settlement.formula.trade_day import TradeDay, today
 from settlement.formula.worksheet import Worksheet
 from settlement.ingest.combine import combine
 from settlement.ingest.naming import named_by
 from settlement.ingest.problems import Problems, Unreadable
 from settlement.ingest.reader import Reader, load, unreadable
+from settlement.ingest.similar_ids import similar_ids
 from settlement.ingest.sources import SourceFile
 from settlement.pipeline.steps import FEEDS
 from settlement.settings import Reading
@@ -62,7 +63,7 @@ class Ingester:
         parts = []
         for number, (name, extract) in enumerate(reading.parts):
             parquet = self.lake.keep_input(extract.block, extract.origins) if self.lake else str(number)
-            parts.append(Part(name, extract.files[0], parquet, extract.block.count))
+            parts.append(Part(name, extract.files[0], parquet, extract.block.count, extract.all_left_out))
             self._extracts[parts[-1]] = extract
         ingested = InputFile(file.name, digest, len(content), parts)
         if self.lake:
@@ -113,7 +114,9 @@ def coverage_findings(catalog: Catalog, worksheet: Worksheet, folder: str) -> li
             "for want of data. Check the trade date, the folder, and that the extracts were delivered."
         )
         return [error("no_rows", message)]
-    findings = []
+    findings = similar_ids(worksheet.extracts.values())
+    if worksheet.day.date >= today():
+        findings.append(warning("day_not_over", f"{worksheet.day.date} has not ended yet. Check the trade date."))
     if supplied := [determinant.name for determinant in read if determinant.suppliable]:
         findings.append(info("supplied", f"Supplied, and used in place of their derivation: {', '.join(supplied)}."))
     if absent := [d.name for d in catalog if d.formula is None and d.name not in worksheet.extracts]:
@@ -134,7 +137,9 @@ def missing_since(previous: Sequence[InputFile], current: Sequence[InputFile]) -
     def tables(files: Sequence[InputFile]) -> dict[str, dict[str, int]]:
         found: dict[str, dict[str, int]] = {}
         for part in (part for file in files if not file.name.startswith(SHIPPED_PREFIX) for part in file.parts):
-            found.setdefault(part.determinant, {})[part.table] = part.value_count
+            # Another day's file is as good as missing, whereas a bare header says that there are no rows.
+            if not part.all_left_out:
+                found.setdefault(part.determinant, {})[part.table] = part.value_count
         return found
 
     now, missing = tables(current), []

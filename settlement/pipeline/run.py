@@ -200,7 +200,7 @@ class Run:
         return sha256(to_json([files, record.code_version, reading, record.override_ids]).encode())
 
     def _end_if_unchanged(self, session: Session, history: list[RunRecord]) -> bool:
-        """A scheduled type is compared with its own latest run, so repeating it never undoes a later correction."""
+        """A scheduled type is compared with its own latest run, so a mere repeat does not undo a later correction."""
         record = self.record
         if not record.run_type_given:
             candidates = history[-1:]
@@ -223,8 +223,17 @@ class Run:
                 f"{record.trade_date}. Use a later run type, or {RERUN}."
             )
             findings.append(error("run_type_order", message))
+        elif record.run_type in [run.run_type for run in history] and history[-1].run_type != record.run_type != RERUN:
+            message = (
+                f"{record.run_type} was published before, and run {history[-1].run_id} ({history[-1].run_type}) "
+                "corrected it. This run replaces that correction. Check that its extracts are the corrected ones."
+            )
+            findings.append(warning("replaces_correction", message))
         if history and (missing := missing_since(history[-1].files, self.workings.files)):
-            message = f"Run {history[-1].run_id} had extracts that this run lacks: {'; '.join(missing)}."
+            message = (
+                f"Run {history[-1].run_id} had extracts that are gone, or now have no value for this date: "
+                f"{'; '.join(missing)}."
+            )
             if record.allow_missing:
                 findings.append(warning("missing_extracts", f"{message} {record.requested_by} confirmed this."))
             else:

@@ -28,6 +28,7 @@ class Part:
     table: str
     parquet: str
     value_count: int
+    all_left_out: bool
 
 
 @dataclass(frozen=True)

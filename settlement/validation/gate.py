@@ -125,6 +125,9 @@ class Gate:
                 self.worksheet.sample_rows(telling_value(subject.block, row, result["column"]), subject.expression)[0]
                 for row in failed["_row"].head(MAX_SAMPLE_ROWS)
             ]
+            if result["column"] in ("missing", "partial_hours"):
+                counts = failed[result["column"]].head(MAX_SAMPLE_ROWS)
+                samples = [sample | {counts.name: count} for sample, count in zip(samples, counts, strict=True)]
             message = f"{subject.name}: {description} {describe_samples(samples, failed.height, 'series')}"
             if subject.name in self.excused and severity is Severity.ERROR:
                 message += " This is allowed because it rests on a supplied or overridden value."

@@ -71,6 +71,13 @@ def test_a_missing_extract_is_refused_unless_the_operator_confirms_it(site):
     assert amounts(site.run(metered_day(), allow_missing=True))["A", "PTB"] == (0, 7, -7)
 
 
+def test_another_days_file_is_as_good_as_missing_but_a_bare_header_is_not(site):
+    site.run(metered_day() | {PTB: "ba=A value=7"})
+    with pytest.raises(Refused, match=f"{PTB}.*--allow-missing"):
+        site.run(metered_day() | {PTB: "ba=A trade_date=2025-07-14 value=7"})
+    assert amounts(site.run(metered_day() | {PTB: "ba value"}))["A", "PTB"] == (0, 7, -7)
+
+
 def test_a_missing_part_of_a_split_extract_is_refused_but_merging_the_parts_is_not(site):
     site.run(metered_day(A=100) | {f"{GENERATION}_2": metered_day(B=10)[GENERATION]})
     with pytest.raises(Refused, match=f"{GENERATION}_2.csv"):
@@ -99,6 +106,16 @@ def test_repeating_a_scheduled_run_does_not_undo_a_correction_but_a_rerun_can(si
     repeat = site.run(metered_day(A=100), run_type="T+9B")
     assert (repeat.status, repeat.run_id, repeat.superseded_by) == ("unchanged", 1, 2)
     assert amounts(site.run(metered_day(A=100))) == {("A", "CALCULATED"): (50, 40, 10)}
+
+
+def test_a_scheduled_type_with_new_inputs_warns_that_it_replaces_a_correction(site):
+    site.run(metered_day(A=100))
+    results = [site.run(metered_day(A=mwh), run_type=name) for mwh, name in ((90, "T+9B"), (80, "RERUN"), (70, "T+9B"))]
+    assert ["replaces_correction" in [each.check_name for each in result.findings] for result in results] == [
+        False,
+        False,
+        True,
+    ]
 
 
 def test_an_earlier_scheduled_type_after_a_later_one_is_refused(site):

@@ -71,3 +71,11 @@ calculation.warn(
     f"{resource_schedule.name} has a negative source or a positive sink, so nothing of its bids is accepted.",
     unless_supplied=accepted_schedule,
 )
+rmr_use = sinks_reversed(rmr_schedule)
+calculation.warn(
+    "rmr_outside_schedule",
+    rmr_schedule.only_if((rmr_use < 0) + (rmr_use > maximum(0, sinks_reversed(resource_schedule)))),
+    f"{rmr_schedule.name} has the wrong sign, and is ignored, or exceeds the resource's schedule, and leaves nothing "
+    "for its contracts. Check both.",
+    unless_supplied=accepted_schedule,
+)

@@ -188,3 +188,16 @@ calculation.warn(
     f"A load has an allocation base but no row in {metered_demand.name}, so it is allocated nothing.",
     unless_supplied=post_schedule,
 )
+calculation.warn(
+    "award_sign",
+    award.negative().sum_to(*BY_RESOURCE) + dispatch.negative().sum_to(*BY_RESOURCE),
+    "A generator's contract award or exceptional dispatch is negative, and earns no exemption. Check its sign.",
+    unless_supplied=post_schedule,
+)
+calculation.warn(
+    "supply_without_load",
+    left_for_loads.only_if(left_for_loads > NEGLIGIBLE).unless(base.any_by(*BY_RIGHT)),
+    "Real-time supply of {total} MWh under a contract has no load to serve, and will not balance. If the contract "
+    f"serves one of yours, give its day-ahead schedule or its {limit.name}.",
+    unless_supplied=post_schedule,
+)
