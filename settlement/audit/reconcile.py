@@ -78,11 +78,10 @@ class Reconciliation:
         )
 
 
-def sole_coordinator(run: StoredRun, figures: Mapping[str, Extract]) -> str | None:
-    """The one coordinator that the figures are about, if the run bills others too."""
-    theirs = {ba for each in figures.values() if BA in each.block.attributes for ba in each.block.series[BA]}
-    billed = {line.ba_id for line in stored_statement(run.session, run.record.run_id)}
-    return theirs.pop() if len(theirs) == 1 and billed - theirs else None
+def coordinators(run: StoredRun, figures: Mapping[str, Extract]) -> tuple[set[str], set[str]]:
+    """Those on the run's statement, and those in the figures."""
+    ours = {line.ba_id for line in stored_statement(run.session, run.record.run_id)}
+    return ours, {ba for each in figures.values() if BA in each.block.attributes for ba in each.block.series[BA]}
 
 
 class Reconciler:

@@ -13,7 +13,9 @@ from settlement.store.stored_run import StoredRun
 
 def detail_frames(run: StoredRun, ba_id: str) -> Iterator[pl.DataFrame]:
     blocks = list(_details(run, ba_id))
-    return value_frames(blocks, in_order(name for determinant, _ in blocks for name in determinant.attributes))
+    for frame in value_frames(blocks, in_order(name for determinant, _ in blocks for name in determinant.attributes)):
+        labelled = frame.with_columns(run_id=pl.lit(run.record.run_id, pl.Int64), trade_date=run.day.date)
+        yield labelled.select("run_id", "trade_date", *frame.columns)
 
 
 def _details(run: StoredRun, ba_id: str) -> Iterator[tuple[Determinant, Block]]:

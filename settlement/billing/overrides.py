@@ -1,6 +1,6 @@
 """Operator overrides: values that replace given rows in every run of a date, until they are withdrawn."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
@@ -8,12 +8,24 @@ from typing import Any
 
 import polars as pl
 
+from settlement.calculations import catalog
 from settlement.errors import UsageError
 from settlement.findings import Finding, error, info
 from settlement.formula.block import Block, anchored, describe_row, positions, scatter
 from settlement.formula.expressions import Determinant
-from settlement.formula.numbers import VALUE
+from settlement.formula.numbers import VALUE, plain
 from settlement.store.database import Lock, Session, to_json
+
+LIST_COLUMNS = (
+    "override_id",
+    "trade_date",
+    "determinant",
+    "row_count",
+    "first_row",
+    "reason",
+    "created_by",
+    "withdrawn_at",
+)
 
 
 @dataclass(frozen=True)
@@ -70,6 +82,21 @@ def _required(reason: str) -> str:
 def overrides_in_force(session: Session, trade_date: date) -> list[int]:
     sql = "SELECT override_id FROM settlement.overrides WHERE trade_date = :day AND withdrawn_at IS NULL ORDER BY 1"
     return [row["override_id"] for row in session.rows(sql, day=trade_date)]
+
+
+def listed_overrides(session: Session, trade_date: date | None) -> Iterator[dict[str, Any]]:
+    sql = """
+        SELECT listed.*, o.cells -> 0 AS cell
+        FROM settlement.overrides listed JOIN settlement_ledger.overrides o USING (override_id)
+        WHERE o.trade_date = coalesce(:day, o.trade_date) ORDER BY override_id
+    """
+    for row in session.rows(sql, day=trade_date):
+        cell, determinant = row["cell"], catalog().find(row["determinant"])
+        where = dict(cell["attributes"])
+        if determinant and (per_hour := determinant.grain.per_hour):
+            hour, interval = divmod(cell["slot"], per_hour)
+            where |= {"trade_hour": hour + 1, "trade_interval": interval + 1 if per_hour > 1 else None}
+        yield {**row, "first_row": f"{describe_row(where)} value={plain(Decimal(cell['value']))}".strip()}
 
 
 def load_overrides(session: Session, override_ids: Sequence[int]) -> list[Override]:

@@ -16,6 +16,7 @@ from settlement.cli.options import (
     ViewFormatOption,
     connected,
     decimal_option,
+    in_existing_folder,
 )
 from settlement.cli.terminal import console, destination, say, show_findings, show_table
 from settlement.errors import UsageError
@@ -91,7 +92,10 @@ def reconcile(
     ba_id: Coordinator = None,
     tolerance: Annotated[Decimal, decimal_option("Differences up to this are ignored.")] = Decimal("0.000001"),
     dollar_tolerance: Annotated[Decimal | None, decimal_option("Another tolerance for dollar amounts.")] = None,
-    evidence: Annotated[Path | None, typer.Option(dir_okay=False, help="Write an xlsx workbook for a dispute.")] = None,
+    evidence: Annotated[
+        Path | None,
+        typer.Option(dir_okay=False, callback=in_existing_folder, help="Write an xlsx workbook for a dispute."),
+    ] = None,
     limit: Limit = 20,
     form: ViewFormatOption = ViewFormat.TABLE,
 ) -> None:
@@ -110,9 +114,15 @@ def reconcile(
         run = StoredRun.find(session, trade_date, run_id)
         figures, found = read_figures(file, run.catalog, run.day, load_settings().reading)
         show_findings(found)
-        if not ba_id and (only := reconciler.sole_coordinator(run, figures)):
+        ours, theirs = reconciler.coordinators(run, figures)
+        if ba_id and ba_id not in ours | theirs:
+            raise UsageError(f"Neither the statement nor {file} has a coordinator {ba_id}. Leading zeros count.")
+        if not ba_id and len(theirs) == 1 and ours - theirs:
+            (only,) = theirs
             say(f"Their file has only coordinator {only}. Add --ba {only} to leave out the others' rows.", "yellow")
         result = reconciler.Reconciler(run, tolerance, dollars, ba_id).reconcile(figures)
+        if not result.compared:
+            raise UsageError(f"Neither side has a value of coordinator {ba_id} for the determinants in {file}.")
         if evidence:
             with destination(evidence) as stream:
                 terms = {"Their file": file, "Tolerance": tolerance, "Dollar tolerance": dollars}

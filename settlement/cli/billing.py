@@ -46,8 +46,13 @@ def calendar(
     columns = ("due_date", "trade_date", "run_type", "optional", "status", "run_id")
     rows = []
     for run in sorted(due, key=lambda run: (run.due_date, run.trade_date)):
-        run_id = published.get(run.trade_date, {}).get(run.run_type.name)
-        status = "published" if run_id else "due" if run.due_date <= today() else "upcoming"
+        settled = published.get(run.trade_date, {})
+        if run_id := settled.get(run.run_type.name):
+            status = "published"
+        elif settled.keys() & days.later_types(run.trade_date, run.run_type.name):
+            status = "passed over"
+        else:
+            status = "due" if run.due_date <= today() else "upcoming"
         cells = (run.due_date, run.trade_date, run.run_type.name, run.run_type.optional, status, run_id)
         rows.append(dict(zip(columns, cells, strict=True)))
     write_rows(rows, columns, form, output, "Calendar")
@@ -161,14 +166,28 @@ def load_override(
     """Override the rows that a file gives. They take effect in the next run."""
     from settlement.billing.overrides import add_override
     from settlement.calculations import catalog
+    from settlement.formula.block import describe_row, positions
     from settlement.formula.trade_day import TradeDay
     from settlement.ingest.figures import read_figures
     from settlement.pipeline.run import current_user
     from settlement.settings import load_settings
+    from settlement.store.runs import published_runs
+    from settlement.store.stored_run import StoredRun
 
     figures, found = read_figures(file, catalog(), TradeDay(trade_date), load_settings().reading)
     show_findings(found)
     with connected() as session:
+        for record in published_runs(session, trade_date)[-1:]:
+            run = StoredRun(session, record)
+            for name, each in figures.items():
+                series = each.block.series
+                unknown = series.filter(positions(series, run.block(catalog()[name]).series).is_null())
+                if unknown.height:
+                    row = describe_row({key: unknown[key][0] for key in each.block.attributes})
+                    raise UsageError(
+                        f"{file} has a series that {name} lacks in run {record.run_id}: {row}. An override only "
+                        "replaces values. Put new rows in the extracts."
+                    )
         added = {
             name: add_override(session, catalog()[name], each.block, reason, current_user())
             for name, each in figures.items()
@@ -184,10 +203,10 @@ def _announce(override_id: int, count: int, name: str) -> None:
 @override.command("list")
 def list_overrides(trade_date: AnyTradeDate = None, form: FormatOption = Format.TABLE, output: Output = None) -> None:
     """List overrides, in force or withdrawn."""
-    columns = ("override_id", "trade_date", "determinant", "row_count", "reason", "created_by", "withdrawn_at")
+    from settlement.billing.overrides import LIST_COLUMNS, listed_overrides
+
     with connected() as session:
-        sql = "SELECT * FROM settlement.overrides WHERE trade_date = coalesce(:day, trade_date) ORDER BY override_id"
-        write_rows(session.rows(sql, day=trade_date), columns, form, output, "Overrides")
+        write_rows(listed_overrides(session, trade_date), LIST_COLUMNS, form, output, "Overrides")
 
 
 @override.command()

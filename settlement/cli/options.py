@@ -56,13 +56,38 @@ class ViewFormat(StrEnum):
     JSON = "json"
 
 
+def _format(context: typer.Context, form: Format) -> Format:
+    """Unless --format is given, the output file's ending decides."""
+    source, output = context.get_parameter_source("form"), context.params.get("output")
+    ending = Path(output).suffix.lower().removeprefix(".") if output else ""
+    return Format(ending) if source and source.name == "DEFAULT" and ending in tuple(Format) else form
+
+
+def in_existing_folder(file: Path | None) -> Path | None:
+    if file and not file.parent.is_dir():
+        raise typer.BadParameter(f"The folder {file.parent} does not exist. Create it first.")
+    return file
+
+
 TradeDate = Annotated[date, date_option(help="The Pacific trade date.")]
 AnyTradeDate = Annotated[date | None, date_option(help="The Pacific trade date.")]
 RunId = Annotated[int | None, typer.Option("--run", metavar="ID", help="A run, in place of the date's latest.")]
 Coordinator = Annotated[str | None, typer.Option("--ba", metavar="ID", help="Only this coordinator.")]
-FormatOption = Annotated[Format, typer.Option("--format", case_sensitive=False, help="How to write the rows.")]
+FormatOption = Annotated[
+    Format, typer.Option("--format", case_sensitive=False, callback=_format, help="How to write the rows.")
+]
 ViewFormatOption = Annotated[ViewFormat, typer.Option("--format", case_sensitive=False, help="For people or programs.")]
-Output = Annotated[Path | None, typer.Option("--output", "-o", dir_okay=False, help="A file, not standard output.")]
+Output = Annotated[
+    Path | None,
+    typer.Option(
+        "--output",
+        "-o",
+        dir_okay=False,
+        is_eager=True,
+        callback=in_existing_folder,
+        help="A file, not standard output. Its ending sets the format.",
+    ),
+]
 Selectors = Annotated[
     list[str] | None, typer.Argument(metavar="[NAME=VALUE]...", help="Such as ba_id=0700 trade_hour=3.")
 ]

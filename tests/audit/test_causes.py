@@ -81,7 +81,9 @@ def test_equal_figures_agree_and_one_coordinators_file_is_compared_with_its_own_
     own = planted.cli("export", "--run", 1, "--ba", "0700", "--determinant", AMOUNT).out
     assert reconcile(planted, own, "--ba", "0700", status=0)["compared"] == 1
     assert {row["status"] for row in reconcile(planted, own)["differences"]} == {"missing in theirs"}
-    assert "Add --ba 0700" in planted.cli("reconcile", planted.folder / "theirs.csv", "--run", 1, status=4).err
+    command = ("reconcile", planted.folder / "theirs.csv", "--run", 1)
+    assert "Add --ba 0700" in planted.cli(*command, status=4).err
+    assert "Leading zeros" in planted.cli(*command, "--ba", "700", status=2).err
 
 
 def test_differences_too_many_to_list_are_counted_and_still_reach_their_amounts(site, monkeypatch):

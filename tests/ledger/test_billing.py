@@ -50,6 +50,24 @@ def test_the_calendar_shows_what_is_due_and_what_is_published(site):
     ]
 
 
+def test_a_run_that_a_later_one_has_passed_over_is_no_longer_due(site):
+    site.run(metered_day(), run_type="T+70B")
+    rows = site.cli("calendar", "--trade-date", DAY, "--format", "csv").rows
+    assert [row["status"] for row in rows[:2]] == ["passed over", "published"]
+
+
+def test_the_output_files_ending_sets_the_format_and_a_missing_folder_issues_nothing(site):
+    site.run(metered_day())
+    site.cli("statement", "--run", 1, "--ba", "A", "--details", "-o", site.folder / "a.XLSX")
+    with (site.folder / "a.XLSX").open("rb") as file:
+        header, first, *_ = openpyxl.load_workbook(file).active.values
+    assert (header[:2], first[0], first[1].day) == (("run_id", "trade_date"), 1, 15)
+    site.cli("statement", "--run", 1, "--format", "json", "-o", site.folder / "a.csv")
+    assert (site.folder / "a.csv").read_text().startswith("[")
+    assert "does not exist" in site.cli("invoice", "-o", "nowhere/a.csv", status=2).err
+    assert site.sql("SELECT * FROM settlement.invoice_lines") == []
+
+
 def test_text_stays_text_and_numbers_stay_numbers_in_every_format(site):
     site.run(metered_day(**{"=1+1": 10}) | {PTB: "ba=@x value=-2.5"})
 
