@@ -1,6 +1,7 @@
 """Runs every benchmark and prints the figures as Markdown tables."""
 
 import argparse
+import compileall
 import os
 import platform
 import shutil
@@ -9,6 +10,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date, timedelta
+from functools import partial
 from pathlib import Path
 from statistics import median
 
@@ -21,6 +23,7 @@ from settlement.calculations import catalog
 from settlement.pipeline.steps import step_graph
 from settlement.sample import write_sample
 from settlement.settings import load_settings
+from settlement.shipped import PACKAGE
 from settlement.store.embedded import EmbeddedServer
 from settlement.web.app import create_app
 
@@ -115,7 +118,7 @@ def report_queries(scratch: Path, days: int, repeats: int) -> None:
         )
         page = TestClient(create_app(load_settings(home.folder)))
         actions = {
-            "One coordinator's determinant by SQL": lambda ba: home.database.rows(query, ba=ba),
+            "One coordinator's determinant by SQL, connecting first": lambda ba: home.database.rows(query, ba=ba),
             "`explain` of one amount, cold process": lambda ba: home.command(
                 "explain", AMOUNT, "--run", run_id, f"ba_id={ba}"
             ),
@@ -126,7 +129,13 @@ def report_queries(scratch: Path, days: int, repeats: int) -> None:
             ).raise_for_status(),
             "`settlement --help`": lambda _: home.command("--help"),
         }
-        medians = {label: median(timed(lambda: action(ba)) for ba in coordinators) for label, action in actions.items()}  # noqa: B023
+        with home.database.transaction() as session:
+            # These come first, so that nothing of theirs is cached yet.
+            connected = {"One coordinator's determinant by SQL": lambda ba: session.rows(query, ba=ba)}
+            medians = {
+                label: median(timed(partial(action, ba)) for ba in coordinators)
+                for label, action in (connected | actions).items()
+            }
     table([f"With {days} days stored", "ms"], *([label, f"{taken * 1000:,.0f}"] for label, taken in medians.items()))
 
 
@@ -136,6 +145,8 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--days", type=int, default=30)
     options = parser.parse_args()
+    # As an installed package is.
+    compileall.compile_dir(PACKAGE, quiet=1)
     for name in [name for name in os.environ if name.startswith("SETTLEMENT_")]:
         del os.environ[name]
     print(

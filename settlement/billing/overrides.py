@@ -93,9 +93,8 @@ def listed_overrides(session: Session, trade_date: date | None) -> Iterator[dict
     for row in session.rows(sql, day=trade_date):
         cell, determinant = row["cell"], catalog().find(row["determinant"])
         where = dict(cell["attributes"])
-        if determinant and (per_hour := determinant.grain.per_hour):
-            hour, interval = divmod(cell["slot"], per_hour)
-            where |= {"trade_hour": hour + 1, "trade_interval": interval + 1 if per_hour > 1 else None}
+        if determinant:
+            where["trade_hour"], where["trade_interval"] = determinant.grain.hour_and_interval(cell["slot"])
         yield {**row, "first_row": f"{describe_row(where)} value={plain(Decimal(cell['value']))}".strip()}
 
 

@@ -1,5 +1,7 @@
 """The `settlement` command. Each command imports what it needs when it runs, so that `--help` is quick."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -30,6 +32,9 @@ app.add_typer(servers.db, name="db", rich_help_panel="Serve")
 
 
 def main() -> None:
+    # The imports make many objects that live to the end. Searching them for garbage, often and on exit, is wasted.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # An id that the terminal's encoding lacks must not stop the output.
         sys.stdout.reconfigure(errors="backslashreplace")
