@@ -28,7 +28,8 @@ class Part:
     table: str
     parquet: str
     value_count: int
-    all_left_out: bool
+    # Optional in format 1.
+    all_left_out: bool = False
 
 
 @dataclass(frozen=True)
