@@ -1,6 +1,6 @@
 """Operator overrides: values that replace given rows in every run of a date, until they are withdrawn."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
@@ -13,8 +13,11 @@ from settlement.errors import UsageError
 from settlement.findings import Finding, error, info
 from settlement.formula.block import Block, anchored, describe_row, positions, scatter
 from settlement.formula.expressions import Determinant
+from settlement.formula.extract import Extract
 from settlement.formula.numbers import VALUE, plain
 from settlement.store.database import Lock, Session, to_json
+from settlement.store.runs import published_runs
+from settlement.store.stored_run import StoredRun
 
 LIST_COLUMNS = (
     "override_id",
@@ -59,6 +62,22 @@ def add_override(session: Session, determinant: Determinant, block: Block, reaso
             created_by=created_by,
         )
     )
+
+
+def check_series_exist(session: Session, trade_date: date, figures: Mapping[str, Extract], file: str) -> None:
+    """An override of a series that the date's latest run lacks would get the next run refused."""
+    if not (history := published_runs(session, trade_date)):
+        return
+    run = StoredRun(session, history[-1])
+    for name, each in figures.items():
+        series, known = each.block.series, run.index(catalog()[name]).select(each.block.series.columns)
+        unknown = series.filter(positions(series, known).is_null())
+        if unknown.height:
+            row = describe_row({key: unknown[key][0] for key in each.block.attributes})
+            raise UsageError(
+                f"{file} has a series that {name} lacks in run {run.record.run_id}: {row}. An override only "
+                "replaces values. Put new rows in the extracts."
+            )
 
 
 def withdraw_override(session: Session, override_id: int, reason: str, withdrawn_by: str) -> date:

@@ -164,30 +164,17 @@ def load_override(
     reason: Reason,
 ) -> None:
     """Override the rows that a file gives. They take effect in the next run."""
-    from settlement.billing.overrides import add_override
+    from settlement.billing.overrides import add_override, check_series_exist
     from settlement.calculations import catalog
-    from settlement.formula.block import describe_row, positions
     from settlement.formula.trade_day import TradeDay
     from settlement.ingest.figures import read_figures
     from settlement.pipeline.run import current_user
     from settlement.settings import load_settings
-    from settlement.store.runs import published_runs
-    from settlement.store.stored_run import StoredRun
 
     figures, found = read_figures(file, catalog(), TradeDay(trade_date), load_settings().reading)
     show_findings(found)
     with connected() as session:
-        for record in published_runs(session, trade_date)[-1:]:
-            run = StoredRun(session, record)
-            for name, each in figures.items():
-                series = each.block.series
-                unknown = series.filter(positions(series, run.block(catalog()[name]).series).is_null())
-                if unknown.height:
-                    row = describe_row({key: unknown[key][0] for key in each.block.attributes})
-                    raise UsageError(
-                        f"{file} has a series that {name} lacks in run {record.run_id}: {row}. An override only "
-                        "replaces values. Put new rows in the extracts."
-                    )
+        check_series_exist(session, trade_date, figures, file)
         added = {
             name: add_override(session, catalog()[name], each.block, reason, current_user())
             for name, each in figures.items()

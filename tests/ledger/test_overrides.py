@@ -3,7 +3,7 @@
 import pytest
 
 from settlement import Refused
-from tests.tables import AMOUNT, DAY, GENERATION, metered_day
+from tests.tables import AMOUNT, DAY, EXPORT_RATE, GENERATION, PTB, RATE, metered_day
 
 HOURLY = "BAHourlyResSystemOperationsDeliveredEnergyQuantity"
 
@@ -95,3 +95,12 @@ def test_a_file_of_overrides_may_not_add_a_series_and_the_list_shows_what_is_rep
     (row,) = site.cli("override", "list", "--format", "csv").rows
     assert row["first_row"].startswith("ba_id=A")
     assert row["first_row"].endswith("trade_hour=1 trade_interval=1 value=80")
+
+
+def test_a_file_of_overrides_is_checked_for_a_determinant_with_no_attributes_or_no_rows(site):
+    site.run(metered_day())
+    folder = site.extracts({RATE: "2", EXPORT_RATE: "2", PTB: "ba=A value=7"})
+    options = ("--trade-date", DAY, "--reason", "Rate test")
+    assert "replaces 1 value" in site.cli("override", "load", folder / f"{RATE}.csv", *options).err
+    for name in (EXPORT_RATE, PTB):
+        assert "lacks in run 1" in site.cli("override", "load", folder / f"{name}.csv", *options, status=2).err
