@@ -217,13 +217,14 @@ class Run:
     def _history_findings(self, history: list[RunRecord]) -> list[Finding]:
         record, findings = self.record, []
         later = Calendar(self._settings).later_types(record.trade_date, record.run_type)
+        is_repeat = any(run.run_type == record.run_type for run in history)
         if ahead := next((run for run in reversed(history) if run.run_type in later), None):
             message = (
                 f"{record.run_type} cannot follow {ahead.run_type}, which run {ahead.run_id} has published for "
                 f"{record.trade_date}. Use a later run type, or {RERUN}."
             )
             findings.append(error("run_type_order", message))
-        elif record.run_type in [run.run_type for run in history] and history[-1].run_type != record.run_type != RERUN:
+        elif is_repeat and record.run_type not in (history[-1].run_type, RERUN):
             message = (
                 f"{record.run_type} was published before, and run {history[-1].run_id} ({history[-1].run_type}) "
                 "corrected it. This run replaces that correction. Check that its extracts are the corrected ones."

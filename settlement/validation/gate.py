@@ -15,7 +15,7 @@ from settlement.formula.catalog import Names
 from settlement.formula.worksheet import Worksheet, describe_samples
 from settlement.shipped import shipped_folder
 from settlement.validation.runner import runner
-from settlement.validation.tables import Subject, as_columns, summarise, telling_value
+from settlement.validation.tables import GAP_COLUMNS, Subject, as_columns, summarise, telling_value
 
 INPUTS, OUTPUTS = "inputs", "outputs"
 _SEVERITIES = {"critical": Severity.ERROR, "warning": Severity.WARNING, "info": Severity.INFO}
@@ -125,7 +125,7 @@ class Gate:
                 self.worksheet.sample_rows(telling_value(subject.block, row, result["column"]), subject.expression)[0]
                 for row in failed["_row"].head(MAX_SAMPLE_ROWS)
             ]
-            if result["column"] in ("missing", "partial_hours"):
+            if result["column"] in GAP_COLUMNS:
                 counts = failed[result["column"]].head(MAX_SAMPLE_ROWS)
                 samples = [sample | {counts.name: count} for sample, count in zip(samples, counts, strict=True)]
             message = f"{subject.name}: {description} {describe_samples(samples, failed.height, 'series')}"

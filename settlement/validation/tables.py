@@ -11,6 +11,7 @@ from settlement.formula.block import ANCHOR, Block
 from settlement.formula.expressions import Expression
 from settlement.formula.numbers import WORKING_PLACES
 
+GAP_COLUMNS = ("missing", "partial_hours")
 _ONE = 10**WORKING_PLACES
 
 
@@ -65,8 +66,7 @@ def telling_value(block: Block, row: int, column: str | None) -> Block:
         "maximum": value,
         "largest": value.abs(),
         "not_flags": (value != 0) & (value != 1),
-        "missing": beside_gap,
-        "partial_hours": beside_gap,
+        **dict.fromkeys(GAP_COLUMNS, beside_gap),
     }.get(column or "", value.is_not_null())
     score = pl.when(value.is_not_null()).then(score.cast(pl.Float64))
     is_best = pl.int_range(pl.len()) == score.arg_max()

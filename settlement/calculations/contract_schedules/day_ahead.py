@@ -46,12 +46,8 @@ def check_signs(key: str, bids: Determinant, schedule: Determinant) -> None:
     )
 
 
-allocated = allocate(
-    "DAContract",
-    sinks_reversed(resource_schedule) - maximum(0, sinks_reversed(rmr_schedule)),
-    sinks_reversed(bid),
-    "rule 4.1",
-)
+scheduled_use, rmr_use = sinks_reversed(resource_schedule), sinks_reversed(rmr_schedule)
+allocated = allocate("DAContract", scheduled_use - maximum(0, rmr_use), sinks_reversed(bid), "rule 4.1")
 accepted_schedule, day_ahead_shares = define_schedule(
     "AcceptedDAContractSS", "BAHourlyResourceDAEnergyCRNSchedulePercentage", on_each_leg(allocated)
 )
@@ -67,14 +63,13 @@ calculation.warn(
 )
 calculation.warn(
     "resource_schedule_sign",
-    resource_schedule.only_if(sinks_reversed(resource_schedule).negative()).only_if(bid.any_by(*BY_RESOURCE)),
+    resource_schedule.only_if(scheduled_use.negative()).only_if(bid.any_by(*BY_RESOURCE)),
     f"{resource_schedule.name} has a negative source or a positive sink, so nothing of its bids is accepted.",
     unless_supplied=accepted_schedule,
 )
-rmr_use = sinks_reversed(rmr_schedule)
 calculation.warn(
     "rmr_outside_schedule",
-    rmr_schedule.only_if((rmr_use < 0) + (rmr_use > maximum(0, sinks_reversed(resource_schedule)))),
+    rmr_schedule.only_if((rmr_use < 0) + (rmr_use > maximum(0, scheduled_use))),
     f"{rmr_schedule.name} has the wrong sign, and is ignored, or exceeds the resource's schedule, and leaves nothing "
     "for its contracts. Check both.",
     unless_supplied=accepted_schedule,
