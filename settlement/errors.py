@@ -4,6 +4,9 @@ from collections.abc import Iterable
 
 from settlement.findings import Finding, Severity, blocking
 
+# The exit status of a comparison that was carried out, and found some.
+DIFFERENCES_FOUND = 4
+
 
 class SettlementError(Exception):
     """A fault of the program or its surroundings."""

@@ -15,7 +15,7 @@ from settlement.formula.worksheet import Worksheet
 from settlement.ingest.combine import combine
 from settlement.ingest.problems import Problems
 from settlement.ingest.reader import Reader
-from settlement.settings import Reading
+from settlement.settings.reading import Reading
 from tests.tables import DAY, SHORT_NAMES, as_csv
 
 _shipped = {}

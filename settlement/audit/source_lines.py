@@ -8,13 +8,14 @@ import polars as pl
 from settlement.errors import UsageError
 from settlement.formula.attributes import STANDARD_ATTRIBUTES
 from settlement.ingest.columns import Vocabulary
-from settlement.ingest.containers import Unpacker, is_typed, tables_in
-from settlement.ingest.delimited import as_utf8
 from settlement.ingest.naming import mapping_for
+from settlement.ingest.opening.containers import Unpacker, is_typed, tables_in
+from settlement.ingest.opening.delimited import as_utf8
 from settlement.ingest.problems import LINE, Problems
-from settlement.settings import Reading
+from settlement.settings.reading import Reading
+from settlement.store.input_files import InputFile
 from settlement.store.lake import Lake
-from settlement.store.runs import InputFile, RunRecord
+from settlement.store.runs import RunRecord
 
 _AROUND = 4
 
@@ -31,7 +32,9 @@ def source_lines(record: RunRecord, lake: Lake, table: str, line: int) -> tuple[
     if is_typed(content):
         vocabulary = Vocabulary(STANDARD_ATTRIBUTES, mapping_for(name, reading).columns)
         found = next(
-            each for each in tables_in(name, content, vocabulary, reading.limits, Problems()) if each.name == table
+            each
+            for each in tables_in(name, content, vocabulary.header_score, reading.limits, Problems())
+            if each.name == table
         )
         rows = found.cells.filter(pl.col(LINE).is_between(first, last)).fill_null("").iter_rows()
         return file, {found.header_line: " | ".join(found.headers)} | {row[0]: " | ".join(row[1:]) for row in rows}

@@ -9,7 +9,7 @@ from settlement.formula.block import describe_row
 from settlement.formula.worksheet import Worksheet
 from settlement.pipeline.inputs import Ingester
 from settlement.pipeline.outputs import values_to_publish
-from settlement.settings import Reading
+from settlement.settings.reading import Reading
 from settlement.store.lake import AlteredFile, Lake
 from settlement.store.stored_run import StoredRun
 

@@ -4,31 +4,17 @@ import atexit
 import gc
 import io
 import os
+import pkgutil
 import sys
+from importlib import import_module
 
-import typer
-
-from settlement.cli import audit, billing, data, runs, servers
+from settlement.cli import commands
+from settlement.cli.app import app
 from settlement.cli.terminal import say, show_findings
 from settlement.errors import SettlementError, StoppedByFindings
 
-app = typer.Typer(
-    help="Settles CAISO trade days exactly, and publishes every bill determinant to PostgreSQL.",
-    epilog="Exit status: 0 done, 1 a fault, 2 wrong usage, 3 input refused, 4 differences found.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-)
-for panel, commands in {
-    "Settle": (runs.run, runs.validate, runs.sample, billing.calendar),
-    "Read results": (billing.statement, billing.invoice, data.export, runs.list_runs, runs.findings, data.catalog),
-    "Audit": (audit.explain, audit.diff, audit.reconcile, audit.verify),
-    "Serve": (servers.serve, servers.up),
-}.items():
-    for command in commands:
-        app.command(command.__name__.removeprefix("list_"), rich_help_panel=panel)(command)
-app.add_typer(billing.override, name="override", rich_help_panel="Settle")
-app.add_typer(servers.db, name="db", rich_help_panel="Serve")
+for module in pkgutil.iter_modules(commands.__path__):
+    import_module(f"{commands.__name__}.{module.name}")
 
 
 def main() -> None:

@@ -80,6 +80,9 @@ class Vocabulary:
         self._exact = {squash(name): name for name in self.columns}
         self._aliases = {squash(alias): name for name, aliases in ALIASES.items() for alias in aliases.split()}
 
+    def header_score(self, row: Sequence[str]) -> int:
+        return self.layout(row).score
+
     def layout(self, headers: Sequence[str]) -> Layout:
         layout = Layout()
         meanings = [(self._meaning(header), position) for position, header in enumerate(headers)]

@@ -17,10 +17,10 @@ from settlement.formula.trade_day import DAILY, TradeDay
 from settlement.ingest import numbers, placing
 from settlement.ingest.columns import VALUE
 from settlement.ingest.header_notes import check_header_notes
+from settlement.ingest.opening.table import over_limit
 from settlement.ingest.problems import LINE, BadCell
 from settlement.ingest.rows import VALUE_HEADER, Rows, is_blank
-from settlement.ingest.table import over_limit
-from settlement.settings import FileMapping, Limits
+from settlement.settings.reading import FileMapping, Limits
 
 MAX_ATTRIBUTE_LENGTH = 200
 _SERIES, _NUMBER = "_series", "_number"

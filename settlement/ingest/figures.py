@@ -11,7 +11,7 @@ from settlement.ingest.combine import combine
 from settlement.ingest.problems import Problems, Unreadable
 from settlement.ingest.reader import Reader, load, unreadable
 from settlement.ingest.sources import SourceFile
-from settlement.settings import Reading
+from settlement.settings.reading import Reading
 
 
 def read_figures(file: str, names: Names, day: TradeDay, reading: Reading) -> tuple[dict[str, Extract], list[Finding]]:

@@ -7,7 +7,7 @@ from settlement.formula.expressions import Determinant
 from settlement.formula.trade_day import FIVE_MINUTE
 from settlement.ingest.columns import START_UTC, TIME_COLUMNS, UTC_NAMES, VALUE, note_of, squash
 from settlement.ingest.rows import Rows
-from settlement.settings import FileMapping
+from settlement.settings.reading import FileMapping
 
 _OTHER_SCALES = {"w", "wh", "kw", "kwh", "gw", "gwh", "cents", "thousands", "millions", "000", "000s"}
 _OTHER_TIMES = re.compile(r"utc|gmt|[ecm][sdp]?t|ces?t|eastern|central|mountain|beginning|hb")

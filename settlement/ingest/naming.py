@@ -6,7 +6,7 @@ from pathlib import PurePosixPath
 from settlement.formula.catalog import Names
 from settlement.formula.expressions import Determinant
 from settlement.ingest.sources import matches, without_prefix
-from settlement.settings import FileMapping, Reading
+from settlement.settings.reading import FileMapping, Reading
 
 NEAR = 0.85
 _EXTENSIONS = re.compile(r"(\.(csv|tsv|tab|txt|psv|dat|xlsx|xlsm|parquet|pq|gz|gzip|zip))+$", re.IGNORECASE)

@@ -14,13 +14,13 @@ from settlement.formula.extract import STANDING_PREFIX, Extract
 from settlement.formula.trade_day import TradeDay
 from settlement.ingest import naming, numbers, placing
 from settlement.ingest.columns import DETERMINANT, VALUE, Layout, Vocabulary, squash
-from settlement.ingest.containers import Unpacker, tables_in
 from settlement.ingest.extracts import to_extract
+from settlement.ingest.opening.containers import Unpacker, tables_in
+from settlement.ingest.opening.table import Table, over_limit
 from settlement.ingest.problems import LINE, Problems, Unreadable
 from settlement.ingest.rows import VALUE_HEADER, Rows, is_blank
 from settlement.ingest.sources import SourceFile
-from settlement.ingest.table import Table, over_limit
-from settlement.settings import FileMapping, Reading
+from settlement.settings.reading import FileMapping, Reading
 
 _MAPPING_HINT = "or map it under [[reading.files]] in settings.toml"
 
@@ -83,7 +83,7 @@ class Reader:
         vocabulary = self._vocabulary(mapping)
         parts = []
         try:
-            for table in tables_in(name, content, vocabulary, self.reading.limits, problems):
+            for table in tables_in(name, content, vocabulary.header_score, self.reading.limits, problems):
                 determinant = (self.names.find(table.sheet) if table.sheet else None) or named
                 parts += self._read_table(table, determinant, mapping, vocabulary, problems)
         except Unreadable as problem:

@@ -17,11 +17,11 @@ from settlement.ingest.reader import Reader, load, unreadable
 from settlement.ingest.similar_ids import similar_ids
 from settlement.ingest.sources import SourceFile
 from settlement.pipeline.steps import FEEDS
-from settlement.settings import Reading
+from settlement.settings.reading import Reading
 from settlement.shipped import code_version
 from settlement.store.database import to_json
+from settlement.store.input_files import InputFile, Part
 from settlement.store.lake import AlteredFile, Lake, sha256
-from settlement.store.runs import InputFile, Part
 
 MAX_FINDINGS_PER_SEVERITY = 100
 _FILES_AT_ONCE = 2
@@ -41,7 +41,8 @@ class Ingester:
         determinant = named_by(file.name, self.reading, self.names)
         return determinant.feed if determinant and determinant.feed in FEEDS else "other"
 
-    def ingest(self, files: Sequence[SourceFile]) -> tuple[list[InputFile], list[Finding]]:
+    def ingest(self, discovered: Sequence[SourceFile], feed: str) -> tuple[list[InputFile], list[Finding]]:
+        files = [file for file in discovered if self.feed_of(file) == feed]
         with ThreadPoolExecutor(_FILES_AT_ONCE) as pool:
             results = list(pool.map(self._ingest_file, files))
         return [file for file, _ in results], [finding for _, findings in results for finding in findings]

@@ -1,6 +1,5 @@
 """One run, from its request to its recorded outcome."""
 
-import getpass
 import os
 import time
 from collections.abc import Iterator
@@ -23,13 +22,15 @@ from settlement.pipeline.outputs import values_to_publish
 from settlement.pipeline.policy import site_suites
 from settlement.pipeline.steps import INGEST_STEPS, PUBLISH, VALIDATE_INPUTS, VALIDATE_OUTPUTS
 from settlement.pipeline.workings import Workings
-from settlement.settings import Reading, Settings, Validation
+from settlement.settings import Settings, Validation
+from settlement.settings.reading import Reading
 from settlement.shipped import code_version
 from settlement.store import runs
 from settlement.store.catalogs import keep_catalog
 from settlement.store.database import Database, Lock, Session, to_json
 from settlement.store.lake import Lake, sha256
 from settlement.store.runs import RunRecord
+from settlement.store.users import current_user
 from settlement.store.value_writer import write_values
 
 
@@ -44,13 +45,6 @@ class Request:
     allow_missing: bool = False
     # A second request with the same key gets the first one's run.
     key: str | None = None
-
-
-def current_user() -> str:
-    try:
-        return getpass.getuser()
-    except (KeyError, OSError):
-        return f"uid {os.getuid()}"
 
 
 def absolute(folder: str | os.PathLike[str]) -> str:

@@ -25,8 +25,8 @@ from settlement.pipeline.inputs import Ingester, capped, coverage_findings
 from settlement.pipeline.policy import escalated
 from settlement.pipeline.steps import INGEST_STEPS, PUBLISH, VALIDATE_INPUTS, VALIDATE_OUTPUTS, step_graph
 from settlement.settings import Settings
+from settlement.store.input_files import InputFile
 from settlement.store.lake import Lake, from_parquet, to_parquet
-from settlement.store.runs import InputFile
 from settlement.validation.gate import INPUTS, OUTPUTS, Gate
 
 
@@ -143,12 +143,8 @@ class Workings:
     def ingest(self, step: str) -> None:
         """Refuses no file yet, so that the problems of all feeds are reported together."""
         with self._step(step) as result:
-            files = [
-                file
-                for file in discover(UPath(self.folder), self.settings)
-                if self._ingester.feed_of(file) == INGEST_STEPS[step]
-            ]
-            result.files, result.findings = self._ingester.ingest(files)
+            files = discover(UPath(self.folder), self.settings)
+            result.files, result.findings = self._ingester.ingest(files, INGEST_STEPS[step])
 
     def check_files(self, from_history: Sequence[Finding] = ()) -> list[Finding]:
         """The part of validating inputs that needs no suite. Raises what would make going on pointless."""

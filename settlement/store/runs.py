@@ -9,6 +9,7 @@ from uuid import UUID
 from settlement.errors import UsageError
 from settlement.findings import Finding
 from settlement.store.database import Session, to_json
+from settlement.store.input_files import InputFile
 
 PUBLISHED, REFUSED, FAILED, UNCHANGED, DRY_RUN, STARTED = (
     "published",
@@ -18,30 +19,6 @@ PUBLISHED, REFUSED, FAILED, UNCHANGED, DRY_RUN, STARTED = (
     "dry_run",
     "started",
 )
-
-
-@dataclass(frozen=True)
-class Part:
-    """One determinant's values from one table of a file, as Parquet in the lake."""
-
-    determinant: str
-    table: str
-    parquet: str
-    value_count: int
-    # Optional in format 1.
-    all_left_out: bool = False
-
-
-@dataclass(frozen=True)
-class InputFile:
-    name: str
-    sha256: str | None
-    size: int | None
-    parts: list[Part]
-
-    @classmethod
-    def from_json(cls, data: dict[str, Any]) -> "InputFile":
-        return cls(data["name"], data["sha256"], data["size"], [Part(**part) for part in data["parts"]])
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from datetime import date
 from settlement.calculations import catalog
 from settlement.formula.trade_day import TradeDay
 from settlement.ingest.reader import Reader
-from settlement.settings import Reading
+from settlement.settings.reading import Reading
 from tests.tables import DAY, GENERATION
 
 HEADER = "ba_id,resource_id,resource_type,bal_authority_area,trade_hour,trade_interval,value"

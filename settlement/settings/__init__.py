@@ -6,50 +6,14 @@ from datetime import date
 from decimal import Decimal
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import Field, ValidationError
 from upath import UPath
 
 from settlement.errors import UsageError
-
-GIB = 2**30
-
-HourLabels = Literal["sequential", "oasis"]
-DecimalMark = Literal["detect", ".", ","]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
-
-class FileMapping(Section):
-    """How to read the files whose path, or name, matches `pattern`."""
-
-    pattern: str
-    determinant: str | None = None
-    columns: dict[str, str] = {}
-    constants: dict[str, str] = {}
-    reverse_sign: bool = False
-    hour_labels: HourLabels | None = None
-    decimal_mark: DecimalMark | None = None
-
-
-class Limits(Section):
-    file_bytes: int = 4 * GIB
-    unpacked_bytes: int = 8 * GIB
-    rows: int = 100_000_000
-    series: int = 250_000
-    columns: int = 256
-    line_bytes: int = 65_536
-
-
-class Reading(Section):
-    hour_labels: HourLabels = "sequential"
-    decimal_mark: DecimalMark = "detect"
-    ignore: list[str] = []
-    files: list[FileMapping] = []
-    limits: Limits = Limits()
+from settlement.settings.invoicing import Invoicing
+from settlement.settings.reading import Reading
+from settlement.settings.section import Section
 
 
 class Validation(Section):
@@ -86,6 +50,7 @@ class Settings(Section):
     validation: Validation = Validation()
     calendar: Calendar = Calendar()
     schedule: Schedule = Schedule()
+    invoicing: Invoicing = Invoicing()
 
     def locate(self, location: str) -> UPath:
         """A URL, an absolute path, or a path under the home folder."""

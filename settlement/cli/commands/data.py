@@ -4,10 +4,12 @@ from typing import Annotated
 
 import typer
 
+from settlement.cli.app import Job, command
 from settlement.cli.options import AnyTradeDate, Coordinator, Format, FormatOption, Output, RunId, connected
 from settlement.cli.terminal import console, show_table, write_frames, write_rows
 
 
+@command(Job.READ)
 def export(
     trade_date: AnyTradeDate = None,
     run_id: RunId = None,
@@ -33,6 +35,7 @@ def export(
         )
 
 
+@command(Job.READ)
 def catalog(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="A calculation or a determinant.")] = None,
     form: FormatOption = Format.TABLE,

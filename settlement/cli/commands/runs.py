@@ -1,12 +1,11 @@
 """Commands that settle a day, and that list what has been settled."""
 
 from collections import Counter
-from enum import StrEnum
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from settlement.cli.app import Job, command
 from settlement.cli.options import AnyTradeDate, Format, FormatOption, Output, RunId, TradeDate, connected
 from settlement.cli.terminal import progress, say, show_findings, show_table, write_rows
 from settlement.findings import Finding, Severity
@@ -18,11 +17,7 @@ RunType = Annotated[str | None, typer.Option(help="Such as T+9B. By default the 
 _LINES_SHOWN = 20
 
 
-class Size(StrEnum):
-    SMALL = "small"
-    MARKET = "market"
-
-
+@command(Job.SETTLE)
 def run(
     folder: Folder,
     trade_date: TradeDate,
@@ -59,6 +54,7 @@ def run(
     say(f"{result.headline} {_tally(result.findings)}", "bold green")
 
 
+@command(Job.SETTLE)
 def validate(folder: Folder, trade_date: TradeDate, run_type: RunType = None) -> None:
     """Check a trade date's extracts as `run` would, with no database and nothing stored."""
     runner.start()
@@ -76,21 +72,7 @@ def _tally(found: list[Finding]) -> str:
     return f"{warnings or 'No'} warning{'s' * (warnings != 1)}."
 
 
-def sample(
-    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="A new or empty folder.")],
-    trade_date: TradeDate,
-    size: Annotated[Size, typer.Option(help="Five coordinators, or about the whole market.")] = Size.SMALL,
-    seed: Annotated[int, typer.Option(min=0, help="The same seed and date give the same files.")] = 0,
-    scale: Annotated[int, typer.Option(min=1, max=20, help="That many times the size.")] = 1,
-    raw_sibr: Annotated[bool, typer.Option("--raw-sibr", help="Write bids in place of contract schedules.")] = False,
-) -> None:
-    """Write seeded synthetic extracts, with illustrative rates."""
-    from settlement.sample import write_sample
-
-    rows = write_sample(folder, trade_date, size, seed, scale, raw_sibr)
-    say(f"Wrote {rows:,} synthetic rows for {trade_date} to {folder}.")
-
-
+@command(Job.READ, "runs")
 def list_runs(trade_date: AnyTradeDate = None, form: FormatOption = Format.TABLE, output: Output = None) -> None:
     """List runs, whether published, refused or failed."""
     columns = (
@@ -108,6 +90,7 @@ def list_runs(trade_date: AnyTradeDate = None, form: FormatOption = Format.TABLE
         write_rows(session.rows(sql, day=trade_date), columns, form, output, "Runs")
 
 
+@command(Job.READ)
 def findings(
     trade_date: AnyTradeDate = None, run_id: RunId = None, form: FormatOption = Format.TABLE, output: Output = None
 ) -> None:

@@ -6,10 +6,11 @@ from typing import Annotated
 
 import typer
 
+from settlement.cli.app import Job, command, command_group
 from settlement.cli.terminal import say
 from settlement.errors import SettlementError
 
-db = typer.Typer(help="The PostgreSQL that holds the results.", no_args_is_help=True)
+db = command_group(Job.SERVE, "db", "The PostgreSQL that holds the results.")
 
 Port = Annotated[int, typer.Option(min=1, max=65535, help="The port, on loopback only.")]
 Dump = Annotated[Path, typer.Argument(metavar="FILE", dir_okay=False)]
@@ -69,6 +70,7 @@ def restore(file: Dump) -> None:
     say("Restored. With the lake in place, `settlement verify` checks any run.")
 
 
+@command(Job.SERVE)
 def serve(port: Port = 8050) -> None:
     """Serve the read-only web page on this machine. It has no login."""
     from settlement.web.standalone import serve as serve_page
@@ -76,6 +78,7 @@ def serve(port: Port = 8050) -> None:
     serve_page(port, say)
 
 
+@command(Job.SERVE)
 def up(
     port: Port = 8080,
     sample: Annotated[

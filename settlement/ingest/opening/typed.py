@@ -12,10 +12,17 @@ from typing import Any
 import polars as pl
 import pyarrow.parquet as pq
 
-from settlement.ingest.columns import Vocabulary
+from settlement.ingest.opening.table import (
+    HEADER_SEARCH_ROWS,
+    HeaderScore,
+    Table,
+    best_header,
+    check_width,
+    frame_of,
+    over_limit,
+)
 from settlement.ingest.problems import LINE, Problems, Unreadable
-from settlement.ingest.table import HEADER_SEARCH_ROWS, Table, best_header, check_width, frame_of, over_limit
-from settlement.settings import Limits
+from settlement.settings.reading import Limits
 
 # A spreadsheet keeps 15 digits, so a longer whole number has lost some.
 _SPREADSHEET_LIMIT = 10**15
@@ -26,7 +33,9 @@ def is_workbook(archive: zipfile.ZipFile) -> bool:
     return "xl/workbook.xml" in archive.namelist()
 
 
-def read_workbook(name: str, content: bytes, vocabulary: Vocabulary, limits: Limits, problems: Problems) -> list[Table]:
+def read_workbook(
+    name: str, content: bytes, header_score: HeaderScore, limits: Limits, problems: Problems
+) -> list[Table]:
     import openpyxl
 
     tables = []
@@ -37,7 +46,7 @@ def read_workbook(name: str, content: bytes, vocabulary: Vocabulary, limits: Lim
                 label = f"{name}[{sheet.title}]" if len(workbook.worksheets) > 1 else name
                 rows = _sheet_rows(sheet, limits)
                 first = list(islice(rows, HEADER_SEARCH_ROWS))
-                score, position = best_header([cells for _, cells in first], vocabulary)
+                score, position = best_header([cells for _, cells in first], header_score)
                 if score and sheet.sheet_state == "visible":
                     line, headers = first[position]
                     cells = frame_of(chain(first[position + 1 :], rows), len(headers))

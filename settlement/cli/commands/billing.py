@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from settlement.cli.app import Job, command, command_group
 from settlement.cli.options import (
     AnyTradeDate,
     Coordinator,
@@ -22,11 +23,12 @@ from settlement.cli.options import (
 from settlement.cli.terminal import check_destination, say, show_findings, show_table, write_frames, write_rows
 from settlement.errors import UsageError
 
-override = typer.Typer(help="Replace given values in every later run of a date, with a reason.", no_args_is_help=True)
+override = command_group(Job.CORRECT, "override", "Replace given values in every later run of a date, with a reason.")
 
 Reason = Annotated[str, typer.Option(help="Why. Auditors will read it.")]
 
 
+@command(Job.SETTLE)
 def calendar(
     trade_date: Annotated[date | None, date_option(help="Show every run of this trade date.")] = None,
     first: Annotated[date | None, date_option("--from", help="The first due date. By default today.")] = None,
@@ -58,6 +60,7 @@ def calendar(
     write_rows(rows, columns, form, output, "Calendar")
 
 
+@command(Job.READ)
 def statement(
     trade_date: AnyTradeDate = None,
     run_id: RunId = None,
@@ -97,6 +100,7 @@ def statement(
             write_frames(detail_frames(run, ba_id), form, output, "Details")
 
 
+@command(Job.BILL)
 def invoice(
     period: Annotated[
         date | None,
@@ -111,7 +115,7 @@ def invoice(
     """Bill each coordinator the net of the published runs not yet invoiced, for each bill period that has ended."""
     from settlement.billing import invoices
     from settlement.formula.trade_day import today
-    from settlement.pipeline.run import current_user
+    from settlement.store.users import current_user
 
     check_destination(form, output)
     with connected() as session:
@@ -140,8 +144,8 @@ def set_override(
     """Override a value of the date's latest run. It takes effect in the next run."""
     from settlement.audit.selection import Selection, parse_selectors
     from settlement.billing.overrides import add_override
-    from settlement.pipeline.run import current_user
     from settlement.store.stored_run import StoredRun
+    from settlement.store.users import current_user
 
     with connected() as session:
         run = StoredRun.find(session, trade_date, None)
@@ -168,8 +172,8 @@ def load_override(
     from settlement.calculations import catalog
     from settlement.formula.trade_day import TradeDay
     from settlement.ingest.figures import read_figures
-    from settlement.pipeline.run import current_user
     from settlement.settings import load_settings
+    from settlement.store.users import current_user
 
     figures, found = read_figures(file, catalog(), TradeDay(trade_date), load_settings().reading)
     show_findings(found)
@@ -200,7 +204,7 @@ def list_overrides(trade_date: AnyTradeDate = None, form: FormatOption = Format.
 def withdraw(override_id: Annotated[int, typer.Argument(metavar="ID")], reason: Reason) -> None:
     """Withdraw an override. The next run of its date goes back to the original values."""
     from settlement.billing.overrides import withdraw_override
-    from settlement.pipeline.run import current_user
+    from settlement.store.users import current_user
 
     with connected() as session:
         trade_date = withdraw_override(session, override_id, reason, current_user())

@@ -7,13 +7,12 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 
-from settlement.ingest.columns import Vocabulary
-from settlement.ingest.delimited import no_header, read_delimited
+from settlement.ingest.opening.delimited import no_header, read_delimited
+from settlement.ingest.opening.table import HeaderScore, Table, over_limit
+from settlement.ingest.opening.typed import is_workbook, read_parquet, read_workbook
 from settlement.ingest.problems import Problems, Unreadable
 from settlement.ingest.sources import is_hidden
-from settlement.ingest.table import Table, over_limit
-from settlement.ingest.typed import is_workbook, read_parquet, read_workbook
-from settlement.settings import Limits
+from settlement.settings.reading import Limits
 
 _PARQUET, _ZIP = b"PAR1", b"PK\x03\x04"
 _MAX_NESTING = 3
@@ -81,15 +80,15 @@ def is_typed(content: bytes) -> bool:
     return content.startswith((_PARQUET, _ZIP))
 
 
-def tables_in(name: str, content: bytes, vocabulary: Vocabulary, limits: Limits, problems: Problems) -> list[Table]:
+def tables_in(name: str, content: bytes, header_score: HeaderScore, limits: Limits, problems: Problems) -> list[Table]:
     if not content or content.isspace():
         raise Unreadable("empty_file", "The file is empty. Copy it again; an extract with no rows still has a header.")
     if content.startswith(_PARQUET):
         return [read_parquet(name, content, limits)]
     if content.startswith(_ZIP):
-        if tables := read_workbook(name, content, vocabulary, limits, problems):
+        if tables := read_workbook(name, content, header_score, limits, problems):
             return tables
         raise no_header()
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise Unreadable("not_a_table", "This is an old-style or password-protected workbook. Save it as xlsx or CSV.")
-    return [read_delimited(name, content, vocabulary, limits, problems)]
+    return [read_delimited(name, content, header_score, limits, problems)]

@@ -10,10 +10,17 @@ import numpy as np
 import polars as pl
 
 from settlement.findings import Severity
-from settlement.ingest.columns import Vocabulary
+from settlement.ingest.opening.table import (
+    HEADER_SEARCH_ROWS,
+    HeaderScore,
+    Table,
+    best_header,
+    check_width,
+    frame_of,
+    over_limit,
+)
 from settlement.ingest.problems import LINE, Problems, Unreadable
-from settlement.ingest.table import HEADER_SEARCH_ROWS, Table, best_header, check_width, frame_of, over_limit
-from settlement.settings import Limits
+from settlement.settings.reading import Limits
 
 DELIMITERS = (",", ";", "\t", "|")
 # For a file of one column, where a comma can only be part of a number.
@@ -40,7 +47,7 @@ def _as_windows_1252(problem: UnicodeError) -> tuple[str, int]:
 codecs.register_error(_WINDOWS_1252, _as_windows_1252)
 
 
-def read_delimited(name: str, content: bytes, vocabulary: Vocabulary, limits: Limits, problems: Problems) -> Table:
+def read_delimited(name: str, content: bytes, header_score: HeaderScore, limits: Limits, problems: Problems) -> Table:
     text = as_utf8(content)
     if re.match(rb"\s*<(\?xml|!doctype|html|[\w:]+[ >])", text[:1024], re.IGNORECASE):
         raise Unreadable(
@@ -52,7 +59,7 @@ def read_delimited(name: str, content: bytes, vocabulary: Vocabulary, limits: Li
     line_count = _count_lines(text, limits)
     head = io.BytesIO(text)
     first_lines = [line for _ in range(HEADER_SEARCH_ROWS) if (line := head.readline())]
-    delimiter, position, headers = _find_header(first_lines, vocabulary)
+    delimiter, position, headers = _find_header(first_lines, header_score)
     check_width(len(headers), position + 1, limits)
     body = text[sum(map(len, first_lines[: position + 1])) :]
     table = Table(name, headers, position + 1, frame_of([], len(headers)), delimiter)
@@ -101,14 +108,14 @@ def _count_lines(text: bytes, limits: Limits) -> int:
     return lines + (not text.endswith(b"\n"))
 
 
-def _find_header(lines: list[bytes], vocabulary: Vocabulary) -> tuple[str, int, list[str]]:
+def _find_header(lines: list[bytes], header_score: HeaderScore) -> tuple[str, int, list[str]]:
     best = (0, _NO_DELIMITER, 0, [""])
     for delimiter in [each for each in DELIMITERS if each.encode() in b"".join(lines)] or [_NO_DELIMITER]:
         rows = [
             next(csv.reader([line.decode().rstrip("\n")], delimiter=delimiter, skipinitialspace=True), [])
             for line in lines
         ]
-        score, position = best_header(rows, vocabulary)
+        score, position = best_header(rows, header_score)
         if score and (score, len(rows[position])) > (best[0], len(best[3]) if best[0] else 0):
             best = (score, delimiter if len(rows[position]) > 1 else _NO_DELIMITER, position, rows[position])
     if not best[0]:

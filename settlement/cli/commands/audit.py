@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from settlement.cli.app import Job, command
 from settlement.cli.options import (
     AnyTradeDate,
     Coordinator,
@@ -19,13 +20,12 @@ from settlement.cli.options import (
     in_existing_folder,
 )
 from settlement.cli.terminal import console, destination, say, show_findings, show_table
-from settlement.errors import UsageError
-
-DIFFERENCES_FOUND = 4
+from settlement.errors import DIFFERENCES_FOUND, UsageError
 
 Limit = Annotated[int, typer.Option(min=1, help="How many rows to list, largest first.")]
 
 
+@command(Job.AUDIT)
 def explain(
     name: Annotated[str, typer.Argument(metavar="NAME", help="A determinant.")],
     selectors: Selectors = None,
@@ -62,6 +62,7 @@ def _section(title: str, rows: Sequence[Mapping[str, Any]], columns: Sequence[st
         )
 
 
+@command(Job.AUDIT)
 def diff(
     run_ids: Annotated[list[int] | None, typer.Argument(metavar="[RUN RUN]", help="By default the last two.")] = None,
     trade_date: AnyTradeDate = None,
@@ -85,6 +86,7 @@ def diff(
     _section("Dollars", result.dollars, differ.DOLLAR_COLUMNS)
 
 
+@command(Job.AUDIT)
 def reconcile(
     file: Annotated[str, typer.Argument(metavar="FILE", help="Their figures, with a determinant column.")],
     trade_date: AnyTradeDate = None,
@@ -136,26 +138,3 @@ def reconcile(
         missing = [row for row in result.differences if row["status"] != "differs"]
         _section("Missing on one side", missing, reconciler.DIFFERENCE_COLUMNS, limit)
     raise typer.Exit(DIFFERENCES_FOUND if result.differences else 0)
-
-
-def verify(trade_date: AnyTradeDate = None, run_id: RunId = None) -> None:
-    """Recompute a run from the lake, compare it with PostgreSQL, and report any difference or altered file."""
-    from settlement.audit import verify as verifier
-    from settlement.settings import load_settings
-    from settlement.store.lake import Lake
-    from settlement.store.stored_run import StoredRun
-
-    settings = load_settings()
-    with connected() as session:
-        run = StoredRun.find(session, trade_date, run_id)
-        problems = verifier.verify(run, Lake(settings.locate(settings.lake)))
-        values = sum(listed.value_count for listed in run.listed.values())
-    for problem in problems:
-        console().print(problem, soft_wrap=True)
-    if problems:
-        say(f"Run {run.record.run_id} does not verify.", "red")
-        raise typer.Exit(DIFFERENCES_FOUND)
-    say(
-        f"Run {run.record.run_id} is intact: {len(run.record.files)} files and {values:,} values verified.",
-        "bold green",
-    )

@@ -1,16 +1,18 @@
 """A table of text cells, whatever kind of file it came from."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
 
 import polars as pl
 
-from settlement.ingest.columns import Vocabulary
 from settlement.ingest.problems import LINE, Unreadable
-from settlement.settings import Limits
+from settlement.settings.reading import Limits
 
 HEADER_SEARCH_ROWS = 50
 _BATCH_ROWS = 100_000
+
+# How much a row looks like a header: 0 if not at all.
+HeaderScore = Callable[[Sequence[str]], int]
 
 
 @dataclass
@@ -24,11 +26,13 @@ class Table:
     # None where the cells were typed, as in a workbook.
     delimiter: str | None = None
     sheet: str | None = None
+    # The line and cells of each row above the header that is not blank.
+    titles: list[tuple[int, list[str]]] = field(default_factory=list)
 
 
-def best_header(rows: Sequence[Sequence[str]], vocabulary: Vocabulary) -> tuple[int, int]:
+def best_header(rows: Sequence[Sequence[str]], header_score: HeaderScore) -> tuple[int, int]:
     """The score and position of the first row that looks most like a header. Titles may stand above it."""
-    scores = [vocabulary.layout(row).score for row in rows]
+    scores = [header_score(row) for row in rows]
     return (max(scores), scores.index(max(scores))) if scores else (0, 0)
 
 

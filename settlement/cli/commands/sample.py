@@ -1,0 +1,32 @@
+"""The command that writes synthetic extracts."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from settlement.cli.app import Job, command
+from settlement.cli.options import TradeDate
+from settlement.cli.terminal import say
+
+
+class Size(StrEnum):
+    SMALL = "small"
+    MARKET = "market"
+
+
+@command(Job.SETTLE)
+def sample(
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="A new or empty folder.")],
+    trade_date: TradeDate,
+    size: Annotated[Size, typer.Option(help="Five coordinators, or about the whole market.")] = Size.SMALL,
+    seed: Annotated[int, typer.Option(min=0, help="The same seed and date give the same files.")] = 0,
+    scale: Annotated[int, typer.Option(min=1, max=20, help="That many times the size.")] = 1,
+    raw_sibr: Annotated[bool, typer.Option("--raw-sibr", help="Write bids in place of contract schedules.")] = False,
+) -> None:
+    """Write seeded synthetic extracts, with illustrative rates."""
+    from settlement.sample import write_sample
+
+    rows = write_sample(folder, trade_date, size, seed, scale, raw_sibr)
+    say(f"Wrote {rows:,} synthetic rows for {trade_date} to {folder}.")
