@@ -1,5 +1,6 @@
 """Finds the files of a trade date: the day's folder, the standing folder and the shipped defaults."""
 
+import re
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import PurePosixPath
@@ -13,6 +14,10 @@ from settlement.formula.extract import SHIPPED_PREFIX, STANDING_PREFIX
 from settlement.settings import Settings
 
 _SYSTEM_FILES = {"thumbs.db", "desktop.ini", "__macosx"}
+# What Spark, Hadoop, Dask and Databricks leave beside the parts of a table.
+_WRITERS_MARKS = re.compile(r"_success|_(common_)?metadata|_(started|committed)_\w+|.*_\$folder\$")
+_PART = re.compile(r"part[-._]\d.*|.*\.(parquet|parq|pq)", re.IGNORECASE)
+_PARTITION = re.compile(r"[^\W\d][\w ]*=.*")
 
 
 @dataclass(frozen=True)
@@ -27,7 +32,18 @@ class SourceFile:
 
 
 def is_hidden(name: str) -> bool:
-    return any(part.startswith((".", "~$")) or part.lower() in _SYSTEM_FILES for part in PurePosixPath(name).parts)
+    return any(
+        part.startswith((".", "~$")) or part in _SYSTEM_FILES or _WRITERS_MARKS.fullmatch(part)
+        for part in PurePosixPath(name.lower()).parts
+    )
+
+
+def folder_of_parts(name: str) -> str | None:
+    """The folder that names the table of which this file may be a part: `Meter` for `Meter/day=1/part-0.parquet`."""
+    *folders, file = name.split("/")
+    while folders and _PARTITION.fullmatch(folders[-1]):
+        folders.pop()
+    return "/".join(folders) if folders and _PART.fullmatch(file) else None
 
 
 def without_prefix(name: str) -> str:

@@ -18,6 +18,7 @@ from settlement.ingest.opening.table import (
     check_width,
     frame_of,
     over_limit,
+    titles_of,
 )
 from settlement.ingest.problems import LINE, Problems, Unreadable
 from settlement.settings.reading import Limits
@@ -63,6 +64,7 @@ def read_delimited(name: str, content: bytes, header_score: HeaderScore, limits:
     check_width(len(headers), position + 1, limits)
     body = text[sum(map(len, first_lines[: position + 1])) :]
     table = Table(name, headers, position + 1, frame_of([], len(headers)), delimiter)
+    table.titles = titles_of(enumerate((_split(line, delimiter) for line in first_lines[:position]), 1))
     cells = _read_regular(table, body, line_count - table.header_line)
     table.cells = frame_of(_rows(table, body, problems), len(headers)) if cells is None else cells
     if body and not body.endswith(b"\n"):
@@ -111,16 +113,17 @@ def _count_lines(text: bytes, limits: Limits) -> int:
 def _find_header(lines: list[bytes], header_score: HeaderScore) -> tuple[str, int, list[str]]:
     best = (0, _NO_DELIMITER, 0, [""])
     for delimiter in [each for each in DELIMITERS if each.encode() in b"".join(lines)] or [_NO_DELIMITER]:
-        rows = [
-            next(csv.reader([line.decode().rstrip("\n")], delimiter=delimiter, skipinitialspace=True), [])
-            for line in lines
-        ]
+        rows = [_split(line, delimiter) for line in lines]
         score, position = best_header(rows, header_score)
         if score and (score, len(rows[position])) > (best[0], len(best[3]) if best[0] else 0):
             best = (score, delimiter if len(rows[position]) > 1 else _NO_DELIMITER, position, rows[position])
     if not best[0]:
         raise no_header()
     return best[1:]
+
+
+def _split(line: bytes, delimiter: str) -> list[str]:
+    return next(csv.reader([line.decode().rstrip("\n")], delimiter=delimiter, skipinitialspace=True), [])
 
 
 def no_header() -> Unreadable:

@@ -28,6 +28,26 @@ class Table:
     sheet: str | None = None
     # The line and cells of each row above the header that is not blank.
     titles: list[tuple[int, list[str]]] = field(default_factory=list)
+    # Why a column, by position, has no faithful text. That matters only if it is read: see `check_readable`.
+    unreadable: dict[int, Unreadable] = field(default_factory=dict)
+    # Positions of the columns that come from folder names such as `year=2025`, and not from the file.
+    partitions: set[int] = field(default_factory=set)
+    # The determinant that the format itself says the table holds, whatever the file is called.
+    determinant: str | None = None
+    # What was done to the file to make this table, in sentences for its reader.
+    notes: list[str] = field(default_factory=list)
+
+    def check_readable(self, positions: Iterable[int]) -> None:
+        """Raises Unreadable. To be called with the columns that are read."""
+        for position in positions:
+            if position in self.unreadable:
+                raise self.unreadable[position]
+
+
+def titles_of(rows: Iterable[tuple[int, Sequence[str]]]) -> list[tuple[int, list[str]]]:
+    """The rows that are not blank, without the empty cells that pad them."""
+    filled = ((line, [cell.strip() for cell in cells if cell.strip()]) for line, cells in rows)
+    return [(line, cells) for line, cells in filled if cells]
 
 
 def best_header(rows: Sequence[Sequence[str]], header_score: HeaderScore) -> tuple[int, int]:

@@ -20,6 +20,7 @@ from settlement.ingest.opening.table import (
     check_width,
     frame_of,
     over_limit,
+    titles_of,
 )
 from settlement.ingest.problems import LINE, Problems, Unreadable
 from settlement.settings.reading import Limits
@@ -50,7 +51,8 @@ def read_workbook(
                 if score and sheet.sheet_state == "visible":
                     line, headers = first[position]
                     cells = frame_of(chain(first[position + 1 :], rows), len(headers))
-                    tables.append(Table(label, headers, line, cells, sheet=sheet.title))
+                    titles = titles_of(first[:position])
+                    tables.append(Table(label, headers, line, cells, sheet=sheet.title, titles=titles))
                 elif first:
                     problems.warn("unknown_sheet", "The sheet is hidden or has no header row, and is not read.", label)
     except Unreadable:
