@@ -93,7 +93,7 @@ REFUSED = [
     case("not_text", lines(HEADER, GOOD).encode() + b"\0" * 9, "line 3"),
     case("damaged_file", gzip.compress(row(GOOD).encode())[:-9], "cut off"),
     case("not_standing_data", lines(HEADER, GOOD), "that day's folder", name=f"standing:{GENERATION}.csv"),
-    case("over_limit", lines(HEADER + ",x" * 300), "line 1: .*307 columns.*limits.columns"),
+    case("over_limit", lines(HEADER + ",x" * 5000), "line 1: .*5,007 columns.*limits.columns"),
     case("over_limit", row("x" * 70_000), "line 3: .*limits.line_bytes"),
     case("over_limit", row(GOOD), "limits.rows", limits={"rows": 2}),
     case("over_limit", row("0700,G2,GEN,CISO,1,1,1"), "limits.series", limits={"series": 1}),
