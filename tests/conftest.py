@@ -15,7 +15,7 @@ hypothesis_settings.register_profile(
 hypothesis_settings.load_profile("seeded")
 
 # No test may reach the developer's own ledger or Airflow.
-for name in [name for name in os.environ if name.startswith(("SETTLEMENT_", "AIRFLOW"))]:
+for name in [name for name in os.environ if name.startswith(("SETTLEMENT_", "AIRFLOW", "PG"))]:
     del os.environ[name]
 os.environ["PATH"] = os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])  # noqa: PTH120
 

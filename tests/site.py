@@ -94,8 +94,8 @@ class Site:
 
     @contextmanager
     def connection(self):
-        database = Database(self.settings)
-        database.rows("SELECT 1")
+        with Database(self.settings) as database:
+            database.rows("SELECT 1")
         connection = psycopg2.connect(database.url)
         try:
             yield connection

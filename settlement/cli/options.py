@@ -98,5 +98,5 @@ def connected() -> Iterator[Session]:
     from settlement.settings import load_settings
     from settlement.store.database import Database
 
-    with Database(load_settings()).transaction() as session:
+    with Database(load_settings()) as database, database.transaction() as session:
         yield session

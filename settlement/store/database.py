@@ -2,28 +2,40 @@
 
 import io
 import json
-from collections.abc import Iterator, Sequence
+import os
+import re
+import weakref
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import date
 from enum import IntEnum
-from functools import cached_property, partial
-from typing import Any
+from functools import cached_property
+from typing import IO, Any, Self
 
 import polars as pl
 import psycopg2
-from sqlalchemy import URL, Connection, Engine, NullPool, RowMapping, create_engine, make_url, text
-from sqlalchemy.exc import ArgumentError, DBAPIError
+from psycopg2.extensions import connection as DriverConnection
+from sqlalchemy import Connection, Engine, RowMapping, create_engine, text
+from sqlalchemy.exc import DBAPIError
 
 from settlement.errors import SettlementError, UsageError
 from settlement.settings import Settings
 from settlement.shipped import shipped_folder
+from settlement.store.connections import connect_to_embedded, connect_to_own
 from settlement.store.embedded import EmbeddedServer
+from settlement.text import is_storable, printable
 
 OLDEST_SERVER = 15
 # Applied after the numbered migrations, whenever one of those was.
 REPEATABLE = ("views.sql", "comments.sql", "auditor_role.sql")
+_IDLE_CONNECTIONS = 4
+# The last two, NUL and half a surrogate pair, are the escapes that jsonb rejects.
+_JSON_ESCAPES = re.compile(r"\\\\|\\ud[89ab]..\\ud[c-f]..|(\\u0000|\\ud[89a-f]..)")
 
-to_json = partial(json.dumps, default=str)
+
+def to_json(data: Any) -> str:
+    """What PostgreSQL cannot store is written out, so that a finding that quotes it is still recorded."""
+    return _JSON_ESCAPES.sub(lambda found: "\\" * bool(found[1]) + found[0], json.dumps(data, default=str))
 
 
 class Lock(IntEnum):
@@ -42,11 +54,11 @@ class Session:
         self._connection = connection
 
     def rows(self, sql: str, **values: Any) -> Sequence[RowMapping]:
-        result = self._connection.execute(text(sql), values)
+        result = self._connection.execute(text(sql), _storable(values))
         return result.mappings().all() if result.returns_rows else []
 
     def value(self, sql: str, **values: Any) -> Any:
-        return self._connection.execute(text(sql), values).scalar()
+        return self._connection.execute(text(sql), _storable(values)).scalar()
 
     def insert(self, table: str, returning: str = "1", **columns: Any) -> Any:
         """`table`, `returning` and the columns' names come from the code, never from users."""
@@ -62,73 +74,147 @@ class Session:
             buffer = io.BytesIO()
             rows.write_csv(buffer, include_header=False)
             buffer.seek(0)
-            sql = f"COPY settlement_ledger.{table} ({', '.join(rows.columns)}) FROM STDIN (FORMAT csv)"
-            self._connection.connection.cursor().copy_expert(sql, buffer, 2**20)
+            self.copy_from(
+                f"COPY settlement_ledger.{table} ({', '.join(rows.columns)}) FROM STDIN (FORMAT csv)", buffer
+            )
+
+    def copy_from(self, sql: str, source: IO[bytes]) -> None:
+        self._connection.connection.cursor().copy_expert(sql, source, 2**20)
 
     def lock(self, kind: Lock, trade_date: date = date.min) -> None:
         """Waits for the lock, and holds it until the transaction ends."""
         self.value("SELECT pg_advisory_xact_lock(:kind, :day)", kind=int(kind), day=trade_date.toordinal())
 
 
-class Database:
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+def _storable(values: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Every reason, name and id passes here, whether from the command, Python, the page or Airflow."""
+    for name, value in values.items():
+        for each in value if isinstance(value, list) else [value]:
+            if isinstance(each, str) and not is_storable(each):
+                raise UsageError(
+                    f"The text '{printable(each[:200])}', given for {name.replace('_', ' ')}, is not valid UTF-8 or "
+                    "holds a NUL. Write it again in UTF-8."
+                )
+    return values
 
-    @cached_property
+
+class Database:
+    """Keeps connections for reuse until it is closed, which also happens when nothing refers to it any more."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._server = _Server(settings)
+        self._engine = create_engine(
+            "postgresql+psycopg2://",
+            creator=self._server.connect,
+            pool_size=_IDLE_CONNECTIONS,
+            max_overflow=-1,
+            pool_pre_ping=True,
+            use_native_hstore=False,
+        )
+        self._is_migrated = False
+        _engines.add(self._engine)
+        weakref.finalize(self, self._engine.dispose)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+    @property
     def url(self) -> str:
         """In the form that psql takes. Starts the embedded server if that is the one in use."""
-        if not self._settings.database_url:
-            with self._explaining():
-                return EmbeddedServer(self._settings.home).start()
-        scheme, separator, rest = self._settings.database_url.partition("://")
-        if not separator or scheme.partition("+")[0] not in ("postgresql", "postgres"):
-            raise UsageError("SETTLEMENT_DATABASE_URL must look like postgresql://user:password@host/database.")
-        return f"postgresql://{rest}"
-
-    @cached_property
-    def _engine(self) -> Engine:
-        engine = create_engine(driver_url(self.url), poolclass=NullPool, client_encoding="utf8")
-        with engine.begin() as connection:
-            migrate(Session(connection))
-        return engine
+        with self._explaining():
+            return self._server.url
 
     @contextmanager
     def transaction(self) -> Iterator[Session]:
+        self._migrate()
+        with self.unmigrated_transaction() as session:
+            yield session
+
+    @contextmanager
+    def unmigrated_transaction(self) -> Iterator[Session]:
+        """On the database as it stands, which may be empty."""
         with self._explaining(), self._engine.begin() as connection:
             yield Session(connection)
 
     @contextmanager
     def holding(self, kind: Lock, trade_date: date) -> Iterator[None]:
         """Holds a lock across many transactions. The server frees it if this process dies."""
+        self._migrate()
         with self._explaining():
             connection = self._engine.connect().execution_options(isolation_level="AUTOCOMMIT")
-            connection.execute(
-                text("SELECT pg_advisory_lock(:kind, :day)"), {"kind": int(kind), "day": trade_date.toordinal()}
-            )
         try:
+            with self._explaining():
+                Session(connection).value(
+                    "SELECT pg_advisory_lock(:kind, :day)", kind=int(kind), day=trade_date.toordinal()
+                )
             yield
         finally:
+            # Ending the connection frees the lock whatever state it is in.
             connection.invalidate()
+            connection.close()
 
     def rows(self, sql: str, **values: Any) -> Sequence[RowMapping]:
         with self.transaction() as session:
             return session.rows(sql, **values)
+
+    def _migrate(self) -> None:
+        if not self._is_migrated:
+            with self.unmigrated_transaction() as session:
+                migrate(session)
+            self._is_migrated = True
 
     @contextmanager
     def _explaining(self) -> Iterator[None]:
         try:
             yield
         except (DBAPIError, psycopg2.Error) as problem:
-            which = "named by SETTLEMENT_DATABASE_URL" if self._settings.database_url else "embedded in SETTLEMENT_HOME"
             cause = str(getattr(problem, "orig", problem)).strip()
-            raise SettlementError(f"The PostgreSQL {which} failed: {cause}") from problem
+            raise SettlementError(f"The PostgreSQL {self._server.description} failed: {cause}") from problem
 
 
-def driver_url(url: str) -> URL:
-    try:
-        return make_url(url).set(drivername="postgresql+psycopg2")
-    except (ArgumentError, ValueError):
-        raise UsageError("SETTLEMENT_DATABASE_URL is not a valid URL. Percent-encode any odd character.") from None
+class _Server:
+    """The embedded server, or the site's own."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._own_url, self._embedded = settings.database_url, EmbeddedServer(settings.home)
+        self.description = "named by SETTLEMENT_DATABASE_URL" if self._own_url else "embedded in SETTLEMENT_HOME"
+
+    @cached_property
+    def url(self) -> str:
+        if not self._own_url:
+            return self._embedded.start()
+        scheme, separator, rest = self._own_url.partition("://")
+        if not separator or scheme.partition("+")[0] not in ("postgresql", "postgres"):
+            raise UsageError("SETTLEMENT_DATABASE_URL must look like postgresql://user:password@host/database.")
+        return f"postgresql://{rest}"
+
+    def connect(self) -> DriverConnection:
+        if self._own_url:
+            return connect_to_own(self.url)
+        url = self.url
+        try:
+            return connect_to_embedded(url)
+        except psycopg2.OperationalError:
+            # If its home has moved away, a new start would make an empty ledger in the old place.
+            if not self._embedded.data.exists():
+                raise
+            self.url = self._embedded.start()
+            return connect_to_embedded(self.url)
+
+
+def _leave_connections_to_parent() -> None:
+    for engine in _engines:
+        engine.dispose(close=False)
+
+
+_engines = weakref.WeakSet[Engine]()
+os.register_at_fork(after_in_child=_leave_connections_to_parent)
 
 
 def migrate(session: Session) -> None:
