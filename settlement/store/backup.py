@@ -1,43 +1,107 @@
-"""Backs up and restores the embedded database with the tools that come with its server."""
+"""Backs up the embedded database, and restores such a backup into it or into a site's own server."""
 
+import io
+import os
+import signal
 import subprocess
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryFile
+from typing import IO
 
 from settlement.errors import SettlementError, UsageError
 from settlement.settings import Settings
 from settlement.shipped import shipped_folder
-from settlement.store.database import Database
-from settlement.store.embedded import installation
+from settlement.store.connections import without_libpq_variables
+from settlement.store.database import Database, Lock, Session, migrate
+from settlement.store.embedded import client_program
+
+# Lines that only psql understands, and a setting that servers before PostgreSQL 17 lack.
+_LEFT_OUT = (b"\\restrict ", b"\\unrestrict ", b"SET transaction_timeout ")
+_END_OF_ROWS = b"\\.\n"
 
 
 def back_up(settings: Settings, file: Path) -> None:
+    if settings.database_url:
+        raise UsageError("This is for the embedded database. For another server, use its own pg_dump.")
     if file.exists():
         raise UsageError(f"{file} exists. Give a new name, so that no backup is lost.")
-    url = _embedded_url(settings)
-    Database(settings).rows("SELECT 1")
+    with Database(settings) as database:
+        database.rows("SELECT 1")
     partial = file.with_name(f"{file.name}.partial")
-    _run("pg_dump", url, "--format=custom", f"--file={partial}")
+    with _output_of("pg_dump", f"--dbname={database.url}", "--format=custom", f"--file={partial}") as output:
+        output.read()
     partial.rename(file)
 
 
 def restore(settings: Settings, file: Path) -> None:
-    url = _embedded_url(settings)
-    if _run("psql", url, "-XAtc", "SELECT 1 FROM pg_namespace WHERE nspname = 'settlement_ledger'").strip():
-        raise UsageError(f"{settings.home} already has a ledger. Restore into a new SETTLEMENT_HOME.")
-    _run("pg_restore", url, "--single-transaction", "--no-owner", "--no-privileges", str(file.resolve()))
-    _run("psql", url, "-X", "--set=ON_ERROR_STOP=1", f"--file={shipped_folder('sql') / 'auditor_role.sql'}")
+    """In one transaction, over our own connection: the embedded programs have no TLS, and assume a server as new."""
+    with Database(settings) as database, database.unmigrated_transaction() as session:
+        session.lock(Lock.MIGRATION)
+        if _has_ledger(session):
+            if settings.database_url:
+                raise UsageError("SETTLEMENT_DATABASE_URL already has a ledger. Restore into a new, empty database.")
+            raise UsageError(f"{settings.home} already has a ledger. Restore into a new SETTLEMENT_HOME.")
+        with _output_of("pg_restore", "--no-owner", "--no-privileges", "--file=-", str(file.resolve())) as script:
+            _replay(session, script)
+        if not _has_ledger(session):
+            raise UsageError(f"{file} holds no ledger. Give a file that `settlement db backup` wrote.")
+        session.script("RESET ALL")
+        migrate(session)
+        session.script((shipped_folder("sql") / "auditor_role.sql").read_text("utf-8"))
 
 
-def _embedded_url(settings: Settings) -> str:
-    if settings.database_url:
-        raise UsageError("This is for the embedded database. For another server, use its own pg_dump and pg_restore.")
-    return Database(settings).url
+def _has_ledger(session: Session) -> bool:
+    return bool(session.rows("SELECT 1 FROM pg_namespace WHERE nspname = 'settlement_ledger'"))
 
 
-def _run(program: str, url: str, *arguments: str) -> str:
-    done = subprocess.run(
-        [installation() / "bin" / program, f"--dbname={url}", *arguments], capture_output=True, text=True
-    )
-    if done.returncode:
-        raise SettlementError(f"{program} failed: {done.stderr.strip()}")
-    return done.stdout
+def _replay(session: Session, script: IO[bytes]) -> None:
+    statements: list[bytes] = []
+    for line in script:
+        if line.startswith(b"COPY ") and line.endswith(b" FROM stdin;\n"):
+            _execute(session, statements)
+            session.copy_from(line.decode(), io.BufferedReader(_Rows(script)))
+            statements = []
+        elif not line.startswith(_LEFT_OUT):
+            statements.append(line)
+    _execute(session, statements)
+
+
+def _execute(session: Session, lines: list[bytes]) -> None:
+    # The driver refuses a script of comments alone.
+    session.script(b"".join(lines).decode() + "\nSELECT")
+
+
+class _Rows(io.RawIOBase):
+    """One table's part of a script, which may be larger than memory."""
+
+    def __init__(self, script: IO[bytes]) -> None:
+        self._lines, self._rest = iter(script.readline, _END_OF_ROWS), b""
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: memoryview) -> int:  # type: ignore[override]
+        line = self._rest or next(self._lines, b"")
+        size = min(len(line), len(buffer))
+        buffer[:size], self._rest = line[:size], line[size:]
+        return size
+
+
+@contextmanager
+def _output_of(program: str, *arguments: str) -> Iterator[IO[bytes]]:
+    command, environment = [str(client_program(program)), *arguments], without_libpq_variables(os.environ)
+    with (
+        TemporaryFile("w+", errors="replace") as errors,
+        subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, stderr=errors) as process,
+    ):
+        assert process.stdout
+        try:
+            yield process.stdout
+        finally:
+            process.stdout.close()
+            # Its own failure, such as on a file that is cut short, is the cause of any in the reader.
+            if process.wait() not in (0, -signal.SIGPIPE):
+                errors.seek(0)
+                raise SettlementError(f"{program} failed: {errors.read().strip()}")

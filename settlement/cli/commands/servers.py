@@ -2,13 +2,16 @@
 
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from settlement.cli.app import Job, command, command_group
 from settlement.cli.terminal import say
 from settlement.errors import SettlementError
+
+if TYPE_CHECKING:
+    from settlement.settings import Settings
 
 db = command_group(Job.SERVE, "db", "The PostgreSQL that holds the results.")
 
@@ -20,25 +23,34 @@ Dump = Annotated[Path, typer.Argument(metavar="FILE", dir_okay=False)]
 def url() -> None:
     """Print a URL that psql takes, starting the embedded server if need be."""
     from settlement.settings import load_settings
-    from settlement.store.database import Database
 
-    database = Database(load_settings())
-    database.rows("SELECT 1")
-    print(database.url)
+    print(_ready_url(load_settings()))
 
 
 @db.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})
 def psql(context: typer.Context) -> None:
-    """Open the psql that comes with the embedded server. Further arguments are passed to it."""
+    """Open psql on the database. Further arguments are passed to it."""
     import os
+    import shutil
 
     from settlement.settings import load_settings
-    from settlement.store.database import Database
-    from settlement.store.embedded import installation
+    from settlement.store.connections import without_libpq_variables
+    from settlement.store.embedded import client_program
 
-    database = Database(load_settings())
-    database.rows("SELECT 1")
-    os.execv(installation() / "bin/psql", ["psql", f"--dbname={database.url}", *context.args])
+    settings = load_settings()
+    arguments = ["psql", f"--dbname={_ready_url(settings)}", *context.args]
+    if settings.database_url:
+        # The embedded one has no TLS.
+        os.execv(shutil.which("psql") or client_program("psql"), arguments)
+    os.execve(client_program("psql"), arguments, without_libpq_variables(os.environ))
+
+
+def _ready_url(settings: "Settings") -> str:
+    from settlement.store.database import Database
+
+    with Database(settings) as database:
+        database.rows("SELECT 1")
+        return database.url
 
 
 @db.command()
@@ -62,7 +74,7 @@ def backup(file: Dump) -> None:
 
 @db.command()
 def restore(file: Dump) -> None:
-    """Load a backup into a new SETTLEMENT_HOME."""
+    """Load a backup into a new SETTLEMENT_HOME, or into the empty database that SETTLEMENT_DATABASE_URL names."""
     from settlement.settings import load_settings
     from settlement.store import backup
 
