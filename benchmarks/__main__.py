@@ -20,7 +20,7 @@ import settlement
 from benchmarks.baselines import Baselines, read_as_text, timed
 from benchmarks.runs import Home, Measured
 from settlement.calculations import catalog
-from settlement.pipeline.steps import step_graph
+from settlement.pipeline.graph import step_graph
 from settlement.sample import write_sample
 from settlement.settings import load_settings
 from settlement.shipped import PACKAGE

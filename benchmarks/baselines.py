@@ -14,15 +14,12 @@ import duckdb
 import polars as pl
 import psycopg2
 
-from settlement.billing.overrides import Overrider
 from settlement.calculations import catalog, cc4561, deemed_delivered
 from settlement.calculations.shared_inputs import metered_demand
 from settlement.formula.extract import Extract
 from settlement.formula.numbers import published
-from settlement.formula.trade_day import TradeDay
 from settlement.formula.worksheet import Worksheet
-from settlement.pipeline.steps import INGEST_STEPS
-from settlement.pipeline.workings import Workings
+from settlement.pipeline.settle import check_extracts
 from settlement.settings import Settings
 
 RESOURCE = ["ba_id", "resource_id", "resource_type"]
@@ -74,12 +71,8 @@ def read_as_text(folder: Path) -> float:
 
 class Baselines:
     def __init__(self, folder: Path, trade_date: date) -> None:
-        workings = Workings(Settings(home=folder), TradeDay(trade_date), "T+9B", str(folder), {}, Overrider([]))
-        for step in INGEST_STEPS:
-            workings.ingest(step)
-        for key in catalog().calculations:
-            workings.calculate(key)
-        self._sheet = workings.worksheet
+        context, results = check_extracts(Settings(home=folder), str(folder), trade_date)
+        self._sheet = context.worksheet(results)[0]
         self._tables = {
             name: self._rows(determinant.name).select(*columns, "value")
             for name, (determinant, columns) in INPUTS.items()

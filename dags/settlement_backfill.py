@@ -1,45 +1,24 @@
-"""Settles a range of trade dates side by side, for instance after a rate correction.
+"""Settles a range of trade dates in batches that workers share, for instance after a rate correction.
 
 A date that is already published reads the folder of its latest run again, with today's standing data.
 """
 
-from datetime import date, timedelta
+from datetime import date
 from typing import Any
 
-from airflow.sdk import Param, dag, task, task_group
-from airflow.sdk.exceptions import AirflowFailException
+from airflow.sdk import Param, dag, task
 
-from settlement.scheduling.tasks import (
-    ALLOW_MISSING,
-    DRY_RUN,
-    REASON,
-    RUN_TYPE,
-    add_steps,
-    dag_options,
-    open_requested_run,
-)
-
-# Airflow maps a task over at most 1,024 items by default.
-MAX_DATES = 1000
+from settlement.scheduling.batches import batch, in_batches
+from settlement.scheduling.tasks import ALLOW_MISSING, DRY_RUN, REASON, RUN_TYPE, Job, dag_options, failing_at_once
 
 
-@task
-def plan(params: Any = None) -> list[str]:
-    first, last = (date.fromisoformat(params[name]) for name in ("first_trade_date", "last_trade_date"))
-    days = (last - first).days + 1
-    if not 1 <= days <= MAX_DATES:
-        raise AirflowFailException(f"From {first} to {last} is {days} dates. Give 1 to {MAX_DATES}, the first first.")
-    return [(first + timedelta(days=day)).isoformat() for day in range(days)]
+@task(show_return_value_in_logs=False)
+def plan(params: Any = None) -> list[list[Job]]:
+    from settlement.pipeline.date_range import dates_through
 
-
-@task
-def open_run(trade_date: str, params: Any = None) -> int:
-    return open_requested_run(trade_date, params["run_type"], None)
-
-
-@task_group
-def settle(trade_date: str) -> None:
-    add_steps(open_run(trade_date))
+    with failing_at_once():
+        dates = dates_through(*(date.fromisoformat(params[name]) for name in ("first_trade_date", "last_trade_date")))
+    return in_batches([{"trade_date": day.isoformat(), "run_type": params["run_type"]} for day in dates])
 
 
 @dag(
@@ -57,7 +36,7 @@ def settle(trade_date: str) -> None:
     **dag_options(),
 )
 def settlement_backfill() -> None:
-    settle.expand(trade_date=plan())
+    batch.expand(jobs=plan())
 
 
 settlement_backfill()

@@ -17,7 +17,9 @@ from settlement.scheduling.tasks import (
 
 @task
 def open_run(params: Any = None) -> int:
-    return open_requested_run(params["trade_date"], params["run_type"], params["extracts_folder"])
+    return open_requested_run(
+        {"trade_date": params["trade_date"], "run_type": params["run_type"], "folder": params["extracts_folder"]}
+    )
 
 
 @dag(

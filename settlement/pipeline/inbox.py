@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Mapping
-from contextlib import suppress
+from dataclasses import replace
 from datetime import date, datetime
 from pathlib import PurePosixPath
 
@@ -13,6 +13,8 @@ from settlement.calculations import catalog
 from settlement.errors import UsageError
 from settlement.ingest.naming import named_by
 from settlement.ingest.sources import SourceFile, files_under, matches
+from settlement.pipeline.folders import folder_of_type, folders_by_date
+from settlement.pipeline.request import Request
 from settlement.settings import Settings
 from settlement.store.database import Session
 from settlement.store.runs import published_runs
@@ -30,19 +32,13 @@ class Inbox:
         self.root.fs.invalidate_cache()
 
     def trade_dates(self) -> set[date]:
-        found = set()
-        for path in self.root.iterdir() if self.root.is_dir() else ():
-            with suppress(ValueError):
-                found.add(date.fromisoformat(path.name))
-        return found
+        return set(folders_by_date(self.root))
 
     def folder_of(self, trade_date: date, run_type: str, any_type_may_be_flat: bool = False) -> UPath | None:
-        day, names = self.root / trade_date.isoformat(), [each.name for each in self.calendar.run_types(trade_date)]
-        subfolders = {path.name.upper(): path for path in day.iterdir() if path.is_dir()} if day.is_dir() else {}
-        if run_type in subfolders:
-            return subfolders[run_type]
-        is_flat = day.is_dir() and not any(name.startswith((RERUN, "T+", *names)) for name in subfolders)
-        return day if is_flat and (any_type_may_be_flat or run_type == names[0]) else None
+        day = self.root / trade_date.isoformat()
+        own, is_flat = folder_of_type(day, trade_date, run_type, self.calendar)
+        may_be_flat = any_type_may_be_flat or run_type == self.calendar.run_types(trade_date)[0].name
+        return own or (day if is_flat and may_be_flat else None)
 
     def confined(self, folder: str) -> UPath:
         """A folder that someone typed into a form, which may not lead out of the inbox."""
@@ -54,15 +50,17 @@ class Inbox:
                 return path
         raise UsageError(f"{folder!r} is not inside the inbox. Give a folder under {root}, such as 2025-07-15/T+70B.")
 
-    def folder_for_request(self, session: Session, trade_date: date, run_type: str | None, folder: str | None) -> str:
-        """A rerun that names no folder reads the one that the date's latest run read."""
-        if folder and folder.strip():
-            return str(self.confined(folder))
-        history = published_runs(session, trade_date)
-        resolved = self.calendar.resolve(trade_date, run_type, not history)
-        if resolved == RERUN and history:
-            return history[-1].extracts_folder
-        return str(self.folder_of(trade_date, resolved, True) or self.root / trade_date.isoformat() / resolved)
+    def located(self, session: Session, request: Request) -> Request:
+        """With its folder in full. A rerun that names none reads the files that the date's latest run read."""
+        if request.folder.strip():
+            return replace(request, folder=str(self.confined(request.folder)))
+        trade_date, history = request.trade_date, published_runs(session, request.trade_date)
+        run_type = self.calendar.resolve(trade_date, request.run_type, not history)
+        if run_type == RERUN and history:
+            latest = history[-1]
+            return replace(request, folder=latest.extracts_folder, shared_folder=latest.settings.get("shared_folder"))
+        folder = self.folder_of(trade_date, run_type, True) or self.root / trade_date.isoformat() / run_type
+        return replace(request, folder=str(folder))
 
     def due(self, session: Session, as_of: date) -> list[DueRun]:
         """Every run that has fallen due and is not settled, however long ago. Those with extracts come first.

@@ -1,119 +1,115 @@
-"""A whole run in one process, and the same checks with no database."""
+"""The ways into the pipeline: a whole run, one step of a run, and the same checks with no database."""
 
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from collections.abc import Iterable
 from datetime import date
+from functools import cached_property
 
 from settlement.billing.calendar import Calendar
-from settlement.billing.overrides import Overrider
-from settlement.billing.statements import Line, stored_statement
+from settlement.billing.overrides import load_overrides
 from settlement.calculations import catalog
-from settlement.errors import stop_if_blocked
-from settlement.findings import Finding, blocking
+from settlement.errors import SettlementError
 from settlement.formula.trade_day import TradeDay
+from settlement.pipeline.context import Context, Ledger
+from settlement.pipeline.driver import Progress, drive, walk
+from settlement.pipeline.graph import step_graph
+from settlement.pipeline.inputs import Ingester
 from settlement.pipeline.policy import site_suites
-from settlement.pipeline.run import Request, Run, absolute, open_run
-from settlement.pipeline.steps import INGEST_STEPS, PUBLISH, VALIDATE_INPUTS, VALIDATE_OUTPUTS
-from settlement.pipeline.workings import Workings
+from settlement.pipeline.request import Request, absolute, open_run
+from settlement.pipeline.results import LakeResults, Results
+from settlement.pipeline.run_result import RunResult, result_of
 from settlement.settings import Settings
+from settlement.shipped import code_version
 from settlement.store import runs
 from settlement.store.database import Database, Lock
+from settlement.store.lake import Lake
+from settlement.store.runs import RunRecord
 from settlement.validation.runner import runner
 
-Progress = Callable[[str], None]
+
+def quietly(_: str) -> None:
+    pass
 
 
-@dataclass(frozen=True)
-class RunResult:
-    # For the status `unchanged`, the published run that already has these figures.
-    run_id: int
-    trade_date: date
-    run_type: str
-    status: str
-    statement: list[Line]
-    findings: list[Finding]
-    timings: dict[str, float]
-    # Set if the status is `unchanged` and a later run has replaced that one.
-    superseded_by: int | None = None
+class Pipeline:
+    """Settles any number of runs, over one connection to the database and reading each file once."""
 
-    @property
-    def headline(self) -> str:
-        run = f"{self.run_id} ({self.run_type}) of {self.trade_date}"
-        if self.status == runs.DRY_RUN:
-            return f"Dry run {run}: nothing was published."
-        if self.status == runs.PUBLISHED:
-            return f"Published run {run}."
-        later = f" Run {self.superseded_by} has since replaced it; use RERUN to go back." if self.superseded_by else ""
-        return f"Nothing new was published: run {run} has the same inputs and code.{later}"
+    def __init__(self, settings: Settings, progress: Progress = quietly) -> None:
+        self.settings, self.database, self._progress = settings, Database(settings), progress
+
+    def settle(self, request: Request) -> RunResult:
+        """A refusal is a result like any other."""
+        runner.start()
+        # A second run of the date waits here, and so finds this one as its previous run.
+        with self.database.holding(Lock.RUN, request.trade_date):
+            record = self.record_of(open_run(self.settings, self.database, request))
+            if record.is_final:
+                return self._result(record)
+            context = self._context(record)
+            results = Results(step_graph(context.catalog))
+            return self._drive(context, results, results.graph)
+
+    def take_step(self, record: RunRecord, step: str) -> RunResult:
+        """Leaves the step's result in the lake. It can be repeated, in any process, and gives the same result."""
+        if record.is_final:
+            return self._result(record)
+        context = self._context(record)
+        results = LakeResults(step_graph(context.catalog), self._lake, f"work/{record.work_key}", context.day)
+        return self._drive(context, results, [step])
+
+    def record_of(self, run_id: int) -> RunRecord:
+        with self.database.transaction() as session:
+            return runs.get_run(session, run_id)
+
+    @cached_property
+    def _lake(self) -> Lake:
+        return Lake(self.settings.locate(self.settings.lake))
+
+    def _context(self, record: RunRecord) -> Context:
+        if record.code_version != code_version():
+            raise SettlementError(
+                f"Run {record.run_id} was started by version {record.code_version}, and this is {code_version()}. "
+                "Give every worker the same version, and start a new run."
+            )
+        recorded = {
+            name: type(getattr(self.settings, name))(**record.settings[name]) for name in ("reading", "validation")
+        }
+        settings, day, names = self.settings.model_copy(update=recorded), TradeDay(record.trade_date), catalog()
+        with self.database.transaction() as session:
+            overrides = load_overrides(session, record.override_ids)
+        return Context(
+            settings,
+            names,
+            day,
+            record.run_type,
+            record.extracts_folder,
+            record.settings["suites"],
+            Ingester(names, day, settings.reading, self._lake),
+            record.settings.get("shared_folder"),
+            overrides,
+            Ledger(self.database, self._lake, record),
+        )
+
+    def _drive(self, context: Context, results: Results, steps: Iterable[str]) -> RunResult:
+        assert context.ledger
+        drive(context, results, steps, self._progress)
+        record = self.record_of(context.ledger.record.run_id)
+        if record.is_final:
+            results.clear()
+        return self._result(record)
+
+    def _result(self, record: RunRecord) -> RunResult:
+        with self.database.transaction() as session:
+            return result_of(session, record)
 
 
-def result_of(database: Database, run_id: int) -> RunResult:
-    with database.transaction() as session:
-        asked = runs.get_run(session, run_id)
-        run = runs.get_run(session, asked.same_as_run_id) if asked.same_as_run_id else asked
-        lines = stored_statement(session, run.run_id) if run.preview is None else list(map(Line.from_row, run.preview))
-        latest = runs.published_run(session, run.trade_date, None).run_id if asked.same_as_run_id else run.run_id
-    superseded_by = latest if latest != run.run_id else None
-    return RunResult(
-        run.run_id, run.trade_date, run.run_type, asked.status, lines, asked.findings, asked.timings, superseded_by
-    )
-
-
-def settle(settings: Settings, request: Request, progress: Progress = lambda _: None) -> RunResult:
+def check_extracts(
+    settings: Settings, folder: str, trade_date: date, run_type: str | None = None, progress: Progress = quietly
+) -> tuple[Context, Results]:
+    """Every step but publication, with no database and nothing stored. Raises Refused."""
     runner.start()
-    database = Database(settings)
-    progress("open_run")
-    # A second run of the date waits here, and so finds this one as its previous run.
-    with database.holding(Lock.RUN, request.trade_date):
-        run = Run(settings, database, open_run(settings, database, request), hand_over=False)
-        with run.recording():
-            _ingest(run.workings, progress)
-            if (about_files := run.check_against_history()) is not None:
-                _validate_and_calculate(run.workings, about_files, progress)
-        for step in (VALIDATE_OUTPUTS, PUBLISH) if not run.record.is_final else ():
-            progress(step)
-            run.step(step)
-    return result_of(database, run.run_id)
-
-
-def validate(
-    settings: Settings, folder: str, trade_date: date, run_type: str | None = None, progress: Progress = lambda _: None
-) -> list[Finding]:
-    """Calculates in memory too, since many faults of an input show only where it meets another."""
-    runner.start()
-    run_type = Calendar(settings).resolve(trade_date, run_type, is_first=True)
-    workings = Workings(
-        settings, TradeDay(trade_date), run_type, absolute(folder), site_suites(settings), Overrider([])
-    )
-    _ingest(workings, progress)
-    _validate_and_calculate(workings, workings.check_files(), progress)
-    return workings.findings
-
-
-def _ingest(workings: Workings, progress: Progress) -> None:
-    for step in INGEST_STEPS:
-        progress(step)
-        workings.ingest(step)
-
-
-def _validate_and_calculate(workings: Workings, about_files: Sequence[Finding], progress: Progress) -> None:
-    """Calculates while the gate checks the inputs, and discards the calculations if they do not pass."""
-    with ThreadPoolExecutor(1) as pool:
-        gate = pool.submit(workings.validate_inputs, about_files)
-        try:
-            for key in catalog().calculations:
-                predecessors = catalog().predecessors[key]
-                if all(
-                    each in workings.results and not blocking(workings.results[each].findings) for each in predecessors
-                ):
-                    progress(key)
-                    workings.calculate(key)
-        finally:
-            progress(VALIDATE_INPUTS)
-            gate.result()
-            if blocking(workings.results[VALIDATE_INPUTS].findings):
-                for key in catalog().calculations:
-                    workings.results.pop(key, None)
-                stop_if_blocked(workings.findings)
-    stop_if_blocked(workings.findings)
+    run_type, day, names = Calendar(settings).resolve(trade_date, run_type, True), TradeDay(trade_date), catalog()
+    ingester = Ingester(names, day, settings.reading, None)
+    context = Context(settings, names, day, run_type, absolute(folder), site_suites(settings), ingester)
+    results = Results(step_graph(names))
+    walk(context, results, list(results.graph)[:-1], progress)
+    return context, results

@@ -7,23 +7,31 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date, timedelta
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from airflow.sdk import Asset, AssetAlias, Param, get_current_context, task
 from airflow.sdk.exceptions import AirflowFailException
 
 from settlement.calculations import catalog
 from settlement.errors import Refused, UsageError
-from settlement.pipeline.steps import PUBLISH, step_graph
+from settlement.pipeline.graph import PUBLISH, VALIDATE_INPUTS, VALIDATE_OUTPUTS, step_graph
 from settlement.scheduling.notify import notify
 from settlement.settings import load_settings
+
+if TYPE_CHECKING:
+    from settlement.pipeline.request import Request
+    from settlement.pipeline.run_result import RunResult
+    from settlement.pipeline.settle import Pipeline
 
 log = logging.getLogger(__name__)
 
 PUBLISHED_RUNS = Asset(name="settlement_published_runs", uri="settlement://published-runs")
 # Through an alias, a dry run or a repeat can succeed without emitting an event.
-_PUBLICATIONS = AssetAlias("settlement_publications")
+PUBLICATIONS = AssetAlias("settlement_publications")
 RETRIES = 3
+
+# A run to settle, in a form that tasks can pass: `trade_date`, `run_type`, and perhaps `folder` and `requested_by`.
+Job = dict[str, Any]
 
 RUN_TYPE = Param(
     None,
@@ -52,7 +60,9 @@ def notify_from_task(kind: str, text: str, context: Any) -> None:
 
 def _on_failure(context: Any) -> None:
     problem, label = context.get("exception"), context.get("settlement_run")
-    text = f"{label}: {problem}" if label else str(problem or "The task failed or its worker was lost.")
+    text = str(problem or "The task failed or its worker was lost.")
+    if label and not text.startswith(label.split(",")[0]):
+        text = f"{label}: {text}"
     notify_from_task("late" if isinstance(problem, Late) else "failed", text, context)
 
 
@@ -88,32 +98,35 @@ def failing_at_once() -> Iterator[None]:
         raise AirflowFailException(str(problem)) from None
 
 
-def open_requested_run(
-    trade_date: str, run_type: str | None, folder: str | None, requested_by: str | None = None
-) -> int:
+def requested(pipeline: "Pipeline", job: Job) -> "Request":
     """For the current DAG run, with its reason and flags. Repeating it gives the same run."""
     from settlement.pipeline.inbox import Inbox
-    from settlement.pipeline.run import Request, open_run
-    from settlement.store.database import Database
+    from settlement.pipeline.request import Request
 
     context: Any = get_current_context()
-    dag_run, params, settings = context["dag_run"], context["params"], load_settings()
-    database, day, run_type = Database(settings), date.fromisoformat(trade_date), (run_type or "").strip() or None
-    label_task(day, run_type)
+    params, run_type = context["params"], (job["run_type"] or "").strip() or None
+    request = Request(
+        job.get("folder") or "",
+        date.fromisoformat(job["trade_date"]),
+        run_type,
+        job.get("requested_by") or context["dag_run"].triggering_user_name or "airflow",
+        params.get("reason", "Due by the settlement calendar"),
+        params.get("dry_run", False),
+        params.get("allow_missing", False),
+        key=run_key(context, job["trade_date"], run_type),
+    )
+    with pipeline.database.transaction() as session:
+        return Inbox(pipeline.settings).located(session, request)
+
+
+def open_requested_run(job: Job) -> int:
+    from settlement.pipeline.request import open_run
+    from settlement.pipeline.settle import Pipeline
+
+    label_task(job["trade_date"], job["run_type"])
     with failing_at_once():
-        with database.transaction() as session:
-            location = Inbox(settings).folder_for_request(session, day, run_type, folder)
-        request = Request(
-            location,
-            day,
-            run_type,
-            requested_by or dag_run.triggering_user_name or "airflow",
-            params.get("reason", "Due by the settlement calendar"),
-            params.get("dry_run", False),
-            params.get("allow_missing", False),
-            key=run_key(context, trade_date, run_type),
-        )
-        return open_run(settings, database, request)
+        pipeline = Pipeline(load_settings())
+        return open_run(pipeline.settings, pipeline.database, requested(pipeline, job))
 
 
 def run_key(context: Any, trade_date: str, run_type: str | None) -> str:
@@ -122,28 +135,28 @@ def run_key(context: Any, trade_date: str, run_type: str | None) -> str:
     return f"{dag_run.dag_id}/{dag_run.run_id}/{dag_run.run_after.timestamp()}/{trade_date}/{run_type or ''}"
 
 
-def _carry_out(step: str, opened_by: str) -> None:
-    from settlement.pipeline.run import Run
-    from settlement.store.database import Database
+def _take_step(step: str, opened_by: str) -> None:
+    if step in (VALIDATE_INPUTS, VALIDATE_OUTPUTS):
+        from settlement.validation.runner import runner
+
+        runner.start()
+    from settlement.pipeline.settle import Pipeline
 
     # Pulled, not passed as an argument, which would draw an edge from `opened_by` to every step.
-    instance, settings = get_current_context()["ti"], load_settings()
-    settlement_run_id = instance.xcom_pull(task_ids=opened_by, map_indexes=instance.map_index)
-    database = Database(settings)
-    run = Run(settings, database, settlement_run_id, hand_over=True)
-    label_task(run.record.trade_date, run.record.run_type)
+    instance, pipeline = get_current_context()["ti"], Pipeline(load_settings())
+    record = pipeline.record_of(instance.xcom_pull(task_ids=opened_by, map_indexes=instance.map_index))
+    label_task(record.trade_date, record.run_type)
     with failing_at_once():
-        run.step(step)
+        result = pipeline.take_step(record, step).unless_refused()
     if step == PUBLISH:
-        from settlement.pipeline.settle import result_of
-
-        _report(result_of(database, settlement_run_id))
+        report(result)
 
 
-def _report(result: Any) -> None:
+def report(result: "RunResult") -> None:
+    """Logs how the run ended. If it was published, the task emits an event when it succeeds."""
     if result.status == "published":
-        extra = {"run_id": result.run_id, "trade_date": str(result.trade_date), "run_type": result.run_type}
-        get_current_context()["outlet_events"][_PUBLICATIONS].add(PUBLISHED_RUNS, extra=extra)
+        extra: Any = {"run_id": result.run_id, "trade_date": str(result.trade_date), "run_type": result.run_type}
+        get_current_context()["outlet_events"][PUBLICATIONS].add(PUBLISHED_RUNS, extra=extra)
     for finding in result.findings:
         log.log(logging.WARNING if finding.severity == "warning" else logging.INFO, "%s", finding)
     log.info("%s", result.headline)
@@ -160,9 +173,9 @@ def add_steps(run_id: Any) -> None:
         calculation = catalog().calculations.get(step)
         added[step] = task(
             task_id=step,
-            outlets=[_PUBLICATIONS] if step == PUBLISH else [],
+            outlets=[PUBLICATIONS] if step == PUBLISH else [],
             doc_md=calculation and calculation.title,
             show_return_value_in_logs=False,
-        )(_carry_out)(step, run_id.operator.task_id)
+        )(_take_step)(step, run_id.operator.task_id)
         for predecessor in [added[each] for each in predecessors] or [run_id]:
             predecessor >> added[step]

@@ -13,8 +13,9 @@ import pytest
 
 from settlement import Refused, SettlementError
 from settlement.calculations import catalog
-from settlement.pipeline.run import Request, Run, open_run
-from settlement.pipeline.steps import step_graph
+from settlement.pipeline.graph import step_graph
+from settlement.pipeline.request import Request, open_run
+from settlement.pipeline.settle import Pipeline
 from settlement.store import value_writer
 from settlement.store.database import Database
 from settlement.store.embedded import EmbeddedServer
@@ -127,7 +128,13 @@ def steps_apart(site, tables):
     """Opens a run and gives a function that carries out its steps as Airflow does, each from scratch."""
     database = Database(site.settings)
     run_id = open_run(site.settings, database, Request(str(site.extracts(tables)), date.fromisoformat(DAY)))
-    return lambda *steps: [Run(site.settings, database, run_id, hand_over=True).step(step) for step in steps]
+
+    def take(*steps):
+        for step in steps:
+            pipeline = Pipeline(site.settings)
+            pipeline.take_step(pipeline.record_of(run_id), step).unless_refused()
+
+    return take
 
 
 def test_runs_whose_steps_interleave_are_chained_in_the_order_of_publication(site):

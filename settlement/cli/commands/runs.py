@@ -1,26 +1,26 @@
 """Commands that settle a day, and that list what has been settled."""
 
-from collections import Counter
+from datetime import date
 from typing import Annotated
 
 import typer
 
 from settlement.cli.app import Job, command
-from settlement.cli.options import AnyTradeDate, Format, FormatOption, Output, RunId, TradeDate, connected
-from settlement.cli.terminal import progress, say, show_findings, show_table, write_rows
-from settlement.findings import Finding, Severity
+from settlement.cli.options import AnyTradeDate, Format, FormatOption, Output, RunId, TradeDate, connected, date_option
+from settlement.cli.terminal import progress, say, show_findings, write_rows
 from settlement.validation.runner import runner
 
 Folder = Annotated[str, typer.Argument(metavar="FOLDER", help="The day's extracts: a folder or an S3 URL.")]
 RunType = Annotated[str | None, typer.Option(help="Such as T+9B. By default the initial type, and after that RERUN.")]
-
-_LINES_SHOWN = 20
 
 
 @command(Job.SETTLE)
 def run(
     folder: Folder,
     trade_date: TradeDate,
+    through: Annotated[
+        date | None, date_option(help="The last of a range. FOLDER has a folder for each date, or files of many dates.")
+    ] = None,
     run_type: RunType = None,
     reason: Annotated[str | None, typer.Option(help="Why, for the record.")] = None,
     requested_by: Annotated[str | None, typer.Option(help="Who asked. By default your login.")] = None,
@@ -31,45 +31,33 @@ def run(
 ) -> None:
     """Ingest, calculate, validate and publish a trade date. A later run of the date is a recalculation."""
     runner.start()
-    from settlement.pipeline.run import Request
-    from settlement.pipeline.settle import settle
-    from settlement.reports import frame
+    from settlement.cli.run_report import report_range, report_run
+    from settlement.pipeline.date_range import dates_through, settle_range
+    from settlement.pipeline.request import Request
+    from settlement.pipeline.settle import Pipeline
     from settlement.settings import load_settings
 
     request = Request(folder, trade_date, run_type, requested_by, reason, dry_run, allow_missing)
+    if through:
+        report_range(settle_range(Pipeline(load_settings()), request, through), dates_through(trade_date, through))
+        return
     with progress() as report:
-        result = settle(load_settings(), request, report)
-    show_findings(result.findings)
-    lines = result.statement
-    if lines and result.status != "unchanged":
-        shown = (
-            lines
-            if dry_run or len(lines) <= _LINES_SHOWN
-            else sorted(lines, key=lambda line: -abs(line.net_amount))[:_LINES_SHOWN]
-        )
-        title = (
-            "Statement" if len(shown) == len(lines) else f"The {len(shown)} largest of {len(lines):,} statement lines"
-        )
-        show_table(frame((line.as_row() for line in shown), list(lines[0].as_row())), title)
-    say(f"{result.headline} {_tally(result.findings)}", "bold green")
+        result = Pipeline(load_settings(), report).settle(request).unless_refused()
+    report_run(result)
 
 
 @command(Job.SETTLE)
 def validate(folder: Folder, trade_date: TradeDate, run_type: RunType = None) -> None:
     """Check a trade date's extracts as `run` would, with no database and nothing stored."""
     runner.start()
-    from settlement.pipeline import settle
+    from settlement.cli.run_report import tally
+    from settlement.pipeline.settle import check_extracts
     from settlement.settings import load_settings
 
     with progress() as report:
-        found = settle.validate(load_settings(), folder, trade_date, run_type, report)
+        found = check_extracts(load_settings(), folder, trade_date, run_type, report)[1].findings
     show_findings(found)
-    say(f"The extracts for {trade_date} pass. {_tally(found)}", "bold green")
-
-
-def _tally(found: list[Finding]) -> str:
-    warnings = Counter(finding.severity for finding in found)[Severity.WARNING]
-    return f"{warnings or 'No'} warning{'s' * (warnings != 1)}."
+    say(f"The extracts for {trade_date} pass. {tally(found)}", "bold green")
 
 
 @command(Job.READ, "runs")

@@ -1,0 +1,63 @@
+"""What every step of a run works from, fixed when the run was opened."""
+
+from collections import ChainMap
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from settlement.billing.overrides import Override, Overrider
+from settlement.findings import Finding
+from settlement.formula.calculation import Calculation
+from settlement.formula.catalog import Catalog
+from settlement.formula.extract import Extract
+from settlement.formula.trade_day import TradeDay
+from settlement.formula.worksheet import Worksheet
+from settlement.pipeline.inputs import Ingester
+from settlement.pipeline.results import Results
+from settlement.settings import Settings
+from settlement.store.database import Database
+from settlement.store.lake import Lake
+from settlement.store.runs import RunRecord
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """Where a run is recorded."""
+
+    database: Database
+    lake: Lake
+    record: RunRecord
+
+
+@dataclass
+class Context:
+    settings: Settings
+    catalog: Catalog
+    day: TradeDay
+    run_type: str
+    folder: str
+    site_suites: dict[str, str]
+    ingester: Ingester
+    shared_folder: str | None = None
+    overrides: Sequence[Override] = ()
+    # None when extracts are only checked.
+    ledger: Ledger | None = None
+    _assembled: tuple[dict[str, Extract], list[Finding]] | None = field(default=None, init=False)
+
+    def assembled(self, results: Results) -> tuple[dict[str, Extract], list[Finding]]:
+        """Each determinant's extract, and the faults that show when its files are put together."""
+        self._assembled = self._assembled or self.ingester.assemble(results.files)
+        return self._assembled
+
+    def worksheet(self, results: Results) -> tuple[Worksheet, Overrider]:
+        """A step's own view of the values so far, and of what overrides have replaced."""
+        overrider = Overrider(list(self.overrides))
+        for result in results:
+            overrider.applied |= result.overrides
+        worksheet = Worksheet(self.day, self.run_type, self.assembled(results)[0], overrider)
+        earlier: list[Any] = [result.blocks for result in results]
+        worksheet.calculated = ChainMap({}, *earlier)  # type: ignore[assignment]
+        return worksheet, overrider
+
+    def calculations_run(self, results: Results) -> list[Calculation]:
+        return [each for key, each in self.catalog.calculations.items() if results[key].ran]

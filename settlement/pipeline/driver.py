@@ -1,0 +1,102 @@
+"""Walks the graph of steps, and records how the run ends."""
+
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import suppress
+
+from settlement.errors import Refused, SettlementError, StoppedByFindings, stop_if_blocked
+from settlement.findings import Finding, Severity, blocking
+from settlement.pipeline.context import Context, Ledger
+from settlement.pipeline.graph import INGEST_STEPS, PUBLISH
+from settlement.pipeline.history import Unchanged
+from settlement.pipeline.inputs import capped
+from settlement.pipeline.policy import escalated
+from settlement.pipeline.results import Result, Results
+from settlement.pipeline.step_functions import take_step
+from settlement.store import runs
+from settlement.store.database import Lock
+
+Progress = Callable[[str], None]
+_STEPS_AT_ONCE = 2
+
+
+def walk(context: Context, results: Results, steps: Iterable[str], progress: Progress) -> None:
+    """Takes each of `steps` that has no result yet, once those before it have passed. Raises Refused."""
+    wanted = list(steps)
+    waiting = [step for step in wanted if step not in results]
+    running: set[Future[None]] = set()
+    try:
+        with ThreadPoolExecutor(_STEPS_AT_ONCE) as pool:
+            while (ready := [step for step in waiting if _may_start(step, results)]) or running:
+                for step in ready[: _STEPS_AT_ONCE - len(running)]:
+                    waiting.remove(step)
+                    progress(step)
+                    if step == PUBLISH:
+                        # On this thread, where Ctrl-C can roll it back.
+                        _take(step, context, results)
+                    else:
+                        running.add(pool.submit(_take, step, context, results))
+                done, running = wait(running, return_when=FIRST_COMPLETED)
+                for future in done:
+                    future.result()
+    except Exception:
+        # A step that went ahead of a gate may have broken on what the gate refuses.
+        stop_if_blocked(results.findings)
+        raise
+    if not INGEST_STEPS.keys() >= set(wanted):
+        stop_if_blocked(results.findings)
+    if waiting:
+        missing = [step for step in results.graph[waiting[0]] if step not in results]
+        raise SettlementError(f"These steps of the run have not been carried out: {', '.join(missing)}.")
+
+
+def _may_start(step: str, results: Results) -> bool:
+    return all(each in results and not results.stops(each) for each in results.graph[step])
+
+
+def _take(step: str, context: Context, results: Results) -> None:
+    started = time.perf_counter()
+    try:
+        result = take_step(step, context, results)
+    except Refused as refusal:
+        if step == PUBLISH:
+            raise
+        result = Result(refusal.findings)
+    result.findings = escalated(result.findings, context.settings.validation)
+    result.seconds = round(time.perf_counter() - started, 3)
+    if step != PUBLISH:
+        results.add(step, result)
+
+
+def drive(context: Context, results: Results, steps: Iterable[str], progress: Progress) -> None:
+    """Walks, and records an end other than publication. A refusal is recorded and not raised."""
+    ledger = context.ledger
+    assert ledger
+    try:
+        walk(context, results, steps, progress)
+    except Unchanged as unchanged:
+        _end(ledger, results, runs.UNCHANGED, results.findings, unchanged.run_id)
+    except Refused as refusal:
+        _end(ledger, results, runs.REFUSED, refusal.findings)
+    except BaseException as problem:
+        # If the database is what failed, the original problem is the one to report.
+        with suppress(SettlementError):
+            _end(ledger, results, runs.FAILED, _findings_of_fault(problem, results))
+        raise
+
+
+def _findings_of_fault(problem: BaseException, results: Results) -> list[Finding]:
+    if isinstance(problem, StoppedByFindings) and blocking(problem.findings):
+        return problem.findings
+    fault = Finding(Severity.FAULT, "run_failed", f"{type(problem).__name__}: {problem}")
+    return capped([*(finding for result in results for finding in result.findings), fault])
+
+
+def _end(ledger: Ledger, results: Results, status: str, findings: list[Finding], same_as: int | None = None) -> None:
+    record = ledger.record
+    with ledger.database.transaction() as session:
+        # Tasks that run side by side may each come to end the run.
+        session.lock(Lock.PUBLICATION, record.trade_date)
+        if not runs.get_run(session, record.run_id).is_final:
+            runs.record_outcome(session, record.run_id, status, findings, results.files, results.timings, same_as)

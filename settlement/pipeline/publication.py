@@ -1,0 +1,58 @@
+"""The last step: one transaction, under the date's lock, in which a run becomes the date's current one."""
+
+import time
+from dataclasses import asdict
+
+from settlement.billing.statements import build_statement, stored_statement, write_statement
+from settlement.errors import SettlementError, stop_if_blocked
+from settlement.pipeline.context import Context, Ledger
+from settlement.pipeline.graph import PUBLISH
+from settlement.pipeline.history import ThisRun, history_findings, load_history
+from settlement.pipeline.outputs import values_to_publish
+from settlement.pipeline.policy import escalated
+from settlement.pipeline.results import Results
+from settlement.store import runs
+from settlement.store.database import Lock
+from settlement.store.value_writer import write_values
+
+
+def publish(context: Context, results: Results, ledger: Ledger) -> None:
+    started, record, findings = time.perf_counter(), ledger.record, results.findings
+    stop_if_blocked(findings)
+    worksheet, overrider = context.worksheet(results)
+    run = ThisRun(record, context.settings, results.files, worksheet, overrider)
+    calculations = context.calculations_run(results)
+    with ledger.database.transaction() as session:
+        session.lock(Lock.PUBLICATION, record.trade_date)
+        if runs.get_run(session, record.run_id).is_final:
+            return
+        history = load_history(session, run)
+        latest_word = escalated(history_findings(run, history), context.settings.validation)
+        findings += [finding for finding in latest_word if finding not in findings]
+        stop_if_blocked(findings)
+        previous_id = history.runs[-1].run_id if history.runs else None
+        lines = build_statement(calculations, worksheet.block, stored_statement(session, previous_id))
+        if record.dry_run:
+            preview = list(map(asdict, lines))
+            runs.record_outcome(
+                session, record.run_id, runs.DRY_RUN, findings, run.files, results.timings, None, preview
+            )
+            return
+        ran = [calculation.key for calculation in calculations]
+        values = values_to_publish(context.catalog, worksheet, overrider, ran)
+        write_values(session, record.run_id, record.trade_date, values)
+        overrider.write(session, record.run_id)
+        write_statement(session, record.run_id, lines)
+        if stored_statement(session, record.run_id) != lines:
+            raise SettlementError("The statement was not read back as it was written. Nothing was published.")
+        timings = results.timings | {PUBLISH: round(time.perf_counter() - started, 3)}
+        runs.record_outcome(session, record.run_id, runs.PUBLISHED, findings, run.files, timings)
+        session.insert(
+            "publications",
+            run_id=record.run_id,
+            trade_date=record.trade_date,
+            previous_run_id=previous_id,
+            position=len(history.runs) + 1,
+            fingerprint=run.fingerprint,
+            calculations=ran,
+        )

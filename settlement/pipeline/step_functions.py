@@ -1,0 +1,101 @@
+"""The steps of a run: functions from its context and the earlier results to a result."""
+
+from concurrent.futures import Future, ThreadPoolExecutor
+
+from settlement.billing.statements import Line, build_statement, statement_findings, stored_statement
+from settlement.findings import Finding, blocking, error
+from settlement.pipeline import outputs
+from settlement.pipeline.context import Context
+from settlement.pipeline.folders import files_of_run
+from settlement.pipeline.graph import INGEST_STEPS, PUBLISH, VALIDATE_INPUTS, VALIDATE_OUTPUTS
+from settlement.pipeline.history import ThisRun, history_findings, load_history
+from settlement.pipeline.inputs import coverage_findings
+from settlement.pipeline.policy import escalated
+from settlement.pipeline.publication import publish
+from settlement.pipeline.results import Result, Results
+from settlement.store.runs import published_runs
+from settlement.validation.gate import INPUTS, OUTPUTS, Gate
+
+
+def take_step(step: str, context: Context, results: Results) -> Result:
+    if step in INGEST_STEPS:
+        return ingest(INGEST_STEPS[step], context)
+    if step == VALIDATE_INPUTS:
+        return validate_inputs(context, results)
+    if step == VALIDATE_OUTPUTS:
+        return validate_outputs(context, results)
+    if step != PUBLISH:
+        return calculate(step, context, results)
+    if context.ledger:
+        publish(context, results, context.ledger)
+    return Result()
+
+
+def ingest(feed: str, context: Context) -> Result:
+    discovered = files_of_run(context.folder, context.shared_folder, context.settings)
+    files, findings = context.ingester.ingest(discovered, feed)
+    return Result(findings, files=files)
+
+
+def validate_inputs(context: Context, results: Results) -> Result:
+    """The suites are applied only to files that are sound, and that are new to the ledger."""
+    findings = list(context.assembled(results)[1])
+    if faults := blocking(results.findings + findings):
+        return Result(findings + faults)
+    worksheet, overrider = context.worksheet(results)
+    findings += coverage_findings(context.catalog, worksheet, context.folder)
+    if ledger := context.ledger:
+        run = ThisRun(ledger.record, context.settings, results.files, worksheet, overrider)
+        with ledger.database.transaction() as session:
+            findings += history_findings(run, load_history(session, run))
+    if blocking(findings):
+        return Result(findings)
+    for determinant in filter(worksheet.is_read, context.catalog):
+        worksheet.block(determinant)
+    verdict = _in_background(Gate(context.catalog, worksheet, context.site_suites), INPUTS, context)
+    return Result(findings, verdict, overrides=dict(overrider.applied))
+
+
+def calculate(key: str, context: Context, results: Results) -> Result:
+    worksheet, overrider = context.worksheet(results)
+    outcome = worksheet.calculate(context.catalog.calculations[key])
+    blocks = {name: block for name, block in outcome.blocks.items() if block.count}
+    return Result(
+        outcome.findings, ran=outcome.ran, blocks=blocks, residuals=outcome.residuals, overrides=overrider.applied
+    )
+
+
+def validate_outputs(context: Context, results: Results) -> Result:
+    worksheet, overrider = context.worksheet(results)
+    ran, previous = context.calculations_run(results), _previous_statement(context)
+    lines = build_statement(ran, worksheet.block, previous or [])
+    residuals = [
+        *outputs.residual_subjects(context.catalog, {k: v for result in results for k, v in result.residuals.items()}),
+        outputs.statement_residual(ran, worksheet, lines),
+    ]
+    excused = outputs.excused_residuals(context.catalog, worksheet, overrider)
+    findings = [
+        *overrider.findings(),
+        *Gate(context.catalog, worksheet, context.site_suites, residuals, excused).check(OUTPUTS),
+        *statement_findings(lines, ran, context.settings.validation, previous is not None),
+    ]
+    if not ran:
+        message = f"No calculation applies to these extracts on {context.day.date}. Check the trade date."
+        findings.append(error("nothing_to_settle", message))
+    return Result(findings)
+
+
+def _previous_statement(context: Context) -> list[Line] | None:
+    """None on a date's first run."""
+    if context.ledger is None:
+        return None
+    with context.ledger.database.transaction() as session:
+        history = published_runs(session, context.day.date)
+        return stored_statement(session, history[-1].run_id) if history else None
+
+
+def _in_background(gate: Gate, stage: str, context: Context) -> Future[list[Finding]]:
+    pool = ThreadPoolExecutor(1)
+    verdict = pool.submit(lambda: escalated(gate.check(stage), context.settings.validation))
+    pool.shutdown(wait=False)
+    return verdict
