@@ -3,23 +3,29 @@
 import gzip
 import io
 import lzma
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
 
-from settlement.ingest.opening.delimited import no_header, read_delimited
-from settlement.ingest.opening.table import HeaderScore, Table, over_limit
-from settlement.ingest.opening.typed import is_workbook, read_parquet, read_workbook
+import polars as pl
+
+from settlement.findings import Severity
+from settlement.ingest.opening.allowance import Allowance
+from settlement.ingest.opening.delimited import as_utf8, no_header, read_delimited
+from settlement.ingest.opening.market_awards import is_market_awards, read_market_awards
+from settlement.ingest.opening.parquet import read_parquet
+from settlement.ingest.opening.table import HeaderScore, Table
+from settlement.ingest.opening.workbooks import is_workbook, read_workbook
 from settlement.ingest.problems import Problems, Unreadable
-from settlement.ingest.sources import is_hidden
+from settlement.ingest.sources import is_hidden, partitions_of
 from settlement.settings.reading import Limits
 
 _PARQUET, _ZIP = b"PAR1", b"PK\x03\x04"
 _MAX_NESTING = 3
 _MAX_MEMBERS = 10_000
 _CHUNK_BYTES = 2**20
-# Real extracts shrink 10 to 200 times. Beyond this size, far more than that is a file made to exhaust memory.
-_MAX_RATIO, _RATIO_APPLIES_FROM = 500, 2**26
+_MARKUP = re.compile(rb"\s*<(\?xml|!doctype|!--|html|[\w:.-]+[\s/>])", re.IGNORECASE)
 _DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
@@ -27,7 +33,7 @@ class Unpacker:
     """Holds all that one file unpacks to, at any depth, to one limit."""
 
     def __init__(self, packed_size: int, limits: Limits) -> None:
-        self._limits, self._packed_size, self._unpacked = limits, packed_size, 0
+        self._allowance = Allowance.for_archive(packed_size, limits)
 
     def members(self, name: str, content: bytes, depth: int = 0) -> Iterator[tuple[str, bytes]]:
         is_gzip, is_zip = content.startswith(b"\x1f\x8b"), content.startswith((_ZIP, b"PK\x05\x06"))
@@ -53,27 +59,21 @@ class Unpacker:
         if len(entries) > _MAX_MEMBERS:
             raise Unreadable("over_limit", f"The archive holds more than {_MAX_MEMBERS:,} files. Split it.")
         # zipfile gives no more of a member than its stated size.
-        self._spend(sum(entry.file_size for entry in entries))
+        self._allowance.spend(sum(entry.file_size for entry in entries))
         if is_workbook(archive):
             yield name, content
             return
         for entry in entries:
-            if not entry.is_dir() and not is_hidden(entry.filename.replace("../", "")):
+            # Some Windows tools write backslashes, against the zip specification.
+            path = entry.filename.replace("\\", "/")
+            if not path.endswith("/") and not is_hidden(path.replace("../", "")):
                 with archive.open(entry) as member:
                     unpacked = member.read(entry.file_size + 1)
-                yield from self.members(f"{name}/{entry.filename}", unpacked, depth + 1)
+                yield from self.members(f"{name}/{path}", unpacked, depth + 1)
 
     def _measure(self, stream: gzip.GzipFile) -> None:
         while chunk := stream.read(_CHUNK_BYTES):
-            self._spend(len(chunk))
-
-    def _spend(self, size: int) -> None:
-        self._unpacked += size
-        if self._unpacked > self._limits.unpacked_bytes:
-            raise over_limit("The file unpacks to more bytes", "unpacked_bytes", self._limits)
-        if self._unpacked > max(_RATIO_APPLIES_FROM, self._packed_size * _MAX_RATIO):
-            message = f"The file unpacks to over {_MAX_RATIO} times its size. If it is an extract, unpack it first."
-            raise Unreadable("over_limit", message)
+            self._allowance.spend(len(chunk))
 
 
 def is_typed(content: bytes) -> bool:
@@ -84,11 +84,36 @@ def tables_in(name: str, content: bytes, header_score: HeaderScore, limits: Limi
     if not content or content.isspace():
         raise Unreadable("empty_file", "The file is empty. Copy it again; an extract with no rows still has a header.")
     if content.startswith(_PARQUET):
-        return [read_parquet(name, content, limits)]
+        return [_with_partitions(read_parquet(name, content, limits))]
     if content.startswith(_ZIP):
         if tables := read_workbook(name, content, header_score, limits, problems):
             return tables
         raise no_header()
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise Unreadable("not_a_table", "This is an old-style or password-protected workbook. Save it as xlsx or CSV.")
-    return [read_delimited(name, content, header_score, limits, problems)]
+    text = as_utf8(content)
+    if _MARKUP.match(text[:1024]):
+        return _read_markup(name, text, limits, problems)
+    if not text.isascii() and b"\0" not in content and content.decode(errors="replace").encode() != content:
+        message = "The file is not UTF-8, and is read as Windows-1252. Check any accented ids."
+        problems.add("assumed_encoding", message, name, severity=Severity.INFO)
+    return [_with_partitions(read_delimited(name, text, header_score, limits, problems))]
+
+
+def _read_markup(name: str, text: bytes, limits: Limits, problems: Problems) -> list[Table]:
+    if is_market_awards(text):
+        return read_market_awards(name, text, limits, problems)
+    if name.lower().endswith(".xml"):
+        raise Unreadable("no_header", "Of XML documents, only MarketAwards is read. Export this one as CSV.")
+    raise Unreadable("not_a_table", "This is an XML or HTML page, probably an error. Download the extract again.", 1)
+
+
+def _with_partitions(table: Table) -> Table:
+    """A part in `ba_id=0700/` has no such column, unless its writer repeats it there."""
+    own = {header.strip().lower() for header in table.headers}
+    for header, text in partitions_of(table.name).items():
+        if header.lower() not in own:
+            table.partitions.add(len(table.headers))
+            table.cells = table.cells.with_columns(pl.lit(text).alias(str(len(table.headers))))
+            table.headers.append(header)
+    return table

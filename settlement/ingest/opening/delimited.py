@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from settlement.findings import Severity
+from settlement.ingest.opening.reports import remove_page_layout
 from settlement.ingest.opening.table import (
     HEADER_SEARCH_ROWS,
     HeaderScore,
@@ -48,15 +48,8 @@ def _as_windows_1252(problem: UnicodeError) -> tuple[str, int]:
 codecs.register_error(_WINDOWS_1252, _as_windows_1252)
 
 
-def read_delimited(name: str, content: bytes, header_score: HeaderScore, limits: Limits, problems: Problems) -> Table:
-    text = as_utf8(content)
-    if re.match(rb"\s*<(\?xml|!doctype|html|[\w:]+[ >])", text[:1024], re.IGNORECASE):
-        raise Unreadable(
-            "not_a_table", "This is an XML or HTML page, probably an error. Download the extract again.", 1
-        )
-    if not text.isascii() and b"\0" not in content and not _is_utf8(content):
-        message = "The file is not UTF-8, and is read as Windows-1252. Check any accented ids."
-        problems.add("assumed_encoding", message, name, severity=Severity.INFO)
+def read_delimited(name: str, text: bytes, header_score: HeaderScore, limits: Limits, problems: Problems) -> Table:
+    """`text` is as `as_utf8` gives it."""
     line_count = _count_lines(text, limits)
     head = io.BytesIO(text)
     first_lines = [line for _ in range(HEADER_SEARCH_ROWS) if (line := head.readline())]
@@ -66,7 +59,11 @@ def read_delimited(name: str, content: bytes, header_score: HeaderScore, limits:
     table = Table(name, headers, position + 1, frame_of([], len(headers)), delimiter)
     table.titles = titles_of(enumerate((_split(line, delimiter) for line in first_lines[:position]), 1))
     cells = _read_regular(table, body, line_count - table.header_line)
-    table.cells = frame_of(_rows(table, body, problems), len(headers)) if cells is None else cells
+    ragged: dict[int, int] = {}
+    table.cells = frame_of(_rows(table, body, ragged, problems), len(headers)) if cells is None else cells
+    remove_page_layout(table, problems)
+    if ragged:
+        _refuse_ragged(table, ragged, line_count, problems)
     if body and not body.endswith(b"\n"):
         _check_last_line(table, body, line_count, problems)
     return table
@@ -90,10 +87,6 @@ def as_utf8(content: bytes) -> bytes:
         content = re.sub(rb"\r+\n", b"\n", content) if b"\r\r" in content else content.replace(b"\r\n", b"\n")
         content = content.replace(b"\r", b"\n")
     return content.removesuffix(b"\x1a")
-
-
-def _is_utf8(content: bytes) -> bool:
-    return content.decode(errors="replace").encode() == content
 
 
 def _count_lines(text: bytes, limits: Limits) -> int:
@@ -160,10 +153,10 @@ def _read_regular(table: Table, body: bytes, lines: int) -> pl.DataFrame | None:
     return cells.with_row_index(LINE, table.header_line + 1)
 
 
-def _rows(table: Table, body: bytes, problems: Problems) -> Iterator[tuple[int, list[str]]]:
+def _rows(table: Table, body: bytes, ragged: dict[int, int], problems: Problems) -> Iterator[tuple[int, list[str]]]:
+    """Notes in `ragged` the number of cells on each line that has too few or too many. It may yet be a trailer."""
     assert table.delimiter
-    width = len(table.headers)
-    needed = max(position for position, header in enumerate(table.headers, 1) if header.strip())
+    width, needed = len(table.headers), _cells_needed(table)
     stream = io.TextIOWrapper(io.BytesIO(body), "utf-8", newline="\n")
     reader = csv.reader(stream, delimiter=table.delimiter, skipinitialspace=True, strict=True)
     last_line = table.header_line + body.count(b"\n") + (not body.endswith(b"\n"))
@@ -172,20 +165,35 @@ def _rows(table: Table, body: bytes, problems: Problems) -> Iterator[tuple[int, 
         for cells in reader:
             if not "".join(cells).strip():
                 pass
-            elif len(cells) < needed and line == last_line:
-                problems.add("cut_off", _CUT_OFF, table.name, line, value=table.delimiter.join(cells))
             elif len(cells) < needed or "".join(cells[width:]).strip():
-                message = (
-                    f"The row has {len(cells)} cells and the header {needed}. Quote any cell that holds the separator, "
-                    "and remove totals and notes."
-                )
-                problems.add("ragged_row", message, table.name, line, value=table.delimiter.join(cells))
+                ragged[line] = len(cells)
+                yield line, [*cells[: width - 1], table.delimiter.join(cells[width - 1 :])]
             else:
                 yield line, cells
             line = table.header_line + reader.line_num + 1
     except csv.Error:
         message = "A quote is not closed, or text follows it. Correct the row, or copy the file again if it is cut off."
         problems.add("cut_off" if line == last_line else "broken_quote", message, table.name, line)
+
+
+def _cells_needed(table: Table) -> int:
+    return max(position for position, header in enumerate(table.headers, 1) if header.strip())
+
+
+def _refuse_ragged(table: Table, ragged: dict[int, int], last_line: int, problems: Problems) -> None:
+    assert table.delimiter
+    needed, is_ragged = _cells_needed(table), pl.col(LINE).is_in(list(ragged))
+    for line, *cells in table.cells.filter(is_ragged).iter_rows():
+        text = table.delimiter.join(cells[: ragged[line]])
+        if ragged[line] < needed and line == last_line:
+            problems.add("cut_off", _CUT_OFF, table.name, line, value=text)
+        else:
+            message = (
+                f"The row has {ragged[line]} cells and the header {needed}. Quote any cell that holds the separator, "
+                "and remove totals and notes."
+            )
+            problems.add("ragged_row", message, table.name, line, value=text)
+    table.cells = table.cells.filter(~is_ragged)
 
 
 def _check_last_line(table: Table, body: bytes, line: int, problems: Problems) -> None:

@@ -1,0 +1,194 @@
+"""The ISO's MarketAwards XML, as a table of day-ahead energy schedules. A row's line is that of its interval."""
+
+import re
+from dataclasses import dataclass, field
+from decimal import Decimal, InvalidOperation
+from typing import NamedTuple
+from xml.parsers import expat
+
+from settlement.calculations.codes import SINKS, SOURCES
+from settlement.calculations.contract_schedules.day_ahead import resource_schedule
+from settlement.ingest.opening.table import Table, frame_of, over_limit
+from settlement.ingest.problems import Problems, Unreadable
+from settlement.settings.reading import Limits
+
+_AWARDS, _NO_DATA, _RECORD, _INTERVAL = "MarketAwards", "outputDataType", "MarketResultRecord", "TradeIntervalData"
+_ROOT = re.compile(rf"<([\w.-]+:)?({_AWARDS}|{_NO_DATA})[\s/>]".encode())
+# Room for a SOAP envelope, with its signature, before the document.
+_ROOT_SEARCH_BYTES = 2**16
+_MAX_DEPTH = 32
+_RECORD_FIELDS = {"resource", "resourceType", "marketType", "executionType", "bindingFlag", "product", "scheduleType"}
+_INTERVAL_FIELDS = {"intervalStartTime", "intervalEndTime", "MW"}
+_HEADERS = ["resource_id", "interval_start", "interval_end", "MW", "resource_type"]
+_CLEARED, _PARTS = "CLEARED", ("MARKET", "SELF")
+# Each of the three figures is rounded to hundredths.
+_ROUNDING = Decimal("0.015")
+
+
+class _Award(NamedTuple):
+    line: int
+    resource: str
+    start: str
+    end: str
+    mw: str
+    resource_type: str
+
+    @property
+    def key(self) -> tuple[str, str]:
+        return self.resource, self.start
+
+
+def is_market_awards(text: bytes) -> bool:
+    return bool(_ROOT.search(text, 0, _ROOT_SEARCH_BYTES))
+
+
+def read_market_awards(name: str, text: bytes, limits: Limits, problems: Problems) -> list[Table]:
+    document = _Document(limits)
+    document.parse(text)
+    cleared = document.awards[_CLEARED]
+    _check_parts(name, document, problems)
+    if document.passed_over and not any(document.awards.values()):
+        message = "The awards hold no day-ahead energy, which is all that is read from them."
+        problems.warn("unknown_file", message, name)
+        return []
+    # The master file knows better than a type of which the calculations have not heard.
+    headers = _HEADERS if {award.resource_type for award in cleared} <= {*SOURCES, *SINKS} else _HEADERS[:-1]
+    rows = ((each.line, [each.resource, each.start, each.end, _signed(each), each.resource_type]) for each in cleared)
+    table = Table(name, list(headers), 0, frame_of(rows, len(headers)), determinant=resource_schedule.name)
+    if document.remarks is not None:
+        _check_remarks(name, " ".join(document.remarks))
+        table.notes.append('This is the ISO\'s answer for "no data".')
+    else:
+        table.notes.append("Of these market awards, only cleared day-ahead energy is read.")
+    if any(award.resource_type in SINKS for award in cleared):
+        table.notes.append("Awards to loads and exports are read as negative.")
+    return [table]
+
+
+def _signed(award: _Award) -> str:
+    return f"-{award.mw.lstrip('+-')}" if award.resource_type in SINKS and award.mw else award.mw
+
+
+def _check_remarks(name: str, remarks: str) -> None:
+    """The same document answers other requests, and reports their failure."""
+    failed = re.search(r"error|fail|denied|invalid|unauthori", remarks, re.IGNORECASE)
+    if name.lower().endswith((".csv", ".txt")) or (failed and not re.search("no (data|rec)", remarks, re.IGNORECASE)):
+        raise Unreadable("not_a_table", f"This XML is the ISO's answer {remarks[:100]!r}. Download the extract again.")
+
+
+def _check_parts(name: str, document: "_Document", problems: Problems) -> None:
+    cleared = {award.key: award for award in document.awards[_CLEARED]}
+    market, own = ({award.key: award for award in document.awards[part]} for part in _PARTS)
+    for key, part in (market | own).items():
+        if key not in cleared and _amount(part):
+            message = "There is a MARKET or SELF award and no CLEARED one. Download the awards with all schedule types."
+            problems.add("no_cleared_award", message, name, part.line, value=part.resource)
+        elif key in cleared and key in market and key in own:
+            parts = _amount(market[key]) + _amount(own[key])
+            if abs(parts - _amount(cleared[key])) > _ROUNDING:
+                message = f"The CLEARED award is read, but its MARKET and SELF parts add up to {parts} MW. Check it."
+                problems.warn("award_parts_differ", message, name, cleared[key].line)
+
+
+def _amount(award: _Award) -> Decimal:
+    try:
+        if (amount := Decimal(award.mw or 0)).is_finite() and abs(amount.adjusted()) < 100:
+            return amount
+    except InvalidOperation:
+        pass
+    raise Unreadable("not_a_number", f"The MW {award.mw[:60]!r} is not a number. Download it again.", award.line)
+
+
+@dataclass
+class _Document:
+    """Keeps only the fields that are read, as the elements go by."""
+
+    limits: Limits
+    awards: dict[str, list[_Award]] = field(default_factory=lambda: {kind: [] for kind in (_CLEARED, *_PARTS)})
+    passed_over: int = 0
+    # The texts of a "no data" document.
+    remarks: list[str] | None = None
+    _open: set[str] = field(default_factory=set)
+    _depth: int = 0
+    _count: int = 0
+    _text: str = ""
+    _record: dict[str, str] = field(default_factory=dict)
+    _intervals: list[tuple[int, dict[str, str]]] = field(default_factory=list)
+    _parser: expat.XMLParserType = field(default_factory=lambda: expat.ParserCreate("utf-8"))
+
+    def parse(self, text: bytes) -> None:
+        parser = self._parser
+        parser.buffer_text = True
+        parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
+        parser.CharacterDataHandler, parser.StartDoctypeDeclHandler = self._characters, self._doctype
+        try:
+            parser.Parse(text, True)
+        except expat.ExpatError as problem:
+            message = f"The XML is damaged or cut off ({expat.ErrorString(problem.code)}). Download it again."
+            raise Unreadable("damaged_file", message, problem.lineno) from None
+
+    def _refusal(self, check_name: str, message: str) -> Unreadable:
+        return Unreadable(check_name, f"{message} Download the awards again.", self._parser.CurrentLineNumber)
+
+    def _doctype(self, *_: object) -> None:
+        """Entities can be declared nowhere else, so none can expand or name another file."""
+        raise self._refusal("unsafe_xml", "The XML has a DOCTYPE, which may declare entities, and awards have none.")
+
+    def _start(self, tag: str, _: object) -> None:
+        name = tag.rpartition(":")[2]
+        self._depth, self._text = self._depth + 1, ""
+        if self._depth > _MAX_DEPTH:
+            raise self._refusal("over_limit", f"The XML is nested more than {_MAX_DEPTH} deep.")
+        if name in (_RECORD, _INTERVAL):
+            if name in self._open or (name == _INTERVAL and _RECORD not in self._open):
+                raise self._refusal("not_a_table", f"This {name} is not where version 4 of MarketAwards has it.")
+            self._open.add(name)
+        if name == _RECORD:
+            self._record, self._intervals = {}, []
+        elif name == _INTERVAL:
+            self._count += 1
+            if self._count > self.limits.rows:
+                raise over_limit("The file has more intervals", "rows", self.limits)
+            self._intervals.append((self._parser.CurrentLineNumber, {}))
+        elif name == _NO_DATA:
+            self.remarks = []
+
+    def _characters(self, text: str) -> None:
+        self._text += text
+        if len(self._text) > self.limits.line_bytes:
+            raise over_limit("An element has more bytes", "line_bytes", self.limits, self._parser.CurrentLineNumber)
+
+    def _end(self, tag: str) -> None:
+        name, text = tag.rpartition(":")[2], self._text.strip()
+        self._depth, self._text = self._depth - 1, ""
+        if name in _INTERVAL_FIELDS and _INTERVAL in self._open:
+            self._keep(self._intervals[-1][1], name, text)
+        elif name in _RECORD_FIELDS and _RECORD in self._open:
+            self._keep(self._record, name, text if name == "resource" else text.upper())
+        elif name in (_RECORD, _INTERVAL):
+            self._open.remove(name)
+            if name == _RECORD:
+                self._end_record()
+        elif text and self.remarks is not None:
+            self.remarks.append(text)
+        elif name == "MW":
+            raise self._refusal("not_a_table", "This MW is not where version 4 of MarketAwards has it.")
+
+    def _keep(self, fields: dict[str, str], name: str, text: str) -> None:
+        if fields.setdefault(name, text) != text:
+            raise self._refusal("damaged_file", f"{name} is given twice, with different values.")
+
+    def _end_record(self) -> None:
+        record = self._record
+        if missing := [name for name in ("resource", "marketType", "product") if not record.get(name)]:
+            raise self._refusal("missing_column", f"The {_RECORD} that ends here has no {missing[0]}.")
+        run = (record["marketType"], record.get("executionType", "IFM"), record["product"])
+        if run != ("DAM", "IFM", "EN") or record.get("bindingFlag") in ("N", "NO"):
+            self.passed_over += 1
+            return
+        if record.get("scheduleType") not in self.awards:
+            raise self._refusal("not_a_table", f"The scheduleType of this {_RECORD} is not CLEARED, MARKET or SELF.")
+        for line, interval in self._intervals:
+            start, end, mw = (interval.get(name, "") for name in ("intervalStartTime", "intervalEndTime", "MW"))
+            award = _Award(line, record["resource"], start, end, mw, record.get("resourceType", ""))
+            self.awards[record["scheduleType"]].append(award)

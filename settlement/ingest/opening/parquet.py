@@ -1,0 +1,119 @@
+"""Parquet files, whose cells have types. Each is written as the text that means the same."""
+
+import io
+from collections.abc import Iterator
+
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from settlement.ingest.opening.allowance import CELL_BYTES, Allowance
+from settlement.ingest.opening.table import Table
+from settlement.ingest.problems import LINE, Unreadable
+from settlement.settings.reading import Limits
+
+_BATCH_ROWS = 2**17
+# Where each text is stored as its difference from the last, its size is known only once it is in memory.
+_CAUTIOUS_BATCH_ROWS = 2**10
+_PANDAS_ROW_NUMBERS = "__index_level_0__"
+# Arrow's errors have no common base.
+_FAILURES = (Exception, pl.exceptions.PanicException)
+
+
+def read_parquet(name: str, content: bytes, limits: Limits) -> Table:
+    """A row's line is its number, from 1."""
+    try:
+        return _read(name, content, Allowance.for_cells(len(content), limits))
+    except (Unreadable, MemoryError):
+        raise
+    except _FAILURES as problem:
+        raise Unreadable("damaged_file", "The Parquet file is damaged or cut off. Write it again.") from problem
+
+
+def _read(name: str, content: bytes, allowance: Allowance) -> Table:
+    footer = pq.ParquetFile(io.BytesIO(content))
+    fields = [
+        field
+        for field in footer.schema_arrow
+        if not (field.name == _PANDAS_ROW_NUMBERS and pa.types.is_integer(field.type))
+    ]
+    table = Table(name, [field.name for field in fields], 0, pl.DataFrame())
+    # Hive, Impala and Spark write instants in this form, which has no place for a zone.
+    in_utc = {leaf.path for leaf in footer.schema if leaf.physical_type == "INT96"}
+    if in_utc.intersection(table.headers):
+        table.notes.append("Its timestamps are of the INT96 type, which is in UTC.")
+    texts: dict[int, list[pl.Series]] = {at: [] for at, field in enumerate(fields) if not _is_nested(field.type)}
+    flat = list(texts)
+    rows = 0
+    for batch in _batches(content, footer, [table.headers[at] for at in flat], len(fields), allowance):
+        rows += batch.num_rows
+        for at in list(texts):
+            header = table.headers[at]
+            column = batch.column(batch.schema.get_all_field_indices(header)[table.headers[:at].count(header)])
+            try:
+                text = _as_text(column, header in in_utc)
+            except _FAILURES:
+                del texts[at]
+                continue
+            allowance.spend(_bytes_beyond_cells(text))
+            texts[at].append(text)
+    if flat and rows != footer.metadata.num_rows:
+        raise ValueError("The footer miscounts the rows.")
+    blank = pl.Series(dtype=pl.String).extend_constant(None, rows)
+    table.cells = pl.DataFrame(
+        {str(at): pl.concat(texts.get(at) or [blank]) for at in range(len(fields))}
+    ).with_row_index(LINE, 1)
+    for at, field in enumerate(fields):
+        if at not in texts:
+            message = f"The column {field.name!r} is not plain text, numbers or times. Write it again as one of those."
+            table.unreadable[at] = Unreadable("unreadable_column", message)
+    return table
+
+
+def _is_nested(kind: pa.DataType) -> bool:
+    return bool(pa.types.is_nested(getattr(kind, "storage_type", kind)))
+
+
+def _batches(
+    content: bytes, footer: pq.ParquetFile, names: list[str], width: int, allowance: Allowance
+) -> Iterator[pa.RecordBatch]:
+    """A few bytes can stand for millions of equal cells, so the footer's figures are checked first."""
+    groups = [footer.metadata.row_group(at) for at in range(footer.metadata.num_row_groups)]
+    rows = sum(group.num_rows for group in groups)
+    leaves = {at: leaf for at, leaf in enumerate(footer.schema) if leaf.path in names}
+    chunks = [group.column(at) for group in groups for at in leaves]
+    allowance.check_extent(rows, width)
+    allowance.spend(rows * (width * CELL_BYTES + sum(max(leaf.length or 0, 0) for leaf in leaves.values())))
+    allowance.spend(sum(chunk.total_uncompressed_size for chunk in chunks))
+    if any(chunk.num_values > rows for chunk in chunks):
+        raise ValueError("The footer miscounts the rows.")
+    as_differences = {chunk.path_in_schema for chunk in chunks if any("BYTE_ARRAY" in way for way in chunk.encodings)}
+    file = pq.ParquetFile(
+        io.BytesIO(content),
+        # A text that is stored once then stays in memory once, until it has been counted.
+        read_dictionary=[name for name in names if name not in as_differences],
+        # Nanoseconds end in 2262, and an open end date is 9999-12-31.
+        coerce_int96_timestamp_unit="us",
+    )
+    size = _CAUTIOUS_BATCH_ROWS if as_differences else _BATCH_ROWS
+    for batch in file.iter_batches(size, columns=list(dict.fromkeys(names))):
+        batch.validate(full=True)
+        yield batch
+
+
+def _as_text(column: pa.Array, in_utc: bool) -> pl.Series:
+    if isinstance(column, pa.ExtensionArray):
+        column = column.storage
+    if pa.types.is_dictionary(column.type):
+        return _as_text(column.dictionary, in_utc).gather(pl.Series(column.indices))
+    if in_utc and column.type.tz is None:
+        column = column.cast(pa.timestamp(column.type.unit, "UTC"))
+    values = pl.Series(column)
+    # Polars writes a float in its shortest form that reads back the same.
+    text = values.cast(pl.String)
+    return text.str.strip_suffix(".0") if values.dtype.is_float() else text
+
+
+def _bytes_beyond_cells(text: pl.Series) -> int:
+    lengths = text.str.len_bytes().cast(pl.Int64)
+    return int(lengths.filter(lengths > CELL_BYTES).sum())

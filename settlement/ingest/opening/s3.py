@@ -1,0 +1,88 @@
+"""Lists S3 by its keys. It has no folders, and the imitation that s3fs gives can hide files.
+
+There, `inbox//day/` is not under `inbox/`, and an object called `day` stands in front of everything under `day/`.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+from upath import UPath
+
+_MAX_SLASHES = 8
+
+
+def is_s3(folder: UPath) -> bool:
+    return folder.protocol in ("s3", "s3a")
+
+
+def exists(folder: UPath) -> bool:
+    return any(_has_keys(folder, prefix) for prefix in _spellings(folder))
+
+
+def folder_names(folder: UPath) -> set[str]:
+    return {
+        each["Prefix"][len(prefix) :].rstrip("/")
+        for prefix in _spellings(folder)
+        for each in _listing(folder, "CommonPrefixes", Prefix=prefix, Delimiter="/")
+    } - {""}
+
+
+def files(folder: UPath) -> dict[str, str]:
+    """The URL of each object, by its path within the folder."""
+    sizes = {
+        each["Key"]: each["Size"]
+        for prefix in _spellings(folder)
+        for each in _listing(folder, "Contents", Prefix=prefix)
+    }
+    depth = len(_parts(folder.path)) - 1
+    paths = {key: _parts(key)[depth:] for key in sizes}
+    folders = {tuple(parts[:end]) for parts in paths.values() for end in range(len(parts))}
+    found: dict[str, str] = {}
+    for key, parts in sorted(paths.items(), key=lambda item: len(item[0])):
+        # Some tools mark a folder with an empty object.
+        if not key.endswith("/") and (sizes[key] or tuple(parts) not in folders):
+            name = "/".join(parts)
+            found[key if name in found else name] = f"{folder.protocol}://{_bucket(folder)}/{key}"
+    return found
+
+
+def _spellings(folder: UPath) -> list[str]:
+    """The prefixes that stand for the folder, if any run of slashes counts as one."""
+    prefixes = _with_more_slashes(folder, "")
+    for name in _parts(folder.path)[1:]:
+        prefixes = [each for prefix in prefixes for each in _with_more_slashes(folder, f"{prefix}{name}/")]
+    return prefixes
+
+
+def _with_more_slashes(folder: UPath, prefix: str) -> list[str]:
+    found = [prefix]
+    # A policy may allow listing only further down.
+    with suppress(PermissionError):
+        while len(found) < _MAX_SLASHES and _has_keys(folder, f"{found[-1]}/"):
+            found.append(f"{found[-1]}/")
+    return found
+
+
+def _has_keys(folder: UPath, prefix: str) -> bool:
+    return next(_listing(folder, "Contents", Prefix=prefix, MaxKeys=1), None) is not None
+
+
+def _listing(folder: UPath, wanted: str, **request: object) -> Iterator[dict[str, Any]]:
+    while True:
+        try:
+            page = folder.fs.call_s3("list_objects_v2", Bucket=_bucket(folder), **request)
+        except FileNotFoundError:
+            return
+        yield from page.get(wanted, [])
+        if not page.get("IsTruncated"):
+            return
+        request["ContinuationToken"] = page["NextContinuationToken"]
+
+
+def _bucket(folder: UPath) -> str:
+    return _parts(folder.path)[0]
+
+
+def _parts(path: str) -> list[str]:
+    return [part for part in path.split("/") if part]

@@ -1,0 +1,89 @@
+"""Workbooks: xlsx, xlsb and ods. Each visible sheet with a header row is a table, and a row's line is its number."""
+
+import io
+import zipfile
+from collections.abc import Callable, Iterator
+
+import polars as pl
+
+from settlement.ingest.opening.allowance import Allowance
+from settlement.ingest.opening.reports import remove_page_layout
+from settlement.ingest.opening.table import HEADER_SEARCH_ROWS, HeaderScore, Table, best_header, titles_of
+from settlement.ingest.opening.workbooks import ods, xlsb, xlsx
+from settlement.ingest.opening.workbooks.sheet import Sheet
+from settlement.ingest.problems import LINE, Problems, Unreadable
+from settlement.settings.reading import Limits
+
+_SheetReader = Callable[[zipfile.ZipFile, bytes, Allowance], Iterator[Sheet]]
+_UNCALCULATED = (
+    "The cell under {header!r} holds a formula that no spreadsheet has calculated, so it has no value yet. Open the "
+    "workbook, recalculate all of it and save it, or write values in place of formulas."
+)
+
+
+def _reader_of(archive: zipfile.ZipFile) -> _SheetReader | None:
+    parts = {name.replace("\\", "/") for name in archive.namelist()}
+    if xlsx.WORKBOOK in parts:
+        return xlsx.sheets
+    if xlsb.WORKBOOK in parts:
+        return xlsb.sheets
+    return ods.sheets if {ods.CONTENT, "META-INF/manifest.xml"} <= parts else None
+
+
+def is_workbook(archive: zipfile.ZipFile) -> bool:
+    return _reader_of(archive) is not None
+
+
+def read_workbook(
+    name: str, content: bytes, header_score: HeaderScore, limits: Limits, problems: Problems
+) -> list[Table]:
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        reader = _reader_of(archive)
+        sheets = list(reader(archive, content, Allowance.for_cells(len(content), limits))) if reader else []
+    except (Unreadable, KeyboardInterrupt, SystemExit, MemoryError):
+        raise
+    except BaseException as problem:  # A panic in calamine is no Exception
+        raise Unreadable("damaged_file", "The workbook is damaged or cut off. Save it again.") from problem
+    tables = []
+    for sheet in sheets:
+        label = f"{name}[{sheet.name}]" if len(sheets) > 1 else name
+        if sheet.visible and (table := _table_of(sheet, label, header_score, problems)):
+            tables.append(table)
+        elif any(map(any, sheet.columns)):
+            problems.warn("unknown_sheet", "The sheet is hidden or has no header row, and is not read.", label)
+    return tables
+
+
+def _table_of(sheet: Sheet, label: str, header_score: HeaderScore, problems: Problems) -> Table | None:
+    if not sheet.columns:
+        return None
+    sheet.fill_merged_down()
+    cells = pl.DataFrame({str(at): pl.Series(column, dtype=pl.String) for at, column in enumerate(sheet.columns)})
+    cells = cells.with_row_index(LINE, 1).filter(pl.any_horizontal(pl.exclude(LINE) != ""))
+    first = [(line, row) for line, *row in cells.head(HEADER_SEARCH_ROWS).iter_rows()]
+    score, position = best_header([_trimmed(row) for _, row in first], header_score)
+    if not score:
+        return None
+    line, headers = first[position][0], _trimmed(first[position][1])
+    table = Table(label, headers, line, cells[position + 1 :], sheet=sheet.name, titles=titles_of(first[:position]))
+    remove_page_layout(table, problems)
+    table.cells = table.cells.select(LINE, *map(str, range(len(headers))))
+    # Only now, so that a merged title, header or trailer is not said several times over.
+    headed = {at for at, header in enumerate(headers) if header.strip()}
+    rows = table.cells[LINE] - 1
+    table.cells = table.cells.with_columns(
+        pl.Series(str(at), sheet.columns[at], pl.String).gather(rows) for at in sheet.fill_merged_across(headed)
+    )
+    for at, uncalculated in sheet.uncalculated.items():
+        if at < len(headers) and len(kept := rows.filter(rows.is_in(list(uncalculated)))):
+            message = _UNCALCULATED.format(header=headers[at])
+            table.unreadable[at] = Unreadable("uncalculated_formula", message, kept[0] + 1)
+    if sheet.merged:
+        table.notes.append("Merged cells fill their ranges.")
+    table.notes += sheet.notes
+    return table
+
+
+def _trimmed(row: list[str]) -> list[str]:
+    return row[: max((at + 1 for at, cell in enumerate(row) if cell), default=0)]

@@ -1,0 +1,110 @@
+"""What xlsx and xlsb have in common: calamine reads the values, and a survey of the sheet finds what it leaves out.
+
+calamine gives an error such as #N/A as an empty cell, says nothing of formulas or number formats, and makes room for
+the whole rectangle that a sheet's cells span.
+"""
+
+import io
+import posixpath
+import re
+import zipfile
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache
+from operator import itemgetter
+from typing import IO
+from xml.etree.ElementTree import Element
+
+from defusedxml import ElementTree  # type: ignore[import-untyped, unused-ignore]
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from settlement.ingest.opening.allowance import CELL_BYTES, Allowance
+from settlement.ingest.opening.workbooks.sheet import UNCALCULATED, Range, Sheet, cell_text
+
+# calamine's cell, Python's reference to it, and the text.
+_RECTANGLE_CELL_BYTES = 32 + 8 + CELL_BYTES
+# A text that is stored once is copied for each cell that shows it. From this length, that is counted.
+LONG_TEXT = 128
+_TEXTS_REMEMBERED = 2**16
+
+
+@dataclass
+class Survey:
+    """Cells are given by row and column, from 0."""
+
+    rows: int = 0
+    columns: int = 0
+    long_text_bytes: int = 0
+    merged: list[Range] = field(default_factory=list)
+    errors: list[tuple[int, int, str]] = field(default_factory=list)
+    # With the number of digits that the cell's format pads a number to.
+    padded: list[tuple[int, int, int]] = field(default_factory=list)
+    uncalculated: list[tuple[int, int]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+class Package:
+    """The parts of a workbook, whose names do not depend on case or on the kind of slash."""
+
+    def __init__(self, archive: zipfile.ZipFile) -> None:
+        self._archive = archive
+        self._names = {name.replace("\\", "/").lower(): name for name in archive.namelist()}
+
+    def open(self, part: str) -> IO[bytes]:
+        return self._archive.open(self._names[part.lower()])
+
+    def read(self, part: str) -> bytes:
+        """Empty if there is no such part."""
+        return self._archive.read(self._names[part.lower()]) if part.lower() in self._names else b""
+
+    def xml(self, part: str) -> Element:
+        root: Element = ElementTree.fromstring(self.read(part) or b"<none/>")
+        return root
+
+    def related_to(self, workbook: str) -> dict[str, str]:
+        """Parts by the id that the workbook knows them by."""
+        relations = self.xml(f"xl/_rels/{posixpath.basename(workbook)}.rels")
+        targets = {each.attrib["Id"]: each.attrib["Target"] for each in relations}
+        return {
+            key: posixpath.normpath(posixpath.join("/" if target.startswith("xl/") else "/xl", target)).lstrip("/")
+            for key, target in targets.items()
+        }
+
+
+def padded_styles(formats: Mapping[int, str], format_of_style: list[int]) -> dict[int, int]:
+    """The width of each style that shows 700 as 0700."""
+    codes = enumerate(formats.get(number, "") for number in format_of_style)
+    return {style: len(code) for style, code in codes if re.fullmatch("0{2,255}", code)}
+
+
+def read_sheets(content: bytes, survey_of: Callable[[str], Survey], allowance: Allowance) -> Iterator[Sheet]:
+    with CalamineWorkbook.from_filelike(io.BytesIO(content)) as workbook:
+        for about in workbook.sheets_metadata:
+            if about.typ != SheetTypeEnum.WorkSheet:
+                continue
+            survey = survey_of(about.name)
+            visible = about.visible == SheetVisibleEnum.Visible
+            sheet = Sheet(about.name, visible, merged=survey.merged, notes=survey.notes)
+            if survey.rows:
+                allowance.check_extent(survey.rows, survey.columns)
+                allowance.spend(survey.rows * survey.columns * _RECTANGLE_CELL_BYTES + survey.long_text_bytes)
+                sheet.columns = _columns(workbook, about.name, survey)
+            for row, column in survey.uncalculated:
+                sheet.columns[column][row] = UNCALCULATED
+                sheet.uncalculated[column].add(row)
+            yield sheet
+
+
+def _columns(workbook: CalamineWorkbook, name: str, survey: Survey) -> list[list[str]]:
+    values = workbook.get_sheet_by_name(name).to_python(skip_empty_area=False)
+    as_text = lru_cache(_TEXTS_REMEMBERED, typed=True)(cell_text)
+    columns = [list(map(as_text, map(itemgetter(at), values))) for at in range(len(values[0]) if values else 0)]
+    columns += [[] for _ in range(survey.columns - len(columns))]
+    for column in columns:
+        column += [""] * (survey.rows - len(column))
+    for row, at, text in survey.errors:
+        columns[at][row] = text
+    for row, at, width in survey.padded:
+        if columns[at][row].isdigit():
+            columns[at][row] = columns[at][row].zfill(width)
+    return columns
