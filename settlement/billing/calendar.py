@@ -9,6 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
 
+from settlement.billing.holidays import is_holiday
 from settlement.errors import UsageError
 from settlement.ingest.problems import BadCell
 from settlement.ingest.times import read_date
@@ -83,7 +84,7 @@ class Calendar:
 
     def is_business_day(self, day: date) -> bool:
         own = self._settings.calendar
-        return day in own.working_days or (day.weekday() < 5 and day not in own.holidays and not self._is_holiday(day))
+        return day in own.working_days or (day.weekday() < 5 and day not in own.holidays and not is_holiday(day))
 
     def _due(self, trade_date: date, run_type: RunType) -> date:
         if run_type.in_months:
@@ -98,12 +99,6 @@ class Calendar:
         while not self.is_business_day(day):
             day += _ONE_DAY
         return day
-
-    @cached_property
-    def _is_holiday(self) -> Callable[[date], bool]:
-        import holidays
-
-        return holidays.country_holidays("US", categories=holidays.GOVERNMENT).__contains__
 
     @cached_property
     def _payments_calendar(self) -> dict[tuple[date, str], date]:
