@@ -37,7 +37,7 @@ class Schedule(Section):
     wait_hours: float = Field(default=12, ge=0)
     parallel_runs: int = Field(default=2, ge=1)
     retry_seconds: float = Field(default=60, ge=0)
-    notifier: str | None = None
+    notifier: str | None = Field(default=None, repr=False)
 
 
 class Settings(Section):
