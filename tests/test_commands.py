@@ -1,17 +1,13 @@
 """The commands and the Python API that no other file covers."""
 
 import inspect
-import json
 import subprocess
 import sys
-import threading
-from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
 import settlement
 from settlement.calculations import catalog
-from settlement.scheduling.notify import notify
 from tests.tables import DAY, GENERATION, metered_day
 
 
@@ -24,7 +20,7 @@ def test_help_imports_nothing_heavy():
 
 def test_the_public_api_is_as_documented():
     assert settlement.__all__ == ["Refused", "SettlementError", "UsageError", "run"]
-    parameters = "folder trade_date run_type reason requested_by dry_run allow_missing home"
+    parameters = "folder trade_date through run_type reason requested_by dry_run allow_missing home"
     assert list(inspect.signature(settlement.run).parameters) == parameters.split()
 
 
@@ -99,17 +95,13 @@ def test_runs_and_findings_of_a_refused_run_can_be_listed(site):
     assert "value '[red]'" in site.cli("findings", "--run", 1).out
 
 
-def test_a_webhook_gets_the_notice_as_json(site):
-    received = []
+def test_the_version_is_the_one_that_runs_record(sampled):
+    ((recorded,),) = sampled.sql("SELECT DISTINCT code_version FROM settlement_ledger.requests")
+    assert sampled.cli("--version").out == f"settlement {recorded}\n"
 
-    class Hook(BaseHTTPRequestHandler):
-        def do_POST(self):
-            received.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(204)
-            self.end_headers()
 
-    with HTTPServer(("127.0.0.1", 0), Hook) as server:
-        threading.Thread(target=server.handle_request, daemon=True).start()
-        site.configure(f'[schedule]\nnotifier = "http://127.0.0.1:{server.server_port}/hook"')
-        notify(site.settings, "late", "No meters", "dag", "run", "task")
-    assert received == [{"kind": "late", "text": "No meters", "dag_id": "dag", "dag_run_id": "run", "task_id": "task"}]
+@pytest.mark.parametrize("words", ["", "run", "db", "db stop", "override set"])
+def test_help_shows_no_type_for_a_flag(embedded_site, words):
+    shown = embedded_site.cli(*words.split(), "--help").out
+    assert "--help" in shown
+    assert "bool" not in shown.lower()

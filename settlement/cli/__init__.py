@@ -6,6 +6,7 @@ import io
 import os
 import pkgutil
 import sys
+import traceback
 from importlib import import_module
 
 from settlement.cli import commands
@@ -24,6 +25,8 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # An id that the terminal's encoding lacks must not stop the output.
         sys.stdout.reconfigure(errors="backslashreplace")
+    # A fault's message may quote a file.
+    sys.excepthook = lambda *fault: say("".join(traceback.format_exception(*fault)).rstrip())
     try:
         app()
     except StoppedByFindings as problem:

@@ -1,4 +1,4 @@
-"""Data goes to standard output; progress, findings and errors to standard error. Users' text is never markup."""
+"""Data goes to standard output; progress, findings and errors to standard error. Users' text is only ever text."""
 
 from __future__ import annotations
 
@@ -9,12 +9,14 @@ from itertools import repeat
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
-from rich.console import Console
+from rich.console import Console, ConsoleOptions, ConsoleRenderable, RenderHook, RenderResult
+from rich.segment import Segment
 from rich.text import Text
 
 from settlement.cli.options import Format
 from settlement.errors import UsageError
 from settlement.findings import Finding, Severity
+from settlement.text import printable
 
 if TYPE_CHECKING:
     import polars as pl
@@ -26,13 +28,30 @@ _UNWRAPPED = 2000
 _FOLDED_WIDTH = 32
 
 
+class _Printable:
+    def __init__(self, renderable: ConsoleRenderable) -> None:
+        self._renderable = renderable
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
+        for segment in console.render(self._renderable, options):
+            yield segment if segment.control else Segment(printable(segment.text), segment.style)
+
+
+class _WriteOutControls(RenderHook):
+    def process_renderables(self, renderables: list[ConsoleRenderable]) -> list[ConsoleRenderable]:
+        return list(map(_Printable, renderables))
+
+
 def console(file: IO[str] | None = None) -> Console:
+    """No text that is printed through it can give the terminal an order."""
     file = file or sys.stdout
-    return Console(file=file, markup=False, emoji=False, highlight=False, width=None if file.isatty() else _UNWRAPPED)
+    made = Console(file=file, markup=False, emoji=False, highlight=False, width=None if file.isatty() else _UNWRAPPED)
+    made.push_render_hook(_WriteOutControls())
+    return made
 
 
 def say(message: str, style: str | None = None) -> None:
-    console(sys.stderr).print(message, style=style, soft_wrap=True)
+    console(sys.stderr).print(printable(message), style=style, soft_wrap=True)
 
 
 def show_findings(findings: Iterable[Finding]) -> None:
@@ -61,7 +80,8 @@ def show_table(table: pl.DataFrame, title: str | None = None, file: IO[str] | No
         out.print(f"\n{title}", style="bold")
     columns = [column for column in table if column.null_count() < len(column)] or table.get_columns()
     labels = [column.name.replace("_", " ") for column in columns]
-    texts = [list(map(readable, column, repeat(places_needed(column)))) for column in columns]
+    # Written out here, so that the widths allow for it.
+    texts = [list(map(printable, map(readable, column, repeat(places_needed(column))))) for column in columns]
     widths = [max(map(len, [*cells, *label.split()])) for label, cells in zip(labels, texts, strict=True)]
     is_long = [
         width > _FOLDED_WIDTH and not column.dtype.is_numeric() for width, column in zip(widths, columns, strict=True)
@@ -124,6 +144,10 @@ def write_frames(frames: Iterable[pl.DataFrame], form: Format, output: Path | No
         if form is Format.TABLE:
             show_table(pl.concat(frames), file=(text := io.StringIO()))
             stream.write(text.getvalue().encode())
+        elif stream.isatty() and form is not Format.XLSX:
+            # A file or a pipe gets the text exactly.
+            reports.write(frames, form, exact := io.BytesIO(), sheet)
+            stream.write(printable(exact.getvalue().decode()).encode())
         else:
             reports.write(frames, form, stream, sheet)
 
