@@ -5,6 +5,7 @@ missing=
 { command -v chromium || command -v chromium-browser || command -v google-chrome; } >/dev/null || missing=" chromium"
 command -v redis-server >/dev/null || missing="$missing redis-server"
 command -v docker-compose >/dev/null || docker compose version >/dev/null 2>&1 || missing="$missing docker-compose"
+ls /usr/lib/postgresql/*/bin/initdb >/dev/null 2>&1 || missing="$missing postgresql"
 [ -n "$missing" ] || exit 0
 
 if ! command -v apt-get >/dev/null; then
