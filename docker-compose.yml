@@ -2,8 +2,9 @@
 # docs/deployment.md says what has been tried.
 
 x-airflow: &airflow
-  build: .
+  # Only `migrate` builds it, since builds of one tag at once can collide. No registry has it.
   image: caiso-settlement
+  pull_policy: never
   restart: unless-stopped
   environment:
     AIRFLOW__CORE__EXECUTOR: CeleryExecutor
@@ -30,6 +31,8 @@ x-airflow: &airflow
     # For an S3 lake or inbox. These are passed on only if they are set.
     AWS_ACCESS_KEY_ID:
     AWS_SECRET_ACCESS_KEY:
+    AWS_SESSION_TOKEN:
+    AWS_REGION:
     AWS_DEFAULT_REGION:
     AWS_ENDPOINT_URL:
   volumes:
@@ -81,6 +84,8 @@ services:
 
   migrate:
     <<: *airflow
+    build: .
+    pull_policy: build
     restart: "no"
     command: ["airflow", "db", "migrate"]
     depends_on:
