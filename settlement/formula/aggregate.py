@@ -1,13 +1,12 @@
 """Sums, minima and maxima over a block's attributes and intervals."""
 
 from collections.abc import Sequence
-from decimal import Decimal
 
 import numpy as np
 import polars as pl
 
-from settlement.formula.block import Block, positions, series_table, take_series
-from settlement.formula.numbers import VALUE, as_values
+from settlement.formula.block import Block, row_numbers, series_table, take_series
+from settlement.formula.numbers import ONE, as_values, only_where
 from settlement.formula.trade_day import Grain
 
 _UNITS_THAT_FIT = 10**38
@@ -18,7 +17,7 @@ def aggregate(block: Block, operator: str, attributes: Sequence[str], grain: Gra
     if block.series.is_empty():
         return Block.empty(attributes, grain, block.day)
     series = block.series if list(attributes) == block.attributes else series_table(block.series, attributes)
-    groups = positions(block.series, series).to_numpy().astype(np.int64)
+    groups = row_numbers(block.series, series)
     slots = block.day.slots(grain)
     if operator == "any":
         return Block(series, _any(block, groups, series.height, slots), grain, block.day)
@@ -45,7 +44,7 @@ def _any(block: Block, groups: np.ndarray, group_count: int, slots: int) -> pl.S
     order = np.argsort(groups, kind="stable")
     present = _any_within(block, slots)[order]
     found = np.logical_or.reduceat(present, np.searchsorted(groups[order], np.arange(group_count)), axis=0)
-    return pl.select(value=pl.when(pl.Series(found.ravel())).then(pl.lit(Decimal(1), VALUE))).to_series()
+    return only_where(pl.Series(found.ravel()), ONE)
 
 
 def _refuse_overflow(units: pl.Series, terms: int) -> None:
@@ -67,7 +66,7 @@ def _across_series(units: pl.Series, operator: str, groups: np.ndarray, slots: i
         for step in range(min(_SERIES_PER_FOLD, int(rank.max()) + 1)):
             member = np.minimum(leaders + step, len(groups) - 1)
             rows = np.where(rank[member] == rank[leaders] + step, order[member], -1)
-            layers.append(take_series(units, slots, pl.Series(rows).replace(-1, None)).alias(str(step)))
+            layers.append(take_series(units, slots, rows).alias(str(step)))
         units = pl.DataFrame(layers).select(_fold(operator)).to_series()
         groups, order = groups[leaders], np.arange(len(leaders))
         if len(groups) == groups[-1] + 1:

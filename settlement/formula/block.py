@@ -1,9 +1,9 @@
 """A determinant's values for one day: a small table of series and a dense block of Decimals."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 import polars as pl
@@ -16,44 +16,79 @@ from settlement.formula.trade_day import Grain, TradeDay
 # and something to join on.
 ANCHOR = "_anchor"
 
-# Up to this many, a dictionary is quicker than planning a join on twenty-odd columns.
-_FEW_SERIES = 64
+# Up to this many series, Python is quicker than planning a Polars query on twenty-odd columns.
+_FEW_SERIES = 200
 
 Rows = NDArray[np.int64] | pl.Series
 
 
 def series_table(frame: pl.DataFrame, attributes: Sequence[str]) -> pl.DataFrame:
     """The distinct series of `frame`, sorted, so that equal data is laid out equally whatever its order."""
-    columns = [ANCHOR, *attributes]
-    return anchored(frame).select(columns).unique().sort(columns)
+    keys = anchored(frame)[[ANCHOR, *attributes]]
+    if keys.height > _FEW_SERIES:
+        return keys.unique().sort(keys.columns)
+    rows = {key: row for row, key in enumerate(keys.rows())}
+    return _take_rows(keys, np.array([rows[key] for key in sorted(rows)], dtype=np.int64))
+
+
+def _take_rows(frame: pl.DataFrame, rows: NDArray[np.int64]) -> pl.DataFrame:
+    return frame if _is_every_row(rows, frame.height) else frame[_as_index(rows)]
+
+
+def _is_every_row(rows: NDArray[np.int64], count: int) -> bool:
+    return len(rows) == count and bool((rows == np.arange(count)).all())
+
+
+def _as_index(rows: NDArray[np.int64]) -> pl.Series:
+    return pl.Series(rows.astype(np.uint32))
+
+
+def _as_numbers(rows: Rows) -> NDArray[np.int64]:
+    if isinstance(rows, np.ndarray):
+        return rows.astype(np.int64, copy=False)
+    return (rows.cast(pl.Int64).fill_null(-1) if rows.has_nulls() else rows).to_numpy().astype(np.int64)
 
 
 def anchored(frame: pl.DataFrame) -> pl.DataFrame:
     return frame if ANCHOR in frame.columns else frame.with_columns(pl.zeros(frame.height, pl.UInt8).alias(ANCHOR))
 
 
-def positions(wanted: pl.DataFrame, series: pl.DataFrame) -> pl.Series:
-    """For each row of `wanted`, the row of `series` that has its attributes, or null."""
-    keys = wanted.select(series.columns)
-    if keys.equals(series):
-        return pl.int_range(series.height, dtype=pl.UInt32, eager=True)
+def row_numbers(wanted: pl.DataFrame, series: pl.DataFrame) -> NDArray[np.int64]:
+    """For each row of `wanted`, the row of `series` that has its attributes, or -1."""
+    keys = wanted if wanted.columns == series.columns else wanted[series.columns]
+    if keys is series or keys.equals(series):
+        return np.arange(series.height)
     if keys.height + series.height <= _FEW_SERIES:
         rows = {key: row for row, key in enumerate(series.rows())}
-        return pl.Series([rows.get(key) for key in keys.rows()], dtype=pl.UInt32)
-    return keys.join(series.with_row_index("_row"), on=series.columns, how="left", maintain_order="left")["_row"]
+        return np.array([rows.get(key, -1) for key in keys.rows()], dtype=np.int64)
+    joined = keys.join(series.with_row_index("_row"), on=series.columns, how="left", maintain_order="left")
+    return _as_numbers(joined["_row"])
+
+
+def positions(wanted: pl.DataFrame, series: pl.DataFrame) -> pl.Series:
+    """`row_numbers`, with null for a row that is not found."""
+    rows = row_numbers(wanted, series)
+    return _as_index(rows).scatter(np.flatnonzero(rows < 0), None)
 
 
 def take_series(flat: pl.Series, slots: int, rows: Rows) -> pl.Series:
-    """The slots of the given series, in turn. A null row gives nulls."""
-    rows = pl.Series(rows)
-    if flat.is_empty() or rows.is_empty():
+    """The slots of the given series, in turn. A row that is null or -1 gives nulls."""
+    rows, count = _as_numbers(rows), len(flat) // slots
+    if not count or not len(rows):
         return flat.clear(len(rows) * slots)
-    if len(rows) * slots == len(flat) and not rows.has_nulls() and (rows.to_numpy() == np.arange(len(rows))).all():
+    if _is_every_row(rows, count):
         return flat
-    if rows.has_nulls():
-        rows = rows.fill_null(len(flat) // slots)
-        flat = pl.concat([flat, flat.clear(slots)], rechunk=True)
+    if (rows < 0).any():
+        rows = np.where(rows < 0, count, rows)
+        flat = pl.concat([flat, _nulls(flat.dtype, slots)], rechunk=True)
+    if len(rows) <= _FEW_SERIES:
+        return flat[_as_index((rows[:, None] * slots + np.arange(slots)).ravel())]
     return flat.reshape((-1, slots)).gather(rows).reshape((-1,))
+
+
+@cache
+def _nulls(dtype: pl.DataType, count: int) -> pl.Series:
+    return pl.Series(dtype=dtype).clear(count)
 
 
 def scatter(cells: pl.Series, values: pl.Series, size: int) -> pl.Series:
@@ -61,6 +96,12 @@ def scatter(cells: pl.Series, values: pl.Series, size: int) -> pl.Series:
     source = np.full(size, -1, dtype=np.int64)
     source[cells.to_numpy()] = np.arange(len(cells))
     return values.gather(pl.Series(source).replace(-1, None))
+
+
+@cache
+def _no_values(attributes: tuple[str, ...]) -> tuple[pl.DataFrame, pl.Series]:
+    series = pl.DataFrame(schema={ANCHOR: pl.UInt8, **dict.fromkeys(attributes, pl.String)})
+    return series, pl.Series("value", dtype=VALUE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,8 +115,7 @@ class Block:
 
     @classmethod
     def empty(cls, attributes: Sequence[str], grain: Grain, day: TradeDay) -> "Block":
-        series = pl.DataFrame(schema={ANCHOR: pl.UInt8, **dict.fromkeys(attributes, pl.String)})
-        return cls(series, pl.Series("value", dtype=VALUE), grain, day)
+        return cls(*_no_values(tuple(attributes)), grain, day)
 
     @classmethod
     def scalar(cls, value: Decimal, day: TradeDay) -> "Block":
@@ -86,7 +126,7 @@ class Block:
     def from_rows(cls, rows: pl.DataFrame, attributes: Sequence[str], grain: Grain, day: TradeDay) -> "Block":
         """From distinct rows of attributes, `slot` and `value`."""
         series = series_table(rows, attributes)
-        cells = positions(anchored(rows), series).cast(pl.Int64) * day.slots(grain) + rows["slot"]
+        cells = pl.Series(row_numbers(anchored(rows), series)) * day.slots(grain) + rows["slot"]
         return cls(series, scatter(cells, rows["value"].cast(VALUE), series.height * day.slots(grain)), grain, day)
 
     @property
@@ -119,15 +159,25 @@ class Block:
         return replace(self, values=values)
 
     def take(self, rows: Rows) -> "Block":
-        return replace(self, series=self.series[rows], values=take_series(self.values, self.slots, rows))
+        rows = _as_numbers(rows)
+        return replace(self, series=_take_rows(self.series, rows), values=take_series(self.values, self.slots, rows))
 
-    def filter(self, condition: pl.Expr) -> "Block":
-        return self.take(self.series.with_row_index("_row").filter(condition)["_row"])
+    def has_code(self, attribute: str, codes: Collection[str]) -> NDArray[np.bool_]:
+        """For each series, whether its attribute is one of the codes."""
+        column = self.series.get_column(attribute)
+        if len(column) > _FEW_SERIES:
+            return column.is_in(codes).to_numpy()
+        return np.array([code in codes for code in column.to_list()], dtype=bool)
+
+    def rows_matching(self, wanted: Mapping[str, str]) -> NDArray[np.int64]:
+        """The rows of the series that agree with `wanted` on every attribute that they share with it."""
+        agrees = np.ones(self.series.height, dtype=bool)
+        for name in wanted.keys() & self.attributes:
+            agrees &= self.has_code(name, [wanted[name]])
+        return np.flatnonzero(agrees)
 
     def matching(self, wanted: Mapping[str, str]) -> "Block":
-        """The series that agree with `wanted` on every attribute that they share with it."""
-        terms = [pl.col(name) == text for name, text in wanted.items() if name in self.attributes]
-        return self.filter(pl.all_horizontal(terms)) if terms else self
+        return self.take(self.rows_matching(wanted))
 
     def pruned(self) -> "Block":
         """Without the series that have no value at all."""
@@ -138,7 +188,7 @@ class Block:
 
     def laid_over(self, series: pl.DataFrame, grain: Grain) -> pl.Series:
         """The value that applies to each slot of `series`, which may have more attributes and a finer grain."""
-        values = take_series(self.values, self.slots, positions(series, self.series))
+        values = take_series(self.values, self.slots, row_numbers(series, self.series))
         return repeat_each(values, self.day.slots(grain) // self.slots)
 
     def rows(self, cells: Rows | None = None) -> pl.DataFrame:
@@ -158,7 +208,7 @@ class Block:
 
 
 def repeat_each(values: pl.Series, times: int) -> pl.Series:
-    return values if times == 1 else values.gather(np.repeat(np.arange(len(values), dtype=np.uint32), times))
+    return values if times == 1 else values[pl.Series(np.repeat(np.arange(len(values), dtype=np.uint32), times))]
 
 
 def describe_row(row: Mapping[str, object]) -> str:

@@ -6,30 +6,33 @@ from dataclasses import replace
 from decimal import Decimal
 from functools import reduce
 
+import numpy as np
 import polars as pl
 
 from settlement.formula import expressions as ex
 from settlement.formula.aggregate import aggregate
-from settlement.formula.block import ANCHOR, Block, positions, repeat_each, series_table
-from settlement.formula.numbers import LARGEST, VALUE
+from settlement.formula.block import ANCHOR, Block, repeat_each, row_numbers, series_table
+from settlement.formula.numbers import ABSENT, LARGEST, ONE, ZERO, only_where
 from settlement.formula.trade_day import Grain, TradeDay
 
-_ZERO, _ONE = pl.lit(Decimal(0), VALUE), pl.lit(Decimal(1), VALUE)
-
-_UNARY: dict[str, Callable[[pl.Expr], pl.Expr]] = {
-    "-": operator.neg,
-    "abs": lambda value: value.abs(),
-    "exists": lambda value: pl.when(value.is_not_null()).then(_ONE),
-    "nonzero": lambda value: pl.when(value != _ZERO).then(value),
-    "positive": lambda value: pl.when(value > _ZERO).then(value),
-    "negative": lambda value: pl.when(value < _ZERO).then(value),
+# These act on Series, since building and planning a Polars expression takes longer than a small day's arithmetic.
+_UNARY: dict[str, Callable[[pl.Series], pl.Series]] = {
+    "-": lambda values: ZERO - values,
+    "abs": lambda values: values.abs(),
+    "exists": lambda values: only_where(values.is_not_null(), ONE),
+    "nonzero": lambda values: only_where(values != ZERO, values),
+    "positive": lambda values: only_where(values > ZERO, values),
+    "negative": lambda values: only_where(values < ZERO, values),
 }
-_COMPARISONS = {"<": operator.lt, ">": operator.gt, "=": operator.eq, "<>": operator.ne}
-_ARITHMETIC: dict[str, Callable[..., pl.Expr]] = {
+_BINARY: dict[str, Callable[[pl.Series, pl.Series], pl.Series]] = {
     "+": operator.add,
     "-": operator.sub,
-    "min": pl.min_horizontal,
-    "max": pl.max_horizontal,
+    "min": lambda left, right: left.zip_with(left < right, right),
+    "max": lambda left, right: left.zip_with(left > right, right),
+    "<": lambda left, right: ONE.zip_with(left < right, ZERO),
+    ">": lambda left, right: ONE.zip_with(left > right, ZERO),
+    "=": lambda left, right: ONE.zip_with(left == right, ZERO),
+    "<>": lambda left, right: ONE.zip_with(left != right, ZERO),
 }
 
 
@@ -66,6 +69,8 @@ class Evaluator:
         return block
 
     def _evaluate(self, node: ex.Expression) -> Block:
+        if self._has_no_rows(node):
+            return Block.empty(node.attributes, node.grain, self.day)
         match node:
             case ex.Constant():
                 return Block.scalar(node.value, self.day)
@@ -75,7 +80,7 @@ class Evaluator:
                 return Block.scalar(Decimal(self.day.date.isoformat() < node.argument), self.day)
             case ex.Unary():
                 block = self(node.operand)
-                return block.with_values(_flat(_UNARY[node.operator](pl.lit(block.values))))
+                return self._block(node, block.series, _UNARY[node.operator](block.values))
             case ex.Combine():
                 return self._combine(node)
             case ex.Product():
@@ -85,7 +90,8 @@ class Evaluator:
             case ex.Keep():
                 return self._keep(node)
             case ex.Where():
-                return self(node.operand).filter(pl.col(node.attribute).is_in(node.codes) == node.wanted)
+                block = self(node.operand)
+                return block.take(np.flatnonzero(block.has_code(node.attribute, node.codes) == node.wanted))
             case ex.Aggregate():
                 return aggregate(self(node.operand), node.operator, node.attributes, node.grain)
             case ex.Spread():
@@ -96,39 +102,51 @@ class Evaluator:
                 return self._relabel(node)
         raise ex.DeclarationError(f"{type(node).__name__} cannot be evaluated.")
 
-    def _over(self, term: ex.Expression, series: pl.DataFrame, grain: Grain) -> pl.Expr:
-        block = self(term)
-        if block.grain is Grain.DAILY and not block.attributes:
-            return pl.lit(block.values[0] if block.count else None, VALUE)
-        return pl.lit(block.laid_over(series, grain))
+    def _has_no_rows(self, node: ex.Expression) -> bool:
+        """Judged from the terms that bring rows alone, so that the others need not be worked out."""
 
-    def _block(self, node: ex.Expression, series: pl.DataFrame, values: pl.Expr) -> Block:
+        def is_empty(term: ex.Expression) -> bool:
+            return self(term).series.is_empty()
+
+        match node:
+            case ex.Combine():
+                return all(map(is_empty, _terms_with_rows(node)))
+            case ex.Lookup():
+                return is_empty(node.driver)
+            case ex.Keep(wanted=False):
+                return is_empty(node.operand)
+        return any(map(is_empty, node.operands))
+
+    def _over(self, term: ex.Expression, series: pl.DataFrame, grain: Grain) -> pl.Series:
+        """A single value if the term has one, or none, for all slots."""
+        block = self(term)
+        if not block.count:
+            return ABSENT
+        return block.values if block.grain is Grain.DAILY and not block.attributes else block.laid_over(series, grain)
+
+    def _block(self, node: ex.Expression, series: pl.DataFrame, values: pl.Series) -> Block:
         if series.is_empty():
             return Block.empty(node.attributes, node.grain, self.day)
-        return Block(series, _flat(values), node.grain, self.day)
+        if len(values) == 1:
+            values = repeat_each(values, series.height * self.day.slots(node.grain))
+        return Block(series, values.alias("value"), node.grain, self.day)
 
     def _combine(self, node: ex.Combine) -> Block:
-        brings_rows = [
-            term.attributes == node.attributes and (node.is_scalar or not term.is_scalar) for term in node.terms
-        ]
-        tables = [self(term).series for term, brings in zip(node.terms, brings_rows, strict=True) if brings]
-        series = tables[0]
-        if not all(table.is_empty() or table.equals(series) for table in tables[1:]):
-            series = series_table(pl.concat(tables), node.attributes)
+        with_rows = _terms_with_rows(node)
+        series, *others = (self(term).series for term in with_rows if self(term).series.height)
+        if not all(table.equals(series) for table in others):
+            series = series_table(reduce(pl.DataFrame.vstack, others, series), node.attributes)
         terms = [self._over(term, series, node.grain) for term in node.terms]
-        has_row = reduce(
-            operator.or_, (term.is_not_null() for term, brings in zip(terms, brings_rows, strict=True) if brings)
-        )
-        filled = [term.fill_null(_ZERO) for term in terms]
         if node.operator == "first_of":
-            value = pl.coalesce(terms)
+            values = reduce(_or_else, terms)
         elif node.operator == "when":
-            value = pl.when(filled[0] != _ZERO).then(terms[1]).otherwise(terms[2])
-        elif node.operator in _COMPARISONS:
-            value = pl.when(_COMPARISONS[node.operator](*filled)).then(_ONE).otherwise(_ZERO)
+            values = terms[1].zip_with(terms[0] != ZERO, terms[2])
         else:
-            value = _ARITHMETIC[node.operator](*filled)
-        return self._block(node, series, pl.when(has_row).then(value))
+            values = reduce(_BINARY[node.operator], (_or_else(term, ZERO) for term in terms))
+        bringing = [laid for term, laid in zip(node.terms, terms, strict=True) if term in with_rows]
+        if all(each.has_nulls() for each in bringing):
+            values = only_where(reduce(operator.or_, (each.is_not_null() for each in bringing)), values)
+        return self._block(node, series, values)
 
     def _product(self, node: ex.Product) -> Block:
         ours, theirs = self(node.left).series, self(node.right).series
@@ -137,32 +155,44 @@ class Evaluator:
         else:
             shared = [name for name in ours.columns if name in theirs.columns]
             series = series_table(ours.join(theirs, on=shared), node.attributes)
+        if series.is_empty():
+            return Block.empty(node.attributes, node.grain, self.day)
         left, right = (self._over(side, series, node.grain) for side in node.operands)
-        if node.operator == "/":
-            # Polars raises on a zero divisor even in a branch that is not taken.
-            return self._block(node, series, left / pl.when(right != _ZERO).then(right))
-        return self._block(node, series, left * right)
+        # Polars raises on a zero divisor.
+        values = (
+            pl.lit(left) / pl.lit(_UNARY["nonzero"](right)) if node.operator == "/" else pl.lit(left) * pl.lit(right)
+        )
+        return self._block(node, series, pl.select(values).to_series())
 
     def _lookup(self, node: ex.Lookup) -> Block:
         series = self(node.driver).series
         driver = self._over(node.driver, series, node.grain)
-        found = self._over(node.operand, series, node.grain).fill_null(_ZERO)
-        return self._block(node, series, driver - found if node.subtract else pl.when(driver.is_not_null()).then(found))
+        found = _or_else(self._over(node.operand, series, node.grain), ZERO)
+        return self._block(node, series, driver - found if node.subtract else only_where(driver.is_not_null(), found))
 
     def _keep(self, node: ex.Keep) -> Block:
-        series = self(node.operand).series
+        block = self(node.operand)
         if node.wanted:
-            series = series.filter(positions(series, self(node.condition).pruned().series).is_not_null())
-        holds = self._over(node.condition, series, node.grain).fill_null(_ZERO) != _ZERO
-        kept = pl.when(holds == node.wanted).then(self._over(node.operand, series, node.grain))
-        return self._block(node, series, kept).pruned()
+            block = block.take(np.flatnonzero(row_numbers(block.series, self(node.condition).pruned().series) >= 0))
+        if block.series.is_empty():
+            return Block.empty(node.attributes, node.grain, self.day)
+        holds, values = (
+            self._over(node.condition, block.series, node.grain) != ZERO,
+            block.laid_over(block.series, node.grain),
+        )
+        kept = only_where(holds, values) if node.wanted else ABSENT.zip_with(holds, values)
+        return self._block(node, block.series, kept).pruned()
 
     def _relabel(self, node: ex.Relabel) -> Block:
         block = self(node.operand)
-        added = {name: pl.lit(code, pl.String) for name, code in node.added.items()}
-        labels = block.series.rename(node.renamed).with_columns(**added).select(ANCHOR, *node.attributes)
-        return replace(block, series=labels).take(positions(labels.sort(labels.columns), labels))
+        added = [pl.Series(name, [code] * block.series.height, pl.String) for name, code in node.added.items()]
+        labels = block.series.rename(node.renamed).hstack(added)[[ANCHOR, *node.attributes]]
+        return replace(block, series=labels).take(row_numbers(series_table(labels, node.attributes), labels))
 
 
-def _flat(values: pl.Expr) -> pl.Series:
-    return pl.select(values.alias("value")).to_series()
+def _terms_with_rows(node: ex.Combine) -> list[ex.Expression]:
+    return [t for t in node.terms if t.attributes == node.attributes and (node.is_scalar or not t.is_scalar)]
+
+
+def _or_else(values: pl.Series, fallback: pl.Series) -> pl.Series:
+    return values.zip_with(values.is_not_null(), fallback) if values.has_nulls() else values

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
+from functools import cached_property
 
 from settlement.formula.attributes import in_order
 from settlement.formula.trade_day import DAILY, Grain, finest
@@ -24,7 +25,7 @@ class Expression:
     def operands(self) -> tuple[Expression, ...]:
         return ()
 
-    @property
+    @cached_property
     def is_scalar(self) -> bool:
         """A number that applies everywhere and brings no rows of its own."""
         return all(operand.is_scalar for operand in self.operands)
@@ -342,7 +343,7 @@ class Determinant(Expression):
     standing: bool = False
     aliases: tuple[str, ...] = ()
 
-    @property
+    @cached_property
     def is_scalar(self) -> bool:
         return False
 

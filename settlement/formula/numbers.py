@@ -15,6 +15,14 @@ LARGEST = Decimal(10) ** 17
 # Python's default context keeps 28 digits and would round a working value.
 EXACT = Context(prec=80, rounding=ROUND_HALF_UP)
 
+# A series of one value stands for that value in every slot.
+ZERO, ONE, ABSENT = (pl.Series("value", [value], VALUE) for value in (Decimal(0), Decimal(1), None))
+
+
+def only_where(condition: pl.Series, values: pl.Series) -> pl.Series:
+    """Null where the condition is false or null."""
+    return values.zip_with(condition, ABSENT)
+
 
 def rounded(value: Decimal, places: int = PUBLISHED_PLACES) -> Decimal:
     return EXACT.plus(value.quantize(Decimal(1).scaleb(-places), context=EXACT))
