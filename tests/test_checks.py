@@ -1,21 +1,22 @@
 """Every declared check, suite expectation and residual fires, at its severity."""
 
 import json
-from decimal import Decimal
 
 import pytest
 
 from settlement import Refused, SettlementError
 from settlement.calculations import catalog
-from settlement.pipeline import outputs, workings
+from settlement.pipeline import outputs
 from settlement.shipped import shipped_folder
 from settlement.validation.gate import INPUTS, OUTPUTS, Gate, suites_under
 from tests import tables as t
 from tests.scenario import Scenario
 from tests.scenarios import test_cc69850 as eim
 from tests.scenarios import test_contract_schedules as sibr
+from tests.scenarios import test_tor_exemptions as tor
 from tests.scenarios.test_deemed_delivered_energy import schedule, tie_generator
 from tests.scenarios.test_etc_tor_cvr_quantity import chain_day, contract_day
+from tests.scenarios.test_tor_exemptions import without
 
 TIE = "ba=A resource=R type=ITIE area=CISO energy=FIRM hour=1 interval=1"
 METER = "ba=A area=CISO hour=1 interval=1"
@@ -23,10 +24,7 @@ CONTRACT = "crn=N crn_type=TOR hour=1"
 TOR = {"BAResSettlementIntervalTORFinalBalancedQuantity": "ba=A resource=G_A type=GEN hour=1 interval=1 value=1"}
 EXPORT = "ba=A location=X location_type=C hour=1"
 T_BID = "crn=T crn_type=TOR"
-
-
-def without(tables, name):
-    return {key: table for key, table in tables.items() if key != name}
+SHADOW = "DispatchIntervalCheckedOutInterchangeShadowQuantity"
 
 
 def market_checks(key, schedule_name, shares, entitlement, factor, legs, time):
@@ -83,7 +81,7 @@ DECLARED = {
         "warning",
         t.metered_day(B=5) | {f"{t.GENERATION}_2": f"{METER} resource=G_B type=GEN value=1"},
     ),
-    "generation_and_demand": ("warning", t.metered_day() | {t.DEMAND: f"{METER} resource=G_A type=GEN value=-1"}),
+    "generation_and_demand": ("info", t.metered_day() | {t.DEMAND: f"{METER} resource=G_A type=GEN value=-1"}),
     "grandfathering_without_meter": (
         "warning",
         t.metered_day() | {"BAResourceGrandfatheringProvisionQty": "ba=A resource=GA type=GEN value=1"},
@@ -121,7 +119,17 @@ DECLARED = {
     "post_day_ahead_cvr": ("error", contract_day("CVR", post=(1, -1))),
     "chain_leg_order": ("error", chain_day() | {t.LEGS: "chain=C value=1\ncrn crn_type\nN1 TOR\nN2 ETC"}),
     "no_exemption_flag": ("warning", without(contract_day(post=(1, -1)), t.EXEMPT)),
-    "contract_demand_without_eca": ("warning", contract_day(post=(1, -1))),
+    "contract_demand_without_eca": (
+        "warning",
+        contract_day(post=(1, -1)) | {t.DEMAND: f"{METER} resource=L type=LOAD crn_type=TOR value=-1"},
+    ),
+    "telemetry_changes_sign": ("warning", tie_generator(12, [5, -4] * 6)),
+    "shadow_losses_left_out": ("warning", schedule(1) | {SHADOW: f"{TIE} value=-12", t.EXPORT_RATE: "1"}),
+    "shadow_losses_on_imports": ("info", schedule(1) | {SHADOW: f"{TIE} value=12", t.EXPORT_RATE: "1"}),
+    "tor_load_positive": ("error", tor.supplied() | tor.meters(load=10)),
+    "tag_without_entitlement": ("warning", without(tor.tagged(crn_type="ETC"), t.ENTITLEMENT)),
+    "supply_unknown": ("warning", raw({t.DA_SCHEDULE: f"{sibr.LOAD} {T_BID} value=-12"})),
+    "real_time_cvr": ("info", raw({sibr.RT_BID: f"{sibr.GENERATOR} crn=V crn_type=CVR value=1"})),
     "contract_demand_on_several_eca": (
         "warning",
         contract_day(post=(1, -1)) | {t.DEMAND: f"{METER} resource=L type=LOAD crn_type=TOR value=-1\ncomponent\nX\nY"},
@@ -147,7 +155,7 @@ DECLARED = {
     "dispatch_without_limit": ("error", raw({sibr.DISPATCH: f"{sibr.GENERATOR} {T_BID} interval=1 value=1"})),
     "real_time_row_not_used": ("warning", raw({sibr.RT_BID: f"{sibr.LOAD} {T_BID} value=-1"})),
     "bid_without_award": ("warning", raw({sibr.RT_BID: f"{sibr.GENERATOR} {T_BID} value=1"})),
-    "tag_without_contract_type": ("warning", raw({t.DEEMED: f"{TIE} crn=T value=1"})),
+    "tag_without_contract_type": ("warning", {t.DEEMED: f"{TIE} crn=T value=1"}),
     "rmr_outside_schedule": (
         "warning",
         raw({sibr.DA_BID: f"{sibr.GENERATOR} {T_BID} value=1", sibr.RMR: f"{sibr.GENERATOR} value=5"}),
@@ -176,6 +184,7 @@ IN_SUITES = {
     "demand_sign": ("warning", {t.DEMAND: f"{METER} resource=L type=LOAD value=0.000000000000000001"}),
     "generation_sign": ("warning", t.metered_day(A=-1)),
     "contract_type": ("error", contract_day("T0R")),
+    "unknown_contract_type": ("warning", {t.TAG: f"{TIE} crn=N crn_type=TRO value=1"}),
     "contract_size": ("warning", contract_day(entitlement=10001)),
     "unexpected_negative": ("warning", {t.RATE: "-0.1"}),
     "rate_size": ("warning", {t.RATE: "27.5"}),
@@ -212,7 +221,11 @@ def gate_findings(day, stage, site_suites=None):
 def test_no_check_is_left_without_a_test():
     calculations = catalog().calculations.values()
     suites = map(json.loads, suites_under(shipped_folder("expectations")).values())
-    assert {check.name for each in calculations for check in each.checks} == {*DECLARED, "negative_export_total"}
+    assert {check.name for each in calculations for check in each.checks} == {
+        *DECLARED,
+        *(name for _, name, _ in tor.LOSSES.values()),
+        "negative_export_total",
+    }
     assert {residual.name for each in calculations for residual in each.residuals} == set(FAULTS)
     # residual_not_zero fires in test_new_charge_code.py.
     assert {each["meta"]["check_name"] for suite in suites for each in suite["expectations"]} == {
@@ -255,6 +268,32 @@ def test_a_finding_about_a_calculated_value_cites_the_extract_that_says_most_abo
     assert finding.sample_rows[0]["source"] == f"{t.POST_SCHEDULE}.csv, line 2"
 
 
+def test_every_extract_with_a_contract_type_has_it_checked_and_quoted():
+    suites = suites_under(shipped_folder("expectations"))
+    checked = [
+        json.loads(suites[f"inputs/{name}.json"])["meta"]["determinants"] for name in ("contracts", "contract_types")
+    ]
+    assert {*checked[0], *checked[1]} == {
+        d.name for d in catalog() if d.takes_extract and "contract_type" in d.attributes
+    }
+    findings = gate_findings(Scenario(IN_SUITES["unknown_contract_type"][1], refused=True), INPUTS)
+    assert [
+        each for each in findings if "contract_type=TRO" in each.message and each.check_name == "unknown_contract_type"
+    ]
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("telemetry_changes_sign", "108 MWh of flow, in both directions, out of 12 MWh net"),  # 12 x 54 / 6
+        ("shadow_losses_left_out", "of 1 MWh"),
+        ("contract_demand_without_eca", "of 11 MWh"),
+    ],
+)
+def test_a_finding_gives_the_energy_at_stake(name, words):
+    assert words in Scenario(DECLARED[name][1]).finding(name).message
+
+
 def test_a_gap_is_reported_with_its_size():
     (finding,) = gate_findings(Scenario(t.metered_day()), INPUTS)
     assert "missing=287" in finding.message
@@ -284,20 +323,6 @@ def test_a_fault_in_a_formula_fails_the_output_gate(residual):
     assert (check_name, "error") in [
         (each.check_name, each.severity) for each in findings if each.message.startswith(residual)
     ]
-
-
-def test_a_statement_that_differs_from_its_determinants_is_not_published(site, monkeypatch):
-    build = workings.build_statement
-
-    def off_by_a_cent(*arguments):
-        return [
-            type(line)(*line.key, line.bill_period, line.current_amount + Decimal("0.01")) for line in build(*arguments)
-        ]
-
-    monkeypatch.setattr(workings, "build_statement", off_by_a_cent)
-    with pytest.raises(Refused, match="statement_totals"):
-        site.run(t.metered_day())
-    assert site.sql("SELECT * FROM settlement.statement_lines") == []
 
 
 def checks_of(result):

@@ -7,6 +7,7 @@ from settlement.formula.attributes import BY_SUBSCRIPT
 from settlement.formula.calculation import Calculation
 from settlement.formula.expressions import Determinant
 from settlement.formula.notation import formula_text
+from settlement.formula.worksheet import PLACEHOLDER
 
 PAGES = Path(__file__).parents[1] / "docs/calculations"
 MARK = "<!-- Everything below is generated from the declarations by `make docs`. -->"
@@ -35,7 +36,7 @@ def reference(calculation: Calculation) -> str:
         lines += ["", f"**{each.name}** ({each.section}; {_about(each)})\\", f"`{formula_text(each.formula)}`"]
     lines += ["", "## Checks", "", "| Check | Severity | Message |", "|---|---|---|"]
     lines += [
-        f"| `{each.name}` | {each.severity} | {each.message.replace('{total}', '…')} |" for each in calculation.checks
+        f"| `{each.name}` | {each.severity} | {PLACEHOLDER.sub('…', each.message)} |" for each in calculation.checks
     ]
     if calculation.residuals:
         names = ", ".join(f"`{each.name}`" for each in calculation.residuals)

@@ -41,9 +41,10 @@ metered_energy = define(
     suppliable=True,
     feed="meter",
 )
+final_tor = final_quantity.where(contract_type=TOR)
 tor_quantity = define(
     "BAResSettlementIntervalTORFinalBalancedQuantity",
-    final_quantity.where(contract_type=TOR).sum_to(*BY_RESOURCE),
+    final_tor.sum_to(*BY_RESOURCE),
     unit=MWH,
     section="3.5",
     suppliable=True,
@@ -116,11 +117,10 @@ calculation.warn(
     "A resource is metered under two coordinators at once, and each is billed. Check who schedules it.",
     unless_supplied=metered_energy,
 )
-calculation.warn(
+calculation.note(
     "generation_and_demand",
     generation.only_if(demand).nonzero(),
-    "A resource has generation and demand with the same attributes, and the two are netted. Check that it belongs in "
-    "both extracts.",
+    "A resource has generation and demand with the same attributes, and the two are netted.",
     unless_supplied=metered_energy,
 )
 calculation.warn(
@@ -136,10 +136,12 @@ calculation.note(
     unless_supplied=metered_energy,
 )
 metered_rows = metered_energy.only_if(tor_quantity).exists().sum_to(*BY_RESOURCE)
+unmetered_tor = tor_quantity.nonzero().unless(metered_rows)
 calculation.warn(
     "tor_without_meter",
-    tor_quantity.nonzero().unless(metered_rows),
-    "TOR quantities of {total} MWh net meet no metered row, and reduce no charge.",
+    unmetered_tor,
+    "TOR quantities of {gross} MWh meet no metered row of their coordinator, and reduce no charge. Check that the "
+    "meter is in the extracts, with the same coordinator, resource id and type.",
 )
 calculation.warn(
     "tor_on_several_meters",

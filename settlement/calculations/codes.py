@@ -8,6 +8,7 @@ BLANK = ""
 LOADS = ("LOAD", "PUMP", "PMPST")
 SOURCES = ("GEN", "ITIE")
 SINKS = (*LOADS, "ETIE")
+INTERTIES = ("ITIE", "ETIE")
 
 TOR = "TOR"
 # A CVR exists in the day-ahead market only.

@@ -1,7 +1,7 @@
 """CT 4503: the Grid Management Charge on exports, as it was billed before CC 4561."""
 
 from settlement.calculations.codes import BLANK, CISO
-from settlement.calculations.deemed_delivered import deemed_delivered
+from settlement.calculations.deemed_delivered import deemed_delivered, shadow_flow
 from settlement.formula.attributes import BA, INTERTIE, RESOURCE
 from settlement.formula.calculation import DOLLARS, FLAG, MWH, RATE, Calculation
 from settlement.formula.trade_day import DAILY, HOURLY
@@ -84,6 +84,21 @@ calculation.note(
     "export_location_type",
     scheduled_energy.where_not(location_type=SYSTEM_RESOURCE).positive(),
     f"Exports of {{total}} MWh are not of location type {SYSTEM_RESOURCE}, and are not billed.",
+)
+shadow_losses = shadow_flow.where(bal_authority_area=CISO).nonzero()
+on_exports = shadow_losses.where(resource_type="ETIE").or_else(shadow_losses.negative())
+calculation.warn(
+    "shadow_losses_left_out",
+    on_exports,
+    "Shadow losses of {gross} MWh on exports are not billed, since deemed delivered energy stands in for "
+    f"{scheduled_energy.name}. To bill them, supply it with the losses as rows of their own.",
+    unless_supplied=scheduled_energy,
+)
+calculation.note(
+    "shadow_losses_on_imports",
+    shadow_losses.unless(on_exports),
+    "Shadow losses of {gross} MWh on imports are not billed under CT 4503.",
+    unless_supplied=scheduled_energy,
 )
 excepted = exports.only_if(coordinator_exception).or_else(exports.only_if(interchange_exception))
 calculation.must_be_zero("export_exceptions", hourly_quantity + excepted.sum_to(BA) - exports.sum_to(BA))

@@ -144,7 +144,9 @@ logical_meter = define(
 
 # Flows, and the energy deemed delivered
 
-define("SettlementIntervalInterchangeShadowFlowQuantity", shadow_tag / 12 + shadow_meter, unit=MWH, section="1.1.10")
+shadow_flow = define(
+    "SettlementIntervalInterchangeShadowFlowQuantity", shadow_tag / 12 + shadow_meter, unit=MWH, section="1.1.10"
+)
 dynamic_energy = logical_meter + ancillary_energy + pseudo_meter
 flow = define("SettlementIntervalInterchangeFlowQuantity", dynamic_energy + intertie_energy, unit=MWH, section="1.1.8")
 define(
@@ -219,7 +221,7 @@ unclassed = tag_energy.unless(intertie_energy).unless(tie_generator).nonzero()
 calculation.warn(
     "flow_in_no_class",
     unclassed.only_if(indicator_rows),
-    "CISO flows of {total} MWh net are neither intertie, regular tie generator nor AS tie generator, and are not "
+    "CISO flows of {gross} MWh are neither intertie, regular tie generator nor AS tie generator, and are not "
     "deemed delivered. Check their energy type, resource subtype and entity component type.",
 )
 calculation.warn(
@@ -248,8 +250,15 @@ meter_less_tag = (logical_meter - regular_tag / 12).sum_to(BA, RESOURCE, grain=H
 calculation.warn(
     "logical_meter_differs_from_tag",
     meter_less_tag.only_if(abs(meter_less_tag) > NEGLIGIBLE),
-    "Hourly logical meters differ from the tagged energy by {total} MWh net. The guide's formula keeps the energy "
-    "only where a tag is flat over its hour.",
+    "Hourly logical meters differ from the tagged energy by {gross} MWh, or {total} MWh net. The guide's formula "
+    "keeps the energy only where a tag is flat over its hour.",
+)
+odd_factors = allocation_factor.only_if((allocation_factor < 0) + (allocation_factor > 1)).only_if(resource_tag)
+calculation.warn(
+    "telemetry_changes_sign",
+    logical_meter.only_if(odd_factors.any_by(RESOURCE, grain=HOURLY)).nonzero(),
+    "The telemetry of {resource_id} changes sign within an hour, so allocation factors are outside 0 to 1. The guide's "
+    "formula makes {gross} MWh of flow, in both directions, out of {total} MWh net. Check the telemetry.",
 )
 
 BY_RESOURCE = (BA, RESOURCE, RESOURCE_TYPE)

@@ -15,16 +15,25 @@ MW, MWH, DOLLARS, RATE, FACTOR, FLAG, RANK = "MW", "MWh", "$", "$/MWh", "factor"
 BillPeriod = Literal["weekly", "monthly"]
 
 
+# One determinant, or any of several.
+Supplied = Determinant | tuple[Determinant, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Check:
-    """Fires when `offending` has any row. `{total}` in the message stands for the sum of those rows."""
+    """Fires when `offending` has any row.
+
+    In the message, `{total}` stands for the sum of those rows, `{gross}` for the sum of their sizes, `{dollars}` for
+    that at `rate`, and an attribute such as `{contract_id}` for its codes on those rows.
+    """
 
     name: str
     severity: Severity
     offending: Expression
     message: str
-    unless_supplied: Determinant | None = None
-    only_if_supplied: Determinant | None = None
+    unless_supplied: Supplied = ()
+    only_if_supplied: Supplied = ()
+    rate: Determinant | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +77,8 @@ class Calculation:
     checks: list[Check] = field(default_factory=list)
     residuals: list[Residual] = field(default_factory=list)
     statement_lines: list[StatementLine] = field(default_factory=list)
-    work: list[Expression] = field(default_factory=list)
+    # Each source of work, and what takes its place when supplied.
+    work: dict[Expression, Supplied] = field(default_factory=dict)
 
     def input(self, name: str, attributes: Sequence[str], grain: Grain, *, unit: str, **options: Any) -> Determinant:
         return self._add(input_determinant(name, attributes, grain, calculation=self.key, unit=unit, **options))
@@ -93,18 +103,18 @@ class Calculation:
             )
         )
 
-    def works_on(self, *sources: Expression) -> None:
+    def works_on(self, *sources: Expression, unless_supplied: Supplied = ()) -> None:
         """The calculation is skipped on a day when none of these has a row. Its own results count if supplied."""
-        self.work += sources
+        self.work |= dict.fromkeys(sources, unless_supplied)
 
-    def refuse(self, name: str, offending: Expression, message: str, **conditions: Determinant | None) -> None:
-        self.checks.append(Check(name, Severity.ERROR, offending, message, **conditions))
+    def refuse(self, name: str, offending: Expression, message: str, **options: Any) -> None:
+        self.checks.append(Check(name, Severity.ERROR, offending, message, **options))
 
-    def warn(self, name: str, offending: Expression, message: str, **conditions: Determinant | None) -> None:
-        self.checks.append(Check(name, Severity.WARNING, offending, message, **conditions))
+    def warn(self, name: str, offending: Expression, message: str, **options: Any) -> None:
+        self.checks.append(Check(name, Severity.WARNING, offending, message, **options))
 
-    def note(self, name: str, rows: Expression, message: str, **conditions: Determinant | None) -> None:
-        self.checks.append(Check(name, Severity.INFO, rows, message, **conditions))
+    def note(self, name: str, rows: Expression, message: str, **options: Any) -> None:
+        self.checks.append(Check(name, Severity.INFO, rows, message, **options))
 
     def must_be_zero(self, name: str, residual: Expression, unless_supplied: Determinant | None = None) -> None:
         self.residuals.append(Residual(name, residual, unless_supplied))
@@ -120,6 +130,7 @@ class Calculation:
         expressions = [
             *(determinant.formula for determinant in self.determinants if determinant.formula is not None),
             *(check.offending for check in self.checks),
+            *(check.rate for check in self.checks if check.rate is not None),
             *(residual.expression for residual in self.residuals),
             *self.work,
         ]

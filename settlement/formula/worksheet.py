@@ -1,19 +1,23 @@
 """One day's values, filled in calculation by calculation, with each calculation's checks."""
 
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Mapping, MutableMapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from settlement.errors import Refused
 from settlement.findings import MAX_SAMPLE_ROWS, Finding, error, info, warning
-from settlement.formula.block import Block, describe_row, positions
-from settlement.formula.calculation import Calculation, Check
+from settlement.formula.attributes import CHAIN, CONTRACT, CONTRACT_TYPE
+from settlement.formula.block import Block, describe_row
+from settlement.formula.calculation import Calculation, Check, Supplied
 from settlement.formula.evaluate import Evaluator
 from settlement.formula.expressions import Determinant, Expression, upstream
-from settlement.formula.extract import Extract
+from settlement.formula.extract import SHIPPED_PREFIX, Extract
 from settlement.formula.notation import formula_text
-from settlement.formula.numbers import LARGEST, plain, rounded
+from settlement.formula.numbers import EXACT, LARGEST, plain, rounded
 from settlement.formula.trade_day import TradeDay
+
+PLACEHOLDER = re.compile(r"\{(\w+)\}")
 
 
 @dataclass
@@ -37,7 +41,7 @@ class Worksheet:
         self.day = day
         self.run_type = run_type
         self.extracts = extracts
-        self.calculated: dict[str, Block] = {}
+        self.calculated: MutableMapping[str, Block] = {}
         self._override = override
         self._read: dict[str, Block] = {}
 
@@ -89,7 +93,8 @@ class Worksheet:
                 return warning("not_in_force", f"{message} Its extracts are not billed: {', '.join(unused)}.")
             return info("skipped", message)
         evaluate = self.evaluator()
-        if not any(evaluate(source).count for source in calculation.work):
+        sources = [source for source, replaced_by in calculation.work.items() if not self._any_read(replaced_by)]
+        if not any(evaluate(source).count for source in sources):
             return info("skipped", f"{calculation.title} was skipped: it has nothing to work on.")
         return None
 
@@ -102,25 +107,43 @@ class Worksheet:
         )
         return [warning("guide_version", message)]
 
+    def _any_read(self, supplied: Supplied) -> bool:
+        return any(map(self.is_read, supplied if isinstance(supplied, tuple) else (supplied,)))
+
     def _applies(self, check: Check) -> bool:
-        if check.unless_supplied is not None and self.is_read(check.unless_supplied):
+        if self._any_read(check.unless_supplied):
             return False
-        return check.only_if_supplied is None or self.is_read(check.only_if_supplied)
+        return not check.only_if_supplied or self._any_read(check.only_if_supplied)
 
     def _finding(self, check: Check, offending: Block) -> Finding:
         samples = self.sample_rows(offending, check.offending)
-        message = check.message.replace("{total}", plain(rounded(offending.total)))
+        message = PLACEHOLDER.sub(lambda found: self._filled_in(found[1], check, offending), check.message)
         return Finding(check.severity, check.name, f"{message} {describe_samples(samples, offending.count)}", samples)
 
+    def _filled_in(self, placeholder: str, check: Check, offending: Block) -> str:
+        if placeholder in offending.attributes:
+            codes = offending.series[placeholder].unique().sort()
+            more = len(codes) - MAX_SAMPLE_ROWS
+            return ", ".join(codes.head(MAX_SAMPLE_ROWS)) + f" and {more:,} more" * (more > 0)
+        if placeholder == "total":
+            return plain(rounded(offending.total))
+        gross = offending.with_values(offending.values.abs()).total
+        if placeholder == "gross":
+            return plain(rounded(gross))
+        if placeholder == "dollars" and check.rate is not None:
+            rate = self.block(check.rate)
+            return f"${rounded(EXACT.multiply(gross, rate.total), 2):,f}" if rate.count else "an unknown amount"
+        return f"{{{placeholder}}}"
+
     def sample_rows(self, block: Block, expression: Expression) -> list[dict[str, Any]]:
-        """The first rows of `block`, each with a line of an extract that `expression` rests on."""
-        samples = []
+        """The first rows of `block`, each with a line of the user's own extracts that `expression` rests on."""
+        samples, read = [], list(filter(self.is_read, upstream(expression)))
         for row in block.rows(block.values.is_not_null().arg_true().head(MAX_SAMPLE_ROWS)).iter_rows(named=True):
             sample = {key: value for key, value in row.items() if value not in (None, "") and key != "cell"}
             sample["value"] = plain(rounded(row["value"]))
             # The extract that shares most of the row's attributes says most about it; of equals, the nearest.
-            read = sorted(filter(self.is_read, upstream(expression)), key=lambda d: -len(sample.keys() & d.attributes))
-            sources = (self._cite(determinant, block, row) for determinant in read)
+            telling = sorted(read, key=lambda d: (-len(sample.keys() & d.attributes), d.standing))
+            sources = (self._cite(determinant, block, row) for determinant in telling)
             if source := next(filter(None, sources), None):
                 sample["source"] = source
             samples.append(sample)
@@ -130,14 +153,23 @@ class Worksheet:
         extract, source, slot = self.extracts[determinant.name], self.block(determinant), row["cell"] % block.slots
         first = slot * source.slots // block.slots
         last = max(first + 1, (slot + 1) * source.slots // block.slots)
-        candidates = source.matching({name: row[name] for name in block.attributes}).series
-        for series in positions(candidates, source.series):
+        for series in _series_behind(source, {name: row[name] for name in block.attributes}):
             for offset in source.present[series, first:last].nonzero()[0]:
                 cell = int(series * source.slots + first + offset)
                 if source.values[cell] != extract.block.values[cell]:
                     return f"the override of {determinant.name} in `settlement override list`"
-                return extract.cite(cell)
+                if not (cited := extract.cite(cell) or "").startswith(SHIPPED_PREFIX):
+                    return cited
         return None
+
+
+def _series_behind(source: Block, key: Mapping[str, str]) -> list[int]:
+    """The series that agree with `key`. A chain's results have its id as their contract, where its extracts do not."""
+    found = source.rows_matching(key)
+    if not len(found) and key.get(CONTRACT) and CHAIN in source.attributes:
+        others = {name: key[name] for name in key.keys() - {CONTRACT, CONTRACT_TYPE}}
+        found = source.rows_matching(others | {CHAIN: key[CONTRACT]})
+    return list(found)
 
 
 def describe_samples(samples: list[dict[str, Any]], count: int, noun: str = "rows") -> str:

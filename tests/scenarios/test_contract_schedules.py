@@ -8,10 +8,12 @@ from tests.tables import (
     DEEMED,
     DEMAND,
     ENTITLEMENT,
+    INDICATOR,
     LEGS,
     POST_SCHEDULE,
     POST_SHARES,
     RATE,
+    TAG,
 )
 
 DA_BID, RT_BID = "SIBRDAContractSelfSchedule", "SIBRRTContractSelfSchedule"
@@ -185,3 +187,75 @@ def test_a_flagged_contracts_entitlement_rises_to_its_tagged_sources():
         }
     )
     assert day.by("crn", ENTITLEMENT) == {"T": 120, "T2": 150, "E": 100}
+
+
+def test_tags_alone_start_the_derivation_and_need_no_entitlement():
+    tags = {DEEMED: f"{IMPORT} area=CISO crn=E crn_type=ETC interval=* value=10", RATE: "1"}
+    day = Scenario(tags)
+    assert day(POST_SCHEDULE) == 120
+    assert "120 MWh" in day.finding("tag_without_entitlement").message
+    supplied = {POST_SCHEDULE: f"{IMPORT} crn=E crn_type=ETC interval=1 value=1", ENTITLEMENT: _AMPLE}
+    assert not Scenario(tags | supplied).outcomes["contract_schedules"].ran
+
+
+def test_a_contract_that_is_bid_still_needs_an_entitlement():
+    tables = {RT_BID: f"{IMPORT} crn=X crn_type=TOR value=12", DEEMED: f"{IMPORT} area=CISO interval=* value=1"}
+    assert Scenario(BACKGROUND | tables, refused=True).finding("post_day_ahead_no_entitlement").severity == "error"
+
+
+def test_a_tag_of_zero_gives_up_the_right_even_without_an_indicator_row():
+    tie = f"{IMPORT} area=CISO energy=FIRM interval=*"
+    day = settle(
+        {
+            TAG: f"{tie}\ncrn crn_type value\nT TOR 0\n- - 120",
+            INDICATOR: f"{tie} component=INTERTIE value=1",
+            RT_BID: f"{IMPORT} crn=T crn_type=TOR value=120",
+        }
+    )
+    assert day(POST_SCHEDULE) == 0
+
+
+def test_a_loads_meter_is_shared_among_every_coordinators_bases():
+    schedules = "resource=L type=LOAD hour=1\nba crn crn_type value\nA T TOR -90\nB T2 TOR -30\nB E ETC -60"
+    meters = "resource=L type=LOAD area=CISO hour=1 interval=*\nba value\nA -1\nC -4"
+    assert settle({DA_SCHEDULE: schedules, DEMAND: meters}).by("crn", POST_SCHEDULE) == {"T": -45, "T2": -15, "E": 0}
+
+
+def test_a_contract_scheduled_elsewhere_has_no_base_at_a_load_with_only_a_limit():
+    exports_only = {
+        DA_SCHEDULE: "ba=A crn=T crn_type=TOR hour=1\nresource type value\nG GEN 10\nX ETIE -10",
+        LIMIT: "ba=A resource=L1 type=LOAD crn=T crn_type=TOR value=90",
+    }
+    assert not settle(two_loads(False, 70, 10) | exports_only)(BASE)
+
+
+def test_with_no_source_in_the_extracts_the_base_stays_the_day_ahead_schedule():
+    day = settle(
+        two_loads()
+        | {
+            DA_SCHEDULE: "ba=A crn=T crn_type=TOR hour=1\nresource type value\nL1 LOAD -60\nX ETIE -24",
+            DEEMED: "ba=A resource=X type=ETIE area=CISO crn=T crn_type=TOR hour=1 interval=* value=-1",
+        }
+    )
+    assert day.by("resource", BASE) == {"L1": 60}
+    assert "60 MWh" in day.finding("supply_unknown").message
+
+
+def test_a_real_time_bid_under_a_cvr_or_a_chain_through_one_is_left_out():
+    bids = {
+        RT_BID: f"{GENERATOR}\ncrn crn_type chain value\nE ETC - 24\nV CVR - 24\n- - C 24",
+        AWARD: f"{GENERATOR} interval=* value=2",
+        LEGS: "chain=C\ncrn crn_type value\nT TOR 1\nV CVR 2",
+    }
+    day = settle(bids)
+    assert day.by("crn", POST_SCHEDULE) == {"E": 24}
+    assert "2 rows" in day.finding("real_time_cvr").message
+
+
+def test_a_remainder_of_rounding_takes_no_percentage():
+    # Three twelfths of 1, each rounded down, leave 1e-18 of an award of 0.25.
+    tors = "ba=A resource=G type=GEN hour=1\ncrn crn_type chain value\nT TOR - 1\nT2 TOR - 1\n- - C 1\nE ETC - 12"
+    legs = "chain=C\ncrn crn_type value\nT TOR 1\nE2 ETC 2"
+    day = settle({RT_BID: tors, AWARD: f"{GENERATOR} interval=1 value=0.25", LEGS: legs})
+    assert day.rows(POST_SCHEDULE, crn="E", interval=1)["value"].to_list() == [0]
+    assert day(POST_SHARES, crn="E") is None

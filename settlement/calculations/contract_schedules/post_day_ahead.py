@@ -1,6 +1,6 @@
 """Rules 1.4, 12, 14 and 15: each right's use at generators, interties and loads, and the final entitlement."""
 
-from settlement.calculations.codes import BLANK, LOADS, NEGLIGIBLE, REAL_TIME_RIGHTS, SINKS, SOURCES
+from settlement.calculations.codes import BLANK, INTERTIES, LOADS, NEGLIGIBLE, REAL_TIME_RIGHTS, SINKS, SOURCES
 from settlement.calculations.contract_schedules import calculation
 from settlement.calculations.contract_schedules.day_ahead import (
     accepted_schedule,
@@ -8,26 +8,30 @@ from settlement.calculations.contract_schedules.day_ahead import (
     day_ahead_shares,
     define_schedule,
 )
+from settlement.calculations.contract_schedules.day_ahead import bid as day_ahead_bid
 from settlement.calculations.contract_schedules.rights import (
     BY_RESOURCE,
     BY_RIGHT,
     RIGHT_AT_RESOURCE,
     allocate,
     as_chain,
+    has_cvr_leg,
+    in_real_time,
     on_each_leg,
     rights_input,
     sinks_reversed,
+    surplus,
+    use_of_rights,
 )
-from settlement.calculations.deemed_delivered import deemed_delivered
+from settlement.calculations.deemed_delivered import deemed_delivered, tag
 from settlement.calculations.shared_inputs import FINANCIAL_NODE, financial_map, legs, metered_demand
-from settlement.formula.attributes import CHAIN, CONTRACT, CONTRACT_TYPE
+from settlement.formula.attributes import CHAIN, CONTRACT, CONTRACT_TYPE, RESOURCE, RESOURCE_TYPE
 from settlement.formula.calculation import FLAG, MW, MWH
 from settlement.formula.expressions import maximum, minimum, when
 from settlement.formula.trade_day import DAILY, FIVE_MINUTE, HOURLY
 
 define = calculation.define
 
-INTERTIES = ("ITIE", "ETIE")
 BY_CONTRACT = (CONTRACT, CONTRACT_TYPE)
 CONTRACT_AT_RESOURCE = BY_RESOURCE + BY_CONTRACT
 
@@ -38,14 +42,15 @@ award = calculation.input("RTResourceContractAwardQuantity", BY_RESOURCE, FIVE_M
 initial_entitlement = calculation.input("ETCCContractEntitlement", BY_CONTRACT, HOURLY, unit=MWH, feed="sibr")
 follows_tags = calculation.standing("ContractEntitlementTagUpdateFlag", BY_CONTRACT, unit=FLAG)
 
-interval_bid = (sinks_reversed(bid.sum_to(*RIGHT_AT_RESOURCE)) / 12).spread_to(FIVE_MINUTE)
+interval_bid = (sinks_reversed(in_real_time(bid).sum_to(*RIGHT_AT_RESOURCE)) / 12).spread_to(FIVE_MINUTE)
 
 # Generators
 
 awarded = allocate("RTGeneratorContract", award, interval_bid.where(resource_type="GEN"), "rule 1.4.2")
+dispatched = in_real_time(dispatch)
 at_generators = define(
     "PostDAGeneratorContractQuantity",
-    minimum(dispatch, (limit / 12).on_rows_of(dispatch)).where(resource_type="GEN").or_else(awarded),
+    minimum(dispatched, (limit / 12).on_rows_of(dispatched)).where(resource_type="GEN").or_else(awarded),
     unit=MWH,
     section="rule 1.4.2",
 )
@@ -53,12 +58,17 @@ at_generators = define(
 # Interties. A tag names a chain by giving the chain's id as its contract id.
 
 intertie_energy = deemed_delivered.where(resource_type=INTERTIES)
-with_crn = intertie_energy.where_not(contract_id=BLANK).sum_to(*CONTRACT_AT_RESOURCE)
+# A tag of zero gives up a right (rule 12.0), and needs no indicator row, so it may not be deemed delivered.
+crn_tags = tag.where_not(contract_id=BLANK).where(resource_type=INTERTIES)
+zero_tags = crn_tags.unless(crn_tags).sum_to(*CONTRACT_AT_RESOURCE)
+with_crn = intertie_energy.where_not(contract_id=BLANK).sum_to(*CONTRACT_AT_RESOURCE) + zero_tags
 is_chain = legs.any_by(CHAIN).relabel(contract_id=CHAIN)
+tagged_rights = with_crn.unless(is_chain).where(contract_type=REAL_TIME_RIGHTS).labelled(chain_id=BLANK) + as_chain(
+    with_crn.only_if(is_chain).sum_over(CONTRACT_TYPE).relabel(chain_id=CONTRACT).unless(has_cvr_leg)
+)
 tagged = define(
     "PostDATaggedContractQuantity",
-    with_crn.unless(is_chain).where(contract_type=REAL_TIME_RIGHTS).labelled(chain_id=BLANK)
-    + as_chain(with_crn.only_if(is_chain).sum_over(CONTRACT_TYPE).relabel(chain_id=CONTRACT)),
+    when(abs(tagged_rights) < NEGLIGIBLE, 0, tagged_rights),
     unit=MWH,
     section="rule 12.1",
 )
@@ -72,36 +82,34 @@ at_interties = define("PostDAIntertieContractQuantity", tagged + untagged, unit=
 
 # Loads. The day-ahead use is taken from the guide's own inputs, so that supplied ones count.
 
-shared_out = (day_ahead_shares * accepted_schedule).sum_to(*RIGHT_AT_RESOURCE)
-wholly_single = accepted_schedule.unless(day_ahead_shares.any_by(*accepted_schedule.attributes))
-day_ahead_singles = shared_out.where(chain_id=BLANK) + wholly_single.sum_over(*FINANCIAL_NODE).labelled(chain_id=BLANK)
-day_ahead_chains = sinks_reversed(shared_out.where_not(chain_id=BLANK)).min_to(*BY_RESOURCE, CHAIN)
-has_cvr_leg = legs.where_not(contract_type=REAL_TIME_RIGHTS).any_by(CHAIN)
 day_ahead_use = define(
     "DAContractIntervalUseQuantity",
-    (
-        (
-            sinks_reversed(day_ahead_singles).where(contract_type=REAL_TIME_RIGHTS)
-            + as_chain(day_ahead_chains.unless(has_cvr_leg))
-        )
-        / 12
-    ).spread_to(FIVE_MINUTE),
+    (in_real_time(use_of_rights(accepted_schedule, day_ahead_shares)) / 12).spread_to(FIVE_MINUTE),
     unit=MWH,
     section="rule 14.1",
 )
 real_time_use = at_generators + at_interties
 supply = real_time_use.where(resource_type=SOURCES).sum_to(*BY_RIGHT)
 exports = -real_time_use.where(resource_type=SINKS).sum_to(*BY_RIGHT)
-left_for_loads = define("PostDAContractLoadSupplyQuantity", maximum(0, supply - exports), unit=MWH, section="rule 14.4")
+left_for_loads = define("PostDAContractLoadSupplyQuantity", surplus(supply - exports), unit=MWH, section="rule 14.4")
 movement = abs(supply - day_ahead_use.where(resource_type=SOURCES).sum_to(*BY_RIGHT)) + abs(
     exports - day_ahead_use.where(resource_type="ETIE").sum_to(*BY_RIGHT)
 )
+has_source = (
+    supply.any_by(*BY_RIGHT, grain=DAILY)
+    + day_ahead_use.where(resource_type=SOURCES).any_by(*BY_RIGHT, grain=DAILY)
+    + day_ahead_bid.where(resource_type=SOURCES).any_by(*BY_RIGHT, grain=DAILY)
+)
 changed = define(
-    "PostDAContractChangeFlag", (movement > NEGLIGIBLE).only_if(left_for_loads.exists()), unit=FLAG, section="rule 14.3"
+    "PostDAContractChangeFlag",
+    (movement > NEGLIGIBLE).only_if(left_for_loads.exists()).only_if(has_source),
+    unit=FLAG,
+    section="rule 14.3",
 )
 day_ahead_load = day_ahead_use.where(resource_type=LOADS).positive()
 day_ahead_total = day_ahead_load.sum_to(*BY_RIGHT)
-load_limit = (limit.where(resource_type=LOADS) / 12).only_if(left_for_loads).unless(day_ahead_total)
+has_day_ahead_schedule = day_ahead_use.positive().any_by(*BY_RIGHT)
+load_limit = (limit.where(resource_type=LOADS) / 12).only_if(left_for_loads).unless(has_day_ahead_schedule)
 base = define(
     "PostDALoadAllocationBase",
     when(changed, day_ahead_load * left_for_loads / day_ahead_total, day_ahead_load).or_else(
@@ -110,7 +118,7 @@ base = define(
     unit=MWH,
     section="rules 14.1 to 14.3",
 )
-metered_load = -metered_demand.where(resource_type=LOADS).sum_to(*BY_RESOURCE)
+metered_load = -metered_demand.where(resource_type=LOADS).sum_to(RESOURCE, RESOURCE_TYPE)
 at_loads = allocate("PostDALoadContract", metered_load, base, "rule 14.5")
 
 # Rule 8.0 gives a resource one financial node for each contract.
@@ -147,6 +155,7 @@ entitlement = define(
 )
 
 calculation.works_on(bid, dispatch, award, initial_entitlement)
+calculation.works_on(tagged_rights, unless_supplied=post_schedule)
 
 check_signs("real_time", bid, post_schedule)
 calculation.refuse(
@@ -158,7 +167,7 @@ calculation.refuse(
 )
 calculation.refuse(
     "dispatch_without_limit",
-    dispatch.where(resource_type="GEN").unless(limit.exists()),
+    dispatched.where(resource_type="GEN").unless(limit.exists()),
     f"An exceptional dispatch has no {limit.name} to cap it. Add the resource's limit for that contract or chain.",
     unless_supplied=post_schedule,
 )
@@ -172,14 +181,22 @@ calculation.warn(
 )
 calculation.warn(
     "bid_without_award",
-    bid.where(resource_type="GEN").positive().unless(award.exists()).unless(dispatch.exists()),
+    in_real_time(bid).where(resource_type="GEN").positive().unless(award.exists()).unless(dispatch.exists()),
     f"A generator's real-time bid has no row in {award.name}, so it is allocated nothing.",
     unless_supplied=post_schedule,
 )
+calculation.note(
+    "real_time_cvr",
+    bid.unless(in_real_time(bid).exists()).any_by(*RIGHT_AT_RESOURCE)
+    + dispatch.unless(dispatched.exists()).any_by(*RIGHT_AT_RESOURCE, grain=HOURLY),
+    "A real-time bid or dispatch under a CVR, or a chain through one, is an ordinary self-schedule, and is left out.",
+    unless_supplied=post_schedule,
+)
 calculation.warn(
-    "tag_without_contract_type",
-    with_crn.where(contract_type=BLANK).unless(is_chain).nonzero(),
-    "A tag has a contract id that is not a chain's, and no contract type, so it is not counted as contract use.",
+    "supply_unknown",
+    base.positive().unless(has_source),
+    "Loads with {gross} MWh under a contract have no source of it in the extracts. Its supply is unknown, so their "
+    f"bases stay the day-ahead schedules. If the supply changed in real time, give the ISO's {post_schedule.name}.",
     unless_supplied=post_schedule,
 )
 calculation.warn(
@@ -192,12 +209,5 @@ calculation.warn(
     "award_sign",
     award.negative().sum_to(*BY_RESOURCE) + dispatch.negative().sum_to(*BY_RESOURCE),
     "A generator's contract award or exceptional dispatch is negative, and earns no exemption. Check its sign.",
-    unless_supplied=post_schedule,
-)
-calculation.warn(
-    "supply_without_load",
-    left_for_loads.only_if(left_for_loads > NEGLIGIBLE).unless(base.any_by(*BY_RIGHT)),
-    "Real-time supply of {total} MWh under a contract has no load to serve, and will not balance. If the contract "
-    f"serves one of yours, give its day-ahead schedule or its {limit.name}.",
     unless_supplied=post_schedule,
 )

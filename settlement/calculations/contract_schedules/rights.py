@@ -1,6 +1,6 @@
 """What both markets do with a right: a single contract, or a chain, whose rows have no contract id or type."""
 
-from settlement.calculations.codes import BLANK, SINKS, SOURCES, TOR
+from settlement.calculations.codes import BLANK, NEGLIGIBLE, REAL_TIME_RIGHTS, SINKS, SOURCES, TOR
 from settlement.calculations.contract_schedules import calculation
 from settlement.calculations.shared_inputs import FINANCIAL_NODE, first_leg, last_leg, leg_sequence, legs
 from settlement.formula.attributes import BA, CHAIN, CONTRACT, CONTRACT_TYPE, RESOURCE, RESOURCE_TYPE
@@ -13,6 +13,8 @@ BY_RIGHT = (CONTRACT, CONTRACT_TYPE, CHAIN)
 RIGHT_AT_RESOURCE = BY_RESOURCE + BY_RIGHT
 # Users' sub-priorities start at 0.
 TOR_RANK = -1
+
+has_cvr_leg = legs.where_not(contract_type=REAL_TIME_RIGHTS).any_by(CHAIN)
 
 priority = calculation.standing("ContractSchedulingPriority", (RESOURCE, CONTRACT, CONTRACT_TYPE), unit=RANK)
 calculation.refuse(
@@ -64,10 +66,30 @@ def on_each_leg(quantity: Expression) -> Expression:
     return quantity.where(chain_id=BLANK) + chains * legs
 
 
+def use_of_rights(schedule: Expression, shares: Expression) -> Expression:
+    """The reverse of `on_each_leg`, from the guide's two inputs for a market, and positive at both ends."""
+    use = sinks_reversed(schedule)
+    shared_out = (shares * use).sum_to(*RIGHT_AT_RESOURCE)
+    wholly_single = use.unless(shares.any_by(*schedule.attributes)).sum_over(*FINANCIAL_NODE).labelled(chain_id=BLANK)
+    chains = shared_out.where_not(chain_id=BLANK).min_to(*BY_RESOURCE, CHAIN)
+    return shared_out.where(chain_id=BLANK) + wholly_single + as_chain(chains)
+
+
+def in_real_time(rights: Expression) -> Expression:
+    """Without CVRs and the chains through one, which are rights in the day-ahead market only (rule 4.1)."""
+    return rights.where(contract_type=(*REAL_TIME_RIGHTS, BLANK)).unless(has_cvr_leg)
+
+
+def surplus(difference: Expression) -> Expression:
+    """Never below zero, and zero for a remainder of rounding, which would otherwise take a percentage."""
+    return when(difference < NEGLIGIBLE, 0, difference)
+
+
 def allocate(prefix: str, available: Expression, claims: Expression, section: str) -> Determinant:
     """Shares each resource's quantity among its claims: by rank, pro rata within a rank, never above a claim.
 
-    Both are uses, positive at sources and sinks alike. The result has the sign of the resource's energy.
+    Both are uses, positive at sources and sinks alike. The result has the sign of the resource's energy. A quantity
+    that names no coordinator is shared among the claims of all.
     """
 
     def define(suffix: str, formula: Expression, unit: str = MWH) -> Determinant:
@@ -75,12 +97,12 @@ def allocate(prefix: str, available: Expression, claims: Expression, section: st
 
     claim = define("ClaimQuantity", maximum(0, claims))
     rank = define("PriorityRank", _rank(claim.any_by(*RIGHT_AT_RESOURCE, grain=DAILY)), RANK)
-    as_rival = {f"rival_{name}": name for name in BY_RIGHT}
+    as_rival = {f"rival_{name}": name for name in RIGHT_AT_RESOURCE if name not in available.attributes}
     rival_claim = claim.sum_to(*RIGHT_AT_RESOURCE).relabel(**as_rival)
     rival_rank = rank.exists() * rank.relabel(**as_rival)
     ahead = define("HigherPriorityQuantity", (rival_claim * (rival_rank < rank).nonzero()).sum_over(*as_rival))
     level = define("SamePriorityQuantity", (rival_claim * rival_rank.equals(rank).nonzero()).sum_over(*as_rival))
-    left = define("RemainingQuantity", maximum(0, available.on_rows_of(claim).minus_matching(ahead)))
+    left = define("RemainingQuantity", surplus(available.on_rows_of(claim).minus_matching(ahead)))
     return define("AllocatedQuantity", sinks_reversed(when(left < level, claim * left / level, claim)))
 
 

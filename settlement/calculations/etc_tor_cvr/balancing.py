@@ -46,6 +46,11 @@ class Balanced:
     chain_source: Determinant
     chain_sink: Determinant
 
+    def settled_by(self, side: tuple[str, ...]) -> tuple[Determinant, ...]:
+        """What the ISO may give a coordinator who has this side of a contract and cannot see the other."""
+        own = (self.source_factor, self.sink_total) if side == SOURCES else (self.sink_factor, self.source_total)
+        return (*own, self.balance, self.by_resource, self.single)
+
 
 def balance_market(market: Market) -> Balanced:
     formulas = iter(market.formulas.items())
@@ -122,13 +127,6 @@ def _check_schedules(market: Market, balanced: Balanced) -> None:
         sources.negative() + sinks.positive(),
         f"{schedule.name} has a negative source or a positive sink. It is calculated as written.",
     )
-    calculation.refuse(
-        f"{key}_no_entitlement",
-        schedule.nonzero().unless(market.entitlement.exists()),
-        f"A contract is scheduled in an hour for which {market.entitlement.name} has no row, so it would balance to "
-        "zero. Add the row, with 0 if that is meant.",
-        unless_supplied=balanced.balance,
-    )
     share_total = shares.sum_over(CHAIN)
     calculation.refuse(
         f"{key}_percentages",
@@ -151,7 +149,7 @@ def _check_schedules(market: Market, balanced: Balanced) -> None:
     calculation.warn(
         f"{key}_schedule_not_balanced",
         (sources + sinks).nonzero().unless(balanced.by_resource.exists()),
-        "Schedules of {total} MWh net have no balancing factor, and count as zero. A supplied determinant replaces the "
+        "Schedules of {gross} MWh have no balancing factor, and count as zero. A supplied determinant replaces the "
         "whole derivation, so it must cover every contract.",
     )
 

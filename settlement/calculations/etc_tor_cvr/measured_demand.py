@@ -8,7 +8,7 @@ from settlement.calculations.etc_tor_cvr.quantities import change_quantity, day_
 from settlement.calculations.shared_inputs import metered_demand
 from settlement.formula.attributes import BA, CONTRACT, subscripts
 from settlement.formula.calculation import FACTOR, FLAG
-from settlement.formula.trade_day import HOURLY, TEN_MINUTE
+from settlement.formula.trade_day import DAILY, HOURLY, TEN_MINUTE
 
 BY_ECA = subscripts("BrtQ'QF'S'z'")
 
@@ -49,11 +49,12 @@ define(
 calculation.works_on(metered_demand, exports)
 
 eca_rows = eca_factor.sum_to(*demand.attributes)
+# A meter or tag that never has the contract type, as is usual, has no ECA quantities to change.
 calculation.warn(
     "contract_demand_without_eca",
-    demand.nonzero().unless(eca_rows),
-    "Contract demand of {total} MWh meets no metered demand or export of its contract type, and is left out of the "
-    "ECA quantities. No charge here uses them.",
+    demand.nonzero().only_if(eca_rows.nonzero().any_by(*demand.attributes, grain=DAILY)).unless(eca_rows),
+    "Contract demand of {gross} MWh falls in intervals with no metered demand or export of its contract type, so its "
+    "resource's ECA quantities are short by that much. No charge here uses them.",
 )
 calculation.warn(
     "contract_demand_on_several_eca",

@@ -1,0 +1,155 @@
+"""The day's figures for each coordinator, contract and resource, and the findings that they give."""
+
+from typing import Any
+
+from settlement.calculations.cc4561 import (
+    BY_RESOURCE,
+    calculation,
+    excluded,
+    final_tor,
+    metered_energy,
+    rate,
+    tor_quantity,
+    unmetered_tor,
+)
+from settlement.calculations.codes import LOADS, NEGLIGIBLE, SINKS, SOURCES, TOR
+from settlement.calculations.contract_schedules import post_day_ahead as real_time
+from settlement.calculations.etc_tor_cvr import balancing
+from settlement.calculations.etc_tor_cvr.quantities import exempt
+from settlement.calculations.shared_inputs import first_leg, last_leg
+from settlement.calculations.tor_exemptions import BY_USE, define, stages
+from settlement.calculations.tor_exemptions.steps import LOSSES, Step
+from settlement.formula.attributes import CHAIN, CONTRACT
+from settlement.formula.calculation import DOLLARS
+from settlement.formula.expressions import Expression
+from settlement.formula.trade_day import DAILY
+
+
+def _daily(quantity: Expression) -> Expression:
+    return quantity.sum_to(*BY_USE, grain=DAILY)
+
+
+def _at_tor_end(uses: Expression, side: tuple[str, ...], end_leg: Expression) -> Expression:
+    """A chain has the contract type of its first leg at a source, and of its last at a sink (rule 10.5)."""
+    other_chains = end_leg.where_not(contract_type=TOR).any_by(CHAIN).relabel(contract_id=CHAIN)
+    return uses.where(resource_type=side).unless(other_chains)
+
+
+_uses = _daily(stages.scheduled)
+# A supplied or overridden TOR quantity does not say which contract it is of.
+_replaced = (abs(tor_quantity - final_tor.sum_to(*BY_RESOURCE)) > NEGLIGIBLE).sum_to(*BY_RESOURCE, grain=DAILY)
+scheduled = define(
+    "BADailyResTORScheduledQuantity",
+    (_at_tor_end(_uses, SOURCES, first_leg) + _at_tor_end(_uses, SINKS, last_leg)).unless(_replaced),
+)
+exempted = define("BADailyResTORExemptedQuantity", _daily(stages.exempted).on_rows_of(scheduled))
+lost = define("BADailyResTORLostQuantity", scheduled - exempted)
+lost_amount = define("BADailyResTORLostAmount", lost * rate, DOLLARS)
+lost_at = {
+    step: define(f"BADailyResTOR{step.name.title().replace('_', '')}LossQuantity", _daily(losses).only_if(scheduled))
+    for step, losses in LOSSES.items()
+}
+
+
+def _message(step: Step, cause: str) -> str:
+    return (
+        "{gross} MWh of TOR energy under {contract_id} is not exempt, which is {dollars} at the day's rate. "
+        f"Step: {step.label}. {cause} "
+        "`settlement contracts` has each resource's part."
+    )
+
+
+def _warn(step: Step, rows: Expression, cause: str, *replaced_by: Expression) -> None:
+    calculation.warn(
+        f"tor_lost_{step.name.lower()}",
+        rows.unless(excluded),
+        _message(step, cause),
+        rate=rate,
+        unless_supplied=(tor_quantity, *replaced_by),
+    )
+
+
+def _note(step: Step, rows: Expression, cause: str, **options: Any) -> None:
+    name = f"tor_limited_{step.name.lower()}"
+    calculation.note(name, rows, _message(step, cause), rate=rate, unless_supplied=tor_quantity, **options)
+
+
+for side, other, factors, advice in (
+    (SINKS, "sources", (balancing.day_ahead.sink_factor, balancing.post_day_ahead.sink_factor), ""),
+    (
+        SOURCES,
+        "sinks",
+        (balancing.day_ahead.source_factor, balancing.post_day_ahead.source_factor),
+        f" With no day-ahead schedule, a load of yours needs a {real_time.limit.name}.",
+    ),
+):
+    one_sided, from_iso = (
+        lost_at[Step.NO_OTHER_SIDE].where(resource_type=side),
+        balancing.post_day_ahead.settled_by(side),
+    )
+    _warn(
+        Step.NO_OTHER_SIDE,
+        one_sided,
+        f"The extracts lack some or all of the contract's {other}, so it cannot balance. If they are another "
+        f"coordinator's, supply the ISO's {factors[0].name} and {factors[1].name}.{advice}",
+        *from_iso,
+    )
+    _note(
+        Step.NO_OTHER_SIDE,
+        one_sided,
+        f"The supplied balancing leaves it without {other}.",
+        only_if_supplied=from_iso,
+    )
+
+_warn(
+    Step.NO_POST_DAY_AHEAD,
+    lost_at[Step.NO_POST_DAY_AHEAD],
+    f"Rule 12.0 negates a schedule that real time does not repeat. Supply {real_time.post_schedule.name}, or the "
+    "real-time bids with their awards, or tags that carry the contract. Give 0 where the right was given up.",
+)
+_warn(
+    Step.NO_ENTITLEMENT,
+    lost_at[Step.NO_ENTITLEMENT],
+    f"Give the contract's hours in {real_time.entitlement.name} or {real_time.initial_entitlement.name}.",
+)
+# `tor_without_meter` has the resources whose balanced energy meets no meter.
+_warn(
+    Step.NO_METER,
+    lost_at[Step.NO_METER].unless(unmetered_tor.any_by(*BY_RESOURCE, grain=DAILY)),
+    "A load of the contract has no meter reading, so nothing is allocated to it. Add its meter.",
+)
+_not_eligible = lost_at[Step.NOT_ELIGIBLE]
+_warn(
+    Step.NOT_ELIGIBLE,
+    _not_eligible.unless(exempt.exists()),
+    f"Add a row of 1 to {exempt.name}, or of 0 to confirm.",
+)
+_note(Step.NOT_ELIGIBLE, _not_eligible.only_if(exempt.exists()), f"Its {exempt.name} is 0.")
+
+_still_billed = stages.meter.minus_matching(stages.eligible_at_resource) > NEGLIGIBLE
+_cut_costs = LOSSES[Step.TAG_CUT].only_if(_still_billed).any_by(CONTRACT, grain=DAILY)
+_warn(
+    Step.TAG_CUT,
+    lost_at[Step.TAG_CUT].only_if(_cut_costs),
+    "Less was tagged than was bid or scheduled, yet energy still flowed at one end and is billed. Check that the tags "
+    "are final and carry the contract's id and type.",
+)
+_note(Step.TAG_CUT, lost_at[Step.TAG_CUT].unless(_cut_costs), "The cut energy did not flow, and is not billed.")
+_note(Step.ENTITLEMENT, lost_at[Step.ENTITLEMENT], "The contract is used up to its entitlement.")
+_note(
+    Step.METER,
+    lost_at[Step.METER],
+    "A meter at one end is below the schedule. Where the TOR quantity stays above a meter, 3.6.6 bills the difference.",
+)
+_note(Step.REDUCED, lost_at[Step.REDUCED], "The market, a later bid or a later schedule lowered it.")
+_note(Step.BALANCING, lost_at[Step.BALANCING], "The larger side of the contract is cut to the smaller (rule 5.3).")
+
+_load_meters = metered_energy.where(resource_type=LOADS).only_if(
+    tor_quantity.negative().any_by(*BY_RESOURCE, grain=DAILY) + scheduled.only_if(exempt).any_by(*BY_RESOURCE)
+)
+calculation.refuse(
+    "tor_load_positive",
+    _load_meters.positive().unless(_load_meters.negative().any_by(*BY_RESOURCE, grain=DAILY)),
+    "A load under a TOR is metered positive all day, so the TOR would add to its charge or be lost. Demand is "
+    "negative: correct the file, or set reverse_sign for it in settings.toml.",
+)
