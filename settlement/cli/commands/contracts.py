@@ -1,0 +1,43 @@
+"""The command that shows what became of each TOR's energy."""
+
+import shlex
+
+from settlement.cli.app import Job, command
+from settlement.cli.options import AnyTradeDate, Coordinator, Format, FormatOption, Output, RunId, connected
+from settlement.cli.terminal import say, write_frames
+from settlement.errors import UsageError
+
+
+@command(Job.READ)
+def contracts(
+    trade_date: AnyTradeDate = None,
+    run_id: RunId = None,
+    ba_id: Coordinator = None,
+    form: FormatOption = Format.TABLE,
+    output: Output = None,
+) -> None:
+    """Show the TOR energy that was scheduled, what was exempted from CC 4561, and where the rest went."""
+    from settlement.audit.contract_report import contract_report
+    from settlement.store.stored_run import StoredRun
+
+    with connected() as session:
+        run = StoredRun.find(session, trade_date, run_id)
+        report = contract_report(run, ba_id)
+    if report.table is None:
+        raise UsageError(str(report.note))
+    if report.note:
+        say(report.note, "yellow")
+    on_screen = form is Format.TABLE and output is None
+    if report.table.is_empty():
+        whose = f" of coordinator {ba_id}" if ba_id else ""
+        say(f"Run {run.record.run_id} has no TOR energy{whose} to report under CC 4561.")
+        if on_screen:
+            return
+    write_frames([report.table], form, output, "Contracts")
+    if on_screen:
+        row = report.table.sort("lost_mwh", descending=True, maintain_order=True).row(0, named=True)
+        selectors = [f"{name}={row[name]}" for name in report.key]
+        example = shlex.join(
+            ["settlement", "explain", report.figures["lost_mwh"], *selectors, "--run", str(run.record.run_id)]
+        )
+        say(f"\nEach figure is a determinant that can be explained, as in: {example}", "dim")
