@@ -6,6 +6,7 @@ from pathlib import Path
 from settlement.errors import UsageError
 from settlement.formula.trade_day import TradeDay
 from settlement.sample import charges, contracts
+from settlement.sample.coordinator import write_coordinator_files
 from settlement.sample.market import SIZES, Market
 from settlement.sample.writer import MARKER, ExtractWriter
 
@@ -27,6 +28,18 @@ def write_sample(
         market.write(writer)
         book.write(writer, raw_sibr)
     charges.write_charge_inputs(writer, market)
+    return writer.rows
+
+
+def write_coordinator_sample(folder: Path, trade_date: date, seed: int = 0) -> int:
+    """As `write_sample`, but one coordinator's five resources, in a master file, meter data and tags."""
+    if trade_date < charges.FIRST_SYSTEM_OPERATIONS:
+        raise UsageError(f"This sample is for CC 4561. Give a trade date from {charges.FIRST_SYSTEM_OPERATIONS} on.")
+    _clear(folder)
+    day = TradeDay(trade_date)
+    writer = ExtractWriter(folder, day)
+    write_coordinator_files(writer, day, seed)
+    charges.write_system_operations_rate(writer)
     return writer.rows
 
 

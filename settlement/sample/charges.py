@@ -5,7 +5,7 @@ from datetime import date
 from settlement.sample.market import Market
 from settlement.sample.writer import ExtractWriter
 
-_FIRST_SYSTEM_OPERATIONS = date(2012, 1, 1)
+FIRST_SYSTEM_OPERATIONS = date(2012, 1, 1)
 _LOSSES = (
     "BAAFMMNodalMarginalLossAmount",
     "BAARTDNodalMarginalLossAmount",
@@ -27,16 +27,19 @@ def write_scheduled_exports(writer: ExtractWriter, market: Market) -> None:
     writer.intervals("its/DeemedDeliveredRealTimeScheduledEnergyQuantity", keys, hourly, 3)
 
 
+def write_system_operations_rate(writer: ExtractWriter, folder: str = "") -> None:
+    period = {"effective_start": str(FIRST_SYSTEM_OPERATIONS), "effective_end": ""}
+    writer.daily(f"{folder}CAISOGMCSystemOperationsChargeRate", [({}, "0.2750")], **period)
+
+
 def write_charge_inputs(writer: ExtractWriter, market: Market) -> None:
     coordinators = [{"ba_id": ba_id} for ba_id in market.coordinators]
-    if market.day.date < _FIRST_SYSTEM_OPERATIONS:
+    if market.day.date < FIRST_SYSTEM_OPERATIONS:
         period = {"effective_start": "1998-04-01", "effective_end": "2011-12-31"}
         writer.daily("standing/GMCCoreReliabilityServicesExportRate", [({}, "0.4500")], **period)
         writer.daily("standing/CoreReliabilityServicesExportBAExceptionFlag", [(coordinators[-1], 1)])
         return
-    writer.daily(
-        "standing/CAISOGMCSystemOperationsChargeRate", [({}, "0.2750")], effective_start="2012-01-01", effective_end=""
-    )
+    write_system_operations_rate(writer, "standing/")
     writer.daily("standing/GMCSystemOperationsExclusionFlag", [(coordinators[-1], 1)])
     writer.daily(
         "standing/BAResourceGrandfatheringProvisionQty", [(each.identity, 400) for each in market.generators[8::40]]

@@ -32,16 +32,16 @@ class ExtractWriter:
         if per_hour > 1:
             table = table.with_columns(trade_interval=pl.Series(slots % per_hour + 1))
         units = pl.Series(np.rint(matrix[rows, slots] * 10**places).astype(np.int64))
-        self._write(path, table.with_columns(value=units.cast(pl.Decimal(38, places)) / 10**places))
+        self.table(path, table.with_columns(value=units.cast(pl.Decimal(38, places)) / 10**places))
 
     def daily(self, path: str, rows: Sequence[tuple[Key, object]], **dates: str) -> None:
         if rows:
-            self._write(
+            self.table(
                 path,
                 _keys([{**key, **dates} for key, _ in rows]).with_columns(value=pl.Series([str(v) for _, v in rows])),
             )
 
-    def _write(self, path: str, table: pl.DataFrame) -> None:
+    def table(self, path: str, table: pl.DataFrame) -> None:
         with (self._folder / MARKER).open("a") as marker:
             marker.write(f"{path}.csv\n")
         target = self._folder / f"{path}.csv"

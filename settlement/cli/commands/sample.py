@@ -9,6 +9,7 @@ import typer
 from settlement.cli.app import Job, command
 from settlement.cli.options import TradeDate
 from settlement.cli.terminal import say
+from settlement.errors import UsageError
 
 
 class Size(StrEnum):
@@ -24,9 +25,17 @@ def sample(
     seed: Annotated[int, typer.Option(min=0, help="The same seed and date give the same files.")] = 0,
     scale: Annotated[int, typer.Option(min=1, max=20, help="That many times the size.")] = 1,
     raw_sibr: Annotated[bool, typer.Option("--raw-sibr", help="Write bids in place of contract schedules.")] = False,
+    coordinator: Annotated[
+        bool, typer.Option("--coordinator", help="Write one coordinator's master file, meter data and tags instead.")
+    ] = False,
 ) -> None:
     """Write seeded synthetic extracts, with illustrative rates."""
-    from settlement.sample import write_sample
+    from settlement.sample import write_coordinator_sample, write_sample
 
-    rows = write_sample(folder, trade_date, size, seed, scale, raw_sibr)
+    if not coordinator:
+        rows = write_sample(folder, trade_date, size, seed, scale, raw_sibr)
+    elif (size, scale, raw_sibr) == (Size.SMALL, 1, False):
+        rows = write_coordinator_sample(folder, trade_date, seed)
+    else:
+        raise UsageError("--coordinator has one size, and no bids. Leave out --size, --scale and --raw-sibr.")
     say(f"Wrote {rows:,} synthetic rows for {trade_date} to {folder}.")

@@ -15,6 +15,8 @@ from settlement.settings.reading import Limits
 _BATCH_ROWS = 2**17
 # Where each text is stored as its difference from the last, its size is known only once it is in memory.
 _CAUTIOUS_BATCH_ROWS = 2**10
+# A narrower row takes as much memory, once it has its time, its series and its line.
+_LEAST_CELLS = 7
 _PANDAS_ROW_NUMBERS = "__index_level_0__"
 # Arrow's errors have no common base.
 _FAILURES = (Exception, pl.exceptions.PanicException)
@@ -82,8 +84,9 @@ def _batches(
     rows = sum(group.num_rows for group in groups)
     leaves = {at: leaf for at, leaf in enumerate(footer.schema) if leaf.path in names}
     chunks = [group.column(at) for group in groups for at in leaves]
+    fixed_bytes = sum(max(leaf.length or 0, 0) for leaf in leaves.values())
     allowance.check_extent(rows, width)
-    allowance.spend(rows * (width * CELL_BYTES + sum(max(leaf.length or 0, 0) for leaf in leaves.values())))
+    allowance.spend(rows * (max(width, _LEAST_CELLS) * CELL_BYTES + fixed_bytes))
     allowance.spend(sum(chunk.total_uncompressed_size for chunk in chunks))
     if any(chunk.num_values > rows for chunk in chunks):
         raise ValueError("The footer miscounts the rows.")
