@@ -21,7 +21,7 @@ if [ $# -eq 0 ]; then
 fi
 cp constraints.txt "$scratch"
 cd "$scratch"
-uv venv --quiet --python "$checkout/.venv/bin/python" venv
+uv venv --quiet --python "$(command -v python)" venv
 install="uv pip install --quiet --python venv/bin/python"
 install_lowest() {
     $install --resolution lowest-direct --only-binary :all: --requirement "$checkout/pyproject.toml" "$@"
@@ -48,7 +48,7 @@ ls venv/lib/*/site-packages/settlement/_shipped/dags/settlement_daily.py \
 "$settlement" statement --trade-date 2025-07-15 --output statement.xlsx
 "$settlement" export --trade-date 2025-07-15 --determinant BADaySystemOperationsAmount --output theirs.xlsx
 "$settlement" reconcile theirs.xlsx --trade-date 2025-07-15
-"$settlement" invoice --pdf invoices
+"$settlement" invoice --format pdf --output invoices.pdf
 venv/bin/python "$checkout/tools/fetch_page.py"
 
 # Airflow raises some of the lowest versions, so it comes second.
