@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from settlement.findings import Finding, Severity, blocking
+from settlement.text import printable
 
 # The exit status of a comparison that was carried out, and found some.
 DIFFERENCES_FOUND = 4
@@ -12,6 +13,9 @@ class SettlementError(Exception):
     """A fault of the program or its surroundings."""
 
     exit_status = 1
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
 
 
 class UsageError(SettlementError):

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
+from settlement.text import printable
+
 MAX_SAMPLE_ROWS = 5
 
 
@@ -32,7 +34,7 @@ class Finding:
         return cls(Severity(data["severity"]), data["check_name"], data["message"], data["sample_rows"])
 
     def __str__(self) -> str:
-        return f"{self.severity} [{self.check_name}] {self.message}"
+        return printable(f"{self.severity} [{self.check_name}] {self.message}")
 
 
 def error(check_name: str, message: str) -> Finding:

@@ -3,6 +3,7 @@
 from collections import ChainMap
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from settlement.billing.overrides import Override, Overrider
@@ -12,6 +13,8 @@ from settlement.formula.catalog import Catalog
 from settlement.formula.extract import Extract
 from settlement.formula.trade_day import TradeDay
 from settlement.formula.worksheet import Worksheet
+from settlement.ingest.sources import SourceFile
+from settlement.pipeline.folders import files_of_run
 from settlement.pipeline.inputs import Ingester
 from settlement.pipeline.results import Results
 from settlement.settings import Settings
@@ -38,11 +41,16 @@ class Context:
     folder: str
     site_suites: dict[str, str]
     ingester: Ingester
-    shared_folder: str | None = None
+    # Files that serve a range of dates, from beside this date's folder.
+    shared_files: Sequence[SourceFile] = ()
     overrides: Sequence[Override] = ()
     # None when extracts are only checked.
     ledger: Ledger | None = None
     _assembled: tuple[dict[str, Extract], list[Finding]] | None = field(default=None, init=False)
+
+    @cached_property
+    def files(self) -> list[SourceFile]:
+        return files_of_run(self.folder, self.shared_files, self.settings)
 
     def assembled(self, results: Results) -> tuple[dict[str, Extract], list[Finding]]:
         """Each determinant's extract, and the faults that show when its files are put together."""
@@ -56,7 +64,7 @@ class Context:
             overrider.applied |= result.overrides
         worksheet = Worksheet(self.day, self.run_type, self.assembled(results)[0], overrider)
         earlier: list[Any] = [result.blocks for result in results]
-        worksheet.calculated = ChainMap({}, *earlier)  # type: ignore[assignment]
+        worksheet.calculated = ChainMap({}, *earlier)
         return worksheet, overrider
 
     def calculations_run(self, results: Results) -> list[Calculation]:

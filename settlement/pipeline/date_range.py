@@ -8,6 +8,7 @@ from upath import UPath
 
 from settlement.billing.calendar import RERUN, Calendar
 from settlement.errors import UsageError
+from settlement.ingest.sources import is_folder
 from settlement.pipeline.folders import folder_of_type, folders_by_date
 from settlement.pipeline.request import Request, absolute
 from settlement.pipeline.run_result import RunResult
@@ -28,7 +29,7 @@ def settle_range(pipeline: Pipeline, first: Request, last: date) -> Iterator[Run
     """A date that is already published from the same files comes back unchanged, so a repeat goes on from there."""
     root, calendar = UPath(absolute(first.folder)), Calendar(pipeline.settings)
     dates, dated = dates_through(first.trade_date, last), folders_by_date(root)
-    if not root.is_dir():
+    if not is_folder(root):
         raise UsageError(f"{root} is not a folder. Give the folder that holds the dates' folders or files.")
     for trade_date in dates:
         # A run type that some of the dates lack is better found before any is published.
@@ -47,7 +48,7 @@ def _folder_within(day: UPath, request: Request, pipeline: Pipeline, calendar: C
         history = published_runs(session, request.trade_date)
     run_type = calendar.resolve(request.trade_date, request.run_type, is_first=not history)
     own, is_flat = folder_of_type(day, request.trade_date, run_type, calendar)
-    if own or is_flat or not day.is_dir():
+    if own or is_flat or not is_folder(day):
         return str(own or day)
     if run_type == RERUN and history and history[-1].extracts_folder.startswith(f"{absolute(str(day))}/"):
         return history[-1].extracts_folder

@@ -101,8 +101,9 @@ class Inbox:
             wanted for wanted in schedule.required if not any(self._provides(file, wanted) for file in files)
         ]:
             return f"{folder} has no extract for {', '.join(missing)} (schedule.required in settings.toml)"
-        if schedule.ready_file and not (folder / schedule.ready_file).exists():
-            return f"{folder} has no {schedule.ready_file}"
+        marker = schedule.ready_file
+        if marker and not any(file.name == marker for file in files) and not (folder / marker).exists():
+            return f"{folder} has no {marker}"
         for file in files:
             if (
                 file.name.lower().endswith(_BEING_COPIED)

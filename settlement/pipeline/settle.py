@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from datetime import date
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 from settlement.billing.calendar import Calendar
 from settlement.billing.overrides import load_overrides
@@ -11,6 +11,7 @@ from settlement.errors import SettlementError
 from settlement.formula.trade_day import TradeDay
 from settlement.pipeline.context import Context, Ledger
 from settlement.pipeline.driver import Progress, drive, walk
+from settlement.pipeline.folders import files_beside_dates
 from settlement.pipeline.graph import step_graph
 from settlement.pipeline.inputs import Ingester
 from settlement.pipeline.policy import site_suites
@@ -35,6 +36,7 @@ class Pipeline:
 
     def __init__(self, settings: Settings, progress: Progress = quietly) -> None:
         self.settings, self.database, self._progress = settings, Database(settings), progress
+        self._files_beside_dates = cache(partial(files_beside_dates, settings=settings))
 
     def settle(self, request: Request) -> RunResult:
         """A refusal is a result like any other."""
@@ -74,6 +76,7 @@ class Pipeline:
             name: type(getattr(self.settings, name))(**record.settings[name]) for name in ("reading", "validation")
         }
         settings, day, names = self.settings.model_copy(update=recorded), TradeDay(record.trade_date), catalog()
+        shared = record.settings.get("shared_folder")
         with self.database.transaction() as session:
             overrides = load_overrides(session, record.override_ids)
         return Context(
@@ -84,7 +87,7 @@ class Pipeline:
             record.extracts_folder,
             record.settings["suites"],
             Ingester(names, day, settings.reading, self._lake),
-            record.settings.get("shared_folder"),
+            self._files_beside_dates(shared) if shared not in (None, record.extracts_folder) else (),
             overrides,
             Ledger(self.database, self._lake, record),
         )

@@ -6,7 +6,6 @@ from settlement.billing.statements import Line, build_statement, statement_findi
 from settlement.findings import Finding, blocking, error
 from settlement.pipeline import outputs
 from settlement.pipeline.context import Context
-from settlement.pipeline.folders import files_of_run
 from settlement.pipeline.graph import INGEST_STEPS, PUBLISH, VALIDATE_INPUTS, VALIDATE_OUTPUTS
 from settlement.pipeline.history import ThisRun, history_findings, load_history
 from settlement.pipeline.inputs import coverage_findings
@@ -32,8 +31,7 @@ def take_step(step: str, context: Context, results: Results) -> Result:
 
 
 def ingest(feed: str, context: Context) -> Result:
-    discovered = files_of_run(context.folder, context.shared_folder, context.settings)
-    files, findings = context.ingester.ingest(discovered, feed)
+    files, findings = context.ingester.ingest(context.files, feed)
     return Result(findings, files=files)
 
 

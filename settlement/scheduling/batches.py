@@ -1,6 +1,5 @@
 """Many dates in few tasks: each batch is settled in one warm process, and a second task fails if any was not."""
 
-import logging
 from collections.abc import Sequence
 from itertools import groupby
 from math import ceil
@@ -12,11 +11,12 @@ from airflow.sdk.exceptions import AirflowFailException
 from settlement.errors import Refused, UsageError
 from settlement.scheduling.tasks import PUBLICATIONS, RETRIES, Job, label_task, report, requested
 from settlement.settings import load_settings
+from settlement.text import get_logger
 
 if TYPE_CHECKING:
     from settlement.pipeline.settle import Pipeline
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 DATES_IN_A_BATCH = 31
 _DATES_IN_A_LABEL = 12

@@ -1,6 +1,5 @@
 """What the daily DAG's own tasks do: list the runs that are due, and wait for each one's extracts."""
 
-import logging
 from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
@@ -16,8 +15,9 @@ from settlement.scheduling.tasks import Job, Late, failing_at_once, label_task, 
 from settlement.settings import load_settings
 from settlement.store import runs
 from settlement.store.database import Database, Session
+from settlement.text import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # Each of these has a task for every step, which is what costs the scheduler time. Any more wait for the next morning.
 MAX_RUNS_WITH_GRAPHS = 12

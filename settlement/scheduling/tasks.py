@@ -17,13 +17,14 @@ from settlement.errors import Refused, UsageError
 from settlement.pipeline.graph import PUBLISH, VALIDATE_INPUTS, VALIDATE_OUTPUTS, step_graph
 from settlement.scheduling.notify import notify
 from settlement.settings import load_settings
+from settlement.text import get_logger
 
 if TYPE_CHECKING:
     from settlement.pipeline.request import Request
     from settlement.pipeline.run_result import RunResult
     from settlement.pipeline.settle import Pipeline
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 PUBLISHED_RUNS = Asset(name="settlement_published_runs", uri="settlement://published-runs")
 # Through an alias, a dry run or a repeat can succeed without emitting an event.
@@ -119,7 +120,15 @@ def requested(pipeline: "Pipeline", job: Job) -> "Request":
         return Inbox(pipeline.settings).located(session, request)
 
 
+def _share_checker() -> None:
+    from settlement.validation.runner import runner
+
+    runner.share()
+
+
 def open_requested_run(job: Job) -> int:
+    # Great Expectations starts up while the files are ingested.
+    _share_checker()
     from settlement.pipeline.request import open_run
     from settlement.pipeline.settle import Pipeline
 
@@ -137,9 +146,7 @@ def run_key(context: Any, trade_date: str, run_type: str | None) -> str:
 
 def _take_step(step: str, opened_by: str) -> None:
     if step in (VALIDATE_INPUTS, VALIDATE_OUTPUTS):
-        from settlement.validation.runner import runner
-
-        runner.start()
+        _share_checker()
     from settlement.pipeline.settle import Pipeline
 
     # Pulled, not passed as an argument, which would draw an edge from `opened_by` to every step.

@@ -1,6 +1,7 @@
 """The formulas that a run was calculated by, kept so that later code can explain and verify it."""
 
 import hashlib
+from functools import lru_cache
 from typing import Any
 
 from settlement.formula.calculation import Calculation, StatementLine
@@ -48,6 +49,15 @@ class StoredCatalog(Names):
 
 
 def keep_catalog(session: database.Session, catalog: Catalog) -> str:
+    catalog_id, document = _document(catalog)
+    if not session.rows("SELECT 1 FROM settlement_ledger.catalogs WHERE catalog_id = :id", id=catalog_id):
+        sql = "INSERT INTO settlement_ledger.catalogs VALUES (:id, :document) ON CONFLICT DO NOTHING"
+        session.rows(sql, id=catalog_id, document=document)
+    return catalog_id
+
+
+@lru_cache(maxsize=16)
+def _document(catalog: Catalog) -> tuple[str, str]:
     document = database.to_json(
         {
             "guide_versions": {key: calculation.version for key, calculation in catalog.calculations.items()},
@@ -59,13 +69,7 @@ def keep_catalog(session: database.Session, catalog: Catalog) -> str:
             "determinants": [_determinant_json(determinant) for determinant in catalog],
         }
     )
-    catalog_id = hashlib.sha256(document.encode()).hexdigest()
-    session.rows(
-        "INSERT INTO settlement_ledger.catalogs VALUES (:catalog_id, :document) ON CONFLICT DO NOTHING",
-        catalog_id=catalog_id,
-        document=document,
-    )
-    return catalog_id
+    return hashlib.sha256(document.encode()).hexdigest(), document
 
 
 def _determinant_json(determinant: Determinant) -> dict[str, Any]:

@@ -1,10 +1,14 @@
 """Writes a run's values with COPY, storing only the series, arrays and blocks that its trade date lacks."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
+import json
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import date
+from decimal import Decimal
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -16,8 +20,20 @@ from settlement.formula.expressions import Determinant
 from settlement.formula.extract import Extract
 from settlement.store.database import Session
 
-_VALUES_PER_COPY = 300_000
-_BATCHES_AHEAD = 40
+_VALUES_PER_COPY = 150_000
+_BATCHES_AHEAD = 80
+_MEMBER = pl.Schema(
+    {
+        "series_no": pl.Int64(),
+        "array_no": pl.Int64(),
+        "ba_id": pl.String(),
+        "first_origin": pl.Int64(),
+        "origin_step": pl.Int64(),
+        "origins": pl.String(),
+    }
+)
+# As PostgreSQL writes jsonb, once the keys are in its order.
+_as_jsonb = json.JSONEncoder(ensure_ascii=False).encode
 
 
 @dataclass(frozen=True)
@@ -39,9 +55,10 @@ def write_values(session: Session, run_id: int, trade_date: date, published: Seq
             sent.append(sender.submit(session.copy, table, rows.with_columns(trade_date=trade_date)))
             if len(sent) > _BATCHES_AHEAD:
                 sent.pop(0).result()
+        totals = {values.determinant.name: (values.block.count, values.block.total) for values in published}
         for batch in sent:
             batch.result()
-    _read_back(session, run_id, published)
+    _read_back(session, run_id, trade_date, totals)
 
 
 class _Writer:
@@ -55,26 +72,24 @@ class _Writer:
         self._blocks = stored("digest", "block_no", "blocks")
         # Determinants often share the very same table or values, which all stay alive while this writes.
         self._numbered: dict[int, list[int]] = {}
+        self._series_seen: dict[tuple[str, ...], dict[tuple[str, ...], int]] = defaultdict(dict)
+        # New arrays wait, by their length, until there are enough for a COPY: each one's number, digest and values.
+        self._unsent: dict[int, tuple[list[int], list[str], list[pl.Series]]] = defaultdict(lambda: ([], [], []))
 
     def batches(self, run_id: int, published: Sequence[Values]) -> Iterator[tuple[str, pl.DataFrame]]:
+        """The arrays come first, since the server spends longest on them."""
+        for values in published:
+            yield from self._number_arrays(values.block)
+        for slots in list(self._unsent):
+            yield self._array_batch(slots)
         known_series, known_blocks = len(self._series), len(self._blocks)
         members, listed = [], []
         for values in published:
-            block = values.block
-            array_numbers, new_arrays = self._number_arrays(block)
-            for start in range(0, new_arrays.height, step := max(1, _VALUES_PER_COPY // block.slots)):
-                batch = new_arrays.slice(start, step)
-                slots = _array_literals(take_series(block.values, block.slots, batch["row"]), block.slots)
-                yield "value_arrays", batch.drop("row").with_columns(slots=slots)
-            series_numbers = self._number_series(block)
-            rows = pl.DataFrame({"series_no": series_numbers, "array_no": array_numbers}).with_columns(
-                ba_id=block.series[BA].replace("", None) if BA in block.attributes else pl.lit(None, pl.String),
-                **_origin_columns(values),
-            )
+            block, rows = values.block, self._members(values)
             digest = hashlib.sha256(rows.write_csv().encode()).hexdigest()
             if digest not in self._blocks:
                 self._blocks[digest] = len(self._blocks)
-                members.append(rows.with_columns(block_no=self._blocks[digest]))
+                members.append(rows.insert_column(0, pl.Series("block_no", np.full(rows.height, self._blocks[digest]))))
             listed.append(
                 {
                     "run_id": run_id,
@@ -91,32 +106,56 @@ class _Writer:
             pl.DataFrame(list(self._series.items())[known_series:], ["attributes", "series_no"], orient="row"),
         )
         if members:
-            yield "block_series", pl.concat(members, how="vertical_relaxed")
+            yield "block_series", pl.concat(members)
         yield "blocks", pl.DataFrame(list(self._blocks.items())[known_blocks:], ["digest", "block_no"], orient="row")
         yield "run_determinants", pl.DataFrame(listed, infer_schema_length=None)
 
+    def _members(self, values: Values) -> pl.DataFrame:
+        block = values.block
+        nothing = [None] * block.series.height
+        coordinators = [ba or None for ba in block.series[BA].to_list()] if BA in block.attributes else nothing
+        origins = _origin_columns(block, values.source.origins) if values.source else [nothing] * 3
+        columns = [self._number_series(block), self._numbered[id(block.values)], coordinators, *origins]
+        return pl.DataFrame(dict(zip(_MEMBER, columns, strict=True)), _MEMBER)
+
     def _number_series(self, block: Block) -> list[int]:
         if id(block.series) not in self._numbered:
-            keys = _series_keys(block)
-            self._numbered[id(block.series)] = [self._series.setdefault(key, len(self._series)) for key in keys]
+            names = block.series.columns
+            order = sorted(range(1, len(names)), key=lambda column: (len(names[column]), names[column]))
+            seen, rows = self._series_seen[tuple(names)], block.series.rows()
+            for row in rows:
+                if row not in seen:
+                    key = _as_jsonb({names[column]: row[column] for column in order if row[column]})
+                    seen[row] = self._series.setdefault(key, len(self._series))
+            self._numbered[id(block.series)] = [seen[row] for row in rows]
         return self._numbered[id(block.series)]
 
-    def _number_arrays(self, block: Block) -> tuple[list[int], pl.DataFrame]:
-        """Each series' array, and those of them that are new."""
+    def _number_arrays(self, block: Block) -> Iterator[tuple[str, pl.DataFrame]]:
+        """Numbers each series' array, and gives any batches of new ones that this fills."""
         if id(block.values) in self._numbered:
-            return self._numbered[id(block.values)], pl.DataFrame()
-        numbers = self._numbered[id(block.values)] = []
-        new = []
-        for row, digest in enumerate(_array_digests(block)):
+            return
+        digests, new = _array_digests(block), []
+        for row, digest in enumerate(digests):
             if digest not in self._arrays:
                 self._arrays[digest] = len(self._arrays)
-                new.append((row, self._arrays[digest], digest))
-            numbers.append(self._arrays[digest])
-        return numbers, pl.DataFrame(new, ["row", "array_no", "digest"], orient="row")
+                new.append(row)
+        self._numbered[id(block.values)] = [self._arrays[digest] for digest in digests]
+        for start in range(0, len(new), step := max(1, _VALUES_PER_COPY // block.slots)):
+            rows, (numbers, unsent_digests, flat) = new[start : start + step], self._unsent[block.slots]
+            numbers += [self._arrays[digests[row]] for row in rows]
+            unsent_digests += [digests[row] for row in rows]
+            flat.append(take_series(block.values, block.slots, np.array(rows)))
+            if len(numbers) >= step:
+                yield self._array_batch(block.slots)
+
+    def _array_batch(self, slots: int) -> tuple[str, pl.DataFrame]:
+        numbers, digests, flat = self._unsent.pop(slots)
+        literals = _array_literals(pl.concat(flat, rechunk=True), slots)
+        return "value_arrays", pl.DataFrame({"array_no": numbers, "digest": digests, "slots": literals})
 
 
 def _array_digests(block: Block) -> list[str]:
-    array = block.values.fill_null(0).rechunk().to_arrow()
+    array = (block.values.fill_null(0) if block.values.has_nulls() else block.values).rechunk().to_arrow()
     width = 16 * block.slots
     raw = memoryview(array.buffers()[1]).cast("B")[16 * array.offset :]
     present = np.packbits(block.present, axis=1)
@@ -128,21 +167,6 @@ def _array_digests(block: Block) -> list[str]:
     return digests
 
 
-def _series_keys(block: Block) -> list[str]:
-    """Each series' attributes as PostgreSQL writes jsonb. Ingest lets in no character that needs more escaping."""
-    in_use = block.series.select((pl.col(pl.String) != "").any())
-    names = sorted((column.name for column in in_use if column[0]), key=lambda name: (len(name), name))
-    if not names:
-        return ["{}"] * block.series.height
-    pairs = [pl.when(pl.col(name) != "").then(f'"{name}": "' + _escaped(pl.col(name)) + '"') for name in names]
-    keys = "{" + pl.concat_str(pairs, separator=", ", ignore_nulls=True) + "}"
-    return block.series.select(keys).to_series().to_list()
-
-
-def _escaped(texts: pl.Expr) -> pl.Expr:
-    return texts.str.replace_many(["\\", '"'], ["\\\\", '\\"'])
-
-
 def _array_literals(flat: pl.Series, slots: int) -> pl.Series:
     texts = flat.cast(pl.String)
     if flat.dtype.is_decimal():
@@ -151,34 +175,27 @@ def _array_literals(flat: pl.Series, slots: int) -> pl.Series:
 
 
 def _text_array(texts: Sequence[str]) -> str:
-    return "{" + ",".join(f'"{text}"' for text in pl.select(_escaped(pl.lit(pl.Series(texts)))).to_series()) + "}"
+    escaped = (text.replace("\\", "\\\\").replace('"', '\\"') for text in texts)
+    return "{" + ",".join(f'"{text}"' for text in escaped) + "}"
 
 
-def _origin_columns(values: Values) -> dict[str, pl.Series | pl.Expr]:
-    if values.source is None:
-        return {
-            "first_origin": pl.lit(None, pl.Int64),
-            "origin_step": pl.lit(None, pl.Int64),
-            "origins": pl.lit(None, pl.String),
-        }
-    block, flat = values.block, values.source.origins
+def _origin_columns(block: Block, flat: pl.Series) -> list[list[Any]]:
+    """Each series' first origin and step, or else its whole list."""
     origins = flat.fill_null(0).to_numpy().reshape(-1, block.slots)
     rows, first = np.arange(len(origins)), block.present.argmax(axis=1)
     step = origins[rows, np.minimum(first + 1, block.slots - 1)] - origins[rows, first]
     start = origins[rows, first] - step * first
     expected = start[:, None] + step[:, None] * np.arange(block.slots)
     uneven = np.flatnonzero((((origins != expected) | (origins == 0)) & block.present).any(axis=1))
-    listed = pl.Series(dtype=pl.String).clear(len(origins))
+    starts, steps, listed = start.tolist(), step.tolist(), [None] * len(origins)
     if len(uneven):
-        listed = listed.scatter(uneven, _array_literals(take_series(flat, block.slots, uneven), block.slots))
-    return {
-        "first_origin": pl.Series(start).scatter(uneven, None),
-        "origin_step": pl.Series(step).scatter(uneven, None),
-        "origins": listed,
-    }
+        literals = _array_literals(take_series(flat, block.slots, uneven), block.slots)
+        for row, literal in zip(uneven.tolist(), literals, strict=True):
+            starts[row], steps[row], listed[row] = None, None, literal
+    return [starts, steps, listed]
 
 
-def _read_back(session: Session, run_id: int, published: Sequence[Values]) -> None:
+def _read_back(session: Session, run_id: int, trade_date: date, totals: Mapping[str, tuple[int, Decimal]]) -> None:
     """The server counts and adds up each array as it stores it."""
     # The planner has no statistics on these new rows, and would look up each series by itself.
     session.rows("SET LOCAL enable_nestloop = off")
@@ -193,12 +210,11 @@ def _read_back(session: Session, run_id: int, published: Sequence[Values]) -> No
         GROUP BY d.determinant
         """,
         run_id=run_id,
-        day=published[0].block.day.date,
+        day=trade_date,
     )
     session.rows("SET LOCAL enable_nestloop TO DEFAULT")
     stored = {row["determinant"]: (row["count"], row["total"]) for row in rows}
-    for values in published:
-        name, sent = values.determinant.name, (values.block.count, values.block.total)
+    for name, sent in totals.items():
         if stored.get(name) != sent:
             raise SettlementError(
                 f"{name} was read back as (count, sum) {stored.get(name)}, not {sent}. Nothing was published."

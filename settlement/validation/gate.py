@@ -45,24 +45,18 @@ class Gate:
         suites = self._load(stage)
         named = {name for suite in suites.values() for name in suite["meta"].get("residuals", [])}
         summary_of = cache(summarise)
-        subjects = {d.name: Subject(d.name, self.worksheet.block(d), d) for d in self.names}
-        subjects |= {residual.name: residual for residual in self.residuals}
+        subjects = {residual.name: residual for residual in self.residuals}
         tables = {}
         for path, suite in suites.items():
             try:
-                chosen = [
-                    subjects[name] for name in self._chosen(suite["meta"], stage, named) if subjects[name].block.count
-                ]
-                if (
-                    chosen
-                    and (table := _filtered(pl.concat(map(summary_of, chosen), how="diagonal"), suite["meta"])).height
-                ):
+                chosen = [subjects.setdefault(each.name, each) for each in self._chosen(suite["meta"], stage, named)]
+                summaries = [summary_of(subject) for subject in chosen if subject.block.count]
+                if summaries and (table := _filtered(pl.concat(summaries, how="diagonal"), suite["meta"])).height:
                     tables[path] = table
             except (UsageError, TypeError, AttributeError, pl.exceptions.PolarsError) as problem:
                 self._crashed(path, str(problem))
-        answers = (
-            runner.validate([(suites[path], as_columns(table)) for path, table in tables.items()]) if tables else []
-        )
+        requests = [(suites[path], as_columns(table, suites[path])) for path, table in tables.items()]
+        answers = runner.validate(requests) if requests else []
         findings = []
         for (path, table), answer in zip(tables.items(), answers, strict=True):
             for result in [{"crash": answer}] if isinstance(answer, str) else answer:
@@ -86,19 +80,24 @@ class Gate:
                         "name": path,
                         "meta": dict(suite["meta"]),
                         "expectations": list(suite["expectations"]),
+                        "suite_parameters": dict(suite.get("suite_parameters") or {}),
                     }
             except (ValueError, KeyError, TypeError) as problem:
                 self._crashed(path, f"{type(problem).__name__}: {problem}")
         return suites
 
-    def _chosen(self, meta: Mapping[str, Any], stage: str, named_residuals: set[str]) -> list[str]:
+    def _chosen(self, meta: Mapping[str, Any], stage: str, named_residuals: set[str]) -> list[Subject]:
         determinants = [self.names[name] for name in meta.get("determinants", [])]
         determinants += [d for d in self.names if d.unit in meta.get("units", [])]
         wanted = meta.get("residuals", [])
         return [
-            *dict.fromkeys(d.name for d in determinants if stage == OUTPUTS or self.worksheet.is_read(d)),
             *(
-                residual.name
+                Subject(d.name, self.worksheet.block(d), d)
+                for d in dict.fromkeys(determinants)
+                if stage == OUTPUTS or self.worksheet.is_read(d)
+            ),
+            *(
+                residual
                 for residual in self.residuals
                 if residual.name in wanted or (_OTHER_RESIDUALS in wanted and residual.name not in named_residuals)
             ),

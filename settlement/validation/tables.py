@@ -1,5 +1,8 @@
 """The tables that suites see: a row for each series, summarised exactly in Polars."""
 
+import json
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,11 +10,12 @@ import numpy as np
 import polars as pl
 
 from settlement.formula.attributes import STANDARD_ATTRIBUTES
-from settlement.formula.block import ANCHOR, Block
+from settlement.formula.block import Block
 from settlement.formula.expressions import Expression
 from settlement.formula.numbers import WORKING_PLACES
 
 GAP_COLUMNS = ("missing", "partial_hours")
+_ABOUT_THE_TABLE = re.compile("expect_table_|column_index")
 _ONE = 10**WORKING_PLACES
 
 
@@ -31,28 +35,38 @@ def summarise(subject: Subject) -> pl.DataFrame:
     by_series = units.reshape((-1, block.slots))
     per_hour = block.present.reshape(block.series.height, -1, block.grain.per_hour or 1)
     not_flag = ((units != 0) & (units != pl.Series([_ONE], dtype=pl.Int128))).fill_null(False).to_numpy()
-    return (
-        block.series.with_columns(
-            name=pl.lit(subject.name),
-            minimum=by_series.arr.min().cast(pl.Float64) / _ONE,
-            maximum=by_series.arr.max().cast(pl.Float64) / _ONE,
-            total=block.series_units.cast(pl.Float64) / _ONE,
-            values=pl.Series(block.present.sum(axis=1)),
-            missing=pl.Series((~block.present).sum(axis=1)),
-            partial_hours=pl.Series((per_hour.any(axis=2) & ~per_hour.all(axis=2)).sum(axis=1)),
-            not_flags=pl.Series(not_flag.reshape(-1, block.slots).sum(axis=1)),
-        )
-        .with_columns(largest=pl.max_horizontal(pl.col("minimum").abs(), pl.col("maximum").abs()))
-        .with_row_index("_row")
-        .drop(ANCHOR)
-    )
+    totals = (by_series.arr.min(), by_series.arr.max(), block.series_units)
+    minimum, maximum, total = (each.cast(pl.Float64).to_numpy() / _ONE for each in totals)
+    figures = {
+        "_row": np.arange(block.series.height),
+        "name": [subject.name] * block.series.height,
+        "minimum": minimum,
+        "maximum": maximum,
+        "total": total,
+        "values": block.present.sum(axis=1),
+        "missing": (~block.present).sum(axis=1),
+        "partial_hours": (per_hour.any(axis=2) & ~per_hour.all(axis=2)).sum(axis=1),
+        "not_flags": not_flag.reshape(-1, block.slots).sum(axis=1),
+        "largest": np.maximum(abs(minimum), abs(maximum)),
+    }
+    return pl.DataFrame(block.series.get_columns()[1:] + [pl.Series(*each) for each in figures.items()])
 
 
-def as_columns(table: pl.DataFrame) -> dict[str, Any]:
-    """With every standard attribute, and blanks as nulls, which most expectations pass over."""
-    columns = {name: np.full(table.height, None) for name in STANDARD_ATTRIBUTES}
-    for column in table.drop("_row"):
-        columns[column.name] = (column.replace("", None) if column.dtype == pl.String else column).to_numpy()
+def as_columns(table: pl.DataFrame, suite: Mapping[str, Any]) -> dict[str, Any]:
+    """With every standard attribute, and blanks as nulls, which most expectations pass over.
+
+    Great Expectations hashes each column that it is given, so those that the suite cannot look at are left out.
+    """
+    text = json.dumps([suite["expectations"], suite["suite_parameters"]], default=str)
+    columns = {}
+    for name in dict.fromkeys([*STANDARD_ATTRIBUTES, *table.columns]):
+        if name == "_row" or not (name == "name" or name in text or _ABOUT_THE_TABLE.search(text)):
+            continue
+        if name not in table:
+            columns[name] = np.full(table.height, None)
+        else:
+            column = table[name]
+            columns[name] = (column.set(column == "", None) if column.dtype == pl.String else column).to_numpy()
     return columns
 
 

@@ -1,15 +1,20 @@
 """Runs Great Expectations in a process of its own, where its slow import overlaps the caller's work.
 
-Each request on standard input is a list of (suite, columns). Each reply lists every expectation's result.
+Standard input is a socket. A request on it is a list of (suite, columns), and the reply has each expectation's result.
 """
 
 import gc
 import importlib.util
 import os
 import pickle
+import signal
+import socket
 import sys
 import warnings
+from contextlib import suppress
 from typing import Any
+
+IDLE_SECONDS = 90
 
 
 def validate(batches: Any, suite_json: dict[str, Any], columns: dict[str, Any]) -> list[dict[str, Any]]:
@@ -21,7 +26,11 @@ def validate(batches: Any, suite_json: dict[str, Any], columns: dict[str, Any]) 
     if len(suite.expectations) != len(suite_json["expectations"]):
         raise ValueError("an expectation has an unknown type or a wrong argument, or is there twice")
     batch = batches.get_batch(batch_parameters={"dataframe": pd.DataFrame(columns)})
-    results = batch.validate(suite, result_format={"result_format": "COMPLETE", "return_unexpected_index_query": False})
+    results = batch.validate(
+        suite,
+        result_format={"result_format": "COMPLETE", "return_unexpected_index_query": False},
+        expectation_parameters=suite_json["suite_parameters"],
+    )
     return [_summary(result) for result in results.results]
 
 
@@ -52,9 +61,8 @@ def _import_on_first_use(name: str) -> None:
         setattr(sys.modules[package], attribute, module)
 
 
-def serve() -> None:
-    replies = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
-    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+def start_up() -> Any:
+    """Gives the batch definition through which tables are validated."""
     os.environ["GX_ANALYTICS_ENABLED"] = "false"
     warnings.simplefilter("ignore")
     # Collecting garbage among the objects that the import creates takes a third of its time.
@@ -71,9 +79,14 @@ def serve() -> None:
     )
     gc.freeze()
     gc.enable()
+    return batches
+
+
+def answer(batches: Any, connection: socket.socket) -> None:
+    stream = connection.makefile("rwb")
     while True:
         try:
-            requests = pickle.load(sys.stdin.buffer)
+            requests = pickle.load(stream)
         except EOFError:
             return
         answers: list[Any] = []
@@ -82,9 +95,29 @@ def serve() -> None:
                 answers.append(validate(batches, suite, columns))
             except Exception as problem:  # a user's suite can make it raise anything
                 answers.append(f"{type(problem).__name__}: {problem}")
-        pickle.dump(answers, replies)
-        replies.flush()
+        pickle.dump(answers, stream)
+        stream.flush()
+
+
+def serve(given: socket.socket) -> None:
+    """Answers one caller, or, given a listening socket, each that comes until none has for a while."""
+    batches = start_up()
+    if not given.getsockopt(socket.SOL_SOCKET, socket.SO_ACCEPTCONN):
+        answer(batches, given)
+        return
+    signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+    given.settimeout(IDLE_SECONDS)
+    with suppress(TimeoutError):
+        while True:
+            with given.accept()[0] as connection:
+                # A process for each, so that callers do not wait for one another or share any state.
+                if os.fork() == 0:
+                    given.close()
+                    answer(batches, connection)
+                    return
 
 
 if __name__ == "__main__":
-    serve()
+    serve(socket.socket(fileno=sys.stdin.fileno()))
+    # Tearing the imports down takes longer than validating.
+    os._exit(0)

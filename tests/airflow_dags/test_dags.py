@@ -60,6 +60,12 @@ def recalculate(**conf):
     return trigger("settlement_recalculation", **{"trade_date": DAY, "reason": "Testing"} | conf)
 
 
+def events(airflow_home):
+    with psycopg2.connect(airflow_home) as connection:
+        (cursor := connection.cursor()).execute("SELECT extra FROM asset_event ORDER BY id")
+        return [extra for (extra,) in cursor]
+
+
 def inbox(site, folder):
     return site.home / "inbox" / folder
 
@@ -118,21 +124,20 @@ def test_a_recalculation_retries_a_passing_fault_logs_the_net_and_emits_an_event
             raise SettlementError(faults.pop())
         write(lake, path, content)
 
-    def events():
-        with psycopg2.connect(airflow_home) as connection:
-            (cursor := connection.cursor()).execute("SELECT extra FROM asset_event ORDER BY id")
-            return [extra for (extra,) in cursor]
-
     monkeypatch.setattr(task_module.log, "info", lambda message, *values: logged.append(message % values))
-    before = events()
+    before = events(airflow_home)
     assert recalculate(extracts_folder="corrected", dry_run=True)[0] == "success"
-    assert (logged[-1], site.statuses(), events()) == ("A 4561 CALCULATED -10.000000000", ["published"], before)
+    assert (logged[-1], site.statuses(), events(airflow_home)) == (
+        "A 4561 CALCULATED -10.000000000",
+        ["published"],
+        before,
+    )
     monkeypatch.setattr(Lake, "write", failing_once)
     state, tasks = recalculate(extracts_folder="corrected", run_type="T+70B", reason="Meter corrected")
     assert (state, tasks["cc4561", -1], notices) == ("success", ("success", 2), [])
     assert site.sql("SELECT run_type, reason FROM settlement.runs WHERE is_current") == [("T+70B", "Meter corrected")]
     assert logged[-2:] == ["Net change by coordinator and charge code:", "A 4561 CALCULATED -10.000000000"]
-    assert events()[len(before) :] == [{"run_id": 3, "trade_date": DAY, "run_type": "T+70B"}]
+    assert events(airflow_home)[len(before) :] == [{"run_id": 3, "trade_date": DAY, "run_type": "T+70B"}]
 
 
 def test_a_folder_outside_the_inbox_fails_at_once(site):
@@ -165,7 +170,8 @@ def test_missed_types_of_one_date_are_made_up_in_order_and_an_optional_one_is_sk
     for run_type, mwh in (("T+1B", 100), ("T+2B", 80)):
         site.extracts(metered_day(A=mwh), inbox(site, f"{DAY}/{run_type}"))
     state, tasks = trigger("settlement_daily", "2025-07-18")
-    assert (state, tasks["wait_for_extracts", 2][0], tasks["publish", 2][0]) == ("success", "skipped", "skipped")
+    assert (state, tasks["wait_for_extracts", 0][0], tasks["publish", 0][0]) == ("success", "skipped", "skipped")
+    assert [key for key in tasks if key[0] == "batch.settle_dates"] == [("batch.settle_dates", 0)]
     assert published(site) == [(DAY, "T+1B"), (DAY, "T+2B")]
 
 
@@ -179,6 +185,41 @@ def test_a_backfill_reruns_each_date_after_a_rate_correction(site):
         == "success"
     )
     assert site.sql("SELECT net_amount FROM settlement.current_statement_lines ORDER BY trade_date") == [(-10,), (-1,)]
+
+
+def test_a_backfill_tells_of_a_refused_date_and_a_retried_batch_bills_nothing_twice(site, airflow_home, monkeypatch):
+    site.configure(SETTINGS + "parallel_runs = 1")
+    for day, mwh in (("2025-07-15", 100), ("2025-07-16", "abc"), ("2025-07-17", 10), ("2025-07-18", 2)):
+        site.extracts(metered_day(A=mwh) if mwh != "abc" else metered_day(mwh), inbox(site, day))
+    keep, faults, before = Lake.keep_input, ["2025-07-17"], len(events(airflow_home))
+
+    def failing_once(lake, block, *others):
+        if faults and str(block.day.date) == faults[0]:
+            raise SettlementError(faults.pop())
+        return keep(lake, block, *others)
+
+    monkeypatch.setattr(Lake, "keep_input", failing_once)
+    state, tasks = trigger("settlement_backfill", first_trade_date=DAY, last_trade_date="2025-07-18", reason="Testing")
+    assert (state, tasks["batch.settle_dates", 0], tasks["batch.refused_dates", 0]) == (
+        "failed",
+        ("success", 2),
+        ("failed", 1),
+    )
+    assert site.statuses() == ["published", "refused", "published", "published"]
+    assert site.sql("SELECT net_amount FROM settlement.statement_lines ORDER BY trade_date") == [(50,), (5,), (1,)]
+    emitted = sorted(event["trade_date"] for event in events(airflow_home)[before:])
+    assert emitted == ["2025-07-15", "2025-07-17", "2025-07-18"]
+    assert [notice["text"][:35] for notice in notices] == ["2025-07-16: Nothing was published.\n"]
+
+
+def test_two_years_make_few_batches_that_keep_each_dates_runs_together(site):
+    from settlement.scheduling.batches import in_batches
+
+    jobs = [{"trade_date": day, "run_type": run_type} for day in range(730) for run_type in ("T+9B", "T+70B")]
+    batches = in_batches(jobs)
+    assert (len(batches), {len(each) for each in batches}) == (24, {60, 62})
+    assert [job for each in batches for job in each] == jobs
+    assert (in_batches([]), in_batches(jobs[:2]), len(in_batches(jobs[:6]))) == ([], [jobs[:2]], 2)
 
 
 def test_the_graph_is_the_pipeline(site):

@@ -1,0 +1,72 @@
+"""A range of dates in one command."""
+
+import signal
+
+import pytest
+
+from settlement import UsageError
+from tests.tables import DAY, GENERATION, RATE, metered_day
+from tests.waiting import wait_until
+
+NETS = "SELECT trade_date::text, sum(net_amount) FROM settlement.statement_lines GROUP BY 1 ORDER BY 1"
+
+
+def meter(**mwh):
+    return {GENERATION: metered_day(**mwh)[GENERATION]}
+
+
+def test_a_folder_for_each_date_with_one_refused_and_one_absent(site):
+    root = site.extracts({RATE: "0.5"})
+    site.extracts(meter(A=100), root / DAY)
+    site.extracts(meter(A="abc"), root / "2025-07-16")
+    site.extracts(meter(A=10), root / "2025-07-18/T+9B")
+    command = ("run", root, "--trade-date", DAY, "--through", "2025-07-18")
+    done = site.cli(*command, status=3)
+    assert site.sql(NETS) == [(DAY, 50), ("2025-07-18", 5)]
+    assert [line.split()[3:] for line in done.out.splitlines() if "2025-07" in line] == [
+        ["published", "1", "50.00"],
+        ["refused"],
+        ["refused"],
+        ["published", "1", "5.00"],
+    ]
+    assert "Refused: 2025-07-16, 2025-07-17." in done.err
+    assert f"2025-07-17: error [no_folder] {root}/2025-07-17 is not a folder" in done.err
+
+    site.extracts(meter(A=2), root / "2025-07-16")
+    results = site.run(root, DAY, through="2025-07-18")
+    assert [(each.status, each.net_amount) for each in results] == [
+        ("unchanged", 0),
+        ("published", 1),
+        ("refused", 0),
+        ("unchanged", 0),
+    ]
+
+
+def many_dates(site, numbers):
+    rows = "".join(f"\n2025-07-{10 + number} {number}" for number in numbers)
+    return site.extracts(
+        {GENERATION: f"ba=A resource=G type=GEN area=CISO hour=1 interval=1\ndate value{rows}", RATE: 1}
+    )
+
+
+def test_a_killed_range_goes_on_where_it_stopped(site):
+    folder = many_dates(site, range(1, 5))
+    command = ("run", folder, "--trade-date", "2025-07-11", "--through", "2025-07-14")
+    with site.connection() as blocker:
+        blocker.cursor().execute("SELECT pg_advisory_lock(%s, date '2025-07-13' - date '0001-01-01' + 1)", [0x5E771E02])
+        process = site.start(*command)
+        wait_until(lambda: site.statuses() == ["published", "published", "started"])
+        process.send_signal(signal.SIGKILL)
+        process.communicate()
+    assert "4 date(s): 2 unchanged, 2 published." in site.cli(*command).err
+    assert site.sql(NETS) == [(f"2025-07-1{n}", n) for n in range(1, 5)]
+
+
+@pytest.mark.parametrize(
+    ("first", "last", "run_type", "said"),
+    [(DAY, "2025-07-14", None, "the earlier date first"), ("2020-12-31", "2021-01-01", "T+3B", "not a run type")],
+)
+def test_a_wrong_range_publishes_nothing(site, first, last, run_type, said):
+    with pytest.raises(UsageError, match=said):
+        site.run(metered_day(), first, through=last, run_type=run_type)
+    assert site.statuses() == []
