@@ -309,6 +309,10 @@ def test_a_sound_day_passes_both_stages():
     assert gate_findings(day, INPUTS) == gate_findings(day, OUTPUTS) == []
 
 
+def test_one_side_with_the_isos_factors_passes_the_output_gate():
+    assert gate_findings(Scenario(tor.load_only() | tor.iso_factor(1)), OUTPUTS) == []
+
+
 def test_a_finding_points_at_the_offending_value_of_a_series():
     meter = "ba=A resource=L type=LOAD area=CISO hour=1\ninterval value\n1 -1\n2 7\n3 -1"
     findings = gate_findings(Scenario({t.DEMAND: meter, t.RATE: "1"}), INPUTS)

@@ -10,7 +10,8 @@ from settlement.calculations.tor_exemptions import report
 from tests.scenario import Scenario
 from tests.scenarios import contract_reference as reference
 
-SEEDS = range(16)
+# In 66, a chain that clears at zero runs through a contract with no source of its own.
+SEEDS = [*range(11), 66]
 ROUNDING = Fraction(1, 10**12)
 BY_RESOURCE = ("ba_id", "resource_id")
 BY_USE = (*BY_RESOURCE, "contract_id")

@@ -79,6 +79,7 @@ TWO_COORDINATORS = {
     t.GENERATION: "ba=B resource=G2 type=GEN area=CISO hour=1 interval=* value=4",
     t.EXEMPT: "crn=N value=1\nba resource type\nB G2 GEN\nA L LOAD",
 }
+LOAD_LIMIT = {sibr.LIMIT: "ba=A resource=L type=LOAD crn=N crn_type=TOR value=90"}
 FLAG_OF_ZERO = {t.EXEMPT: "ba=A crn=N\nresource type value\nG GEN 1\nL LOAD 0"}
 
 # The tables, the one finding that they give, and the MWh that each resource loses at its step.
@@ -99,6 +100,7 @@ LOSSES = {
     "lower generation": (supplied() | meters(generation=9), "tor_limited_meter", {"G": 12}),
     "no load meter": (without(bids(), t.DEMAND), "tor_lost_no_meter", {"G": 120, "L": 120}),
     "lower award": (bids(award=7), "tor_limited_reduced", {"G": 36, "L": 36}),
+    "scheduling limit": (without(bids(), sibr.DA_BID) | LOAD_LIMIT, "tor_limited_reduced", {"G": 30}),
     "import cut": (tagged(6), "tor_lost_tag_cut", {"I": 48, "L": 48}),
     "wheel cut at both ends": (tagged(6, "X ETIE"), "tor_limited_tag_cut", {"I": 48, "X": 48}),
     "no flag": (without(supplied(), t.EXEMPT), "tor_lost_not_eligible", {"G": 120, "L": 120}),
@@ -133,6 +135,13 @@ def test_a_day_whose_contracts_balance_in_full_says_nothing(tables):
     day = Scenario(tables)
     assert [each for each in day.findings if each.check_name != "skipped"] == []
     assert day(report.scheduled.name) == day(report.exempted.name) > 0
+
+
+def test_a_tag_that_is_shaped_within_its_hour_is_not_cut():
+    shaped = "\n".join(f"{interval} {8 if interval <= 6 else 12}" for interval in range(1, 13))
+    day = Scenario(tagged() | {t.DEEMED: f"ba=A resource=I type=ITIE area=CISO {CONTRACT}\ninterval value\n{shaped}"})
+    assert {each.severity for each in day.findings} == {"info"}
+    assert day(report.exempted.name, resource="L") == 108  # 6 x 8 + 6 x 10
 
 
 def test_the_remedy_for_one_side_names_that_sides_factors():

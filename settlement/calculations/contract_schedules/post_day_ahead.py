@@ -92,13 +92,17 @@ real_time_use = at_generators + at_interties
 supply = real_time_use.where(resource_type=SOURCES).sum_to(*BY_RIGHT)
 exports = -real_time_use.where(resource_type=SINKS).sum_to(*BY_RIGHT)
 left_for_loads = define("PostDAContractLoadSupplyQuantity", surplus(supply - exports), unit=MWH, section="rule 14.4")
-movement = abs(supply - day_ahead_use.where(resource_type=SOURCES).sum_to(*BY_RIGHT)) + abs(
+day_ahead_sources = day_ahead_use.where(resource_type=SOURCES)
+movement = abs(supply - day_ahead_sources.sum_to(*BY_RIGHT)) + abs(
     exports - day_ahead_use.where(resource_type="ETIE").sum_to(*BY_RIGHT)
 )
+source_bids = day_ahead_bid.where(resource_type=SOURCES).any_by(*RIGHT_AT_RESOURCE, grain=DAILY)
+# A chain that clears at zero has no percentages, so its legs look like single contracts with a source of their own.
+legs_bid = on_each_leg(source_bids.where_not(chain_id=BLANK)).any_by(*CONTRACT_AT_RESOURCE)
 has_source = (
     supply.any_by(*BY_RIGHT, grain=DAILY)
-    + day_ahead_use.where(resource_type=SOURCES).any_by(*BY_RIGHT, grain=DAILY)
-    + day_ahead_bid.where(resource_type=SOURCES).any_by(*BY_RIGHT, grain=DAILY)
+    + day_ahead_sources.unless(legs_bid).any_by(*BY_RIGHT, grain=DAILY)
+    + source_bids.any_by(*BY_RIGHT)
 )
 changed = define(
     "PostDAContractChangeFlag",

@@ -156,7 +156,9 @@ def _check_schedules(market: Market, balanced: Balanced) -> None:
 
 def _check_balance(market: Market, balanced: Balanced) -> None:
     sources, sinks = (balanced.by_resource.where(resource_type=side).sum_to(*BY_CONTRACT) for side in (SOURCES, SINKS))
-    calculation.must_be_zero(f"{market.key}_sources_equal_sinks", sources + sinks)
+    # With the ISO's factors, one side rightly stands alone.
+    with_both_sides = (sources + sinks).only_if(sources.exists()).only_if(sinks.exists())
+    calculation.must_be_zero(f"{market.key}_sources_equal_sinks", with_both_sides)
     calculation.must_be_zero(f"{market.key}_within_entitlement", maximum(0, sources - maximum(0, market.limit)))
 
 

@@ -141,7 +141,7 @@ _note(
     lost_at[Step.METER],
     "A meter at one end is below the schedule. Where the TOR quantity stays above a meter, 3.6.6 bills the difference.",
 )
-_note(Step.REDUCED, lost_at[Step.REDUCED], "The market, a later bid or a later schedule lowered it.")
+_note(Step.REDUCED, lost_at[Step.REDUCED], "The market, a scheduling limit, or a later bid or schedule lowered it.")
 _note(Step.BALANCING, lost_at[Step.BALANCING], "The larger side of the contract is cut to the smaller (rule 5.3).")
 
 _load_meters = metered_energy.where(resource_type=LOADS).only_if(

@@ -27,6 +27,7 @@ def _scheduled_in(schedule: Expression, shares: Expression) -> Expression:
 
 day_ahead_bid = abs(_of_tors(day_ahead.bid))
 real_time_bid = abs(_of_tors(post_day_ahead.bid.where_not(resource_type=LOADS))) / 12
+limit = _of_tors(post_day_ahead.limit.where(resource_type=LOADS)) / 12
 accepted = define(
     "BAHourlyResTORDayAheadQuantity", abs(_scheduled_in(day_ahead.accepted_schedule, day_ahead.day_ahead_shares))
 )
@@ -44,9 +45,8 @@ posted = define(
     "BASettlementIntervalResTORPostDAQuantity",
     maximum(_scheduled_in(post_day_ahead.post_schedule, post_day_ahead.post_shares), balanced),
 )
-asserted = define(
-    "BASettlementIntervalResTORAssertedQuantity", maximum(real_time_bid.or_else(accepted / 12), tagged, posted)
-)
+latest_bid = real_time_bid.or_else(accepted / 12)
+asserted = define("BASettlementIntervalResTORAssertedQuantity", maximum(latest_bid, tagged, posted))
 scheduled = define(
     "BASettlementIntervalResTORScheduledQuantity", maximum(maximum(day_ahead_bid, accepted) / 12, asserted).positive()
 )

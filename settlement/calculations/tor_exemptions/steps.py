@@ -9,12 +9,12 @@ from settlement.calculations.contract_schedules.post_day_ahead import award, ent
 from settlement.calculations.contract_schedules.rights import BY_RESOURCE
 from settlement.calculations.etc_tor_cvr.balancing import post_day_ahead
 from settlement.calculations.shared_inputs import legs
-from settlement.calculations.tor_exemptions import define, stages
+from settlement.calculations.tor_exemptions import BY_USE, define, stages
 from settlement.calculations.tor_exemptions.stages import asserted, balanced, posted, scheduled
 from settlement.formula.attributes import BA, CHAIN, CONTRACT, RESOURCE, RESOURCE_TYPE
 from settlement.formula.calculation import RANK
 from settlement.formula.expressions import Expression, lift, maximum, when
-from settlement.formula.trade_day import DAILY
+from settlement.formula.trade_day import DAILY, HOURLY
 
 # Files round their figures, so five-minute MWh this close count as equal.
 SLACK = Decimal("0.01")
@@ -81,15 +81,18 @@ _unposted = cut.unless(posted.exists()).unless(_idle_chains.relabel(contract_id=
 _nothing_posted = cut.unless(posted)
 _unawarded = _nothing_posted.where(resource_type="GEN").only_if(stages.real_time_bid).unless(award.exists())
 _flow = stages.tagged.or_else(posted.on_rows_of(stages.real_time_bid))
+# Telemetry shapes a dynamic tag within its hour, which is no cut.
+_hour_is_short = (stages.latest_bid.on_rows_of(_flow) - _flow).sum_to(*BY_USE, grain=HOURLY) > NEGLIGIBLE
+_at_limit = posted.only_if(stages.limit).only_if(stages.limit.on_rows_of(posted) - posted < SLACK)
 _load_meter = stages.meter.where(resource_type=LOADS).sum_to(RESOURCE, RESOURCE_TYPE)
 _meter_used_up = _load_meter.minus_matching(posted.sum_to(RESOURCE, RESOURCE_TYPE)) < SLACK
 _zero_meter = _load_meter.equals(0)
 own_step = define(
     "BASettlementIntervalResTOROwnLossStep",
     maximum(
-        Step.REDUCED.at(loss(scheduled, posted)),
+        Step.REDUCED.at(loss(scheduled, posted) + _at_limit),
         Step.METER.at(scheduled.only_if(_meter_used_up).only_if(posted.nonzero().or_else(_zero_meter))),
-        Step.TAG_CUT.at(cut.where(resource_type=INTERTIES).only_if(asserted.on_rows_of(_flow) - _flow > NEGLIGIBLE)),
+        Step.TAG_CUT.at(cut.where(resource_type=INTERTIES).only_if(_flow.exists()).only_if(_hour_is_short)),
         Step.NO_METER.at(_nothing_posted.where(resource_type=LOADS).unless(_load_meter.exists())),
         Step.NO_POST_DAY_AHEAD.at(_unposted + _unawarded),
     ),
