@@ -1,20 +1,22 @@
 -- Comments on the public views. A column means the same in every view that has it.
 
 COMMENT ON VIEW settlement.requests IS 'Every request for a run, including dry runs and repeats that changed nothing.';
-COMMENT ON VIEW settlement.runs IS 'Every run that was started, whether published, refused or failed.';
+COMMENT ON VIEW settlement.runs IS 'Every run that was started, whether published, refused or failed, and every void.';
 COMMENT ON VIEW settlement.findings IS 'What each run''s checks found.';
 COMMENT ON VIEW settlement.run_files IS 'The files that each run read, with their hashes.';
 COMMENT ON VIEW settlement.catalog IS 'Each determinant and its formula, as each published run calculated it.';
 COMMENT ON VIEW settlement.bill_determinants IS 'Every input and calculated value of every published run.';
-COMMENT ON VIEW settlement.current_bill_determinants IS 'The values of each trade date''s latest published run.';
-COMMENT ON VIEW settlement.statement_lines IS 'Current, previous and net amounts of every published run.';
-COMMENT ON VIEW settlement.current_statement_lines IS 'The statement of each trade date''s latest published run.';
-COMMENT ON VIEW settlement.month_to_date IS 'Each month''s amounts, summed over the latest published run of its dates.';
+COMMENT ON VIEW settlement.current_bill_determinants IS 'The values of each trade date''s current run.';
+COMMENT ON VIEW settlement.daily_totals IS 'The day''s total of each series of each determinant, in every published run.';
+COMMENT ON VIEW settlement.current_daily_totals IS 'The totals of each trade date''s current run.';
+COMMENT ON VIEW settlement.statement_lines IS 'Current, previous and net amounts of every published run and void.';
+COMMENT ON VIEW settlement.current_statement_lines IS 'The statement of each trade date''s current run.';
+COMMENT ON VIEW settlement.month_to_date IS 'Each month''s amounts, summed over the current run of its dates.';
 COMMENT ON VIEW settlement.invoice_lines IS 'Invoices and payment advices, a row for each charge code.';
 COMMENT ON VIEW settlement.billing_status IS 'Each net amount that is not zero, and the invoice that billed it, if any.';
 COMMENT ON VIEW settlement.overrides IS 'Operator overrides, in force or withdrawn.';
 COMMENT ON VIEW settlement.overridden_values IS 'Each value that an override replaced in a run, with the original.';
-COMMENT ON FUNCTION settlement.runs_as_of IS 'The run that was each date''s latest at the given time.';
+COMMENT ON FUNCTION settlement.runs_as_of IS 'The run that was each date''s current one at the given time.';
 COMMENT ON FUNCTION settlement.statement_lines_as_of IS 'current_statement_lines as it stood at the given time.';
 COMMENT ON FUNCTION settlement.bill_determinants_as_of IS 'current_bill_determinants as it stood at the given time.';
 
@@ -28,9 +30,9 @@ BEGIN
         JOIN (VALUES
             ('run_id', 'The run.'),
             ('trade_date', 'The Pacific trade date.'),
-            ('run_type', 'A scheduled type such as T+9B, or RERUN.'),
-            ('status', 'started (under way, or killed), published, refused or failed; in requests also unchanged or dry_run.'),
-            ('previous_run_id', 'The published run of the same date that this one follows.'),
+            ('run_type', 'A scheduled type such as T+9B, RERUN, or VOID for the entry that voids a run.'),
+            ('status', 'started (under way, or killed), published, refused, failed, voided, or void for the entry that voided a run; in requests also unchanged or dry_run.'),
+            ('previous_run_id', 'The run of the same date that was current before this one. Of a void, the run that it voided.'),
             ('published_at', 'When the run was published.'),
             ('requested_by', 'Who asked for the run.'),
             ('reason', 'Why, in the operator''s words.'),
@@ -42,8 +44,11 @@ BEGIN
             ('started_at', 'When the run was requested.'),
             ('finished_at', 'When the run ended.'),
             ('timings', 'Seconds spent on each step.'),
-            ('publication_no', '1 for a date''s first published run, 2 for the next, and so on.'),
-            ('is_current', 'Whether this is the date''s latest published run.'),
+            ('publication_no', '1 for a date''s first published run or void, 2 for the next, and so on.'),
+            ('is_current', 'Whether this is the date''s latest published run that is not voided.'),
+            ('voided_by', 'Who voided the run. NULL unless it is voided.'),
+            ('voided_at', 'When it was voided.'),
+            ('void_reason', 'Why it was voided.'),
             ('dry_run', 'Whether the request was only a preview.'),
             ('same_as_run_id', 'The published run that already had these inputs, code and run type.'),
             ('severity', 'info, warning, error (the data failed) or fault (the check or the program did).'),
@@ -65,6 +70,9 @@ BEGIN
             ('section', 'Where the guide gives the formula.'),
             ('suppliable', 'Whether an extract of this name replaces the formula.'),
             ('reportable', 'False where the guide marks the determinant as not reportable.'),
+            ('description', 'What the determinant means. NULL if the run''s code gave none.'),
+            ('value_count', 'How many intervals have a value.'),
+            ('total', 'The sum of the series'' values as bill_determinants gives them.'),
             ('trade_hour', 'Hour of the trade day, counted straight through from 1 to 23, 24 or 25. NULL if daily.'),
             ('trade_interval', 'Interval of the hour: 1 to 12, or 1 to 6 for ten-minute values. NULL if hourly or daily.'),
             ('interval_start', 'When the interval, hour or day starts.'),
@@ -84,7 +92,17 @@ BEGIN
             ('bill_period', 'weekly or monthly.'),
             ('period_start', 'The first trade date of the bill period.'),
             ('period_end', 'The last trade date of the bill period.'),
-            ('amount', 'The sum of the net amounts billed, rounded once to cents.'),
+            ('amount', 'The period''s amount for the charge code, rounded once to cents, less that of earlier documents.'),
+            ('calculated_amount', 'The amount less its PTB adjustments.'),
+            ('ptb_amount', 'The part of the amount that is PTB adjustments.'),
+            ('charge_name', 'The name of the charge code.'),
+            ('items', 'The trade date, run type, line type and exact net amount of each statement line listed.'),
+            ('issue_date', 'The Pacific date of issue.'),
+            ('due_date', 'When payment is due. NULL if it was issued with none.'),
+            ('issuer', 'The issuer''s name and address, as printed.'),
+            ('bill_to', 'The coordinator''s name and address, as printed.'),
+            ('payment_terms', 'The terms, as printed.'),
+            ('unsettled_dates', 'The trade dates of the period that had no current run when it was issued.'),
             ('total_amount', 'The sum of the document''s lines.'),
             ('issued_by', 'Who issued it.'),
             ('issued_at', 'When it was issued.'),

@@ -4,23 +4,27 @@ SET LOCAL search_path = settlement;
 
 CREATE OR REPLACE VIEW requests AS
 SELECT
-    r.run_id, r.trade_date, r.run_type, coalesce(o.status, 'started') AS status, p.previous_run_id, p.published_at,
+    r.run_id, r.trade_date, r.run_type,
+    CASE WHEN p.is_void THEN 'void' WHEN v.void_id IS NOT NULL THEN 'voided' ELSE coalesce(o.status, 'started') END
+        AS status,
+    p.previous_run_id, p.published_at,
     r.requested_by, r.reason, r.code_version, c.document -> 'guide_versions' AS guide_versions, r.settings,
     r.extracts_folder, r.allow_missing, r.started_at, o.finished_at, o.timings,
     p.position AS publication_no,
-    p.run_id IS NOT NULL
-        AND NOT EXISTS (SELECT FROM settlement_ledger.publications n WHERE n.previous_run_id = r.run_id) AS is_current,
-    r.dry_run, o.same_as_run_id
+    EXISTS (SELECT FROM settlement_ledger.current_runs n WHERE (n.trade_date, n.run_id) = (r.trade_date, r.run_id))
+        AS is_current,
+    r.dry_run, o.same_as_run_id, v.voided_by, v.voided_at, v.reason AS void_reason
 FROM settlement_ledger.requests r
 JOIN settlement_ledger.catalogs c USING (catalog_id)
 LEFT JOIN settlement_ledger.publications p USING (run_id)
-LEFT JOIN settlement_ledger.latest_outcomes o USING (run_id);
+LEFT JOIN settlement_ledger.latest_outcomes o USING (run_id)
+LEFT JOIN settlement_ledger.voids v ON v.voided_run_id = r.run_id;
 
 CREATE OR REPLACE VIEW runs AS
 SELECT
     run_id, trade_date, run_type, status, previous_run_id, published_at, requested_by, reason, code_version,
     guide_versions, settings, extracts_folder, allow_missing, started_at, finished_at, timings, publication_no,
-    is_current
+    is_current, voided_by, voided_at, void_reason
 FROM requests
 WHERE NOT dry_run AND status <> 'unchanged';
 
@@ -41,73 +45,108 @@ CROSS JOIN jsonb_to_recordset(o.files) AS f (name text, sha256 text, size bigint
 CREATE OR REPLACE VIEW catalog AS
 SELECT
     r.run_id, r.trade_date, d.calculation, d.name AS determinant, d.unit, d.grain, d.attributes AS attribute_names,
-    d.formula_text AS formula, d.operands, d.section, d.suppliable, d.reportable
+    d.formula_text AS formula, d.operands, d.section, d.suppliable, d.reportable, d.description
 FROM settlement_ledger.requests r
-JOIN settlement_ledger.publications USING (run_id)
+JOIN settlement_ledger.publications p USING (run_id)
 JOIN settlement_ledger.catalogs c USING (catalog_id)
 CROSS JOIN jsonb_to_recordset(c.document -> 'determinants') AS d (
     calculation text, name text, unit text, grain text, attributes text[], formula_text text, operands text[],
-    section text, suppliable boolean, reportable boolean
-);
+    section text, suppliable boolean, reportable boolean, description text
+)
+WHERE NOT p.is_void;
 
+-- The subquery is planned for one determinant of one run. A filter on interval_start falls on `t`, and where it leaves
+-- no interval of a day, none of that day's arrays is read.
 CREATE OR REPLACE VIEW bill_determinants AS
-SELECT
-    d.run_id, d.trade_date, d.calculation, d.determinant,
-    b.ba_id,
-    s.attributes ->> 'resource_id' AS resource_id,
-    s.attributes ->> 'resource_type' AS resource_type,
-    s.attributes ->> 'energy_type' AS energy_type,
-    s.attributes ->> 'udc_id' AS udc_id,
-    s.attributes ->> 'entity_type' AS entity_type,
-    s.attributes ->> 'mss_election' AS mss_election,
-    s.attributes ->> 'bal_authority_area' AS bal_authority_area,
-    s.attributes ->> 'mss_subgroup' AS mss_subgroup,
-    s.attributes ->> 'apnode_id' AS apnode_id,
-    s.attributes ->> 'apnode_type' AS apnode_type,
-    s.attributes ->> 'entity_component_type' AS entity_component_type,
-    s.attributes ->> 'penalty_resource_id' AS penalty_resource_id,
-    s.attributes ->> 'pnode_id' AS pnode_id,
-    s.attributes ->> 'pto_id' AS pto_id,
-    s.attributes ->> 'mss_emissions_flag' AS mss_emissions_flag,
-    s.attributes ->> 'intertie_id' AS intertie_id,
-    s.attributes ->> 'entity_component_subtype' AS entity_component_subtype,
-    s.attributes ->> 'resource_subtype' AS resource_subtype,
-    s.attributes ->> 'contract_id' AS contract_id,
-    s.attributes ->> 'contract_type' AS contract_type,
-    s.attributes ->> 'exceptional_dispatch_type' AS exceptional_dispatch_type,
-    s.attributes ->> 'ruc_flag' AS ruc_flag,
-    s.attributes ->> 'tac_area_id' AS tac_area_id,
-    s.attributes ->> 'hvac_payer_id' AS hvac_payer_id,
-    s.attributes ->> 'non_pto_flag' AS non_pto_flag,
-    s.attributes ->> 'load_following_flag' AS load_following_flag,
-    s.attributes ->> 'loss_intertie_id' AS loss_intertie_id,
-    s.attributes ->> 'flow_type' AS flow_type,
-    s.attributes ->> 'chain_id' AS chain_id,
-    s.attributes ->> 'ptb_id' AS ptb_id,
-    s.attributes ->> 'location_id' AS location_id,
-    s.attributes ->> 'location_type' AS location_type,
-    s.attributes ->> 'zone_id' AS zone_id,
-    s.attributes ->> 'interchange_id' AS interchange_id,
-    ((v.slot - 1) / nullif(d.slots_per_hour, 0) + 1)::integer AS trade_hour,
-    CASE WHEN d.slots_per_hour > 1 THEN ((v.slot - 1) % d.slots_per_hour + 1)::integer END AS trade_interval,
-    -- Minutes are elapsed time, so this holds across a clock change.
-    (d.trade_date::timestamp AT TIME ZONE 'America/Los_Angeles')
-        + make_interval(mins => ((v.slot - 1) * 60 / greatest(d.slots_per_hour, 1))::integer) AS interval_start,
-    round(v.value, 9) AS value,
-    d.source_files[(coalesce(v.origin, b.first_origin + b.origin_step * (v.slot - 1)) >> 32) + 1] AS source_file,
-    coalesce(v.origin, b.first_origin + b.origin_step * (v.slot - 1)) & 4294967295 AS source_line,
-    s.attributes
+SELECT d.run_id, d.trade_date, d.calculation, d.determinant, own.*
 FROM settlement_ledger.run_determinants d
 JOIN settlement_ledger.publications p ON p.run_id = d.run_id
-JOIN settlement_ledger.block_series b ON (b.trade_date, b.block_no) = (d.trade_date, d.block_no)
-JOIN settlement_ledger.series s ON (s.trade_date, s.series_no) = (b.trade_date, b.series_no)
-JOIN settlement_ledger.value_arrays a ON (a.trade_date, a.array_no) = (b.trade_date, b.array_no)
-CROSS JOIN unnest(a.slots, b.origins) WITH ORDINALITY AS v (value, origin, slot)
-WHERE v.value IS NOT NULL;
+CROSS JOIN LATERAL (
+    -- A WITH keeps the planner from merging the subquery into the outer one, yet lets filters in.
+    WITH unmerged AS (SELECT)
+    SELECT
+        b.ba_id,
+        s.attributes ->> 'resource_id' AS resource_id,
+        s.attributes ->> 'resource_type' AS resource_type,
+        s.attributes ->> 'energy_type' AS energy_type,
+        s.attributes ->> 'udc_id' AS udc_id,
+        s.attributes ->> 'entity_type' AS entity_type,
+        s.attributes ->> 'mss_election' AS mss_election,
+        s.attributes ->> 'bal_authority_area' AS bal_authority_area,
+        s.attributes ->> 'mss_subgroup' AS mss_subgroup,
+        s.attributes ->> 'apnode_id' AS apnode_id,
+        s.attributes ->> 'apnode_type' AS apnode_type,
+        s.attributes ->> 'entity_component_type' AS entity_component_type,
+        s.attributes ->> 'penalty_resource_id' AS penalty_resource_id,
+        s.attributes ->> 'pnode_id' AS pnode_id,
+        s.attributes ->> 'pto_id' AS pto_id,
+        s.attributes ->> 'mss_emissions_flag' AS mss_emissions_flag,
+        s.attributes ->> 'intertie_id' AS intertie_id,
+        s.attributes ->> 'entity_component_subtype' AS entity_component_subtype,
+        s.attributes ->> 'resource_subtype' AS resource_subtype,
+        s.attributes ->> 'contract_id' AS contract_id,
+        s.attributes ->> 'contract_type' AS contract_type,
+        s.attributes ->> 'exceptional_dispatch_type' AS exceptional_dispatch_type,
+        s.attributes ->> 'ruc_flag' AS ruc_flag,
+        s.attributes ->> 'tac_area_id' AS tac_area_id,
+        s.attributes ->> 'hvac_payer_id' AS hvac_payer_id,
+        s.attributes ->> 'non_pto_flag' AS non_pto_flag,
+        s.attributes ->> 'load_following_flag' AS load_following_flag,
+        s.attributes ->> 'loss_intertie_id' AS loss_intertie_id,
+        s.attributes ->> 'flow_type' AS flow_type,
+        s.attributes ->> 'chain_id' AS chain_id,
+        s.attributes ->> 'ptb_id' AS ptb_id,
+        s.attributes ->> 'location_id' AS location_id,
+        s.attributes ->> 'location_type' AS location_type,
+        s.attributes ->> 'zone_id' AS zone_id,
+        s.attributes ->> 'interchange_id' AS interchange_id,
+        ((v.slot - 1) / nullif(d.slots_per_hour, 0) + 1)::integer AS trade_hour,
+        CASE WHEN d.slots_per_hour > 1 THEN ((v.slot - 1) % d.slots_per_hour + 1)::integer END AS trade_interval,
+        t.interval_start,
+        round(v.value, 9) AS value,
+        d.source_files[(coalesce(v.origin, b.first_origin + b.origin_step * (v.slot - 1)) >> 32) + 1] AS source_file,
+        coalesce(v.origin, b.first_origin + b.origin_step * (v.slot - 1)) & 4294967295 AS source_line,
+        s.attributes
+    FROM settlement_ledger.block_series b
+    JOIN settlement_ledger.series s ON (s.trade_date, s.series_no) = (b.trade_date, b.series_no)
+    JOIN settlement_ledger.value_arrays a ON (a.trade_date, a.array_no) = (b.trade_date, b.array_no)
+    CROSS JOIN unnest(a.slots, b.origins) WITH ORDINALITY AS v (value, origin, slot)
+    JOIN (
+        SELECT
+            -- Just n. The planner takes it for ten rows, so never expects one interval and rereads the day for each.
+            unnest(array_fill(n, '{1}')) AS slot,
+            -- Minutes are elapsed time, so this holds across a clock change.
+            (d.trade_date::timestamp AT TIME ZONE 'America/Los_Angeles')
+                + make_interval(mins => (n - 1) * 60 / greatest(d.slots_per_hour, 1)) AS interval_start
+        FROM generate_series(1, 25 * 12) n
+        WHERE n <= greatest(25 * d.slots_per_hour, 1)
+    ) t ON t.slot = v.slot
+    WHERE (b.trade_date, b.block_no) = (d.trade_date, d.block_no) AND v.value IS NOT NULL
+) own;
 
 CREATE OR REPLACE VIEW current_bill_determinants AS
-SELECT * FROM bill_determinants d
-WHERE NOT EXISTS (SELECT FROM settlement_ledger.publications n WHERE n.previous_run_id = d.run_id);
+SELECT * FROM bill_determinants WHERE run_id IN (SELECT run_id FROM settlement_ledger.current_runs);
+
+CREATE OR REPLACE VIEW daily_totals AS
+SELECT d.run_id, d.trade_date, d.calculation, d.determinant, own.*
+FROM settlement_ledger.run_determinants d
+JOIN settlement_ledger.publications p ON p.run_id = d.run_id
+CROSS JOIN LATERAL (
+    WITH unmerged AS (SELECT)
+    SELECT
+        b.ba_id, s.attributes ->> 'resource_id' AS resource_id, s.attributes ->> 'contract_id' AS contract_id,
+        s.attributes, a.value_count,
+        -- The stored total is of the unrounded values, so it serves only where none has more than nine places.
+        CASE WHEN scale(a.value_total) <= 9 THEN round(a.value_total, 9)
+            ELSE (SELECT sum(round(value, 9)) FROM unnest(a.slots) value) END AS total
+    FROM settlement_ledger.block_series b
+    JOIN settlement_ledger.series s ON (s.trade_date, s.series_no) = (b.trade_date, b.series_no)
+    JOIN settlement_ledger.value_arrays a ON (a.trade_date, a.array_no) = (b.trade_date, b.array_no)
+    WHERE (b.trade_date, b.block_no) = (d.trade_date, d.block_no) AND a.value_count > 0
+) own;
+
+CREATE OR REPLACE VIEW current_daily_totals AS
+SELECT * FROM daily_totals WHERE run_id IN (SELECT run_id FROM settlement_ledger.current_runs);
 
 CREATE OR REPLACE VIEW statement_lines AS
 SELECT
@@ -116,8 +155,7 @@ FROM settlement_ledger.statement_lines l
 JOIN settlement_ledger.publications p USING (run_id);
 
 CREATE OR REPLACE VIEW current_statement_lines AS
-SELECT * FROM statement_lines l
-WHERE NOT EXISTS (SELECT FROM settlement_ledger.publications n WHERE n.previous_run_id = l.run_id);
+SELECT * FROM statement_lines WHERE run_id IN (SELECT run_id FROM settlement_ledger.current_runs);
 
 CREATE OR REPLACE VIEW month_to_date AS
 SELECT
@@ -131,7 +169,9 @@ SELECT
     i.invoice_id,
     CASE WHEN t.total_amount < 0 THEN 'PAYMENT ADVICE' ELSE 'INVOICE' END AS document_type,
     i.ba_id, i.bill_period, i.period_start, i.period_end, l.charge_code, l.amount, t.total_amount, i.issued_by,
-    i.issued_at
+    i.issued_at, (i.issued_at AT TIME ZONE 'America/Los_Angeles')::date AS issue_date, i.due_date, l.charge_name,
+    l.amount - l.ptb_amount AS calculated_amount, l.ptb_amount, l.items, i.issuer, i.bill_to, i.payment_terms,
+    i.unsettled_dates, i.reason
 FROM settlement_ledger.invoices i
 JOIN settlement_ledger.invoice_lines l USING (invoice_id)
 CROSS JOIN LATERAL (
@@ -163,9 +203,13 @@ JOIN settlement_ledger.overrides o USING (override_id)
 JOIN settlement_ledger.run_determinants d ON (d.run_id, d.determinant) = (v.run_id, o.determinant);
 
 CREATE OR REPLACE FUNCTION runs_as_of(moment timestamptz) RETURNS SETOF runs LANGUAGE sql STABLE AS $$
-    SELECT * FROM settlement.runs r
-    WHERE r.published_at <= moment
-        AND NOT EXISTS (SELECT FROM settlement.runs n WHERE n.previous_run_id = r.run_id AND n.published_at <= moment)
+    SELECT * FROM settlement.runs WHERE run_id IN (
+        SELECT DISTINCT ON (p.trade_date) CASE WHEN p.is_void THEN v.restored_run_id ELSE p.run_id END
+        FROM settlement_ledger.publications p
+        LEFT JOIN settlement_ledger.voids v ON v.void_id = p.run_id
+        WHERE p.published_at <= moment
+        ORDER BY p.trade_date, p.position DESC
+    )
 $$;
 
 CREATE OR REPLACE FUNCTION statement_lines_as_of(moment timestamptz) RETURNS SETOF statement_lines

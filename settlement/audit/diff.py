@@ -16,7 +16,7 @@ from settlement.formula.expressions import Determinant
 from settlement.formula.notation import formula_text
 from settlement.formula.numbers import EXACT, rounded
 from settlement.store.database import Session
-from settlement.store.runs import published_run, published_runs
+from settlement.store.runs import VOID, last_entry_id, published_run, voids_of
 from settlement.store.stored_run import StoredRun
 
 ROWS_SHOWN = 20
@@ -30,7 +30,7 @@ class Diff:
     trade_date: date
     before_run_id: int
     after_run_id: int
-    # Differences that are not values: run type, code, formulas, and causes too many to list.
+    # Differences that are not values: voids, run type, code, formulas, and causes too many to list.
     notes: list[str]
     causes: list[dict[str, Any]]
     followed: list[dict[str, Any]]
@@ -38,19 +38,30 @@ class Diff:
 
 
 def runs_to_compare(session: Session, trade_date: date | None, run_ids: list[int]) -> tuple[StoredRun, StoredRun]:
-    """The last two by default; with one given, it and its previous run."""
+    """By default the date's last entry and the run before it. A void is compared as the run that it restored."""
     if len(run_ids) > 2:
         raise UsageError("Give at most two runs.")
-    after = published_run(session, trade_date, run_ids[-1] if run_ids else None)
+    if not run_ids and trade_date:
+        run_ids = list(filter(None, [last_entry_id(session, trade_date)]))
+    after = published_run(session, trade_date, run_ids[-1] if run_ids else None, or_void=True)
     before_id = run_ids[0] if len(run_ids) == 2 else after.previous_run_id
     if before_id is None:
-        count = len(published_runs(session, after.trade_date))
-        raise UsageError(f"Run {after.run_id} is the first of {count} for {after.trade_date}: there is none before it.")
-    return StoredRun.find(session, after.trade_date, before_id), StoredRun(session, after)
+        why = "".join(f"\n{void}" for void in voids_of(session, after.trade_date))
+        raise UsageError(f"Run {after.run_id} is the first that counts for {after.trade_date}: none is before it.{why}")
+    restored = {void.void_id: void.restored_run_id for void in voids_of(session, after.trade_date)}
+    before, after = (
+        published_run(session, after.trade_date, restored.get(run_id) or run_id, or_void=True)
+        for run_id in (before_id, after.run_id)
+    )
+    return StoredRun(session, before), StoredRun(session, after)
 
 
 def diff(before: StoredRun, after: StoredRun, rows_shown: int = ROWS_SHOWN) -> Diff:
-    result = Diff(after.day.date, before.record.run_id, after.record.run_id, [], [], [], _dollars(before, after))
+    notes = list(map(str, voids_of(after.session, after.day.date)))
+    result = Diff(after.day.date, before.record.run_id, after.record.run_id, notes, [], [], _dollars(before, after))
+    if VOID in (before.record.status, after.record.status):
+        result.notes.append("The void left the date with no run, so only the dollars are compared.")
+        return result
     for what in ("run_type", "code_version"):
         if (old := getattr(before.record, what)) != (new := getattr(after.record, what)):
             result.notes.append(f"The {what.replace('_', ' ')} changed from {old} to {new}.")

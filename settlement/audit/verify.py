@@ -4,19 +4,24 @@ from collections.abc import Iterator
 
 from settlement.audit.compare import aligned, differing, key_of
 from settlement.billing.overrides import Overrider, load_overrides
-from settlement.billing.statements import build_statement, stored_statement
+from settlement.billing.statements import Line, build_statement, stored_statement
+from settlement.billing.voids import reversal
 from settlement.formula.block import describe_row
 from settlement.formula.worksheet import Worksheet
 from settlement.pipeline.inputs import Ingester
 from settlement.pipeline.outputs import values_to_publish
 from settlement.settings.reading import Reading
+from settlement.store.database import to_json
 from settlement.store.lake import AlteredFile, Lake
+from settlement.store.runs import VOID
 from settlement.store.stored_run import StoredRun
 
 
 def verify(run: StoredRun, lake: Lake) -> list[str]:
     """Every difference and altered file; none if the run is intact."""
     record = run.record
+    if record.status == VOID:
+        return list(_statement_differences(run, reversal(stored_statement(run.session, record.previous_run_id))))
     altered, inputs_intact = [], True
     for file in record.files:
         try:
@@ -45,8 +50,10 @@ def _differences(run: StoredRun, lake: Lake) -> Iterator[str]:
     expected = {values.determinant.name: values for values in values_to_publish(run.catalog, worksheet, overrider, ran)}
     for name in sorted(expected.keys() ^ run.listed.keys()):
         yield f"{name} is {'missing from' if name in expected else 'only in'} the database."
+    faults = _faults_of_storage(run)
+    yield from (f"{name} {fault}." for name, fault in faults.items())
     for name, values in expected.items():
-        if name not in run.listed:
+        if name not in run.listed or name in faults:
             continue
         recomputed, stored = aligned(values.block, run.block(values.determinant))
         if len(cells := differing(recomputed, stored, None).arg_true()):
@@ -60,6 +67,53 @@ def _differences(run: StoredRun, lake: Lake) -> Iterator[str]:
             moved = cited.origins.ne_missing(values.source.origins) & values.block.values.is_not_null()
             if cited.files != values.source.files or moved.any():
                 yield f"{name} cites other files or lines in the database than in the lake."
-    statement = build_statement(calculations, worksheet.block, stored_statement(run.session, record.previous_run_id))
-    for key in sorted({line.key for line in {*statement} ^ {*stored_statement(run.session, record.run_id)}}):
+    previous = stored_statement(run.session, record.previous_run_id)
+    yield from _statement_differences(run, build_statement(calculations, worksheet.block, previous))
+
+
+def _statement_differences(run: StoredRun, expected: list[Line]) -> Iterator[str]:
+    for key in sorted({line.key for line in {*expected} ^ {*stored_statement(run.session, run.record.run_id)}}):
         yield f"The statement line {' '.join(key)} differs from the recomputed one."
+
+
+def _faults_of_storage(run: StoredRun) -> dict[str, str]:
+    """By determinant, what the views would show wrongly although its values read back right."""
+    rows = run.session.rows(
+        """
+        SELECT d.determinant, CASE
+            WHEN bool_or(b.ba_id IS DISTINCT FROM s.attributes ->> 'ba_id')
+                THEN 'has a series that is filed under another coordinator'
+            WHEN bool_or(EXISTS (
+                SELECT FROM jsonb_each_text(s.attributes) WHERE value = '' OR NOT own.attributes ? key
+            )) THEN 'has a series with an attribute that it should not have'
+            WHEN count(*) <> count(DISTINCT s.attributes) THEN 'has a series twice'
+            WHEN bool_or(cardinality(a.slots) <> own.slots) THEN 'has a series with the wrong number of intervals'
+            WHEN d.source_files IS NULL AND bool_or(num_nonnulls(b.first_origin, b.origins) > 0)
+                THEN 'is calculated, but cites lines of a file'
+            WHEN sum(a.value_count) <> d.value_count
+                OR bool_or(a.value_total IS DISTINCT FROM (SELECT sum(value) FROM unnest(a.slots) value))
+                THEN 'has a stored count or total that is not that of its values'
+        END AS fault
+        FROM settlement_ledger.run_determinants d
+        JOIN jsonb_to_recordset(:declared) AS own (determinant text, attributes jsonb, slots integer)
+            USING (determinant)
+        JOIN settlement_ledger.block_series b ON (b.trade_date, b.block_no) = (d.trade_date, d.block_no)
+        -- With LIMIT, each is found by its key even when the planner has no statistics on this date.
+        CROSS JOIN LATERAL (
+            SELECT * FROM settlement_ledger.series WHERE (trade_date, series_no) = (b.trade_date, b.series_no) LIMIT 1
+        ) s
+        CROSS JOIN LATERAL (
+            SELECT * FROM settlement_ledger.value_arrays
+            WHERE (trade_date, array_no) = (b.trade_date, b.array_no) LIMIT 1
+        ) a
+        WHERE d.run_id = :run_id GROUP BY d.run_id, d.determinant
+        """,
+        run_id=run.record.run_id,
+        declared=to_json(
+            [
+                {"determinant": each.name, "attributes": each.attributes, "slots": run.day.slots(each.grain)}
+                for each in run.determinants
+            ]
+        ),
+    )
+    return {row["determinant"]: row["fault"] for row in rows if row["fault"]}

@@ -9,15 +9,11 @@ from typing import Any
 import polars as pl
 
 from settlement.calculations import catalog
-from settlement.errors import UsageError
 from settlement.findings import Finding, error, info
 from settlement.formula.block import Block, anchored, describe_row, positions, scatter
 from settlement.formula.expressions import Determinant
-from settlement.formula.extract import Extract
 from settlement.formula.numbers import VALUE, plain
-from settlement.store.database import Lock, Session, to_json
-from settlement.store.runs import published_runs
-from settlement.store.stored_run import StoredRun
+from settlement.store.database import Session, to_json
 
 LIST_COLUMNS = (
     "override_id",
@@ -36,66 +32,13 @@ class Override:
     override_id: int
     determinant: str
     reason: str
-    # Each has `attributes` (those that are not blank), `slot` and `value`.
+    # Each has `attributes` (those that are not blank), `slot`, `value` and, if its date had a run when it was set, the
+    # `original_value` in that run.
     cells: list[dict[str, Any]]
 
 
-def add_override(session: Session, determinant: Determinant, block: Block, reason: str, created_by: str) -> int:
-    """`block` holds the new values."""
-    session.lock(Lock.PUBLICATION, block.day.date)
-    cells = [
-        {
-            "attributes": {name: row[name] for name in block.attributes if row[name]},
-            "slot": row["cell"] % block.slots,
-            "value": f"{row['value']:f}",
-        }
-        for row in block.rows().iter_rows(named=True)
-    ]
-    return int(
-        session.insert(
-            "overrides",
-            "override_id",
-            trade_date=block.day.date,
-            determinant=determinant.name,
-            cells=to_json(cells),
-            reason=_required(reason),
-            created_by=created_by,
-        )
-    )
-
-
-def check_series_exist(session: Session, trade_date: date, figures: Mapping[str, Extract], file: str) -> None:
-    """An override of a series that the date's latest run lacks would get the next run refused."""
-    if not (history := published_runs(session, trade_date)):
-        return
-    run = StoredRun(session, history[-1])
-    for name, each in figures.items():
-        series, known = each.block.series, run.index(catalog()[name]).select(each.block.series.columns)
-        unknown = series.filter(positions(series, known).is_null())
-        if unknown.height:
-            row = describe_row({key: unknown[key][0] for key in each.block.attributes})
-            raise UsageError(
-                f"{file} has a series that {name} lacks in run {run.record.run_id}: {row}. An override only "
-                "replaces values. Put new rows in the extracts."
-            )
-
-
-def withdraw_override(session: Session, override_id: int, reason: str, withdrawn_by: str) -> date:
-    found = session.rows(
-        "SELECT * FROM settlement.overrides WHERE override_id = :id AND withdrawn_at IS NULL", id=override_id
-    )
-    if not found:
-        raise UsageError(f"No override {override_id} is in force. `settlement override list` shows them.")
-    trade_date: date = found[0]["trade_date"]
-    session.lock(Lock.PUBLICATION, trade_date)
-    session.insert("override_withdrawals", override_id=override_id, reason=_required(reason), withdrawn_by=withdrawn_by)
-    return trade_date
-
-
-def _required(reason: str) -> str:
-    if not reason.strip():
-        raise UsageError("Give a reason: auditors will read it.")
-    return reason.strip()
+def cell_key(cell: Mapping[Any, Any]) -> str:
+    return to_json([sorted(cell["attributes"].items()), cell["slot"]])
 
 
 def overrides_in_force(session: Session, trade_date: date) -> list[int]:

@@ -7,14 +7,16 @@ from functools import cached_property
 from settlement.billing.calendar import RERUN, Calendar
 from settlement.billing.overrides import Overrider, overrides_in_force
 from settlement.findings import Finding, error, warning
+from settlement.formula.extract import SHIPPED_PREFIX, STANDING_PREFIX
 from settlement.formula.worksheet import Worksheet
+from settlement.pipeline.inbox import DAILY_KEY
 from settlement.pipeline.inputs import missing_since
 from settlement.settings import Settings
 from settlement.store import runs
 from settlement.store.database import Session, to_json
 from settlement.store.input_files import InputFile
 from settlement.store.lake import sha256
-from settlement.store.runs import RunRecord
+from settlement.store.runs import RunRecord, Void
 
 
 @dataclass(frozen=True)
@@ -35,8 +37,9 @@ class ThisRun:
 
 @dataclass(frozen=True)
 class History:
-    # The date's published runs, oldest first.
+    # The date's published runs that count, oldest first.
     runs: list[RunRecord]
+    voided: list[tuple[Void, RunRecord]]
     overrides_in_force: list[int]
 
 
@@ -49,14 +52,16 @@ class Unchanged(Exception):
 
 def load_history(session: Session, run: ThisRun) -> History:
     trade_date = run.record.trade_date
-    return History(runs.published_runs(session, trade_date), overrides_in_force(session, trade_date))
+    voided = [(void, runs.get_run(session, void.voided_run_id)) for void in runs.voids_of(session, trade_date)]
+    return History(runs.published_runs(session, trade_date), voided, overrides_in_force(session, trade_date))
 
 
 def history_findings(run: ThisRun, history: History) -> list[Finding]:
     """Raises Unchanged. Applied at the input gate, and again at publication, since the history may have grown."""
     if same := _same_run(run, history):
         raise Unchanged(same.run_id)
-    return [finding for rule in (_run_type_order, _missing_extracts, _overtaken) for finding in rule(run, history)]
+    rules = (_run_type_order, _missing_extracts, _voided_files, _overtaken)
+    return [finding for rule in rules for finding in rule(run, history)]
 
 
 def _same_run(run: ThisRun, history: History) -> RunRecord | None:
@@ -100,6 +105,33 @@ def _missing_extracts(run: ThisRun, history: History) -> Iterator[Finding]:
         else:
             remedy = "A recalculation needs the whole day. Restore them, or confirm with --allow-missing."
             yield error("missing_extracts", f"{message} {remedy}")
+
+
+def is_delivered(file: InputFile) -> bool:
+    """Whether it is of the day's own folder."""
+    return not file.name.startswith((STANDING_PREFIX, SHIPPED_PREFIX))
+
+
+def _voided_files(run: ThisRun, history: History) -> Iterator[Finding]:
+    """A person may mean to publish them again, as after a wrong override. The schedule cannot know."""
+
+    def delivered(files: list[InputFile]) -> set[str | None]:
+        return {file.sha256 for file in files if file.parts and is_delivered(file)}
+
+    record, own = run.record, delivered(run.files)
+    still_count = any(delivered(each.files) == own for each in history.runs)
+    for void, voided in reversed(history.voided):
+        same_type = voided.run_type == record.run_type
+        if delivered(voided.files) != own:
+            continue
+        message = f"These are the files of run {voided.run_id}, which {void.voided_by} voided ({void.reason})."
+        if record.requested_by == DAILY_KEY and (same_type or not still_count):
+            remedy = "The schedule does not publish them again. Replace or remove them, or start this run yourself."
+            yield error("voided_files", f"{message} {remedy}")
+            return
+        if same_type and not still_count:
+            yield warning("voided_files", message)
+            return
 
 
 def _overtaken(run: ThisRun, history: History) -> Iterator[Finding]:

@@ -10,9 +10,13 @@ from settlement.pipeline.graph import PUBLISH
 from settlement.pipeline.history import ThisRun, history_findings, load_history
 from settlement.pipeline.outputs import values_to_publish
 from settlement.pipeline.policy import escalated
+from settlement.pipeline.precedents import load_precedents
 from settlement.pipeline.results import Results
+from settlement.pipeline.slips import slip_findings
 from settlement.store import runs
 from settlement.store.database import Lock
+from settlement.store.entries import Entry, Kind
+from settlement.store.manifests import recording
 from settlement.store.value_writer import write_values
 
 
@@ -22,12 +26,16 @@ def publish(context: Context, results: Results, ledger: Ledger) -> None:
     worksheet, overrider = context.worksheet(results)
     run = ThisRun(record, context.settings, results.files, worksheet, overrider)
     calculations = context.calculations_run(results)
-    with ledger.database.transaction() as session:
+    with recording(ledger.database, ledger.lake) as chain:
+        session = chain.session
         session.lock(Lock.PUBLICATION, record.trade_date)
         if runs.get_run(session, record.run_id).is_final:
             return
+        chain.check_not_behind()
         history = load_history(session, run)
-        latest_word = escalated(history_findings(run, history), context.settings.validation)
+        latest_word = history_findings(run, history)
+        latest_word += slip_findings(run, load_precedents(session, ledger.lake, run, history))
+        latest_word = escalated(latest_word, context.settings.validation)
         findings += [finding for finding in latest_word if finding not in findings]
         stop_if_blocked(findings)
         previous_id = history.runs[-1].run_id if history.runs else None
@@ -47,12 +55,5 @@ def publish(context: Context, results: Results, ledger: Ledger) -> None:
             raise SettlementError("The statement was not read back as it was written. Nothing was published.")
         timings = results.timings | {PUBLISH: round(time.perf_counter() - started, 3)}
         runs.record_outcome(session, record.run_id, runs.PUBLISHED, findings, run.files, timings)
-        session.insert(
-            "publications",
-            run_id=record.run_id,
-            trade_date=record.trade_date,
-            previous_run_id=previous_id,
-            position=len(history.runs) + 1,
-            fingerprint=run.fingerprint,
-            calculations=ran,
-        )
+        runs.record_publication(session, record.run_id, record.trade_date, previous_id, run.fingerprint, ran)
+        chain.add(Entry(Kind.RUN, record.run_id))

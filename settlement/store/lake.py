@@ -1,8 +1,9 @@
-"""The lake: source files and their typed Parquet, named by their SHA-256, in a folder or on S3."""
+"""The lake, in a folder or on S3: source files and their typed Parquet, named by their SHA-256, and manifests."""
 
 import hashlib
 import io
 import json
+import logging
 import os
 import secrets
 from collections.abc import Iterator
@@ -18,9 +19,12 @@ from settlement.errors import SettlementError
 from settlement.formula.block import ANCHOR, Block, anchored
 from settlement.formula.numbers import VALUE
 from settlement.formula.trade_day import Grain, TradeDay
+from settlement.settings import Settings
 from settlement.store.database import to_json
 
 FORMAT_VERSION = 1
+
+log = logging.getLogger(__name__)
 
 
 class AlteredFile(SettlementError):
@@ -73,16 +77,17 @@ class Lake:
             )
 
     def keep_source(self, digest: str, content: bytes) -> None:
-        if not (self.root / _source_path(digest)).exists():
-            self.write(_source_path(digest), pa.Codec("zstd", 1).compress(content, asbytes=True))
+        """Replaces a copy that is damaged."""
+        path = _source_path(digest)
+        if (kept := self.read(path)) is not None and _unpacked(kept) == content:
+            return
+        self.write(path, pa.Codec("zstd", 1).compress(content, asbytes=True))
+        if kept is not None:
+            log.warning("%s was damaged, and has been mended from the delivered file.", self.root / path)
 
     def source(self, digest: str) -> bytes:
         packed = self.read(_source_path(digest))
-        try:
-            content = packed and pa.CompressedInputStream(pa.BufferReader(packed), "zstd").read()
-        except OSError:
-            content = b"damaged"
-        return self._checked(_source_path(digest), digest, content)
+        return self._checked(_source_path(digest), digest, None if packed is None else _unpacked(packed))
 
     def keep_input(self, block: Block, lines: pl.Series) -> str:
         content = to_parquet(block, lines)
@@ -102,6 +107,12 @@ class Lake:
             # Not open(), which may trust a listing cached before another worker wrote.
             return bytes(self.root.fs.cat_file((self.root / path).path))
         return None
+
+    def names(self, folder: str) -> list[str]:
+        self.root.fs.invalidate_cache()
+        with self._explaining("read"), suppress(FileNotFoundError):
+            return sorted(Path(path).name for path in self.root.fs.ls((self.root / folder).path, detail=False))
+        return []
 
     def read_json(self, path: str) -> Any:
         content = self.read(path)
@@ -134,6 +145,17 @@ class Lake:
         except Exception as problem:  # S3's client has errors of its own, such as for missing credentials
             message = f"The lake at {self.root} could not be {verb}: {problem}. Check its address, space and access."
             raise SettlementError(message) from problem
+
+
+def open_lake(settings: Settings) -> Lake:
+    return Lake(settings.locate(settings.lake))
+
+
+def _unpacked(packed: bytes) -> bytes:
+    try:
+        return bytes(pa.CompressedInputStream(pa.BufferReader(packed), "zstd").read())
+    except (OSError, pa.ArrowInvalid):
+        return b"damaged"
 
 
 def _source_path(digest: str) -> str:

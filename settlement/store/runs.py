@@ -8,6 +8,7 @@ from uuid import UUID
 
 from settlement.errors import UsageError
 from settlement.findings import Finding
+from settlement.formula.trade_day import PACIFIC
 from settlement.store.database import Session, to_json
 from settlement.store.input_files import InputFile
 
@@ -19,6 +20,23 @@ PUBLISHED, REFUSED, FAILED, UNCHANGED, DRY_RUN, STARTED = (
     "dry_run",
     "started",
 )
+# The status and run type of the entry that voids a run. The voided run's own record stays PUBLISHED.
+VOID, VOID_RUN_TYPE = "void", "VOID"
+
+
+@dataclass(frozen=True)
+class Void:
+    void_id: int
+    trade_date: date
+    voided_run_id: int
+    restored_run_id: int | None
+    voided_by: str
+    reason: str
+    voided_at: datetime
+
+    def __str__(self) -> str:
+        day = self.voided_at.astimezone(PACIFIC).date()
+        return f"Run {self.voided_run_id} was voided by {self.voided_by} on {day}: {self.reason}"
 
 
 @dataclass(frozen=True)
@@ -58,8 +76,9 @@ class RunRecord:
 def _select(session: Session, condition: str, **values: Any) -> list[RunRecord]:
     rows = session.rows(
         f"""
-        SELECT r.*, coalesce(o.status, '{STARTED}') AS status, o.same_as_run_id, o.findings, o.files, o.timings,
-            o.preview, p.previous_run_id, p.position, p.fingerprint, p.calculations, p.published_at
+        SELECT r.*, CASE WHEN p.is_void THEN '{VOID}' ELSE coalesce(o.status, '{STARTED}') END AS status,
+            o.same_as_run_id, o.findings, o.files, o.timings, o.preview, p.previous_run_id, p.position, p.fingerprint,
+            p.calculations, p.published_at
         FROM settlement_ledger.requests r
         LEFT JOIN settlement_ledger.latest_outcomes o USING (run_id)
         LEFT JOIN settlement_ledger.publications p USING (run_id)
@@ -91,24 +110,78 @@ def run_with_key(session: Session, request_key: str | None) -> RunRecord | None:
 
 
 def published_runs(session: Session, trade_date: date) -> list[RunRecord]:
+    """Those that count, oldest first: neither a voided run nor its void is among them. The last is current."""
+    condition = """
+        p.trade_date = :day AND NOT p.is_void
+        AND NOT EXISTS (SELECT FROM settlement_ledger.voids v WHERE v.voided_run_id = r.run_id)
+    """
+    return _select(session, condition, day=trade_date)
+
+
+def last_entry_id(session: Session, trade_date: date) -> int | None:
+    """Of the last run or void in the date's chain."""
+    sql = "SELECT run_id FROM settlement_ledger.publications WHERE trade_date = :day ORDER BY position DESC LIMIT 1"
+    found: int | None = session.value(sql, day=trade_date)
+    return found
+
+
+def voids_of(session: Session, trade_date: date) -> list[Void]:
     """Oldest first."""
-    return _select(session, "r.trade_date = :day AND p.run_id IS NOT NULL", day=trade_date)
+    sql = "SELECT * FROM settlement_ledger.voids WHERE trade_date = :day ORDER BY void_id"
+    return [Void(**row) for row in session.rows(sql, day=trade_date)]
 
 
-def published_run(session: Session, trade_date: date | None, run_id: int | None) -> RunRecord:
-    """The given run, or else the date's latest."""
+def published_run(session: Session, trade_date: date | None, run_id: int | None, or_void: bool = False) -> RunRecord:
+    """The given run, voided or not, or else the date's current one. With `or_void`, the id may be a void's."""
     if run_id is None:
         if trade_date is None:
             raise UsageError("Give --trade-date or --run.")
         if not (runs := published_runs(session, trade_date)):
-            raise UsageError(f"No run of {trade_date} is published. `settlement runs` lists what there is.")
+            why = "".join(f"\n{void}" for void in voids_of(session, trade_date))
+            raise UsageError(f"No run of {trade_date} is published. `settlement runs` lists what there is.{why}")
         return runs[-1]
     run = get_run(session, run_id)
     if trade_date not in (None, run.trade_date):
         raise UsageError(f"Run {run_id} is of {run.trade_date}, not of {trade_date}.")
-    if run.status != PUBLISHED:
+    if run.status == VOID and not or_void:
+        void = next(void for void in voids_of(session, run.trade_date) if void.void_id == run_id)
+        raise UsageError(f"Entry {run_id} is a void, which has no values. {void}")
+    if run.status not in (PUBLISHED, VOID):
         raise UsageError(f"Run {run_id} was not published: its status is {run.status}.")
     return run
+
+
+def record_publication(
+    session: Session,
+    run_id: int,
+    trade_date: date,
+    previous_run_id: int | None,
+    fingerprint: str,
+    calculations: list[str],
+    is_void: bool = False,
+) -> None:
+    """Adds a run, whose outcome is recorded, to its date's chain. The caller holds the date's publication lock."""
+    session.rows(
+        """
+        INSERT INTO settlement_ledger.published_files
+        SELECT DISTINCT file ->> 'sha256', run_id, :day
+        FROM settlement_ledger.outcomes, jsonb_array_elements(files) file
+        WHERE run_id = :run_id AND status = 'published' AND file ->> 'sha256' IS NOT NULL
+        """,
+        run_id=run_id,
+        day=trade_date,
+    )
+    entries = "SELECT count(*) FROM settlement_ledger.publications WHERE trade_date = :day"
+    session.insert(
+        "publications",
+        run_id=run_id,
+        trade_date=trade_date,
+        previous_run_id=previous_run_id,
+        position=session.value(entries, day=trade_date) + 1,
+        fingerprint=fingerprint,
+        calculations=calculations,
+        is_void=is_void,
+    )
 
 
 def record_outcome(

@@ -1,7 +1,9 @@
-"""Who an entry of the ledger is put down to, when no one is named."""
+"""Who an entry of the ledger is put down to, and why it was made."""
 
 import getpass
 import os
+
+from settlement.errors import UsageError
 
 
 def current_user() -> str:
@@ -9,3 +11,9 @@ def current_user() -> str:
         return getpass.getuser()
     except (KeyError, OSError):
         return f"uid {os.getuid()}"
+
+
+def required_reason(reason: str) -> str:
+    if not reason.strip():
+        raise UsageError("Give a reason: auditors will read it.")
+    return reason.strip()

@@ -9,10 +9,11 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import StreamingResponse
 
 from settlement import reports
-from settlement.audit.selection import Selection
 from settlement.billing import statements
 from settlement.billing.details import detail_frames
-from settlement.web.rendering import filters_of, stored
+from settlement.formula.selection import Selection
+from settlement.store.runs import published_run
+from settlement.web.rendering import filters_of, reading, stored
 
 router = APIRouter(prefix="/runs/{run_id}/download")
 
@@ -26,9 +27,10 @@ _MEDIA_TYPES = {
 
 @router.get("/statement.{form}")
 def statement(request: Request, run_id: int, form: Form) -> Response:
-    with stored(request, run_id) as run:
-        table = reports.frame(statements.statement_rows(run.session, run_id), statements.COLUMNS)
-        return _file([table], form, f"statement-{run.day.date}-run-{run_id}", "Statement")
+    with reading(request) as session:
+        run = published_run(session, None, run_id, or_void=True)
+        table = reports.frame(statements.statement_rows(session, run_id), statements.COLUMNS)
+        return _file([table], form, f"statement-{run.trade_date}-run-{run_id}", "Statement")
 
 
 @router.get("/details.{form}")

@@ -9,11 +9,11 @@ from fastapi import APIRouter, Query, Request, Response
 
 from settlement.audit.diff import diff, runs_to_compare
 from settlement.audit.explain import Explainer
-from settlement.audit.selection import Selection
 from settlement.audit.source_lines import source_lines
 from settlement.billing.statements import stored_statement
 from settlement.calculations import catalog
 from settlement.formula.reference import describe
+from settlement.formula.selection import Selection
 from settlement.formula.trade_day import today
 from settlement.store.lake import Lake
 from settlement.store.runs import PUBLISHED, get_run, published_runs

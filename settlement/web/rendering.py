@@ -14,6 +14,7 @@ from settlement.formula.numbers import plain, rounded
 from settlement.formula.trade_day import PACIFIC
 from settlement.reports import places_needed, readable
 from settlement.store.database import Session
+from settlement.store.runs import voids_of
 from settlement.store.stored_run import StoredRun
 
 _templates = jinja2.Environment(
@@ -42,6 +43,9 @@ def render(request: Request, template: str, status: int = 200, **context: Any) -
         path = "/".join(quote(str(segment), safe="") for segment in segments)
         return f"{root}/{path}" + (f"?{urlencode(given)}" if given else "")
 
+    if record := context.get("record"):
+        with reading(request) as session:
+            context["voids"] = voids_of(session, record.trade_date)
     here = request.url.path + (f"?{request.url.query}" if request.url.query else "")
     return HTMLResponse(_templates.get_template(template).render(context, link=link, here=here), status)
 

@@ -69,6 +69,28 @@ def test_the_views_give_the_same_values_as_the_export(sampled):
     assert sorted(in_view) == sorted(exported)
 
 
+def test_daily_totals_are_the_sums_of_the_published_values(sampled):
+    key = "run_id, determinant, ba_id, resource_id, attributes::text"
+    totals = sampled.sql(f"SELECT {key}, value_count, total FROM settlement.current_daily_totals")
+    sums = sampled.sql(f"SELECT {key}, count(*), sum(value) FROM settlement.bill_determinants GROUP BY {key}")
+    assert len(totals) == len(sums) > 100
+    assert set(totals) == set(sums)
+
+
+def test_the_catalog_gives_the_description_that_a_run_stored(sampled):
+    with sampled.connection() as connection:
+        cursor = connection.cursor()
+        cursor.execute(
+            """
+            ALTER TABLE settlement_ledger.catalogs DISABLE TRIGGER append_only;
+            UPDATE settlement_ledger.catalogs
+            SET document = jsonb_set(document, '{determinants,0,description}', '"Why"');
+            SELECT run_id FROM settlement.catalog WHERE description = 'Why' ORDER BY 1
+            """
+        )
+        assert cursor.fetchall() == [(1,), (2,)]
+
+
 def test_interval_starts_hold_across_the_clock_change(site):
     site.run(
         metered_day() | {GENERATION: "ba=A resource=G type=GEN area=CISO interval=12 value=1\nhour\n2\n3\n25"},
@@ -129,6 +151,16 @@ def test_a_query_for_one_coordinator_determinant_and_date_reads_only_its_own_arr
         2,
         2,
     ]
+
+    # Of 366 days, a filter on the time alone reads the arrays of one.
+    ((series,),) = site.sql(
+        "SELECT count(*) FROM settlement.daily_totals WHERE run_id = 1 AND determinant = %s", GENERATION
+    )
+    (((explained,),),) = site.sql(
+        "EXPLAIN (ANALYZE, FORMAT JSON) SELECT sum(value) FROM settlement.current_bill_determinants "
+        f"WHERE determinant = '{GENERATION}' AND interval_start BETWEEN '{DAY} 10:00-07' AND '{DAY} 10:55-07'"
+    )
+    assert rows_read(explained["Plan"], "value_arrays") < 366 * series / 10
 
 
 EXAMPLES = {

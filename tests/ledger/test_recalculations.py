@@ -2,12 +2,15 @@
 
 import hashlib
 import random
-from collections import Counter
-from decimal import Decimal
+from datetime import date
+from decimal import ROUND_HALF_UP, Decimal
 
 import pytest
 
 from settlement import Refused, UsageError
+from settlement.billing.invoices import issue_invoices
+from settlement.billing.override_entries import set_override, withdraw_override
+from settlement.billing.voids import void_run
 from tests.tables import DAY, GENERATION, PTB, RATE, metered_day
 
 
@@ -147,15 +150,47 @@ def test_a_recalculation_stores_only_what_changed(site):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_over_any_sequence_of_recalculations_nets_sum_to_the_last_amount_and_each_is_billed_once(site, seed):
-    chance = random.Random(seed)
-    for _ in range(5):
-        rate = Decimal(chance.randrange(1, 9999)) / 10_000
-        mwh = {ba: Decimal(chance.randrange(10**8)) / 10**5 for ba in chance.sample("ABCD", chance.randint(1, 3))}
-        site.run(metered_day(rate, **mwh))
-        if chance.random() < 0.5:
-            site.cli("invoice")
-    site.cli("invoice")
-    expected = Counter({ba: quantity * rate for ba, quantity in mwh.items()})
-    for view in ("statement_lines", "billing_status WHERE invoice_id IS NOT NULL"):
-        assert Counter(dict(site.sql(f"SELECT ba_id, sum(net_amount) FROM settlement.{view} GROUP BY 1"))) == expected
+def test_in_any_order_of_runs_voids_overrides_and_invoices_the_ledger_adds_up(site, seed):
+    chance, settings, by = random.Random(seed), site.settings, "tester"
+    days = [date(2025, 7, 15), date(2025, 7, 16)]
+    # The model: each date's runs that count, as amounts by coordinator, and its overrides of A's meter.
+    runs, overrides = {day: [] for day in days}, {day: {} for day in days}
+
+    def current():
+        return {ba: sum(runs[day][-1].get(ba, 0) for day in days if runs[day]) for ba in "ABC"}
+
+    def by_coordinator(column, view):
+        return dict.fromkeys("ABC", 0) | dict(
+            site.sql(f"SELECT ba_id, sum({column}) FROM settlement.{view} GROUP BY 1")
+        )
+
+    actions = ["run"] * 5 + ["void", "override", "invoice"] * 3 + ["withdraw"]
+    for action in ["run", *chance.sample(actions, len(actions)), "invoice"]:
+        day = chance.choice([day for day in days if action == "run" or runs[day]] or [None])
+        if action == "run":
+            rate = Decimal(chance.randrange(1, 9999)) / 10_000
+            mwh = {
+                ba: Decimal(chance.randrange(10**6)) / 10**5 for ba in ["A", *chance.sample("BC", chance.randint(0, 2))]
+            }
+            site.run(metered_day(rate, **mwh), day)
+            mwh["A"] = [mwh["A"], *overrides[day].values()][-1]
+            runs[day].append({ba: quantity * rate for ba, quantity in mwh.items()})
+        elif action == "invoice":
+            issue_invoices(settings, issued_by=by)
+            in_cents = {
+                ba: Decimal(amount).quantize(Decimal("0.01"), ROUND_HALF_UP) for ba, amount in current().items()
+            }
+            assert by_coordinator("amount", "invoice_lines") == in_cents
+        elif action == "void" and day:
+            void_run(settings, day, reason="Wrong", voided_by=by)
+            runs[day].pop()
+        elif action == "override" and day:
+            value = Decimal(chance.randrange(1000)) / 8
+            added = set_override(settings, day, GENERATION, {"ba_id": "A"}, value, reason="Test", created_by=by)
+            overrides[day][added.override_id] = value
+        elif day and overrides[day]:
+            withdraw_override(settings, overrides[day].popitem()[0], reason="Mended", withdrawn_by=by)
+        assert by_coordinator("net_amount", "statement_lines") == current()
+        assert by_coordinator("current_amount", "current_statement_lines") == current()
+    assert site.sql("SELECT 1 FROM settlement.invoice_lines GROUP BY invoice_id HAVING bool_and(amount = 0)") == []
+    site.cli("verify", "--all")

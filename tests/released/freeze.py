@@ -10,7 +10,7 @@ from tests.scenarios.test_cc69850 import LOSSES
 from tests.scenarios.test_deemed_delivered_energy import schedule
 from tests.scenarios.test_etc_tor_cvr_quantity import contract_day
 from tests.site import Site
-from tests.tables import DAY, GENERATION
+from tests.tables import DAY, GENERATION, RATE
 
 # At $1, CC 4561 bills A for 120 MWh of imports, and for 120 generated less 36 under a TOR. CC 69850 pays it $88.
 EXTRACTS = {
@@ -27,6 +27,8 @@ def freeze(site):
     one_value = (GENERATION, "trade_interval=1", "--trade-date", DAY)
     site.cli("override", "set", *one_value, "--value", 22, "--reason", "Synthetic meter test")
     site.run(EXTRACTS, run_type="T+70B", requested_by="synthetic")
+    site.run(EXTRACTS | {RATE: "2"}, requested_by="synthetic")
+    site.cli("void", "--trade-date", DAY, "--reason", "Synthetic slip")
     ((database_format,),) = site.sql("SELECT max(version) FROM settlement_ledger.format_versions")
     folder = Path(__file__).with_name(f"database-{database_format}-lake-{lake.FORMAT_VERSION}")
     # Fails if it exists: what a release stored is never written again.

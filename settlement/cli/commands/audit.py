@@ -37,18 +37,23 @@ def explain(
 ) -> None:
     """Show a value's formula with the numbers put in, and so on down to extract file and line."""
     from settlement.audit.explain import Explainer
-    from settlement.audit.selection import parse_selectors
     from settlement.cli.explanation_tree import show_tree
+    from settlement.formula.selection import parse_selectors
     from settlement.reports import as_json
+    from settlement.store.runs import voids_of
     from settlement.store.stored_run import StoredRun
 
     with connected() as session:
         run = StoredRun.find(session, trade_date, run_id)
         explanation = Explainer(run, top).explain(name, parse_selectors(selectors or []), depth)
+        voids = voids_of(session, run.day.date)
     if form is ViewFormat.JSON:
-        print(as_json({"run_id": run.record.run_id, "trade_date": run.day.date} | explanation.as_json()))
+        about = {"run_id": run.record.run_id, "trade_date": run.day.date}
+        print(as_json(about | explanation.as_json() | ({"voids": list(map(vars, voids))} if voids else {})))
     else:
         console().print(f"Run {run.record.run_id} ({run.record.run_type}) of {run.day.date}", style="dim")
+        for void in voids:
+            console().print(str(void), style="yellow")
         show_tree(explanation)
 
 
@@ -79,7 +84,7 @@ def diff(
         print(as_json(vars(result)))
         return
     console().print(f"{result.trade_date}: from run {result.before_run_id} to run {result.after_run_id}", style="bold")
-    for note in result.notes + ["No value changed."] * (not result.causes and not result.followed):
+    for note in result.notes + ["No value changed."] * (not (result.causes or result.followed or result.dollars)):
         console().print(note)
     _section("What changed", result.causes, differ.CAUSE_COLUMNS)
     _section("What followed", result.followed, differ.FOLLOWED_COLUMNS)

@@ -1,36 +1,87 @@
-"""The command that checks the ledger against the lake."""
+"""The commands that check the ledger against the lake, and that go on after a restore."""
+
+from collections.abc import Sequence
+from typing import Annotated
 
 import typer
 
 from settlement.cli.app import Job, command
-from settlement.cli.options import (
-    AnyTradeDate,
-    RunId,
-    connected,
-)
-from settlement.cli.terminal import console, say
-from settlement.errors import DIFFERENCES_FOUND
+from settlement.cli.options import AnyTradeDate, RunId, connected
+from settlement.cli.terminal import console, progress, say
+from settlement.errors import DIFFERENCES_FOUND, UsageError
 
 
 @command(Job.AUDIT)
-def verify(trade_date: AnyTradeDate = None, run_id: RunId = None) -> None:
+def verify(
+    trade_date: AnyTradeDate = None,
+    run_id: RunId = None,
+    whole: Annotated[
+        bool, typer.Option("--all", help="Every run, void, override and invoice, against the lake's manifests.")
+    ] = False,
+    last_hash: Annotated[
+        str | None, typer.Option(metavar="HASH", help="With --all: the hash that an earlier check printed.")
+    ] = None,
+) -> None:
     """Recompute a run from the lake, compare it with PostgreSQL, and report any difference or altered file."""
     from settlement.audit import verify as verifier
+    from settlement.audit.verify_ledger import manifest_differences
     from settlement.settings import load_settings
-    from settlement.store.lake import Lake
+    from settlement.store.lake import open_lake
+    from settlement.store.runs import published_run
     from settlement.store.stored_run import StoredRun
 
-    settings = load_settings()
+    if (whole and (trade_date or run_id is not None)) or (last_hash is not None and not whole):
+        raise UsageError("--all takes neither --trade-date nor --run, and --last-hash needs --all.")
+    if whole:
+        _verify_all(last_hash)
+        return
+    lake = open_lake(load_settings())
     with connected() as session:
-        run = StoredRun.find(session, trade_date, run_id)
-        problems = verifier.verify(run, Lake(settings.locate(settings.lake)))
+        run = StoredRun(session, published_run(session, trade_date, run_id, or_void=True))
+        problems = manifest_differences(session, lake, run.record.run_id) + verifier.verify(run, lake)
         values = sum(listed.value_count for listed in run.listed.values())
-    for problem in problems:
-        console().print(problem, soft_wrap=True)
-    if problems:
-        say(f"Run {run.record.run_id} does not verify.", "red")
-        raise typer.Exit(DIFFERENCES_FOUND)
+    _report(problems, f"Run {run.record.run_id} does not verify.")
     say(
         f"Run {run.record.run_id} is intact: {len(run.record.files)} files and {values:,} values verified.",
         "bold green",
     )
+
+
+def _verify_all(kept_hash: str | None) -> None:
+    from settlement.audit.verify_ledger import verify_ledger
+    from settlement.settings import load_settings
+
+    with progress() as report:
+        verdict = verify_ledger(load_settings(), kept_hash, report)
+    for note in verdict.notes:
+        say(note, "yellow")
+    _report(verdict.differences, "The ledger does not verify.")
+    say(
+        f"The ledger is intact: {verdict.manifest_count:,} manifest(s) checked, and {verdict.run_count:,} run(s) and "
+        "void(s) recomputed.",
+        "bold green",
+    )
+    if verdict.last_hash:
+        console().print(f"Last hash: {verdict.last_hash}", soft_wrap=True)
+
+
+def _report(problems: Sequence[str], conclusion: str) -> None:
+    for problem in problems:
+        console().print(problem, soft_wrap=True)
+    if problems:
+        say(conclusion, "red")
+        raise typer.Exit(DIFFERENCES_FOUND)
+
+
+@command(Job.CORRECT)
+def recover(reason: Annotated[str, typer.Option(help="Why. Auditors will read it.")]) -> None:
+    """Go on from a restored dump that is older than the lake. Lost invoices are put back, and the rest is listed."""
+    from settlement.billing import recovery
+    from settlement.settings import load_settings
+    from settlement.store.entries import Kind
+    from settlement.store.users import current_user
+
+    advice = {Kind.INVOICE: "is put back", Kind.OUTCOME: "is lost", Kind.RECOVERY: "is lost"}
+    for lost in recovery.recover(load_settings(), reason=reason, recovered_by=current_user()):
+        console().print(f"{lost.title} {advice.get(lost.entry.kind, 'is lost: do it again')}.", soft_wrap=True)
+    say("The ledger can go on. Do again what was lost, in that order, before you next issue invoices.", "bold green")

@@ -1,0 +1,186 @@
+"""Checks the whole ledger against the manifests in the lake, and recomputes every run."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from itertools import count
+from typing import Any
+
+from settlement.audit.verify import verify
+from settlement.errors import SettlementError
+from settlement.settings import Settings
+from settlement.store.database import Database, Session
+from settlement.store.entries import Entry, Kind, Records, all_entries, records_of, title
+from settlement.store.lake import Lake, open_lake
+from settlement.store.manifests import FOLDER, Chain, Manifest, recording
+from settlement.store.runs import get_run
+from settlement.store.stored_run import StoredRun
+
+_ROWS_NAMED = 3
+# What tells a table's rows apart within an entry. Any other table has one row.
+_KEYS = {
+    "statement_lines": ("ba_id", "charge_code", "line_type"),
+    "billed_lines": ("run_id", "ba_id", "charge_code", "line_type"),
+    "invoice_lines": ("charge_code",),
+    "overridden_values": ("override_id", "attributes", "slot"),
+}
+_LONGEST_QUOTED = 60
+
+
+@dataclass
+class Verdict:
+    differences: list[str] = field(default_factory=list)
+    # What an auditor should know, but is no sign of tampering.
+    notes: list[str] = field(default_factory=list)
+    manifest_count: int = 0
+    run_count: int = 0
+    last_hash: str | None = None
+
+
+def verify_ledger(
+    settings: Settings, kept_hash: str | None = None, progress: Callable[[str], None] = lambda _: None
+) -> Verdict:
+    """`kept_hash` is the last hash of an earlier check, which must still be in the chain."""
+    verdict, lake = Verdict(), open_lake(settings)
+    with Database(settings) as database:
+        # One who may only read cannot do this, and whatever else stops it is found below.
+        with suppress(SettlementError), recording(database, lake) as chain:
+            chain.bring_up_to_date()
+        with database.transaction() as session:
+            # Listed before the snapshot is taken, so that an entry made meanwhile cannot put the lake ahead.
+            last_in_lake = Chain(session, lake).last_number_in_lake()
+        with database.transaction() as session:
+            session.rows("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
+            manifests = _read_chain(Chain(session, lake), last_in_lake, verdict)
+            if kept_hash is not None and kept_hash.strip().lower() not in (each.sha256 for each in manifests):
+                verdict.differences.append(
+                    f"No manifest has the hash {kept_hash}: the chain was rewritten or cut short since it was printed."
+                )
+            counting = _without_lost(manifests, verdict)
+            verdict.differences += _entry_differences(session, counting)
+            _recompute_runs(session, lake, counting, verdict, progress)
+    return verdict
+
+
+def manifest_differences(session: Session, lake: Lake, run_id: int) -> list[str]:
+    """Of one run. None if it has no manifest, as a run of format 1 has not until the ledger's next entry."""
+    chain, entry = Chain(session, lake), Entry(Kind.RUN, run_id)
+    for copy in chain.in_database("(kind, subject_id) = ('run', :run_id) AND NOT is_lost", run_id=run_id):
+        manifest = chain.in_lake(copy.number) or copy
+        if not manifest.is_readable:
+            return [f"{lake.root / chain.path(copy.number)} is altered."]
+        return list(_against(manifest, next(records_of(session, [entry]))))
+    return []
+
+
+def _read_chain(chain: Chain, last_in_lake: int, verdict: Verdict) -> list[Manifest]:
+    """The lake's manifests, with the database's copy standing in for any that the lake lacks."""
+    copies = {manifest.number: manifest for manifest in chain.in_database()}
+    may_be_pending = {each.number for each in chain.last_batch() if each.number > last_in_lake}
+    manifests: list[Manifest] = []
+    for number in range(1, max([last_in_lake, *copies]) + 1):
+        kept, copy, path = chain.in_lake(number), copies.get(number), chain.lake.root / chain.path(number)
+        if kept is None and number in may_be_pending:
+            verdict.notes.append(f"Manifest {number} is not in the lake yet. It will be copied with the next entry.")
+        elif kept is None or not kept.is_readable:
+            verdict.differences.append(f"{path} is {'missing' if kept is None else 'altered'}.")
+        elif copy and copy != kept:
+            verdict.differences.append(f"{kept.title}: {path} differs from the database's copy of that manifest.")
+        if not (manifest := next((each for each in (kept, copy) if each and each.is_readable), None)):
+            continue
+        if manifests and manifests[-1].number == number - 1 and manifest.previous_sha256 != manifests[-1].sha256:
+            verdict.differences.append(f"Manifest {number} does not hold the hash of manifest {number - 1}.")
+        manifests.append(manifest)
+    if lacking := [each.number for each in manifests if each.number not in copies]:
+        verdict.differences.append(
+            f"The database is behind its lake: it lacks {len(lacking):,} manifest(s), from number {lacking[0]}. It was "
+            "restored from an older dump, or entries were deleted. After a restore, see `settlement recover`."
+        )
+    for other in (name for name in chain.lake.names(FOLDER) if name != chain.ledger_id and not name.startswith(".")):
+        message = f"The lake holds the manifests of another ledger, {other}. This one is {chain.ledger_id}."
+        is_shared_lake = last_in_lake and not _has_first_run_of(chain, other)
+        (verdict.notes if is_shared_lake else verdict.differences).append(message)
+    verdict.manifest_count, verdict.last_hash = len(manifests), manifests[-1].sha256 if manifests else None
+    return manifests
+
+
+def _has_first_run_of(chain: Chain, other_id: str) -> bool:
+    """If it has, the other ledger is this one under its former name."""
+    for number in count(1):
+        if not (manifest := chain.in_lake(number, other_id)) or not manifest.is_readable:
+            break
+        for request in manifest.records.get("requests", []):
+            sql = "SELECT 1 FROM settlement_ledger.requests WHERE CAST(work_key AS text) = :key"
+            return bool(chain.session.rows(sql, key=request["work_key"]))
+    return False
+
+
+def _without_lost(manifests: Sequence[Manifest], verdict: Verdict) -> list[Manifest]:
+    """A recovery excuses the entries that it names, unless a later one lost the recovery itself."""
+    lost: set[int] = set()
+    for manifest in reversed(manifests):
+        if manifest.entry.kind is Kind.RECOVERY and manifest.number not in lost:
+            for recovery in manifest.records.get("recoveries", []):
+                lost.update(numbers := set(recovery["lost_manifests"]))
+                titles = "; ".join(each.title for each in manifests if each.number in numbers) or "nothing"
+                verdict.notes.append(
+                    f"{recovery['recovered_by']} went on from an older dump on {recovery['recovered_at'][:10]} "
+                    f"({recovery['reason']}). It lacked: {titles}."
+                )
+    return [manifest for manifest in manifests if manifest.number not in lost]
+
+
+def _entry_differences(session: Session, manifests: Sequence[Manifest]) -> Iterator[str]:
+    entries = [manifest.entry for manifest in manifests]
+    for manifest, records in zip(manifests, records_of(session, entries), strict=True):
+        yield from _against(manifest, records)
+    known = set(entries)
+    # The outcome of a run that published nothing waits for the next entry to get its manifest.
+    unknown = [entry for entry in all_entries(session) if entry not in known and entry.kind is not Kind.OUTCOME]
+    for entry, records in zip(unknown, records_of(session, unknown), strict=True):
+        yield f"{title(entry, records)} is in the database, but has no manifest."
+
+
+def _against(manifest: Manifest, found: Records) -> Iterator[str]:
+    if not found:
+        yield f"{manifest.title} is missing from the database."
+        return
+    recorded = manifest.records
+    for table in recorded | found:
+        was, now = recorded.get(table, []), found.get(table, [])
+        if was == now:
+            continue
+        before, after = ({_key(table, row): row for row in rows} for rows in (was, now))
+        changes = [_change(key, before.get(key), after.get(key)) for key in before | after]
+        changes = [change for change in changes if change] or ["a row is repeated"]
+        more = f"; and {len(changes) - _ROWS_NAMED:,} more rows" if len(changes) > _ROWS_NAMED else ""
+        yield f"{manifest.title}: in {table}, {'; '.join(changes[:_ROWS_NAMED])}{more}."
+
+
+def _key(table: str, row: dict[str, Any]) -> str:
+    return " ".join(str(row.get(name)) for name in _KEYS.get(table, ()))
+
+
+def _change(key: str, was: dict[str, Any] | None, now: dict[str, Any] | None) -> str:
+    if was is None or now is None:
+        return f"the row {key}".strip() + (" was added" if was is None else " is gone")
+    changes = []
+    for name in (name for name in was if was[name] != now.get(name)):
+        is_short = max(len(str(was[name])), len(str(now.get(name)))) <= _LONGEST_QUOTED
+        changes.append(f"{name} was {was[name]} and is now {now.get(name)}" if is_short else f"{name} changed")
+    return (f"{key}: " if key and changes else "") + ", ".join(changes)
+
+
+def _recompute_runs(
+    session: Session, lake: Lake, manifests: Sequence[Manifest], verdict: Verdict, progress: Callable[[str], None]
+) -> None:
+    published = {row["run_id"] for row in session.rows("SELECT run_id FROM settlement_ledger.publications")}
+    for manifest in manifests:
+        if manifest.entry.kind is Kind.RUN and manifest.entry.subject_id in published:
+            progress(manifest.title)
+            try:
+                problems = verify(StoredRun(session, get_run(session, manifest.entry.subject_id)), lake)
+            except Exception as problem:  # Altered rows can break any reader, and the other runs must still be checked
+                problems = [f"It cannot be recomputed: {type(problem).__name__}: {problem}"]
+            verdict.differences += (f"{manifest.title}: {problem}" for problem in problems)
+            verdict.run_count += 1

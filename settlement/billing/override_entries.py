@@ -1,0 +1,144 @@
+"""Sets and withdraws overrides."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+
+from settlement.billing.overrides import cell_key
+from settlement.calculations import catalog
+from settlement.errors import UsageError
+from settlement.formula.block import Block, describe_row, positions
+from settlement.formula.expressions import Determinant
+from settlement.formula.extract import Extract
+from settlement.formula.selection import Selection
+from settlement.settings import Settings
+from settlement.store.database import Database, Lock, Session, to_json
+from settlement.store.entries import Entry, Kind
+from settlement.store.lake import open_lake
+from settlement.store.manifests import recording
+from settlement.store.runs import published_runs
+from settlement.store.stored_run import StoredRun
+from settlement.store.users import required_reason
+
+
+@dataclass(frozen=True)
+class NewOverride:
+    override_id: int
+    determinant: str
+    value_count: int
+
+    @property
+    def headline(self) -> str:
+        return f"Override {self.override_id} replaces {self.value_count:,} value(s) of {self.determinant}."
+
+
+def set_override(
+    settings: Settings,
+    trade_date: date,
+    name: str,
+    selectors: Mapping[str, str],
+    value: Decimal,
+    *,
+    reason: str,
+    created_by: str,
+    every_match: bool = False,
+) -> NewOverride:
+    """Of the value, or with `every_match` the values, that `selectors` pick in the date's current run."""
+    with Database(settings) as database, recording(database, open_lake(settings)) as chain:
+        chain.session.lock(Lock.PUBLICATION, trade_date)
+        run = StoredRun.find(chain.session, trade_date, None)
+        determinant = run.catalog[name]
+        selection = Selection.of(determinant, selectors)
+        block = run.block(determinant, selection.attributes)
+        # One named interval may be a gap, which the override fills.
+        cells = selection.cells(block, include_absent=block.series.height == len(selection.slots(block)) == 1)
+        if len(cells) != 1 and not (every_match and len(cells)):
+            advice = "Add selectors, or --all." if len(cells) else "`settlement export` shows the rows."
+            raise UsageError(f"{len(cells):,} rows of {determinant.name} match in run {run.record.run_id}. {advice}")
+        new = block.with_values(block.values.clear(len(block.values)).scatter(cells, value))
+        added = _insert(chain.session, determinant, new, run, reason, created_by)
+        chain.add(Entry(Kind.OVERRIDE, added.override_id))
+    return added
+
+
+def set_overrides_from(
+    settings: Settings, trade_date: date, figures: Mapping[str, Extract], *, reason: str, created_by: str
+) -> list[NewOverride]:
+    """One for each determinant of a file that was read."""
+    with Database(settings) as database, recording(database, open_lake(settings)) as chain:
+        session = chain.session
+        session.lock(Lock.PUBLICATION, trade_date)
+        history = published_runs(session, trade_date)
+        if run := StoredRun(session, history[-1]) if history else None:
+            _check_series_exist(run, figures)
+        added = [
+            _insert(session, catalog()[name], each.block, run, reason, created_by) for name, each in figures.items()
+        ]
+        chain.add(*(Entry(Kind.OVERRIDE, each.override_id) for each in added))
+    return added
+
+
+def withdraw_override(settings: Settings, override_id: int, *, reason: str, withdrawn_by: str) -> date:
+    """The trade date, which must be run again to bill the change."""
+    with Database(settings) as database, recording(database, open_lake(settings)) as chain:
+        session = chain.session
+        in_force = "SELECT trade_date FROM settlement.overrides WHERE override_id = :id AND withdrawn_at IS NULL"
+        trade_date: date | None = session.value(in_force, id=override_id)
+        if trade_date:
+            session.lock(Lock.PUBLICATION, trade_date)
+        # Asked again, since someone else may have withdrawn it while this waited.
+        if not trade_date or not session.value(in_force, id=override_id):
+            raise UsageError(f"No override {override_id} is in force. `settlement override list` shows them.")
+        session.insert(
+            "override_withdrawals", override_id=override_id, reason=required_reason(reason), withdrawn_by=withdrawn_by
+        )
+        chain.add(Entry(Kind.WITHDRAWAL, override_id))
+    return trade_date
+
+
+def _check_series_exist(run: StoredRun, figures: Mapping[str, Extract]) -> None:
+    """An override of a series that the date's current run lacks would get the next run refused."""
+    for name, each in figures.items():
+        series, known = each.block.series, run.index(catalog()[name]).select(each.block.series.columns)
+        unknown = series.filter(positions(series, known).is_null())
+        if unknown.height:
+            row = describe_row({key: unknown[key][0] for key in each.block.attributes})
+            raise UsageError(
+                f"{', '.join(each.files)} has a series that {name} lacks in run {run.record.run_id}: {row}. An "
+                "override only replaces values. Put new rows in the extracts."
+            )
+
+
+def _insert(
+    session: Session, determinant: Determinant, block: Block, run: StoredRun | None, reason: str, created_by: str
+) -> NewOverride:
+    """`block` holds the new values, and `run` is the date's current one."""
+    rows = block.rows()
+    cells = [
+        {
+            "attributes": {name: row[name] for name in block.attributes if row[name]},
+            "slot": row["cell"] % block.slots,
+            "value": f"{row['value']:f}",
+        }
+        for row in rows.iter_rows(named=True)
+    ]
+    if run:
+        series_numbers = run.index(determinant).join(block.series, block.series.columns, "semi")["series_no"].to_list()
+        stored = run.block(determinant, series_numbers=series_numbers).laid_over(block.series, block.grain)
+        hidden = {
+            cell_key(row): row["original_value"] for row in run.overridden if row["determinant"] == determinant.name
+        }
+        for cell, value in zip(cells, stored.gather(rows["cell"]), strict=True):
+            original = hidden.get(cell_key(cell), value)
+            cell["original_value"] = None if original is None else f"{original:f}"
+    override_id = session.insert(
+        "overrides",
+        "override_id",
+        trade_date=block.day.date,
+        determinant=determinant.name,
+        cells=to_json(cells),
+        reason=required_reason(reason),
+        created_by=created_by,
+    )
+    return NewOverride(override_id, determinant.name, len(cells))

@@ -1,0 +1,182 @@
+"""The command that issues invoices, and prints them again."""
+
+from __future__ import annotations
+
+import os
+import re
+import sys
+import tempfile
+from collections.abc import Sequence
+from datetime import date
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from settlement.cli.app import Job, command
+from settlement.cli.options import Coordinator, Format, connected, date_option, in_existing_folder
+from settlement.cli.terminal import check_destination, destination, say, show_table, write_rows
+from settlement.errors import SettlementError, UsageError
+
+if TYPE_CHECKING:
+    from settlement.billing.documents import Invoice
+    from settlement.settings import Settings
+
+_AGAIN = "`settlement invoice --issued` prints them again."
+
+
+class InvoiceFormat(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+    XLSX = "xlsx"
+    PDF = "pdf"
+
+
+@command(Job.BILL)
+def invoice(
+    period: Annotated[
+        date | None,
+        date_option("--period", "--trade-date", help="Only the week and month of this trade date, ended or not."),
+    ] = None,
+    ba_id: Coordinator = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show what would be billed, and issue nothing.")] = False,
+    issued: Annotated[bool, typer.Option("--issued", help="Show invoices already issued, and issue nothing.")] = False,
+    numbers: Annotated[
+        list[int] | None, typer.Option("--number", metavar="N", help="Show this issued invoice. It can be repeated.")
+    ] = None,
+    reason: Annotated[str | None, typer.Option(help="Why, for the record.")] = None,
+    asked_form: Annotated[
+        InvoiceFormat | None, typer.Option("--format", case_sensitive=False, help="How to write the invoices.")
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output",
+            "-o",
+            callback=in_existing_folder,
+            help="A file, whose ending sets the format. With --format pdf, a folder gets a file for each document.",
+        ),
+    ] = None,
+) -> None:
+    """Bill each coordinator the net of the published runs not yet invoiced, for each bill period that has ended."""
+    from settlement.billing import documents, invoices
+    from settlement.settings import load_settings
+
+    settings, form = load_settings(), asked_form or _format_of(output)
+    _check_format(form, output)
+    if issued or numbers:
+        with connected() as session:
+            found = documents.issued_invoices(session, period, ba_id, numbers or None)
+        if not found:
+            say("No invoice has been issued.")
+        _write(found, form, output)
+        return
+    found = invoices.preview_invoices(settings, period, ba_id)
+    if found and not dry_run:
+        found = _issue(settings, period, ba_id, reason, form, output)
+    else:
+        _write(found, form, output)
+    for notice in documents.unsettled_notices(found) if found else ["There is nothing to bill."]:
+        say(notice, "yellow" if found else None)
+    if found and form is InvoiceFormat.PDF and not settings.invoicing.issuer:
+        say("These name no issuer. Set `issuer` under [invoicing] in settings.toml.", "yellow")
+
+
+def _issue(
+    settings: Settings, period: date | None, ba_id: str | None, reason: str | None, form: InvoiceFormat, to: Path | None
+) -> list[Invoice]:
+    from settlement.billing.invoices import issue_invoices
+    from settlement.store.users import current_user
+
+    if to:
+        _check_free(to, _is_folder(form, to))
+    new = issue_invoices(settings, period, ba_id, issued_by=current_user(), reason=reason)
+    if new:
+        say(f"These are now issued. {_AGAIN}")
+    try:
+        _write(new, form, to)
+    except OSError as problem:
+        raise SettlementError(f"The invoices are issued, but could not be written: {problem}. {_AGAIN}") from None
+    return new
+
+
+def _format_of(output: Path | None) -> InvoiceFormat:
+    ending = output.suffix.lower().removeprefix(".") if output else ""
+    return InvoiceFormat(ending) if ending in tuple(InvoiceFormat) else InvoiceFormat.TABLE
+
+
+def _is_folder(form: InvoiceFormat, output: Path) -> bool:
+    return form is InvoiceFormat.PDF and (output.is_dir() or not (output.suffix or output.exists()))
+
+
+def _check_format(form: InvoiceFormat, output: Path | None) -> None:
+    if form is not InvoiceFormat.PDF:
+        check_destination(Format(form), output)
+        if output and output.is_dir():
+            raise UsageError(f"{output} is a folder. Name a file, or add --format pdf.")
+    elif output is None and sys.stdout.isatty():
+        raise UsageError("A PDF cannot be shown on a terminal. Add --output with a folder, or with FILE.pdf.")
+
+
+def _check_free(output: Path, is_folder: bool) -> None:
+    """Before anything is issued."""
+    try:
+        if is_folder:
+            output.mkdir(exist_ok=True)
+            tempfile.TemporaryFile(dir=output).close()
+        elif output.is_file() and output.stat().st_size:
+            raise UsageError(f"{output} exists, and may hold issued invoices. Nothing was issued. Give a new name.")
+        elif output.is_file() or not output.exists():
+            tempfile.NamedTemporaryFile(dir=output.parent, prefix=f".{output.name}").close()
+        elif not os.access(output, os.W_OK):
+            raise PermissionError(0, "Permission denied")
+    except OSError as problem:
+        raise UsageError(f"{output} cannot be written: {problem.strerror}. Nothing was issued.") from None
+
+
+def _write(invoices: Sequence[Invoice], form: InvoiceFormat, output: Path | None) -> None:
+    from settlement.billing.documents import COLUMNS
+
+    if not invoices and output and output.is_file() and output.stat().st_size:
+        say(f"{output} is left as it was.")
+    elif form is InvoiceFormat.PDF:
+        _write_pdfs(invoices, output)
+    elif form is InvoiceFormat.TABLE and output is None:
+        _show(invoices)
+    else:
+        write_rows([row for each in invoices for row in each.rows()], COLUMNS, Format(form), output, "Invoices")
+
+
+def _write_pdfs(invoices: Sequence[Invoice], output: Path | None) -> None:
+    from settlement.billing.invoice_pdf import invoice_pdf
+
+    files: list[tuple[Path | None, Sequence[Invoice]]] = [(output, invoices)] if invoices else []
+    if invoices and output and _is_folder(InvoiceFormat.PDF, output):
+        output.mkdir(exist_ok=True)
+        files = [(output / _file_name(each, position), [each]) for position, each in enumerate(invoices, 1)]
+    for file, held in files:
+        with destination(file) as stream:
+            stream.write(invoice_pdf(*held))
+    if len(files) == 1 and len({each.ba_id for each in invoices}) > 1:
+        say("This one PDF holds several coordinators' documents. Give --output a folder for a file to send to each.")
+
+
+def _file_name(document: Invoice, position: int) -> str:
+    name = f"{document.document_type.lower()}-{document.invoice_id or position}-{document.ba_id[:40]}"
+    return re.sub(r"[^A-Za-z0-9_-]", "-", name) + f"-{document.period_start}.pdf"
+
+
+def _show(invoices: Sequence[Invoice]) -> None:
+    from settlement.reports import frame
+
+    columns = ("charge_code", "description", "trade_dates", "run_types", "amount")
+    for each in invoices:
+        rows = [
+            (part.charge_code, part.description, part.trade_dates, part.run_types, part.amount) for part in each.parts()
+        ]
+        rows.append(("", "Total", "", "", each.total_amount))
+        dates = f"issued {each.issue_date}" + (f", due {each.due_date}" if each.due_date else "")
+        title = f"{each.name} for {each.ba_id}, {each.period_start} to {each.period_end}: {dates}"
+        show_table(frame((dict(zip(columns, row, strict=True)) for row in rows), columns), title)

@@ -1,0 +1,139 @@
+"""History rules that catch an operator's slips: the wrong folder, a dropped row, a stale override or rate."""
+
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+
+import polars as pl
+
+from settlement.billing.overrides import cell_key
+from settlement.calculations import catalog
+from settlement.findings import MAX_SAMPLE_ROWS, Finding, Severity, warning
+from settlement.formula.attributes import RESOURCE
+from settlement.formula.block import describe_row
+from settlement.formula.calculation import DOLLARS
+from settlement.formula.expressions import Determinant
+from settlement.formula.extract import FILE_STEP, Extract
+from settlement.formula.numbers import plain, rounded
+from settlement.pipeline.history import ThisRun
+from settlement.pipeline.precedents import Elsewhere, Precedents, undated_tables
+
+_NAMES_SHOWN = 10
+
+
+def slip_findings(run: ThisRun, precedents: Precedents) -> list[Finding]:
+    """Applied at publication, when every value is known."""
+    rules = (_repeated_files, _missing_series, _repeated_adjustments, _outdated_overrides, _hidden_rates)
+    return [finding for rule in rules for finding in rule(run, precedents)]
+
+
+def _repeated_files(run: ThisRun, precedents: Precedents) -> Iterator[Finding]:
+    by_run: dict[Elsewhere, list[str]] = {}
+    for file in run.files:
+        if other := precedents.same_files.get(str(file.sha256)):
+            tables = undated_tables(file)
+            if not all(_repeats_by_nature(each, table, run.worksheet.extracts[each.name]) for each, table in tables):
+                by_run.setdefault(other, []).append(file.name)
+    for other, names in by_run.items():
+        yield warning(
+            "repeated_file",
+            f"These files have no dates in them, and are identical to those of {other}: {_some_of(names)}. Check the "
+            "folder and the trade date. `settlement void` undoes a wrong run.",
+        )
+
+
+def _repeats_by_nature(determinant: Determinant, table: str, extract: Extract) -> bool:
+    """Whether a table has nothing but zeros, or is a schedule that holds each series at one level when it is on."""
+    own = [position for position, name in enumerate(extract.files) if name == table]
+    levels = (
+        pl.DataFrame({"value": extract.block.values, "file": extract.origins // FILE_STEP})
+        .with_columns(series=pl.int_range(pl.len()) // extract.block.slots)
+        .filter(pl.col("file").is_in(own), pl.col("value") != 0)
+    )
+    if levels.is_empty():
+        return True
+    is_schedule = determinant.feed != "meter" and determinant.unit != DOLLARS
+    return is_schedule and bool(levels.unique(["series", "value"])["series"].is_unique().all())
+
+
+def _missing_series(run: ThisRun, precedents: Precedents) -> Iterator[Finding]:
+    resources: dict[str, list[str]] = {}
+    adjustments: list[str] = []
+    for determinant, before in precedents.previous_series.items():
+        keys = [RESOURCE] if RESOURCE in determinant.attributes else determinant.attributes
+        now = set(run.worksheet.block(determinant).pruned().series.select(keys).rows())
+        for key in sorted({tuple(series.get(name, "") for name in keys) for series in before} - now):
+            if RESOURCE in keys:
+                resources.setdefault(key[0] or "(blank)", []).append(determinant.name)
+            else:
+                adjustments.append(describe_row(dict(zip(keys, key, strict=True))))
+    had = f"Run {precedents.previous and precedents.previous.run_id} had"
+    if resources:
+        named = [f"{resource} (in {', '.join(names)})" for resource, names in resources.items()]
+        yield warning(
+            "missing_resource",
+            f"{had} {len(named):,} resource(s) that this run lacks: {_some_of(named)}. Whatever was billed for them "
+            "is reversed. Check that the extracts are whole.",
+        )
+    if adjustments:
+        yield warning(
+            "missing_adjustment",
+            f"{had} {len(adjustments):,} PTB adjustment(s) that this run lacks: {_some_of(adjustments)}. They are "
+            "reversed. A recalculation needs all of the date's adjustments, not only the new ones.",
+        )
+
+
+def _repeated_adjustments(_: ThisRun, precedents: Precedents) -> Iterator[Finding]:
+    if named := [f"{ptb_id} on {other}" for ptb_id, other in sorted(precedents.same_adjustments.items())]:
+        yield warning(
+            "repeated_adjustment",
+            f"{len(named):,} PTB id(s) of this run are already billed on another date: {_some_of(named)}. Check that "
+            "they are not billed twice.",
+        )
+
+
+def _outdated_overrides(run: ThisRun, precedents: Precedents) -> Iterator[Finding]:
+    # Where overrides overlap, only the later one counts.
+    last = {
+        (each.determinant, cell_key(cell)): each.override_id for each in run.overrider.overrides for cell in each.cells
+    }
+    for override in run.overrider.overrides:
+        number, changed = override.override_id, []
+        found = {cell_key(cell): cell["original_value"] for cell in run.overrider.applied.get(str(number), [])}
+        for cell in override.cells:
+            if (key := cell_key(cell)) not in found or last[override.determinant, key] != number:
+                continue
+            was = cell.get("original_value", precedents.first_originals.get((number, key), found[key]))
+            if _figure(was) != _figure(found[key]):
+                hour, interval = catalog()[override.determinant].grain.hour_and_interval(cell["slot"])
+                where = describe_row(cell["attributes"] | {"trade_hour": hour, "trade_interval": interval})
+                changed.append({"where": where, "was": _figure(was), "now": _figure(found[key])})
+        if changed:
+            first = changed[0]
+            message = (
+                f"Override {number} of {override.determinant} hides {len(changed):,} value(s) that changed since it "
+                f"was set: {first['where'] or 'the value'} was {first['was']} and is now {first['now']}. If the source "
+                f"was corrected, use `settlement override withdraw {number}`. To confirm the override, set it again."
+            )
+            yield Finding(Severity.WARNING, "override_outdated", message, changed[:MAX_SAMPLE_ROWS])
+
+
+def _hidden_rates(run: ThisRun, precedents: Precedents) -> Iterator[Finding]:
+    for determinant, file, standing in precedents.standing_rates:
+        used = run.worksheet.extracts[determinant.name]
+        hidden = standing.laid_over(used.block.series, used.block.grain)
+        if len(cells := (hidden != used.block.values).arg_true()):
+            yield warning(
+                "hidden_standing_rate",
+                f"{determinant.name} is {_figure(used.block.values[cells[0]])} in {used.cite(cells[0])}, which is "
+                f"used, but {_figure(hidden[cells[0]])} in {file}. If the standing rate is the right one, take the "
+                "rate out of the day's folder.",
+            )
+
+
+def _figure(value: str | Decimal | None) -> str:
+    return "absent" if value is None else plain(rounded(Decimal(value)))
+
+
+def _some_of(names: Sequence[str]) -> str:
+    more = len(names) - _NAMES_SHOWN
+    return "; ".join(names[:_NAMES_SHOWN]) + (f"; and {more:,} more" if more > 0 else "")

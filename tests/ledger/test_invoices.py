@@ -1,0 +1,117 @@
+"""What an invoice bills and prints, and that issuing one loses nothing."""
+
+import io
+from datetime import date, timedelta
+from decimal import Decimal
+
+from pypdf import PdfReader
+
+from settlement.billing.documents import Charge, Invoice, Item
+from settlement.billing.invoice_pdf import invoice_pdf
+from tests.tables import PTB, metered_day
+
+TERMS = """
+[invoicing]
+issuer = "Synthetic <b>Energy</b> & Co\\n1 Example Way"
+payment_days = 10
+payment_terms = "Pay by wire."
+coordinators = { A = "Señor Power\\n2 Example Road" }
+"""
+
+
+def pages(content):
+    return [" ".join(page.extract_text().split()) for page in PdfReader(io.BytesIO(content)).pages]
+
+
+def amounts(site):
+    return [row["amount"] for row in site.cli("invoice", "--format", "csv").rows]
+
+
+def test_a_periods_documents_add_up_to_its_amount_rounded_once(site):
+    billed = []
+    for mwh in ("1.004", "1.008", "1.012", "1.016"):
+        site.run(metered_day("1", A=mwh))
+        billed.append(amounts(site))
+    assert billed == [["1.00"], ["0.01"], [], ["0.01"]]
+    assert site.sql("SELECT count(*) FROM settlement_ledger.invoices") == [(3,)]
+
+    # A document of format 1, which was rounded by itself, left the period three cents over.
+    site.sql(
+        "ALTER TABLE settlement_ledger.invoice_lines DISABLE TRIGGER append_only; "
+        "UPDATE settlement_ledger.invoice_lines SET amount = 1.03 WHERE invoice_id = 1"
+    )
+    assert amounts(site) == []
+    site.run(metered_day("1", A="2.016"))
+    assert amounts(site) == ["0.97"]
+
+
+def test_an_invoice_has_its_particulars_and_prints_the_same_after_everything_changes(site):
+    site.configure(TERMS)
+    site.run(metered_day(A=2469, **{"../B": 2}) | {PTB: "ba=A ptb_id=P1 value=-7"}, "2025-07-14")
+    site.run(metered_day(A=10), "2025-07-16", run_type="T+70B")
+    done = site.cli("invoice", "--format", "pdf", "--output", site.folder / "out", "--reason", "Weekly")
+    assert "not settled: 2025-07-15, 2025-07-17 to 2025-07-20." in done.err
+    other, own = sorted((site.folder / "out").iterdir())
+    assert (other.name, own.name) == ("invoice-1----B-2025-07-14.pdf", "invoice-2-A-2025-07-14.pdf")
+
+    (row,) = site.cli("invoice", "--number", 2, "--format", "csv").rows
+    issue_date = date.fromisoformat(row["issue_date"])
+    assert row["due_date"] == str(issue_date + timedelta(days=10))
+    assert [row[name] for name in ("amount", "calculated_amount", "ptb_amount", "trade_dates", "run_types")] == [
+        "1232.50",
+        "1239.50",
+        "-7.00",
+        "2025-07-14 2025-07-16",
+        "T+9B T+70B",
+    ]
+    (text,) = pages(own.read_bytes())
+    for expected in (
+        "Synthetic <b>Energy</b> & Co",
+        "Señor Power",
+        f"Issue date {issue_date} Due date {row['due_date']}",
+        "4561 GMC System Operations Charge 1,239.50",
+        "4561 GMC System Operations Charge: PTB adjustments -7.00",
+        "Total due 1,232.50",
+        "Pay by wire.",
+        "2025-07-16 T+70B 4561 Calculated 5.00",
+        "2025-07-15, 2025-07-17 to 2025-07-20",
+    ):
+        assert expected in text
+    assert "../B" not in text
+    assert "PTB adjustments" in site.cli("invoice", "--issued").out
+
+    site.configure("[invoicing]\nissuer = 'Renamed'")
+    site.cli("void", "--trade-date", "2025-07-16", "--reason", "Wrong folder")
+    site.cli("invoice", "--number", 2, "--output", site.folder / "again.pdf")
+    assert (site.folder / "again.pdf").read_bytes() == own.read_bytes()
+    assert "no invoice 9" in site.cli("invoice", "--number", 9, status=2).err
+
+
+def test_no_output_file_is_lost_and_nothing_is_issued_that_cannot_be_written(site):
+    site.run(metered_day(A=100))
+    file = site.folder / "invoices.csv"
+    assert "Nothing was issued" in site.cli("invoice", "-o", site.folder / f"{'x' * 250}.csv", status=2).err
+    assert site.sql("SELECT * FROM settlement.invoice_lines") == []
+    site.cli("invoice", "-o", file)
+    issued = file.read_text()
+    assert "50.00" in issued
+    assert "nothing to bill" in site.cli("invoice", "-o", file).err
+    site.run(metered_day(A=80))
+    assert "Nothing was issued" in site.cli("invoice", "-o", file, status=2).err
+    assert file.read_text() == issued
+    assert "are issued, but could not be written" in site.cli("invoice", "-o", "/dev/full", status=1).err
+    assert [row["amount"] for row in site.cli("invoice", "--issued", "--format", "csv").rows] == ["50.00", "-10.00"]
+
+
+def test_a_long_document_numbers_its_own_pages_and_lists_every_item():
+    days = [date(2005, 7, 1) + timedelta(days=number) for number in range(31)]
+    items = [Item(day, run_type, "CALCULATED", Decimal("-1.004")) for day in days for run_type in ("T+3B", "T+12B")]
+    charges = [Charge("4503", "Exports", Decimal("-62.25"), Decimal(0), items)]
+    advice = Invoice(7, "電", "monthly", days[0], days[-1], days[-1], None, None, None, None, [], charges)
+    printed = pages(invoice_pdf(advice, advice))
+    assert [page.partition("Page ")[2][:6] for page in printed] == ["1 of 3", "2 of 3", "3 of 3"] * 2
+    assert all("Trade date Run type" in page for page in printed)
+    whole = " ".join(printed[:3])
+    assert whole.count("Calculated -1.00") == 62
+    for expected in ("PAYMENT ADVICE", "Total, payable to you -62.25", "Rounding -0.25", "[U+96FB]"):
+        assert expected in whole
