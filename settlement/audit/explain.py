@@ -9,14 +9,17 @@ from typing import Any
 import polars as pl
 
 from settlement.audit.lineage import bindings, carried_down
+from settlement.audit.readings import Delivered, Readings
 from settlement.audit.selection import Selection
 from settlement.errors import UsageError
 from settlement.formula import expressions as ex
+from settlement.formula.attributes import RESOURCE
 from settlement.formula.block import Block, describe_row
 from settlement.formula.evaluate import Evaluator
 from settlement.formula.extract import SHIPPED_PREFIX
 from settlement.formula.notation import formula_text
 from settlement.formula.numbers import EXACT, plain, rounded
+from settlement.store.lake import Lake
 from settlement.store.stored_run import StoredRun
 
 CONTRIBUTORS = 3
@@ -44,6 +47,7 @@ class Explanation:
     # Whether it decides which rows count, rather than bringing a number.
     is_condition: bool = False
     source: tuple[str, int] | None = None
+    delivered: Delivered | None = None
     override: dict[str, Any] | None = None
     worked: _Worked = field(default_factory=list)
     operands: list["Explanation"] = field(default_factory=list)
@@ -101,6 +105,7 @@ class Explanation:
             "formula": self.formula,
             "worked": self.worked_text(lambda value: value) or None,
             "source": self.source and {"file": self.source[0], "line": self.source[1]},
+            "delivered": self.delivered and self.delivered.as_json(),
             "override": self.override,
             "shown_above": self.shown_above,
             "remainders": [{"count": count, "total": total} for count, total in self.remainders],
@@ -137,8 +142,10 @@ class _Values:
 
 
 class Explainer:
-    def __init__(self, run: StoredRun, contributors: int = CONTRIBUTORS) -> None:
+    def __init__(self, run: StoredRun, contributors: int = CONTRIBUTORS, lake: Lake | None = None) -> None:
+        """With the lake, a reading that was converted is shown as it was delivered too."""
         self._run, self.contributors = run, contributors
+        self._readings = Readings(run.record, lake) if lake else None
         self._stored = cache(self._load)
         self._terms = cache(self._evaluate)
         self._extract = cache(lambda d, key: run.extract(d, self._stored(d, key).block, dict(key)))
@@ -213,6 +220,10 @@ class Explainer:
         elif self._run.was_read(determinant):
             key = tuple(sorted(cell.key))
             found.source = self._extract(determinant, key).source(cell.slot)
+            if self._readings and found.source:
+                found.delivered = self._readings.behind(
+                    determinant.name, found.source, found.attributes.get(RESOURCE), cell.slot
+                )
             shipped = found.source is not None and found.source[0].startswith(SHIPPED_PREFIX)
             found.kind = "default" if shipped else "supplied" if determinant.suppliable else "input"
         elif (determinant, cell) in self._expanded:

@@ -7,11 +7,11 @@ import polars as pl
 
 from settlement.errors import UsageError
 from settlement.formula.attributes import STANDARD_ATTRIBUTES
-from settlement.ingest.columns import Vocabulary
-from settlement.ingest.naming import mapping_for
+from settlement.ingest.interpret.columns import Vocabulary
 from settlement.ingest.opening.containers import Unpacker, is_typed, tables_in
 from settlement.ingest.opening.delimited import as_utf8
 from settlement.ingest.problems import LINE, Problems
+from settlement.ingest.sources import matches
 from settlement.settings.reading import Reading
 from settlement.store.input_files import InputFile
 from settlement.store.lake import Lake
@@ -29,8 +29,11 @@ def source_lines(record: RunRecord, lake: Lake, table: str, line: int) -> tuple[
     members = Unpacker(len(content), reading.limits).members(file.name, content)
     name, content = next(member for member in members if table == member[0] or table.startswith(f"{member[0]}["))
     first, last = max(1, line - _AROUND), line + _AROUND
+    description = next(part.description for part in file.parts if part.table == table)
     if is_typed(content):
-        vocabulary = Vocabulary(STANDARD_ATTRIBUTES, mapping_for(name, reading).columns)
+        mapped = next((each.columns for each in reading.files if matches(name, each.pattern)), {})
+        known = {header: column for column, header in description.columns.items()} if description else mapped
+        vocabulary = Vocabulary(STANDARD_ATTRIBUTES, known)
         found = next(
             each
             for each in tables_in(name, content, vocabulary.header_score, reading.limits, Problems())
@@ -39,5 +42,7 @@ def source_lines(record: RunRecord, lake: Lake, table: str, line: int) -> tuple[
         rows = found.cells.filter(pl.col(LINE).is_between(first, last)).fill_null("").iter_rows()
         return file, {found.header_line: " | ".join(found.headers)} | {row[0]: " | ".join(row[1:]) for row in rows}
     text = as_utf8(content)
-    lines = {1: io.BytesIO(text).readline()} | dict(enumerate(islice(io.BytesIO(text), first - 1, last), first))
+    # Titles and the header say what the line means.
+    above = dict(enumerate(islice(io.BytesIO(text), max(1, description.header_line if description else 1)), 1))
+    lines = above | dict(enumerate(islice(io.BytesIO(text), first - 1, last), first))
     return file, {number: each.decode().rstrip("\n") for number, each in lines.items()}

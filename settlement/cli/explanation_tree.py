@@ -25,6 +25,11 @@ def _lines(node: Explanation, parent: Explanation | None, formulas_shown: set[st
         yield Text.assemble(rail, (f"= {node.formula}  ({guide}{determinant.section})", "dim"))
     if len(node.worked) > 1:
         yield Text.assemble(rail, f"= {node.worked_text()}")
+    if delivered := node.delivered:
+        yield Text.assemble(rail, (f"delivered in column {delivered.column}: {delivered.reading}", "green"))
+        yield Text.assemble(rail, (f"read as {delivered.conversion}", "green"))
+        if delivered.master:
+            yield Text.assemble(rail, ("attributes from {}, line {}".format(*delivered.master), "green"))
     branches = [list(_lines(operand, node, formulas_shown)) for operand in node.operands]
     branches += [
         [Text(f"remainder of {count:,} more = {plain(rounded(total))}", "dim")] for count, total in node.remainders

@@ -9,14 +9,20 @@ from settlement.formula.block import Block, describe_row, positions, series_tabl
 from settlement.formula.catalog import Names
 from settlement.formula.expressions import Determinant
 from settlement.formula.extract import FILE_STEP, SHIPPED_PREFIX, STANDING_PREFIX, Extract
-from settlement.ingest.extracts import repeated
+from settlement.ingest.convert.blocks import repeated
+from settlement.ingest.convert.master import Master
+from settlement.ingest.interpret.description import MASTER_FILE
 from settlement.ingest.problems import LINE, Problems
 
 
 def combine(parts: Iterable[tuple[str, Extract]], names: Names, problems: Problems) -> dict[str, Extract]:
     """The day's folder replaces a determinant's standing data whole. Users' rows replace shipped ones row by row."""
     layers: dict[str, dict[str, list[Extract]]] = defaultdict(lambda: defaultdict(list))
+    masters = []
     for name, part in sorted(parts, key=lambda named: (named[0], named[1].files)):
+        if name == MASTER_FILE:
+            masters.append(part)
+            continue
         prefix = next((p for p in (STANDING_PREFIX, SHIPPED_PREFIX) if part.files[0].startswith(p)), "")
         layers[name][prefix].append(part)
     extracts = {}
@@ -24,7 +30,8 @@ def combine(parts: Iterable[tuple[str, Extract]], names: Names, problems: Proble
         users = layer[""] or layer[STANDING_PREFIX]
         merged = [_merge(names[name], users, problems)] if users else []
         extracts[name] = _merge(names[name], merged + layer[SHIPPED_PREFIX], None)
-    return extracts
+    master = Master.of(masters, problems)
+    return extracts | (master.indicator(extracts, names) if master else {})
 
 
 def _merge(determinant: Determinant, parts: Sequence[Extract], problems: Problems | None) -> Extract:

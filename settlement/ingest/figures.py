@@ -8,6 +8,7 @@ from settlement.formula.catalog import Names
 from settlement.formula.extract import Extract
 from settlement.formula.trade_day import TradeDay
 from settlement.ingest.combine import combine
+from settlement.ingest.interpret.description import MASTER_FILE
 from settlement.ingest.problems import Problems, Unreadable
 from settlement.ingest.reader import Reader, load, unreadable
 from settlement.ingest.sources import SourceFile
@@ -20,8 +21,8 @@ def read_figures(file: str, names: Names, day: TradeDay, reading: Reading) -> tu
         read = Reader(names, day, reading, any_determinant=True).read(source.name, load(source, reading))
     except Unreadable as problem:
         read = unreadable(file, problem)
-    problems = Problems()
-    figures = {name: each for name, each in combine(read.parts, names, problems).items() if each.block.count}
+    problems, parts = Problems(), [part for part in read.parts if part[0] != MASTER_FILE]
+    figures = {name: each for name, each in combine(parts, names, problems).items() if each.block.count}
     stop_if_blocked(findings := read.findings + problems.findings)
     if not figures:
         message = f"{file} has no values for {day.date}. It needs determinant, attribute, time and value columns."

@@ -1,18 +1,26 @@
-"""Which determinant a file holds, going by its name."""
+"""What a file or sheet holds, going by its name."""
 
 import re
 from pathlib import PurePosixPath
 
+from settlement.calculations.cc4561 import metered_generation
+from settlement.errors import UsageError
 from settlement.formula.catalog import Names
 from settlement.formula.expressions import Determinant
-from settlement.ingest.sources import matches, without_prefix
+from settlement.ingest.interpret.description import MAPPING, MASTER_FILE, METER_DATA, Fact
+from settlement.ingest.problems import Unreadable, quoted
+from settlement.ingest.sources import folder_of_parts, matches, without_prefix
 from settlement.settings.reading import FileMapping, Reading
 
 NEAR = 0.85
-_EXTENSIONS = re.compile(r"(\.(csv|tsv|tab|txt|psv|dat|xlsx|xlsm|parquet|pq|gz|gzip|zip))+$", re.IGNORECASE)
+_LONGEST_SHEET_NAME = 31
+_EXTENSIONS = re.compile(
+    r"(\.(csv|tsv|tab|txt|psv|dat|xlsx|xlsm|xlsb|ods|xml|parquet|parq|pq|snappy|gz|gzip|zip))+$", re.IGNORECASE
+)
 _BACKUP = re.compile(r"(\.(bak|old|orig|md5|sha256)|~)$", re.IGNORECASE)
 # `Name_2`, `Name (2)`, `Name.part2`, `Name-2025-07-15`, `Name_b`
 _PART = re.compile(r"[ ._-]+\(?((part|pt)?[ _-]?\d[\d ._-]*|[a-z])\)?$", re.IGNORECASE)
+_BEING_COPIED = re.compile(r"\.(part|partial|filepart|tmp|crdownload)$", re.IGNORECASE)
 
 
 def stem(name: str) -> str:
@@ -27,23 +35,80 @@ def is_backup(name: str) -> bool:
     return bool(_BACKUP.search(name))
 
 
-def mapping_for(name: str, reading: Reading) -> FileMapping:
-    found = next((mapping for mapping in reading.files if matches(name, mapping.pattern)), FileMapping(pattern="*"))
-    return found.model_copy(
-        update={
-            "hour_labels": found.hour_labels or reading.hour_labels,
-            "decimal_mark": found.decimal_mark or reading.decimal_mark,
-        }
-    )
+def _names_of(name: str) -> list[str]:
+    return [name, *filter(None, [folder_of_parts(name)])]
+
+
+class Namer:
+    """Names are those of determinants, `MasterFile`, `MeterData`, and a sender's own under `[reading.names]`."""
+
+    def __init__(self, names: Names, reading: Reading) -> None:
+        self.names, self._reading = names, reading
+        self._senders = {theirs.strip().lower(): ours for theirs, ours in reading.names.items()}
+
+    def mapping(self, name: str) -> FileMapping | None:
+        mappings = self._reading.files
+        return next((each for text in _names_of(name) for each in mappings if matches(text, each.pattern)), None)
+
+    def with_defaults(self, mapping: FileMapping | None) -> FileMapping:
+        mapping = mapping or FileMapping(pattern="*")
+        defaults = {name: getattr(self._reading, name) for name in ("hour_labels", "decimal_mark")}
+        return mapping.model_copy(update={name: getattr(mapping, name) or each for name, each in defaults.items()})
+
+    def determinant(self, text: str) -> Determinant | None:
+        return self.names.find(self._known(text) or "")
+
+    def of_file(self, name: str) -> Fact | None:
+        if (mapping := self.mapping(name)) and mapping.determinant:
+            return Fact(self._known(mapping.determinant) or self.names[mapping.determinant].name, MAPPING)
+        for text, evidence in zip(_names_of(name), ("the file's name", "the folder's name"), strict=False):
+            known = self._known(stem(text)) or self._known(_PART.sub("", stem(text)))
+            if known := known or (_meter_data(stem(text)) if has_known_extension(name) else None):
+                return Fact(known, evidence)
+        return None
+
+    def determinant_of_file(self, name: str) -> Determinant | None:
+        """Meter data counts as the generation that it holds, and so as of the meter feed."""
+        named = self.of_file(name)
+        return self.names.find(metered_generation.name if named.value == METER_DATA else named.value) if named else None
+
+    def of_sheet(self, sheet: str, by_file: Fact | None) -> Fact | None:
+        """Raises Unreadable if the name is cut short, and fits several."""
+        if known := self._known(sheet):
+            return Fact(known, "the sheet's name")
+        spellings = [*(each.name for each in self.names if each.takes_extract), *self._senders]
+        fitting = {self._known(each) for each in spellings if each.lower().startswith(sheet.lower())}
+        if len(sheet) != _LONGEST_SHEET_NAME or not fitting or (by_file and by_file.value in fitting):
+            known = self._known(_PART.sub("", sheet)) or _meter_data(sheet)
+            return by_file or (Fact(known, "the sheet's name") if known else None)
+        if len(fitting) > 1:
+            message = (
+                f"The sheet's name {quoted(sheet)} is cut short, and fits {' and '.join(sorted(map(str, fitting)))}. "
+                "Add a determinant column, or give the sheet a short name and list that under [reading.names]."
+            )
+            raise Unreadable("misnamed_sheet", message)
+        return Fact(str(fitting.pop()), "the sheet's name, which is cut short")
+
+    def _known(self, text: str) -> str | None:
+        ours = self._senders.get(text.strip().lower())
+        if determinant := self.names.find(ours or text):
+            return determinant.name
+        squashed = re.sub(r"[ _-]", "", (ours or text).lower())
+        special = next((each for each in (MASTER_FILE, METER_DATA) if each.lower() == squashed), None)
+        if ours and not special:
+            raise UsageError(f"[reading.names] in settings.toml maps {text} to {ours}, which is not a determinant.")
+        return special
+
+    def nearly_named(self, text: str) -> str | None:
+        squashed = re.sub(r"[^a-z0-9]", "", text.lower())[:200]
+        contained = [name for name in (*(d.name for d in self.names), MASTER_FILE) if name.lower() in squashed]
+        contained += [METER_DATA] if _meter_data(text) and _BEING_COPIED.search(text) else []
+        return next(iter(self.names.similar(squashed, NEAR)), None) or max(contained, key=len, default=None)
+
+
+def _meter_data(text: str) -> str | None:
+    return METER_DATA if re.match(r"meter[ _-]?data", text, re.IGNORECASE) else None
 
 
 def named_by(name: str, reading: Reading, names: Names) -> Determinant | None:
-    if mapped := mapping_for(name, reading).determinant:
-        return names[mapped]
-    return names.find(stem(name)) or names.find(_PART.sub("", stem(name)))
-
-
-def nearly_named(text: str, names: Names) -> str | None:
-    squashed = re.sub(r"[^a-z0-9]", "", text.lower())[:200]
-    contained = [d.name for d in names if d.name.lower() in squashed]
-    return next(iter(names.similar(squashed, NEAR)), None) or max(contained, key=len, default=None)
+    return Namer(names, reading).determinant_of_file(name)

@@ -51,6 +51,7 @@ def detect_mark(texts: pl.Series, delimiter: str | None) -> str | None:
     """The decimal mark that a table's numbers show. None if they leave it open, and then `1,234` is refused."""
     if delimiter != ";" and not texts.str.contains(",", literal=True).any():
         return "."
+    texts = texts.drop_nulls().str.strip_chars()
     is_plain = texts.str.contains(PLAIN) & ~texts.str.contains(EITHER_WAY)
     shown = Counter({".": int(texts.filter(is_plain).str.contains(".", literal=True).sum())})
     open_with: Counter[str] = Counter()

@@ -1,6 +1,6 @@
 """Collects what is wrong with a file, so that one pass reports all of it."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from typing import Any
 
@@ -30,8 +30,13 @@ class BadCell(Exception):
 
 class Problems:
     def __init__(self) -> None:
-        self._findings: list[Finding] = []
-        self._counts: Counter[tuple[str, str, Severity]] = Counter()
+        # The determinants of one table each meet the faults of its header, and so do its days.
+        self._found: dict[tuple[str, str, Severity], dict[str, Finding]] = defaultdict(dict)
+        self._unlisted: Counter[tuple[str, str, Severity]] = Counter()
+        self._order: list[Finding] = []
+        # The lines of a mapping that would settle what is in doubt.
+        self.suggested: dict[str, Any] = {}
+        self._included: set[Problems] = set()
 
     def add(
         self,
@@ -43,34 +48,57 @@ class Problems:
         value: str | None = None,
         severity: Severity = Severity.ERROR,
     ) -> None:
-        self._counts[file, check_name, severity] += 1
-        if self._counts[file, check_name, severity] > SHOWN_PER_KIND:
-            return
         place = {"file": file, "line": line, "column": column and quoted(column), "value": value and quoted(value)}
         place = {key: text for key, text in place.items() if text}
         where = ", ".join(str(text) if key == "file" else f"{key} {text}" for key, text in place.items())
-        self._findings.append(Finding(severity, check_name, f"{where}: {message}", [place]))
+        self._keep(file, Finding(severity, check_name, f"{where}: {message}", [place]))
+
+    def _keep(self, file: str, finding: Finding) -> None:
+        alike = self._found[kind := (file, finding.check_name, finding.severity)]
+        if finding.message in alike:
+            return
+        if len(alike) < SHOWN_PER_KIND:
+            alike[finding.message] = finding
+            self._order.append(finding)
+        else:
+            self._unlisted[kind] += 1
 
     def warn(
         self, check_name: str, message: str, file: str, line: int | None = None, column: str | None = None
     ) -> None:
         self.add(check_name, message, file, line, column, severity=Severity.WARNING)
 
-    def add_rows(self, check_name: str, file: str, rows: pl.DataFrame, describe: Callable[..., dict[str, Any]]) -> None:
-        """A refusal for each row. `describe` gives a row's `message`, and its `column` and `value` if it has them."""
+    def note(self, check_name: str, message: str, file: str, line: int | None = None) -> None:
+        self.add(check_name, message, file, line, severity=Severity.INFO)
+
+    def add_rows(
+        self,
+        check_name: str,
+        file: str,
+        rows: pl.DataFrame,
+        describe: Callable[..., dict[str, Any]],
+        severity: Severity = Severity.ERROR,
+    ) -> None:
+        """A finding for each row. `describe` gives a row's `message`, and its `column` and `value` if it has them."""
         for row in rows.head(SHOWN_PER_KIND).iter_rows(named=True):
-            self.add(check_name, file=file, line=row[LINE], **describe(row))
+            self.add(check_name, file=file, line=row[LINE], severity=severity, **describe(row))
         if rows.height > SHOWN_PER_KIND:
-            self._counts[file, check_name, Severity.ERROR] += rows.height - SHOWN_PER_KIND
+            self._unlisted[file, check_name, severity] += rows.height - SHOWN_PER_KIND
+
+    def include(self, other: "Problems") -> None:
+        if other not in self._included:
+            self._included.add(other)
+            for finding in other._order:
+                self._keep(finding.sample_rows[0]["file"], finding)
+            self._unlisted += other._unlisted
+            self.suggested |= other.suggested
 
     @property
     def findings(self) -> list[Finding]:
-        unshown = [
-            Finding(severity, check_name, f"{file}: {count - SHOWN_PER_KIND:,} more of the same kind.")
-            for (file, check_name, severity), count in self._counts.items()
-            if count > SHOWN_PER_KIND
+        return self._order + [
+            Finding(severity, check_name, f"{file}: {count:,} more of the same kind.")
+            for (file, check_name, severity), count in self._unlisted.items()
         ]
-        return self._findings + unshown
 
 
 def quoted(text: str) -> str:

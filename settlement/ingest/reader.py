@@ -1,42 +1,62 @@
-"""Reads one file: finds its tables, says which determinants they hold, and reports what is wrong."""
+"""Takes one file through the three stages: open and interpret it once, and convert it for any day."""
 
 from dataclasses import dataclass, field
-from difflib import get_close_matches
-
-import polars as pl
 
 from settlement.errors import SettlementError, UsageError
 from settlement.findings import Finding
-from settlement.formula.attributes import STANDARD_ATTRIBUTES
+from settlement.formula.attributes import STANDARD_ATTRIBUTES, in_order
 from settlement.formula.catalog import Names
-from settlement.formula.expressions import Determinant
 from settlement.formula.extract import STANDING_PREFIX, Extract
 from settlement.formula.trade_day import TradeDay
-from settlement.ingest import naming, numbers, placing
-from settlement.ingest.columns import DETERMINANT, VALUE, Layout, Vocabulary, squash
-from settlement.ingest.extracts import to_extract
+from settlement.ingest import naming
+from settlement.ingest.convert.blocks import Converted, Converter
+from settlement.ingest.convert.master import Master, master_extract
+from settlement.ingest.convert.series import CellAllowance
+from settlement.ingest.interpret.columns import MINUTES, UNIT, ZONE, Vocabulary
+from settlement.ingest.interpret.description import MAPPING, MASTER_FILE, Description, Fact
+from settlement.ingest.interpret.draft import IN_A_MAPPING
+from settlement.ingest.interpret.holdings import holdings
+from settlement.ingest.interpret.tables import Interpreted, first_draft, interpret
 from settlement.ingest.opening.containers import Unpacker, tables_in
 from settlement.ingest.opening.table import Table, over_limit
-from settlement.ingest.problems import LINE, Problems, Unreadable
-from settlement.ingest.rows import VALUE_HEADER, Rows, is_blank
+from settlement.ingest.problems import Problems, Unreadable
 from settlement.ingest.sources import SourceFile
 from settlement.settings.reading import FileMapping, Reading
 
-_MAPPING_HINT = "or map it under [[reading.files]] in settings.toml"
+
+@dataclass
+class OpenedFile:
+    """A file's tables with what they mean, for no day in particular."""
+
+    tables: list[Interpreted] = field(default_factory=list)
+    # Those that are not of one table.
+    problems: Problems = field(default_factory=Problems)
+
+    @property
+    def row_count(self) -> int:
+        return sum(table.frame.height for table in self.tables if table.frame is not None)
+
+    @property
+    def masters(self) -> list[Interpreted]:
+        return [table for table in self.tables if table.description.holds == MASTER_FILE]
 
 
 @dataclass
 class FileReading:
-    parts: list[tuple[str, Extract]] = field(default_factory=list)
+    converted: list[Converted] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
+
+    @property
+    def parts(self) -> list[tuple[str, Extract]]:
+        return [(str(each.description.holds), each.extract) for each in self.converted]
 
 
 def load(file: SourceFile, reading: Reading) -> bytes:
     """Raises Unreadable. The bytes are read once, so that what is hashed and kept is what was settled."""
     try:
-        if file.path.is_dir():
-            raise Unreadable("unreadable_file", "This is a folder. Give one file.")
         if not file.path.is_file():
+            if file.path.is_dir():
+                raise Unreadable("unreadable_file", "This is a folder. Give one file.")
             raise Unreadable("unreadable_file", "There is no such file, or it is a broken link. Check the path.")
         if (size := file.path.stat().st_size) > reading.limits.file_bytes:
             raise over_limit(f"The file has {size:,} bytes", "file_bytes", reading.limits)
@@ -54,180 +74,136 @@ def unreadable(name: str, problem: Unreadable) -> FileReading:
     return FileReading(findings=problems.findings)
 
 
-@dataclass
-class Reader:
-    names: Names
-    day: TradeDay
-    reading: Reading
-    # For someone else's figures, in which calculated determinants count too.
-    any_determinant: bool = False
+class Interpreter:
+    def __init__(self, names: Names, reading: Reading, any_determinant: bool = False) -> None:
+        """`any_determinant` is for someone else's figures, in which calculated determinants count too."""
+        self.reading, self.namer, self._any_determinant = reading, naming.Namer(names, reading), any_determinant
+        self.attributes = in_order([*STANDARD_ATTRIBUTES, *names.attributes])
+        self._vocabularies: dict[tuple[object, ...], Vocabulary] = {}
 
-    def read(self, name: str, content: bytes) -> FileReading:
-        problems, parts = Problems(), []
+    def open(self, name: str, content: bytes) -> OpenedFile:
+        opened = OpenedFile()
         try:
             for member, unpacked in Unpacker(len(content), self.reading.limits).members(name, content):
-                parts += self._read_member(member, unpacked, name, problems)
+                self._open_member(member, unpacked, name, opened)
         except Unreadable as problem:
-            problems.add(problem.check_name, str(problem), name, problem.line)
-        return FileReading(parts, problems.findings)
+            opened.problems.add(problem.check_name, str(problem), name, problem.line)
+        return opened
 
-    def _read_member(self, name: str, content: bytes, outer: str, problems: Problems) -> list[tuple[str, Extract]]:
-        # An archive's name, and its mapping, stand for a member that has none of its own.
-        named = naming.named_by(name, self.reading, self.names)
-        label = name if named or naming.mapping_for(name, self.reading).pattern != "*" else outer
-        named = named or naming.named_by(outer, self.reading, self.names)
+    def mapping_of(self, member: str, outer: str) -> FileMapping:
+        """An archive's mapping stands for a member that has no name or mapping of its own."""
+        namer = self.namer
+        return namer.with_defaults(namer.mapping(member if namer.of_file(member) or namer.mapping(member) else outer))
+
+    def vocabulary(self, mapping: FileMapping) -> Vocabulary:
+        if (key := (*mapping.columns.items(), *mapping.constants)) not in self._vocabularies:
+            vocabulary = Vocabulary(self.attributes, mapping.columns)
+            if wrong := [c for c in (*mapping.columns.values(), *mapping.constants) if c not in vocabulary.columns]:
+                raise UsageError(f"settings.toml maps {mapping.pattern} to {wrong[0]}, which is not a column's name.")
+            if misplaced := [name for name in (UNIT, MINUTES, ZONE) if name in mapping.constants]:
+                raise UsageError(
+                    f"settings.toml has {misplaced[0]} among the constants of {mapping.pattern}. Move it out."
+                )
+            self._vocabularies[key] = vocabulary
+        return self._vocabularies[key]
+
+    def _open_member(self, name: str, content: bytes, outer: str, opened: OpenedFile) -> None:
+        named = self.namer.of_file(name) or self.namer.of_file(outer)
         if naming.is_backup(name) or not (named or naming.has_known_extension(name)):
-            self._report_unknown(name, problems)
-            return []
-        mapping = naming.mapping_for(label, self.reading)
-        vocabulary = self._vocabulary(mapping)
-        parts = []
+            self._report_unknown(name, opened.problems)
+            return
+        mapping = self.mapping_of(name, outer)
         try:
-            for table in tables_in(name, content, vocabulary.header_score, self.reading.limits, problems):
-                determinant = (self.names.find(table.sheet) if table.sheet else None) or named
-                parts += self._read_table(table, determinant, mapping, vocabulary, problems)
+            score = self.vocabulary(mapping).header_score
+            tables = tables_in(name, content, score, self.reading.limits, opened.problems)
         except Unreadable as problem:
             if named or problem.check_name not in ("no_header", "empty_file"):
-                problems.add(problem.check_name, str(problem), name, problem.line)
+                opened.problems.add(problem.check_name, str(problem), name, problem.line)
             else:
-                self._report_unknown(name, problems)
-        return parts
+                self._report_unknown(name, opened.problems)
+            return
+        for table in tables:
+            try:
+                opened.tables += self._interpret(table, self._named(table, named), mapping)
+            except Unreadable as problem:
+                opened.problems.add(problem.check_name, str(problem), table.name, problem.line)
 
-    def _vocabulary(self, mapping: FileMapping) -> Vocabulary:
-        vocabulary = Vocabulary([*STANDARD_ATTRIBUTES, *self.names.attributes], mapping.columns)
-        if wrong := [c for c in (*mapping.columns.values(), *mapping.constants) if c not in vocabulary.columns]:
-            raise UsageError(f"settings.toml maps {mapping.pattern} to {wrong[0]}, which is not a column's name.")
-        return vocabulary
+    def _named(self, table: Table, by_file: Fact | None) -> Fact | None:
+        if table.determinant and not (by_file and by_file.evidence == MAPPING):
+            if by_file and by_file.value != table.determinant:
+                message = (
+                    f"The file is named as {by_file.value}, but holds {table.determinant}. Download or name it again."
+                )
+                raise Unreadable("misnamed_file", message)
+            return Fact(table.determinant, "the file's format")
+        return self.namer.of_sheet(table.sheet, by_file) if table.sheet else by_file
+
+    def _interpret(self, table: Table, named: Fact | None, mapping: FileMapping) -> list[Interpreted]:
+        draft = first_draft(table, mapping, self.vocabulary(mapping))
+        held, problems, interpreted = holdings(draft, named, self.namer), draft.problems, []
+        if held is None:
+            self._report_unknown(table.name, problems, table.sheet)
+        for holding in held or []:
+            name = holding.determinant and holding.determinant.name
+            if holding.determinant and not holding.determinant.takes_extract and not self._any_determinant:
+                message = f"{name} is calculated here, so these rows are not used. An override can replace it."
+                problems.warn("calculated_in_extracts", message, table.name)
+            elif holding.determinant and table.name.startswith(STANDING_PREFIX) and not holding.determinant.standing:
+                message = f"{name} belongs to one day, and would be used on all. Move it to that day's folder."
+                problems.add("not_standing_data", message, table.name)
+            else:
+                interpreted.append(interpret(draft, holding))
+        if not interpreted:
+            unread = [header for header in table.headers if header.strip()]
+            return [Interpreted(Description(table.name, unread=unread, notes=table.notes), problems, mapping=mapping)]
+        interpreted[0].problems.include(problems)
+        return interpreted
 
     def _report_unknown(self, name: str, problems: Problems, sheet: str | None = None) -> None:
         texts = [] if naming.is_backup(name) else filter(None, [naming.stem(name), sheet])
-        if near := next(filter(None, (naming.nearly_named(text, self.names) for text in texts)), None):
+        if near := next(filter(None, map(self.namer.nearly_named, texts)), None):
             message = (
                 f"The name nearly matches a determinant. If it holds that, save it as {near}.csv (or .xlsx, .parquet) "
-                f"{_MAPPING_HINT}. If not, remove it or list it under reading.ignore."
+                f"or map it {IN_A_MAPPING}. If not, remove it or list it under reading.ignore."
             )
             problems.add("misnamed_file", message, name)
+            problems.suggested["determinant"] = near
         else:
             message = "The file is not named after a determinant and has no determinant column, so it is not read."
             problems.warn("unknown_file", message, name)
 
-    def _read_table(
-        self, table: Table, named: Determinant | None, mapping: FileMapping, vocabulary: Vocabulary, problems: Problems
-    ) -> list[tuple[str, Extract]]:
-        layout = vocabulary.layout(table.headers)
-        if named is None and DETERMINANT not in layout.named:
-            self._report_unknown(table.name, problems, table.sheet)
-            return []
-        if not _check_headers(table, layout, vocabulary, problems):
-            return []
-        rows = _standard_rows(table, layout, mapping, problems)
-        mark = mapping.decimal_mark
-        detected = (
-            numbers.detect_mark(rows.frame[VALUE].drop_nulls().str.strip_chars(), table.delimiter)
-            if mark == "detect"
-            else mark
-        )
-        parts = []
-        for determinant, own in self._by_determinant(rows, named):
-            if self._is_wanted(determinant, own) and self._has_columns(determinant, own, table.header_line):
-                parts.append(
-                    (determinant.name, to_extract(own, determinant, self.day, mapping, detected, self.reading.limits))
-                )
-        return parts
 
-    def _by_determinant(self, rows: Rows, named: Determinant | None) -> list[tuple[Determinant, Rows]]:
-        if DETERMINANT not in rows or rows.frame.is_empty():
-            return [(named, rows)] if named else []
-        rows.refuse("blank_attribute", is_blank(DETERMINANT), DETERMINANT, "The row names no determinant. Fill it in.")
-        frames: dict[Determinant, list[pl.DataFrame]] = {}
-        if rows.frame[DETERMINANT].n_unique() > 10_000:
-            raise Unreadable("not_a_table", "The determinant column does not hold names. Check the header.")
-        for frame in rows.frame.partition_by(DETERMINANT):
-            text, line = frame[DETERMINANT][0], frame[LINE][0]
-            if determinant := self.names.find(text):
-                frames.setdefault(determinant, []).append(frame)
-            elif near := naming.nearly_named(text, self.names):
-                message = f"No determinant has this name. Did you mean {near}? If not, remove the rows."
-                rows.problems.add("misnamed_determinant", message, rows.file, line, rows.headers[DETERMINANT], text)
-            else:
-                message = f"No calculation uses {text.strip()[:100]!r}, so its rows are not read."
-                rows.problems.warn("unknown_determinant", message, rows.file, line)
-        return [(d, Rows(rows.file, pl.concat(own), rows.headers, rows.problems)) for d, own in frames.items()]
+class Reader:
+    """Reads files for one day."""
 
-    def _is_wanted(self, determinant: Determinant, rows: Rows) -> bool:
-        if not determinant.takes_extract and not self.any_determinant:
-            message = f"{determinant.name} is calculated here, so these rows are not used. An override can replace it."
-            rows.problems.warn("calculated_in_extracts", message, rows.file)
-            return False
-        if rows.file.startswith(STANDING_PREFIX) and not determinant.standing:
-            message = f"{determinant.name} belongs to one day, and would be used on all. Move it to that day's folder."
-            rows.problems.add("not_standing_data", message, rows.file)
-            return False
-        return True
+    def __init__(self, names: Names, day: TradeDay, reading: Reading, any_determinant: bool = False) -> None:
+        self.interpreter, self.day = Interpreter(names, reading, any_determinant), day
+        self.allowance, self._is_figures = CellAllowance(reading.limits), any_determinant
 
-    @staticmethod
-    def _has_columns(determinant: Determinant, rows: Rows, header_line: int) -> bool:
-        missing = [name for name in determinant.required if name not in rows]
-        missing += placing.missing_time_columns(rows, determinant.grain)
-        for name in missing:
-            message = f"{determinant.name} needs a {name} column. Add it, {_MAPPING_HINT}."
-            rows.problems.add("missing_column", message, rows.file, header_line)
-        for name in STANDARD_ATTRIBUTES:
-            if (
-                name in rows
-                and name not in determinant.attributes
-                and not rows.frame.select(is_blank(name).all()).item()
-            ):
-                message = f"{determinant.name} has no such attribute, so the column is not read."
-                rows.problems.warn("unknown_column", message, rows.file, header_line, rows.headers.get(name, name))
-        return not missing
+    def read(self, name: str, content: bytes, master: Master | None = None) -> FileReading:
+        """A master file within this one is used, unless one is given."""
+        opened = self.interpreter.open(name, content)
+        return self.convert(opened, master or self.master(opened.masters))
 
+    def master(self, tables: list[Interpreted]) -> Master | None:
+        """Its problems are reported when its own file is converted."""
+        converted = (self.convert_table(table, None, Problems()) for table in tables)
+        return Master.of([each.extract for each in converted if each], Problems())
 
-def _check_headers(table: Table, layout: Layout, vocabulary: Vocabulary, problems: Problems) -> bool:
-    place = (table.name, table.header_line)
-    for position in layout.repeated:
-        problems.add("repeated_column", "Another column means the same. Remove one.", *place, table.headers[position])
-    last_headed = max((at for at, header in enumerate(table.headers) if header.strip()), default=0)
-    for position in layout.unknown:
-        header = table.headers[position]
-        if header.strip():
-            near = get_close_matches(squash(header), vocabulary.columns, n=1, cutoff=0.8)
-            hint = f" Did you mean {near[0]}?" if near else ""
-            problems.warn("unknown_column", f"The column is not known, and is not read.{hint}", *place, header)
-        elif (used := table.cells.filter(~is_blank(str(position)))).is_empty():
-            continue
-        elif position > last_headed:
-            message = (
-                "There is a cell beyond the last header. Quote any cell that holds the separator, or head the column."
-            )
-            problems.add("ragged_row", message, table.name, used[LINE][0], value=used[str(position)][0])
-        else:
-            problems.warn("unknown_column", f"Column {position + 1} has no header, and is not read.", *place)
-    has_values = VALUE in layout.named or (layout.numbered and layout.numbered_by not in layout.named)
-    if not has_values:
-        problems.add("missing_column", f"The table needs a value column. Add it, {_MAPPING_HINT}.", *place)
-    return bool(has_values) and not layout.repeated
+    def convert(self, opened: OpenedFile, master: Master | None) -> FileReading:
+        problems = Problems()
+        problems.include(opened.problems)
+        converted = [self.convert_table(table, master, problems) for table in opened.tables]
+        return FileReading([each for each in converted if each], problems.findings)
 
-
-def _standard_rows(table: Table, layout: Layout, mapping: FileMapping, problems: Problems) -> Rows:
-    """One row for each value, under the standard column names, without blank rows."""
-    used = [str(position) for position in (*layout.named.values(), *layout.numbered.values())]
-    cells = table.cells
-    if cells.select(is_blank(used[0]).any()).item():
-        cells = cells.filter(~pl.all_horizontal(map(is_blank, used)))
-    named = [pl.col(LINE), *(pl.col(str(position)).alias(name) for name, position in layout.named.items())]
-    if layout.numbered_by is None:
-        frame = cells.select(named)
-    else:
-        frame = pl.concat(
-            cells.select(
-                *named,
-                pl.col(str(position)).alias(VALUE),
-                pl.lit(str(number)).alias(layout.numbered_by),
-                pl.lit(table.headers[position]).alias(VALUE_HEADER),
-            )
-            for number, position in layout.numbered.items()
-        ).sort(LINE, maintain_order=True)
-    constants = {name: pl.lit(text) for name, text in mapping.constants.items() if name not in frame.columns}
-    headers = {name: table.headers[position] for name, position in layout.named.items()}
-    return Rows(table.name, frame.with_columns(**constants), headers, problems)
+    def convert_table(self, table: Interpreted, master: Master | None, problems: Problems) -> Converted | None:
+        problems.include(table.problems)
+        if table.frame is None:
+            return None
+        if table.determinant is None:
+            return Converted(master_extract(table, self.interpreter.attributes, self.day, problems), table.description)
+        try:
+            return Converter(self.day, master, self.allowance, not self._is_figures).convert(table, problems)
+        except Unreadable as problem:
+            problems.add(problem.check_name, str(problem), table.description.table, problem.line)
+            return None

@@ -8,7 +8,7 @@ import polars as pl
 
 from settlement.ingest.problems import LINE, BadCell, Problems
 
-# In a table with a column for each hour or interval, the header that a value stood under.
+# In a table with a column for each hour, interval or resource, the header that a value stood under.
 VALUE_HEADER = "_value_header"
 # Past this many different unreadable cells, the column is wrong as a whole.
 _MAX_BAD_CELLS = 1000
@@ -24,7 +24,7 @@ class Rows:
     problems: Problems
 
     def __contains__(self, column: str) -> bool:
-        return column in self.frame.columns
+        return self.frame.get_column(column, default=None) is not None
 
     def keep(self, condition: pl.Expr | pl.Series) -> None:
         mask = self.frame.select(condition).to_series().fill_null(False)
@@ -82,11 +82,20 @@ class Rows:
             self.report(check_name, pl.col(column).is_in(list(messages)), column, messages)
         if bad and drop_bad:
             self.keep(pl.col(column).is_null() | pl.col(column).is_in(pl.Series(list(good), dtype=pl.String).implode()))
+        if len(good) == 1 and not bad and only is None and not texts.has_nulls():
+            self.add(into, pl.lit(next(iter(good.values())), dtype))
+            return
         old, new = pl.Series(list(good), dtype=pl.String), pl.Series(list(good.values()), dtype=dtype)
         read = (
             pl.col(column).replace_strict(old, new, default=None, return_dtype=dtype) if good else pl.lit(None, dtype)
         )
-        self.frame = self.frame.with_columns(read.alias(into))
+        self.add(into, read)
+
+    def add(self, column: str, values: pl.Expr | pl.Series) -> None:
+        self.frame = self.frame.with_columns(values.alias(column))
+
+    def any(self, condition: pl.Expr) -> bool:
+        return bool(self.frame.select(condition.any()).item())
 
     def first_line(self, condition: pl.Expr | pl.Series) -> int:
         return int(self.frame.filter(condition)[LINE][0])

@@ -1,18 +1,25 @@
-"""Dates, hours, intervals and timestamps as people write them."""
+"""Dates, hours, intervals, timestamps and time zones as people write them."""
 
 import re
-from datetime import UTC, date, datetime, time, timedelta
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from functools import lru_cache
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from settlement.formula.trade_day import PACIFIC, TradeDay
 from settlement.ingest.problems import BadCell
 
+OASIS_SETTING = 'hour_labels = "oasis" under [reading] in settings.toml'
+# The first two numbers of a date that could have its month or its day first.
+EITHER_ORDER = r"^\s*([0-9]{1,2})[/-]([0-9]{1,2})[/-][0-9]{2}"
+
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
+_EITHER_ORDER_FORMATS = ("%m/%d/%Y", "%m/%d/%y", "%m-%d-%Y")
 _DATE_FORMATS = (
-    "%m/%d/%Y",
-    "%m/%d/%y",
     "%Y/%m/%d",
     "%Y-%m-%d",
-    "%m-%d-%Y",
     "%d.%m.%Y",
     "%d-%b-%Y",
     "%d-%b-%y",
@@ -21,61 +28,138 @@ _DATE_FORMATS = (
     "%b %d, %Y",
     "%B %d, %Y",
 )
-_TIME_FORMATS = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
-_ZONES = {"UTC": "+00:00", "GMT": "+00:00", "PST": "-08:00", "PDT": "-07:00"}
-OASIS_SETTING = 'hour_labels = "oasis" under [reading] in settings.toml'
+_CLOCK = r"([0-9]{1,2}):([0-9]{2})(?::([0-9]{2})(?:\.([0-9]+))?)? ?([AP]M)?"
+_DATE_AND_CLOCK = re.compile(rf"(.+?)(?:(?:,? +|T){_CLOCK} ?(Z|[-+][0-9]{{2}}(?::?[0-9]{{2}})?)?)?", re.IGNORECASE)
+_REGIONS = {
+    "pacific": (PACIFIC, -8),
+    "mountain": (ZoneInfo("America/Denver"), -7),
+    "central": (ZoneInfo("America/Chicago"), -6),
+    "eastern": (ZoneInfo("America/New_York"), -5),
+}
+_REGION = re.compile(
+    r"(?:us[ /])?(pacific|mountain|central|eastern)(?: (standard|daylight|prevailing))?(?: time)?|([pmce])([sdp]?)t"
+)
+_OFFSET = re.compile(r"(?:utc|gmt)? ?([-+\u2212])([01]?[0-9])(?::?([0-5][0-9]))?")
 
 
-def _moment(text: str) -> datetime | None:
-    if re.fullmatch(r"([2-9][0-9]{4}|2958465)([.,][0-9]+)?", text):
-        seconds = round(float(text.replace(",", ".")) * 86_400)
-        return _SPREADSHEET_EPOCH + timedelta(seconds=min(seconds, 2958465 * 86_400))
-    written, _, zone = text.rpartition(" ")
-    if offset := _ZONES.get(zone.upper()):
-        moment = _moment(written.strip()) if len(written) < 40 else None
-        return moment and moment.replace(tzinfo=datetime.fromisoformat(f"2000-01-01T00:00{offset}").tzinfo)
-    try:
-        return datetime.fromisoformat(text)
-    except ValueError:
-        pass
-    for date_format in _DATE_FORMATS if text[:1].isalnum() and len(text) < 40 else ():
-        for time_format in _TIME_FORMATS[1:] if ":" in text else _TIME_FORMATS[:1]:
-            try:
-                moment = datetime.strptime(text, date_format + time_format)
-            except ValueError:
-                continue
-            if moment.year >= 1900:
+@dataclass(frozen=True)
+class Zone:
+    clock: tzinfo
+    name: str = field(compare=False)
+    # People write PST both for that offset all year and for whatever Pacific clocks show.
+    offset_named: timedelta | None = field(default=None, compare=False)
+
+    @property
+    def literal(self) -> "Zone":
+        return self if self.offset_named is None else Zone(timezone(self.offset_named), self.name)
+
+
+PACIFIC_TIME = Zone(PACIFIC, "Pacific")
+
+
+@lru_cache(maxsize=1024)
+def read_zone(text: str) -> Zone | None:
+    plain = text.strip().lower()
+    if plain in ("utc", "gmt", "z", "zulu", "etc/utc", "coordinated universal time", "greenwich mean time"):
+        return Zone(UTC, "UTC")
+    if plain in ("local", "local time", "prevailing", "prevailing time", "local prevailing time"):
+        return PACIFIC_TIME
+    if plain in ("cet", "cest"):
+        return Zone(ZoneInfo("Europe/Paris"), plain.upper(), timedelta(hours=len(plain) - 2))
+    if found := _REGION.fullmatch(plain):
+        region = next(name for name in _REGIONS if name.startswith(found[1] or found[3]))
+        clock, standard = _REGIONS[region]
+        season = (found[2] or found[4] or "p")[0]
+        if season == "p":
+            return Zone(clock, region.title())
+        return Zone(clock, f"{region[0]}{season}t".upper(), timedelta(hours=standard + (season == "d")))
+    if found := _OFFSET.fullmatch(plain):
+        offset = timedelta(hours=int(found[2]), minutes=int(found[3] or 0))
+        fixed = timezone(offset if found[1] == "+" else -offset)
+        return Zone(fixed, str(fixed))
+    if re.fullmatch(r"(africa|america|asia|australia|etc|europe|pacific|us)/[\w/+-]{1,40}", plain):
+        with suppress(ZoneInfoNotFoundError, OSError, ValueError):
+            return Zone(ZoneInfo(text.strip()), text.strip())
+    return None
+
+
+@lru_cache(maxsize=4096)
+def _midnight(text: str, day_first: bool) -> datetime | None:
+    either = [form.replace("m", "_").replace("d", "m").replace("_", "d") for form in _EITHER_ORDER_FORMATS]
+    for form in (*(either if day_first else _EITHER_ORDER_FORMATS), *_DATE_FORMATS):
+        with suppress(ValueError):
+            if (moment := datetime.strptime(text, form)).year >= 1900:
                 return moment
     return None
 
 
-def read_date(text: str) -> date:
-    moment = _moment(text)
+def _clock(hour: str, minute: str, second: str | None, fraction: str | None, half: str | None) -> timedelta | None:
+    hours = int(hour) % 12 + 12 * (half.upper() == "PM") if half else int(hour)
+    clock = timedelta(hours=hours, minutes=int(minute), seconds=int(second or 0))
+    clock += timedelta(microseconds=int((fraction or "").ljust(6, "0")[:6]))
+    valid = int(minute) < 60 and int(second or 0) < 60 and (not half or 1 <= int(hour) <= 12)
+    return clock if valid and clock <= timedelta(days=1) else None
+
+
+def read_clock(text: str) -> timedelta | None:
+    """A time of day with no date, up to 24:00."""
+    found = re.fullmatch(_CLOCK, text.strip(), re.IGNORECASE)
+    return _clock(*found.groups()) if found else None
+
+
+def read_moment(text: str, day_first: bool = False) -> datetime | None:
+    """A date, with a time and an offset if it has them."""
+    if len(text) > 50:
+        return None
+    if re.fullmatch(r"([2-9][0-9]{4}|2958465)([.,][0-9]+)?", text):
+        seconds = round(float(text.replace(",", ".")) * 86_400)
+        return _SPREADSHEET_EPOCH + timedelta(seconds=min(seconds, 2958465 * 86_400))
+    with suppress(ValueError):
+        return datetime.fromisoformat(text)
+    written, _, last = text.rpartition(" ")
+    if last.isalpha() and len(last) == 3 and (zone := read_zone(last)):
+        moment = read_moment(written.strip(), day_first)
+        return moment and moment.replace(tzinfo=zone.literal.clock)
+    found = _DATE_AND_CLOCK.fullmatch(text)
+    if not found or not (moment := _midnight(found[1], day_first)) or not found[2]:
+        return moment if found else None
+    clock, zone = _clock(*found.groups()[1:6]), read_zone(found[7]) if found[7] else None
+    if clock is None or (found[7] and not zone) or moment.year == date.max.year:
+        return None
+    return (moment + clock).replace(tzinfo=zone.clock if zone else None)
+
+
+def read_date(text: str, day_first: bool = False) -> date:
+    moment = read_moment(text, day_first)
     if moment is None or moment.time() != time():
-        raise BadCell("bad_date", "This is not a date. Write it as 2025-07-15 or, month first, as 7/15/2025.")
+        slashed = "day first, as 15/7/2025" if day_first else "month first, as 7/15/2025"
+        raise BadCell("bad_date", f"This is not a date. Write it as 2025-07-15 or, {slashed}.")
     return moment.date()
 
 
-def read_end_date(text: str) -> date:
-    return date.max if text.lower() == "open" else read_date(re.sub(r"[ T]23:59(:59(\.9+)?)?$", "", text))
+def read_end_date(text: str, day_first: bool = False) -> date:
+    if text.lower() == "open":
+        return date.max
+    return read_date(re.sub(r"[ T](23:59(:59(\.9+)?)?|24:00(:00)?)$", "", text), day_first)
 
 
-def read_minutes(text: str, day: TradeDay, in_utc: bool) -> int:
-    """Minutes from the start of the trade day, which are out of its range for another day."""
-    moment = _moment(text)
-    if moment is None or not 1900 <= moment.year < 9999:
-        raise BadCell("bad_timestamp", "This is not a timestamp. Write it as 2025-07-15T13:05-07:00.")
-    if moment.tzinfo is None:
-        moment = moment.replace(tzinfo=UTC if in_utc else PACIFIC)
-        if moment.date() == day.date and moment.utcoffset() != moment.replace(fold=1).utcoffset():
-            what = "occurs twice" if day.hours > 24 else "does not exist"
-            raise BadCell(
-                "ambiguous_time",
-                f"This Pacific time {what}, as the clocks change. Add -07:00 or -08:00, or use trade_hour.",
-            )
-    minutes, rest = divmod(moment - day.start, timedelta(minutes=1))
-    if rest and 0 <= minutes < day.hours * 60:
-        raise BadCell("bad_timestamp", "No interval starts at this time. Give the start of the interval.")
+def dates_meant(texts: Iterable[str]) -> set[date]:
+    """All that the texts could mean, whichever of day and month comes first."""
+    moments = (read_moment(text, day_first) for text in texts for day_first in (False, True))
+    return {moment.date() for moment in moments if moment}
+
+
+def read_length(text: str) -> int:
+    """A period's minutes, from `15`, `15 min`, `PT15M`, `0:15`, `1 hour` or `hourly`."""
+    plain = text.lower().strip()
+    found = re.fullmatch(r"(?:pt)?([0-9]{1,5})(?:[.,]0+)?[ -]?(?:(h)(?:ou)?r?s?|m(?:in(?:ute)?s?\.?)?)?", plain)
+    minutes = {"hourly": 60, "hour": 60}.get(plain, 0)
+    if found:
+        minutes = int(found[1]) * (60 if found[2] else 1)
+    elif clock := read_clock(plain):
+        minutes = clock // timedelta(minutes=1)
+    if not minutes:
+        raise BadCell("bad_length", "This is not the length of a period. Write its minutes, such as 5, 15 or 60.")
     return minutes
 
 
@@ -97,8 +181,8 @@ def read_hour(text: str, day: TradeDay, oasis: bool) -> int:
     raise BadCell("no_such_hour", f"{day.date} has {day.hours} hours, and no hour {label}. {remedy}")
 
 
-def read_interval(text: str, per_hour: int) -> int:
-    found = re.fullmatch(r"([0-9]{1,2})(?:[.,]0+)?", text)
-    if not found or not 1 <= int(found[1]) <= per_hour:
-        raise BadCell("bad_interval", f"This is not an interval. Number the intervals of each hour 1 to {per_hour}.")
+def read_interval(text: str, last: int, of: str) -> int:
+    found = re.fullmatch(r"([0-9]{1,3})(?:[.,]0+)?", text)
+    if not found or not 1 <= int(found[1]) <= last:
+        raise BadCell("bad_interval", f"This is not an interval. Number the intervals of {of} 1 to {last}.")
     return int(found[1])

@@ -15,13 +15,19 @@ from settlement.validation.gate import suites_under
 # Those that neither a calculation nor a suite declares.
 BUILT_IN_WARNINGS = (
     "assumed_encoding",
+    "award_parts_differ",
     "calculated_in_extracts",
     "day_not_over",
+    "delivered_twice",
+    "doubtful_value",
     "empty_extract",
     "empty_value",
+    "estimated_readings",
+    "generation_and_demand",
     "guide_version",
     "header_note",
     "missing_extracts",
+    "missing_readings",
     "no_final_line_break",
     "not_in_force",
     "oasis_order",
@@ -34,6 +40,7 @@ BUILT_IN_WARNINGS = (
     "unknown_determinant",
     "unknown_file",
     "unknown_sheet",
+    "unsettled_readings",
     "value_rounded",
 )
 

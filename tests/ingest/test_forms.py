@@ -112,7 +112,9 @@ def test_any_table_in_any_form_reads_back_the_same(form, table):
     rows = [
         [ba, resource, "GEN", "CISO", hour, interval, value] for (ba, resource, hour, interval), value in table.items()
     ]
-    read_back = values(FORMS[form]([HEADER.split(","), *rows]))
+    reading = read(FORMS[form]([HEADER.split(","), *rows]))
+    assert {each.check_name for each in reading.findings} <= {"assumed_encoding", "doubtful_value"}
+    read_back = rows_of(reading)
     assert [row for row in read_back if row[-1]] == sorted(tuple(row) for row in rows if row[-1])
 
 

@@ -1,0 +1,44 @@
+"""Ids and codes as they are kept."""
+
+import re
+from collections.abc import Iterable
+
+import polars as pl
+
+from settlement.formula.attributes import canonical
+from settlement.ingest.problems import BadCell
+from settlement.ingest.rows import Rows
+
+MAX_ATTRIBUTE_LENGTH = 200
+
+
+def read_attribute(attribute: str, text: str) -> str:
+    # The two ways in which a CSV keeps a spreadsheet from changing text.
+    text = re.sub(r"""^="(.*)"$|^'('*[=+\-@].*)""", lambda found: found[1] or found[2] or "", text)
+    if re.fullmatch(r"[0-9]([.,][0-9]+)?[eE]\+[0-9]+|[0-9][.,][0-9]+[eE]-?[0-9]+", text):
+        message = "A spreadsheet has turned this id into scientific notation. Export again with the column as text."
+        raise BadCell("id_in_scientific_notation", message)
+    if re.fullmatch(r"(grand |sub-?)?totals?:?", text, re.IGNORECASE):
+        raise BadCell("total_row", "This looks like a row of totals, which would be counted twice. Remove it.")
+    if len(text) > MAX_ATTRIBUTE_LENGTH or not text.replace("\u00a0", " ").isprintable():
+        message = f"An id has at most {MAX_ATTRIBUTE_LENGTH} characters, all of them visible. Retype it."
+        raise BadCell("bad_attribute", message)
+    return canonical(attribute, text)
+
+
+def read_attributes(rows: Rows, names: Iterable[str]) -> None:
+    """Puts each as it is kept in the place of its text, and drops the rows on which one is refused."""
+    kept = {}
+    for name in names:
+        texts = rows.frame[name].to_list()
+        try:
+            read = {text: read_attribute(name, (text or "").strip()) for text in set(texts)}
+        except BadCell:
+            rows.read(name, lambda text, name=name: read_attribute(name, text), pl.String, name)  # type: ignore[misc]
+            kept[name] = pl.col(name).fill_null("")
+            continue
+        # Most columns are as they should be, and cost nothing more.
+        if any(text != cleaned for text, cleaned in read.items()):
+            kept[name] = pl.col(name).replace_strict(read, return_dtype=pl.String)
+    if kept:
+        rows.frame = rows.frame.with_columns(**kept)

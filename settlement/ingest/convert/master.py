@@ -1,0 +1,124 @@
+"""The master file: each resource's attributes on the day, for rows that have no column for them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+
+import polars as pl
+
+from settlement.calculations import deemed_delivered
+from settlement.formula.attributes import COMPONENT_TYPE, RESOURCE, in_order
+from settlement.formula.block import ANCHOR, Block, anchored, positions, repeat_each, series_table, take_series
+from settlement.formula.catalog import Names
+from settlement.formula.extract import FILE_STEP, STANDING_PREFIX, Extract
+from settlement.formula.numbers import VALUE
+from settlement.formula.trade_day import DAILY, TradeDay
+from settlement.ingest.convert.attributes import read_attributes
+from settlement.ingest.convert.in_force import keep_in_force
+from settlement.ingest.interpret.columns import DATE
+from settlement.ingest.interpret.stamps import DATE_READ
+from settlement.ingest.interpret.tables import Interpreted
+from settlement.ingest.problems import LINE, Problems, quoted
+from settlement.ingest.rows import Rows, is_blank
+
+# The file and line of a resource's row, as text.
+SOURCE = "_master_source"
+_ORIGIN = "_origin"
+
+
+def master_extract(table: Interpreted, attributes: Sequence[str], day: TradeDay, problems: Problems) -> Extract:
+    """A series for each resource in force, with the value 1, so that a run keeps it like any other input."""
+    assert table.frame is not None
+    rows = Rows(table.description.table, table.frame, table.description.columns, problems)
+    given = in_order(filter(rows.__contains__, attributes))
+    if DATE in rows:
+        rows.keep((pl.col(DATE_READ) == day.date).fill_null(True))
+    read_attributes(rows, given)
+    rows.refuse("blank_attribute", is_blank(RESOURCE), RESOURCE, f"The row needs a {RESOURCE}. Fill it in.")
+    keep_in_force(rows, day.date, RESOURCE)
+    rows.frame = rows.frame.unique(given, keep="first", maintain_order=True)
+    message = "The resource has another row in force on this date. Remove one, or give them effective dates."
+    rows.refuse("duplicate_key", ~pl.col(RESOURCE).is_first_distinct(), RESOURCE, message)
+    listed = anchored(rows.frame).sort(given)
+    ones = pl.repeat(Decimal(1), listed.height, dtype=VALUE, eager=True).alias("value")
+    return Extract(Block(listed.select(ANCHOR, *given), ones, DAILY, day), (rows.file,), listed[LINE].cast(pl.Int64))
+
+
+@dataclass(frozen=True)
+class Master:
+    files: tuple[str, ...]
+    # A row for each resource, with its attributes and where they stand.
+    resources: pl.DataFrame
+
+    @classmethod
+    def of(cls, parts: Sequence[Extract], problems: Problems) -> "Master | None":
+        """One in the day's folder replaces the standing one whole."""
+        parts = [part for part in parts if not part.files[0].startswith(STANDING_PREFIX)] or parts
+        if not parts:
+            return None
+        parts = sorted(parts, key=lambda part: part.files)
+        frames = [
+            part.block.series.drop(ANCHOR).with_columns(
+                (part.origins + position * FILE_STEP).alias(_ORIGIN),
+                (f"{part.files[0]}, line " + part.origins.cast(pl.String)).alias(SOURCE),
+            )
+            for position, part in enumerate(parts)
+        ]
+        resources = pl.concat(frames, how="diagonal").fill_null("")
+        master = cls(tuple(part.files[0] for part in parts), resources)
+        if len(parts) == 1:
+            return master
+        resources = resources.unique(master.attributes, keep="first", maintain_order=True)
+        repeats = resources.with_columns(_first=pl.col(SOURCE).first().over(RESOURCE)).filter(
+            pl.col("_first") != pl.col(SOURCE)
+        )
+        for resource, origin, first in repeats.select(RESOURCE, _ORIGIN, "_first").iter_rows():
+            message = (
+                f"{quoted(resource)} has other attributes in {first}. Remove one row, or give them effective dates."
+            )
+            problems.add("duplicate_key", message, master.files[origin // FILE_STEP], origin % FILE_STEP)
+        return cls(master.files, resources.unique(RESOURCE, keep="first", maintain_order=True))
+
+    @property
+    def attributes(self) -> list[str]:
+        return [name for name in self.resources.columns if name not in (_ORIGIN, SOURCE)]
+
+    def fill(self, frame: pl.DataFrame, attributes: Sequence[str]) -> pl.DataFrame:
+        """Adds the attributes and SOURCE, which is null for a resource that is not listed."""
+        listed = self.resources.select(RESOURCE, SOURCE, *attributes)
+        return frame.join(listed, RESOURCE, how="left", maintain_order="left").with_columns(
+            pl.col(attributes).fill_null("")
+        )
+
+    def indicator(self, extracts: dict[str, Extract], names: Names) -> dict[str, Extract]:
+        """With no indicator extract, a 1 wherever a resource that has an entity component type has a flow."""
+        indicator = names.find(deemed_delivered.indicator.name)
+        flows = [
+            extracts[each.name].block
+            for each in (deemed_delivered.tag, deemed_delivered.pseudo_meter)
+            if each.name in extracts
+        ]
+        if indicator is None or not flows or COMPONENT_TYPE not in self.attributes:
+            return {}
+        if indicator.name in extracts and extracts[indicator.name].block.count:
+            return {}
+        components = [name for name in deemed_delivered.COMPONENT if name in self.attributes]
+        listed = self.resources.filter(pl.col(COMPONENT_TYPE) != "").select(RESOURCE, _ORIGIN, *components)
+        blanks = {name: pl.lit("") for name in deemed_delivered.COMPONENT if name not in components}
+        keys = [flow.series.with_row_index("_row").join(listed, RESOURCE).with_columns(**blanks) for flow in flows]
+        series, slots = series_table(pl.concat(keys), indicator.attributes), flows[0].slots
+        if series.is_empty():
+            return {}
+        present = pl.repeat(False, series.height * slots, eager=True)
+        for flow, key in zip(flows, keys, strict=True):
+            rows = key["_row"].gather(positions(series, key.select(series.columns)))
+            present |= take_series(flow.values, slots, rows).is_not_null()
+        origins = repeat_each(series.join(listed, RESOURCE, maintain_order="left")[_ORIGIN], slots)
+        cells = pl.DataFrame({"present": present, _ORIGIN: origins}).select(
+            pl.when("present").then(_ORIGIN), value=pl.when("present").then(pl.lit(Decimal(1), VALUE))
+        )
+        return {
+            indicator.name: Extract(
+                Block(series, cells["value"], indicator.grain, flows[0].day), self.files, cells[_ORIGIN]
+            )
+        }

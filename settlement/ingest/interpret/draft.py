@@ -1,0 +1,96 @@
+"""A table while its meaning is being settled, and how evidence is weighed."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import polars as pl
+
+from settlement.ingest.interpret.columns import Layout, Strength, Vocabulary, note_of
+from settlement.ingest.interpret.description import DEFAULT, MAPPING, Description, Fact
+from settlement.ingest.interpret.titles import Stated
+from settlement.ingest.opening.table import Table
+from settlement.ingest.problems import Problems, quoted
+from settlement.settings.reading import FileMapping
+
+IN_A_MAPPING = "under [[reading.files]] in settings.toml"
+_SAMPLE_ROWS = 200
+
+T = TypeVar("T")
+
+
+@dataclass
+class Draft:
+    table: Table
+    # The table's rows that are of one determinant.
+    cells: pl.DataFrame
+    mapping: FileMapping
+    vocabulary: Vocabulary
+    titles: dict[str, list[Stated]]
+    # What a row of units under the header says of each column.
+    units_row: dict[int, str]
+    description: Description
+    problems: Problems = field(default_factory=Problems)
+    layout: Layout = field(default_factory=Layout)
+    # False once it is known that the values cannot be read rightly.
+    is_settled: bool = True
+
+    def header(self, position: int) -> str:
+        return self.table.headers[position]
+
+    def notes(self, position: int) -> list[str]:
+        return [note for note in (note_of(self.header(position)), self.units_row.get(position)) if note]
+
+    def is_mapped(self, position: int) -> bool:
+        meaning = self.vocabulary.meaning(self.header(position))
+        return meaning is not None and meaning[0] is Strength.MAPPED
+
+    def by_header(self, position: int) -> str:
+        return f"the header {quoted(self.header(position))}"
+
+    def by_column(self, position: int) -> str:
+        return f"the column {quoted(self.header(position))}"
+
+    def first_texts(self, position: int) -> list[str]:
+        """Enough of a column to see what kind of thing it holds."""
+        first = self.cells[str(position)].drop_nulls().head(_SAMPLE_ROWS).to_list()
+        return list(dict.fromkeys(filter(None, map(str.strip, first)))) or self.texts(position)
+
+    def texts(self, position: int) -> list[str]:
+        """A column's different texts, unless they are very many."""
+        different = self.cells[str(position)].unique(maintain_order=True).drop_nulls().head(_SAMPLE_ROWS).to_list()
+        return list(dict.fromkeys(filter(None, map(str.strip, different))))
+
+    def refuse(self, check_name: str, message: str, position: int | None = None, **suggested: Any) -> None:
+        """`suggested` are the lines of a mapping that would settle it."""
+        column = None if position is None else self.header(position)
+        self.problems.add(check_name, message, self.table.name, self.table.header_line, column)
+        self.problems.suggested |= suggested
+        self.is_settled = False
+
+    def warn(self, check_name: str, message: str, position: int | None = None) -> None:
+        column = None if position is None else self.header(position)
+        self.problems.warn(check_name, message, self.table.name, self.table.header_line, column)
+
+    def weigh(
+        self,
+        subject: str,
+        setting: str,
+        mapped: T | None,
+        evidence: Sequence[tuple[T, str]],
+        default: T,
+        shown: Callable[[T], str] = str,
+    ) -> T:
+        """A mapping wins. Other evidence must agree. With none, the default holds."""
+        if mapped is not None:
+            evidence = [(mapped, MAPPING)]
+        (value, source), *others = evidence or [(default, DEFAULT)]
+        if other := next((each for each in others if each[0] != value), None):
+            message = (
+                f"The {subject} is {shown(value)} by {source}, but {shown(other[0])} by {other[1]}. Correct one, or "
+                f"set {setting} {IN_A_MAPPING}."
+            )
+            self.refuse("evidence_disagrees", message)
+            self.problems.suggested[setting] = value if isinstance(value, int) else shown(value)
+        self.description.facts[subject] = Fact(shown(value), source)
+        return value

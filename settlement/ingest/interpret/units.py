@@ -1,0 +1,103 @@
+"""Units as people write them. Those of one kind differ by a power of ten, so they convert exactly."""
+
+import re
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from functools import lru_cache
+
+
+class Kind(Enum):
+    ENERGY = auto()
+    POWER = auto()
+    MONEY = auto()
+    PRICE = auto()
+    # Flags, factors and a site's own units, and those that are never settled, such as kVArh.
+    OTHER = auto()
+
+
+@dataclass(frozen=True)
+class Unit:
+    kind: Kind
+    # The power of ten that makes it MWh, MW, $ or $/MWh.
+    exponent: int
+    name: str = field(compare=False)
+
+    @property
+    def accumulates(self) -> bool:
+        """Whether a period's value is the sum of its intervals', as energy is. Otherwise it holds in each."""
+        return self.kind in (Kind.ENERGY, Kind.MONEY)
+
+    def converts_to(self, other: "Unit") -> bool:
+        if self.kind is Kind.OTHER:
+            return self.name.lower() == other.name.lower()
+        return self.kind is other.kind or {self.kind, other.kind} == {Kind.ENERGY, Kind.POWER}
+
+
+_PREFIXES = {"": ("", -6), "k": ("k", -3), "m": ("M", 0), "g": ("G", 3)}
+_COINS = {"$": 0, "¢": -2, "mills": -3}
+_SPELLINGS = (
+    (r"(?<=[a-z]{2})(?=[kKMG]Wh?\b|[kKMG]Wh?_|[KM]WH)|_", " "),
+    (r"(?i)\b(?:(k)ilo|(m)ega|(g)iga)?-?watts?[ -]?(?:(h)(?:ou)?rs?\b|\b)", r"\1\2\3w\4"),
+    (r"(?i)\b([kmg]w)[ -]?h(?:rs?|s)?\b", r"\1h"),
+    (r"(?i)\b(usd|us\$|dollars?\b)", "$"),
+    (r"(?i)\bcents?\b|\bct?(?= ?/)", "¢"),
+    (r"(?i)\s*(/|\bper\b)\s*", "/"),
+)
+_UNIT = re.compile(
+    r"(?P<other>\b([kmg]?va(rh?|h)|[km]va|therms?|(mm)?btu|kv|volts?|amps?|[kmg]j|eur|cad|gbp|mxn|thousands?|millions?"
+    r"|x ?1,?000)\b|[€£]|\b[km]\$|\$ ?[km]\b|^\W*000s?$|(\$|¢)/[kmg]?w\b[-\w]*)"
+    r"|(?P<coin>\$|¢|\bmills?)?[ /]?(?(coin)|(?<=/))(?P<per>[kmg]?)wh\b"
+    r"|(?P<money>\$|¢)"
+    r"|\b(?P<prefix>[kmg]|(?=wh\b)|^)w(?P<hours>h)?\b"
+)
+
+
+def _spelt_alike(text: str) -> str:
+    for pattern, replacement in _SPELLINGS:
+        text = re.sub(pattern, replacement, text)
+    return text.strip().lower()
+
+
+def _unit(found: re.Match[str], text: str) -> Unit:
+    if found["other"]:
+        written = re.search(re.escape(found["other"]), text, re.IGNORECASE)
+        return Unit(Kind.OTHER, 0, written[0] if written else found["other"])
+    if found["money"]:
+        return Unit(Kind.MONEY, _COINS[found["money"]], found["money"])
+    if found["per"] is not None:
+        coin = "mills" if found["coin"] == "mill" else found["coin"] or "$"
+        prefix, exponent = _PREFIXES[found["per"]]
+        return Unit(Kind.PRICE, _COINS[coin] - exponent, f"{coin}/{prefix}Wh")
+    prefix, exponent = _PREFIXES[found["prefix"]]
+    return Unit(Kind.ENERGY if found["hours"] else Kind.POWER, exponent, f"{prefix}W{found['hours'] or ''}")
+
+
+@lru_cache(maxsize=4096)
+def read_unit(text: str) -> Unit | None:
+    """The unit, if the text is one and nothing more."""
+    found = _UNIT.fullmatch(_spelt_alike(text.strip().strip("()[]")))
+    return _unit(found, text) if found else None
+
+
+@lru_cache(maxsize=4096)
+def units_in(text: str) -> tuple[Unit, ...]:
+    """Those that a header or title names, such as `Energy_MWh`. One that follows a number is a quantity's."""
+    alike = _spelt_alike(text)
+    named = (found for found in _UNIT.finditer(alike) if not re.search(r"(^|[\s(])[\d.,]+ ?$", alike[: found.start()]))
+    return tuple(dict.fromkeys(_unit(found, text) for found in named))
+
+
+def unit_named(text: str) -> Unit:
+    return read_unit(text) or Unit(Kind.OTHER, 0, text.strip())
+
+
+def meter_unit(text: str) -> Unit:
+    """Meter data gives only the multiplier: `k` or `M`."""
+    return unit_named(f"{text}Wh" if text.lower() in ("k", "m") else text)
+
+
+def as_unit_of(unit: Unit, wanted: Unit) -> Unit:
+    """Above a column of prices, `¢` goes without saying `per MWh`."""
+    if unit.kind is Kind.MONEY and wanted.kind is Kind.PRICE:
+        return Unit(Kind.PRICE, unit.exponent, f"{unit.name}/MWh")
+    return unit

@@ -1,0 +1,160 @@
+"""Columns that are not read. One that could change the money is refused, and a harmless one is only noted."""
+
+import re
+from datetime import date
+from difflib import get_close_matches
+
+from settlement.formula.expressions import Determinant
+from settlement.formula.trade_day import DAILY
+from settlement.ingest import times
+from settlement.ingest.interpret import columns as c
+from settlement.ingest.interpret.columns import squash
+from settlement.ingest.interpret.draft import IN_A_MAPPING, Draft
+from settlement.ingest.interpret.values import could_be_value, unit_of
+from settlement.ingest.problems import LINE, quoted
+from settlement.ingest.rows import is_blank
+
+_HARMLESS = re.compile(
+    r".*(status|comments?|notes?|remarks?|description|desc|name|quality|flag|code|source|version|revision|reference|"
+    r"reason|user|author|owner|serial|fuel|city|county|address)|.*(updat|modif|creat|insert|approv|publish|submit|print|"
+    r"extracted|exported|generated|loaded|upload|retriev|revised|review|entered|posted|changed|issued|filed|signed).*|"
+    r"(row|record|line|seq|sequence|batch|file|meter|tag|etag|account|site|doc)?(id|no|num|number)?|unnamed\d+|index|"
+    r"(daily|day|row)?(total|sum).*|(run|report|export|load|received)(date|time|at|on)|ref|memo|weekday|dayofweek"
+)
+_MULTIPLIER = re.compile(
+    r".*(multipl|scal(e|ing|ar)).*|.*mult|.*factor|(meter)?constant|[cpv]t(pt)?ratio|.*(pct|percent|share)"
+)
+_DIRECTION = re.compile(r".*direction.*|(flow)?dir|sign|(importexport|impexp|inout|delrec|drcr|debitcredit).*")
+_DIRECTIONS = re.compile(
+    r"(kwh )?(imports?|exports?|imp|exp|delivered|received|del|rec|in|out|debit|credit|dr|cr|(dis)?charge)"
+)
+_LENGTH = re.compile(
+    r".*(duration|resolution|granularity).*|(interval|period)(length|size)?(s|h|secs?|seconds|hours)|length"
+)
+_REACTIVE = re.compile(r".*(reactive|varh?\b|baseline|forecast).*", re.IGNORECASE)
+_NOT_IN_FORCE = re.compile(r"cancell?ed|void(ed)?|deleted|inactive|denied|withdrawn|superseded|rejected|expired", re.I)
+_DATE = re.compile(
+    r"(\d{1,4}[-/.]\d{1,2}[-/.]\d{2,4}|\d{1,2}[- ][a-z]{3,9}[- ]\d{2,4}|[a-z]{3,9} \d{1,2}, \d{4})([ T].*)?", re.I
+)
+
+
+def is_harmless(header: str) -> bool:
+    return bool(header.strip() and _HARMLESS.fullmatch(squash(header)))
+
+
+def is_date(text: str) -> bool:
+    return bool(_DATE.fullmatch(text) or re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", text))
+
+
+def holds_numbers(texts: list[str]) -> bool:
+    return bool(texts) and all(re.fullmatch(r"[-+($ ]*[\d.,]+(e[-+]?\d+)?[)%-]?", text, re.I) for text in texts[:20])
+
+
+def check_unread(draft: Draft, determinant: Determinant | None) -> list[int]:
+    """Returns the columns of dates in a table that otherwise has none: they may say that it is another day's."""
+    table, kept_by = draft.table, set(map(squash, draft.mapping.keep))
+    harmless, dated = [], []
+    for position in draft.layout.unknown:
+        header = draft.header(position)
+        if squash(header) in kept_by:
+            continue
+        if not header.strip():
+            _check_headless(draft, position)
+            continue
+        draft.description.unread.append(header)
+        texts = [] if position in table.unreadable or position in table.partitions else draft.texts(position)
+        if risk := texts and _risk(draft, position, texts, determinant):
+            message = f"{risk} If it does not bear on the values, list it in ignore_columns {IN_A_MAPPING}."
+            ignored = [*draft.problems.suggested.get("ignore_columns", []), header]
+            draft.refuse("unread_column", message, position, ignore_columns=ignored)
+        elif doubt := _doubt(draft, position, texts, determinant):
+            draft.warn("unknown_column", doubt, position)
+        else:
+            harmless.append(quoted(header))
+        if texts and all(map(is_date, texts)) and not is_harmless(header):
+            dated.append(position)
+    if harmless:
+        message = f"Columns that are not read: {', '.join(harmless[:20])}."
+        draft.problems.note("unknown_column", message, table.name, table.header_line)
+    is_undated = determinant and determinant.grain is not DAILY and not draft.layout.has(c.DATE, *c.STAMP_COLUMNS)
+    return dated if is_undated else []
+
+
+def _check_headless(draft: Draft, position: int) -> None:
+    used = draft.cells.filter(~is_blank(str(position)))
+    if used.is_empty():
+        return
+    if "".join(draft.table.headers[position:]).strip():
+        draft.warn("unknown_column", f"Column {position + 1} has no header, and is not read.")
+    else:
+        message = "There is a cell beyond the last header. Quote any cell that holds the separator, or head the column."
+        draft.problems.add("ragged_row", message, draft.table.name, used[LINE][0], value=used[str(position)][0])
+
+
+def _risk(draft: Draft, position: int, texts: list[str], determinant: Determinant | None) -> str | None:
+    header, lowered = squash(draft.header(position)), {text.lower() for text in texts}
+    if (determinant is None or determinant.standing) and _could_be_effective_dates(draft, position, texts):
+        return (
+            "The column holds dates, which may say when a row is in force. Map it to effective_start or effective_end."
+        )
+    if determinant is None:
+        return None
+    is_neutral = all(re.fullmatch(r"\+?1([.,]0+)?|100([.,]0+)?%|\+", text) for text in texts)
+    if _MULTIPLIER.fullmatch(header) and header != "powerfactor" and holds_numbers(texts) and not is_neutral:
+        return "The column may multiply the values. Apply it to them."
+    says_direction = not is_harmless(header) and all(map(_DIRECTIONS.fullmatch, lowered))
+    if (_DIRECTION.fullmatch(header) or says_direction) and not is_neutral:
+        return "The column may give the values' sign. Supply is positive: sign them, or use keep and reverse_sign."
+    if _LENGTH.fullmatch(header) and determinant.grain is not DAILY:
+        return "The column may give the length of each period. Give that in minutes, as interval_minutes."
+    if "currency" in header and not lowered <= {"usd", "$", "us$"}:
+        return "The column names a currency other than dollars. Convert the values."
+    if re.fullmatch(r"units|.*uom.*|.*timezone.*", header) and not holds_numbers(texts):
+        return "The column may give the values' unit or time zone, in words that are not known. Correct them."
+    if re.fullmatch(r"(meter)?channel.*|register|(data|reading|value)?type|kind", header) and any(
+        map(_REACTIVE.match, texts)
+    ):
+        return "The column shows that some rows are not energy to settle. Choose the rows with keep."
+    return None
+
+
+def _could_be_effective_dates(draft: Draft, position: int, texts: list[str]) -> bool:
+    header, layout = squash(draft.header(position)), draft.layout
+    is_undated = not layout.has(c.DATE, *c.EFFECTIVE_COLUMNS, *c.STAMP_COLUMNS)
+    if re.fullmatch(r"(rate|fiscal|calendar|trade|effective)?(year|month|quarter|season)|fy|period", header):
+        return is_undated
+    serials = all(re.fullmatch(r"[45]\d{4}", text) for text in texts) and re.search("date|dt$", header)
+    if is_harmless(header) or not (serials or 2 * sum(map(is_date, texts)) >= len(texts)):
+        return False
+    if is_undated or not layout.has(c.EFFECTIVE_START) or layout.has(c.EFFECTIVE_END):
+        return is_undated or (layout.has(c.EFFECTIVE_END) and not layout.has(c.EFFECTIVE_START))
+    # With a start and no end, it could be the end if it comes later.
+    pairs = draft.cells.select(str(layout.named[c.EFFECTIVE_START]), str(position)).unique().drop_nulls()
+    latest = ([max(times.dates_meant([text.strip()]), default=date.min) for text in pair] for pair in pairs.iter_rows())
+    return any(start < other for start, other in latest)
+
+
+def _doubt(draft: Draft, position: int, texts: list[str], determinant: Determinant | None) -> str | None:
+    header = draft.header(position)
+    if "status" in squash(header) and (word := next(filter(_NOT_IN_FORCE.fullmatch, texts), None)):
+        return (
+            f"The column is not read, so rows that say {quoted(word)} count. Leave them out with keep {IN_A_MAPPING}."
+        )
+    if position in draft.table.partitions or is_harmless(header):
+        return None
+    meaning = draft.vocabulary.meaning(header)
+    if determinant and meaning and meaning[1] == c.VALUE and c.VALUE in draft.layout.named:
+        unit, chosen = unit_of(draft, position), draft.layout.named[c.VALUE]
+        is_other_measure = unit_of(draft, chosen) is not None and unit != unit_of(draft, chosen)
+        if draft.is_mapped(chosen) or is_other_measure or not could_be_value(draft, position, determinant):
+            return None
+        return f"The column is not read: the values are those of {quoted(draft.header(chosen))}."
+    if meaning or (draft.mapping.columns and not draft.mapping.resource_columns):
+        return None
+    near = get_close_matches(squash(header), draft.vocabulary.columns, n=1, cutoff=0.8)
+    if near:
+        return f"The column is not known, and is not read. Did you mean {near[0]}?"
+    if determinant is None:
+        # A master file describes resources in many ways that settlement has no use for.
+        return None
+    return f"The column is not known, and is not read. Map it, or list it in ignore_columns {IN_A_MAPPING}."
