@@ -26,11 +26,17 @@ BUILT_IN_WARNINGS = (
     "generation_and_demand",
     "guide_version",
     "header_note",
+    "hidden_standing_rate",
+    "missing_adjustment",
     "missing_extracts",
     "missing_readings",
+    "missing_resource",
     "no_final_line_break",
     "not_in_force",
     "oasis_order",
+    "override_outdated",
+    "repeated_adjustment",
+    "repeated_file",
     "replaced_charge_billed",
     "replaces_correction",
     "similar_ids",
@@ -42,6 +48,7 @@ BUILT_IN_WARNINGS = (
     "unknown_sheet",
     "unsettled_readings",
     "value_rounded",
+    "voided_files",
 )
 
 
