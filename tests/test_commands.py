@@ -32,7 +32,9 @@ def test_the_catalog_lists_determinants_and_prints_an_extracts_header(site):
         == "contract_id,contract_type,trade_date,trade_hour,value\n"
     )
     assert "BA10MResourceContractMDforECA" in site.cli("catalog", "BA10MContractMDforECA").out
-    assert "after deemed_delivered_energy, etc_tor_cvr_quantity" in site.cli("catalog", "cc4561").out
+    assert (
+        "after contract_schedules, deemed_delivered_energy, etc_tor_cvr_quantity" in site.cli("catalog", "cc4561").out
+    )
 
 
 def test_a_sample_is_seeded_and_never_overwrites_other_files(site):

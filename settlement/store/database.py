@@ -44,7 +44,6 @@ class Lock(IntEnum):
     MIGRATION = 0x5E771E00
     RUN = 0x5E771E01
     PUBLICATION = 0x5E771E02
-    INVOICING = 0x5E771E03
 
 
 class Session:
