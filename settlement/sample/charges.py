@@ -45,8 +45,8 @@ def write_charge_inputs(writer: ExtractWriter, market: Market) -> None:
         "standing/BAResourceGrandfatheringProvisionQty", [(each.identity, 400) for each in market.generators[8::40]]
     )
     adjustments = [
-        (coordinators[0] | {"ptb_id": "SYN_PTB_1"}, "-125.50"),
-        (coordinators[-1] | {"ptb_id": "SYN_PTB_2"}, "42.00"),
+        (coordinators[0] | {"ptb_id": f"SYN_PTB_{market.day.date:%Y%m%d}_1"}, "-125.50"),
+        (coordinators[-1] | {"ptb_id": f"SYN_PTB_{market.day.date:%Y%m%d}_2"}, "42.00"),
     ]
     writer.daily(
         "adjustments/PTBChargeAdjustmentGMCSystemOperationsSettlementAmount",

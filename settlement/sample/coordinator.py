@@ -35,9 +35,9 @@ _METERS: dict[str, tuple[str, int, Callable[[float], float]]] = {
 # Hours from the day's midnight, by the clock, and MW. An export is negative.
 _TAGS = [
     ("SYN_IMPORT", 0, 6, 48),
-    ("SYN_IMPORT", 6, 22, 24),
-    ("SYN_IMPORT", 22, 24, 48),
-    ("SYN_EXPORT", 10.25, 15, -12),
+    ("SYN_IMPORT", 6, 22.25, 24),
+    ("SYN_IMPORT", 22.25, 24, 48),
+    ("SYN_EXPORT", 10, 15, -12),
 ]
 
 

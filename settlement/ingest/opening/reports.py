@@ -66,7 +66,7 @@ def remove_page_layout(table: Table, problems: Problems) -> None:
             message = "The header recurs without the row of units under the first. Keep the parts as separate files."
             problems.add("joined_files_differ", message, table.name, section.header_line)
     if repeats:
-        table.notes.append(f"The header recurs on {len(repeats):,} later line(s), which are passed over.")
+        table.notes.append(f"The header recurs, first on line {header_lines[1]:,}, and is passed over there.")
     if any(section.trailers for section in sections):
         _check_counts(table, sections, problems)
     table.cells = pl.concat((table.cells[each.start : each.stop] for each in sections), rechunk=bool(repeats))
@@ -76,13 +76,15 @@ def _repeated_headers(table: Table) -> list[int]:
     """Positions of the rows that are the header again, perhaps after a byte-order mark or a form feed."""
     headers = {str(at): header.strip().lower() for at, header in enumerate(table.headers) if header.strip()}
     first = next(iter(headers))
-    candidates = table.cells[first].str.contains_any([table.headers[int(first)].strip()], ascii_case_insensitive=True)
-    if not candidates.any():
+    column, header = table.cells[first], table.headers[int(first)].strip()
+    # Most files have none, which the few cells that differ from the one above are enough to show.
+    changes = column.filter(column.ne_missing(column.shift()))
+    if not changes.str.contains_any([header], ascii_case_insensitive=True).any():
         return []
     same = (
         pl.col(name).str.strip_chars('\ufeff\f\t "').str.to_lowercase() == header for name, header in headers.items()
     )
-    return table.cells.with_row_index().filter(candidates).filter(*same)["index"].to_list()
+    return table.cells.with_row_index().filter(*same)["index"].to_list()
 
 
 def _trim_end(table: Table, section: _Section, titles: set[str]) -> None:

@@ -15,7 +15,7 @@ from operator import itemgetter
 from typing import IO
 from xml.etree.ElementTree import Element
 
-from defusedxml import ElementTree  # type: ignore[import-untyped, unused-ignore]
+from defusedxml import ElementTree
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from settlement.ingest.opening.allowance import CELL_BYTES, Allowance

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 from xml.etree.ElementTree import Element
 
-from defusedxml import ElementTree  # type: ignore[import-untyped, unused-ignore]
+from defusedxml import ElementTree
 
 from settlement.ingest.opening.allowance import CELL_BYTES, Allowance
 from settlement.ingest.opening.workbooks.sheet import UNCALCULATED, Range, Sheet, cell_text
