@@ -11,6 +11,7 @@ from upath import UPath
 from settlement.errors import UsageError
 from settlement.formula.catalog import Names
 from settlement.formula.extract import SHIPPED_PREFIX, STANDING_PREFIX
+from settlement.ingest.interpret.columns import VALUE
 from settlement.ingest.interpret.description import MASTER_FILE, Description
 from settlement.ingest.naming import Namer, has_known_extension, is_backup
 from settlement.ingest.opening.containers import tables_in
@@ -87,11 +88,15 @@ def _offer_columns(table: TableSurvey, namer: Namer) -> None:
     if not about.unread or not ("missing_column" in found or (found & _NO_TABLE and not table.mapping)):
         return
     file = about.table.rpartition("[")[0] if about.table.endswith("]") else about.table
-    if namer.mapping(file) or "\ncolumns = " in (table.mapping or ""):
+    given = namer.mapping(file)
+    if (given and given.columns) or "\ncolumns = " in (table.mapping or ""):
         return
-    lines = [table.mapping or f"[[reading.files]]\npattern = {_as_toml(escape(file))}"]
+    opening = f"[[reading.files]]\npattern = {_as_toml(escape(file))}"
+    lines = [table.mapping or (f"# For the mapping whose pattern is {_as_toml(given.pattern)}:" if given else opening)]
     if not table.mapping and not about.holds and not namer.of_file(file):
         lines.append('# determinant = "a name from `settlement catalog`"')
+    if about.holds and VALUE not in about.facts:
+        lines.append("# resource_columns = true  # if each column not named below is a resource")
     lines.append("# Name those that are columns of `settlement catalog NAME --format csv`:")
     lines += [f'# columns.{_as_toml(header)} = "?"' for header in about.unread[:_MOST_OFFERED]]
     table.mapping = "\n".join(lines)

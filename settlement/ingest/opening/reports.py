@@ -20,11 +20,14 @@ _PAGE = r"page:? \d+( ?(of|/) ?\d+)?"
 _MADE = r"(report )?(generated|printed|exported|created|extracted|run)( on| at| date| time)?"
 # What may differ from one page or report to the next.
 _INCIDENTAL = re.compile(f"{_PAGE}|{_MOMENT}")
-_SAYS_NOTHING = re.compile(rf"[-=_*+| ]*|[- ]*{_PAGE}[- ]*|[# ]*({_MADE}|completion time):?( |{_MOMENT})+( ?by:? \S+)?")
+_SAYS_NOTHING = re.compile(
+    rf"|(?=.*[-=_*]{{3}})[-=_*+| ]+|[- ]*{_PAGE}[- ]*|[# ]*({_MADE}|completion time):?( |{_MOMENT})+( ?by:? \S+)?"
+)
 _COUNTED = r"(row|record|rec|line|reading)s?|count|(row|record|rec|line)(count|cnt)|(num|total)(rows|records)"
 _ENDED = r"end|eof|eor|endof(report|file|data)|trailer|trlr?|footer|ftr"
 _FILLER = r"of|report|file|data|export|extract|total|number|no|num|detail|selected|affected|returned|exported|written|s"
 _NUMBER = re.compile(r"-?\d{1,3}(,\d{3})+(?![\d.])|-?\d+(\.\d+)?")
+_UNIT = re.compile(r"[(\[]?((\$|usd|¢|cents)?/?[kmg]?wh?|\$|utc|gmt|p[sdp]t)[)\]]?", re.IGNORECASE)
 _COUNT_DIGITS = 18
 
 
@@ -42,49 +45,67 @@ class _Section:
     start: int
     stop: int
     header_line: int
+    # Where each of the table's columns stands here, if this header has them in another order.
+    moved: dict[str, str]
     trailers: list[_Trailer] = field(default_factory=list)
     has_units: bool = False
+
+    def rows(self, table: Table) -> pl.DataFrame:
+        rows = table.cells[self.start : self.stop]
+        return rows.with_columns(**{name: pl.col(place) for name, place in self.moved.items()}) if self.moved else rows
 
 
 def remove_page_layout(table: Table, problems: Problems) -> None:
     repeats = _repeated_headers(table)
-    header_lines = [table.header_line, *table.cells[LINE].gather(repeats)]
+    header_lines = [table.header_line, *table.cells[LINE].gather(list(repeats))]
     bounds = zip([-1, *repeats], [*repeats, table.cells.height], header_lines, strict=True)
-    sections = [_Section(header + 1, stop, line) for header, stop, line in bounds]
+    sections = [_Section(at + 1, stop, line, repeats.get(at, {})) for at, stop, line in bounds]
     titles = {_without_incidentals(cells) for _, cells in table.titles}
-    first_row = None
     for section in sections:
         _trim_end(table, section, titles if section is not sections[-1] else set())
         while section.start < section.stop and _is_rule(table.cells.row(section.start)[1:]):
             section.start += 1
-        row = _text(table.cells.row(section.start)[1:]) if section.start < section.stop else None
-        if section is sections[0]:
-            first_row, section.has_units = row, bool(row) and not re.search(r"\d", row or "")
-        elif sections[0].has_units and row == first_row:
+    units = _units_of(table, sections[0])
+    sections[0].has_units = units is not None
+    for section in sections[1:] if units else ():
+        if _units_of(table, section) == units:
             section.start += 1
-        elif sections[0].has_units:
+        else:
             message = "The header recurs without the row of units under the first. Keep the parts as separate files."
             problems.add("joined_files_differ", message, table.name, section.header_line)
     if repeats:
         table.notes.append(f"The header recurs, first on line {header_lines[1]:,}, and is passed over there.")
     if any(section.trailers for section in sections):
         _check_counts(table, sections, problems)
-    table.cells = pl.concat((table.cells[each.start : each.stop] for each in sections), rechunk=bool(repeats))
+    table.cells = pl.concat((section.rows(table) for section in sections), rechunk=bool(repeats))
 
 
-def _repeated_headers(table: Table) -> list[int]:
-    """Positions of the rows that are the header again, perhaps after a byte-order mark or a form feed."""
+def _repeated_headers(table: Table) -> dict[int, dict[str, str]]:
+    """By the position of each row that is the header again: where each column that has moved then stands."""
     headers = {str(at): header.strip().lower() for at, header in enumerate(table.headers) if header.strip()}
-    first = next(iter(headers))
-    column, header = table.cells[first], table.headers[int(first)].strip()
+    words, first = list(headers.values()), next(iter(headers))
     # Most files have none, which the few cells that differ from the one above are enough to show.
-    changes = column.filter(column.ne_missing(column.shift()))
-    if not changes.str.contains_any([header], ascii_case_insensitive=True).any():
-        return []
-    same = (
-        pl.col(name).str.strip_chars('\ufeff\f\t "').str.to_lowercase() == header for name, header in headers.items()
-    )
-    return table.cells.with_row_index().filter(*same)["index"].to_list()
+    changes = table.cells[first].filter(table.cells[first].ne_missing(table.cells[first].shift()))
+    if not changes.str.contains_any([*words, table.headers[int(first)].strip()], ascii_case_insensitive=True).any():
+        return {}
+    # A joined file may bring its byte-order mark, and a page its form feed.
+    bare = {name: pl.col(name).str.strip_chars('\ufeff\f\t "').str.to_lowercase() for name in headers}
+    rows = table.cells.with_row_index().filter(bare[first].is_in(words)).select("index", *bare.values())
+    repeats = {}
+    for position, *cells in rows.filter(pl.all_horizontal(pl.exclude("index").is_in(words))).iter_rows():
+        place = dict(zip(cells, headers, strict=True))
+        if cells == words:
+            repeats[position] = dict[str, str]()
+        elif len(place) == len(words):
+            repeats[position] = {name: place[header] for name, header in headers.items()}
+    return repeats
+
+
+def _units_of(table: Table, section: _Section) -> list[str] | None:
+    """The section's first row, if it states units or zones and holds no data."""
+    first = section.rows(table).head(1).rows()
+    cells = [(cell or "").strip() for row in first for cell in row[1:]]
+    return cells if any(map(_UNIT.fullmatch, cells)) and not re.search(r"\d", "".join(cells)) else None
 
 
 def _trim_end(table: Table, section: _Section, titles: set[str]) -> None:
@@ -169,4 +190,4 @@ def _check_counts(table: Table, sections: list[_Section], problems: Problems) ->
 
 def _count_rows(table: Table, section: _Section) -> int:
     filled = pl.any_horizontal(pl.exclude(LINE).str.strip_chars() != "")
-    return int(table.cells[section.start : section.stop].select(filled.sum()).item()) - section.has_units
+    return int(section.rows(table).select(filled.sum()).item()) - section.has_units

@@ -65,6 +65,16 @@ def test_a_header_may_recur(again):
     assert lines_read(HEADER, "--,----,-----", *ROWS, again, *ROWS) == [3, 4, 6, 7]
 
 
+def test_a_part_whose_columns_are_in_another_order_is_read_by_its_own_header():
+    table = table_of(text(HEADER, "A,1,5", "value,id,hour", "6,B,2", HEADER, "C,3,7"))
+    assert table.cells.rows() == [(2, "A", "1", "5"), (4, "B", "2", "6"), (6, "C", "3", "7")]
+
+
+def test_a_row_with_no_digits_is_not_one_of_units_nor_a_dash_a_rule():
+    assert lines_read("id,value", "A,Y", "id,value", "B,N", "2 rows") == [2, 4]
+    assert lines_read("value", "-") == [2]
+
+
 def test_titles_and_units_may_recur_with_it_if_they_say_the_same():
     def report(page, unit):
         return [f"Meters,Page {page}", f"UOM: {unit}", HEADER, f",,{unit}", *ROWS, "END,2"]

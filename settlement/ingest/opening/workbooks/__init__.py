@@ -66,15 +66,15 @@ def _table_of(sheet: Sheet, label: str, header_score: HeaderScore, problems: Pro
     if not score:
         return None
     line, headers = first[position][0], _trimmed(first[position][1])
-    table = Table(label, headers, line, cells[position + 1 :], sheet=sheet.name, titles=titles_of(first[:position]))
+    cells, headed = cells[position + 1 :], {at for at, header in enumerate(headers) if header.strip()}
+    cells = cells.with_columns(
+        pl.Series(str(at), sheet.columns[at], pl.String).gather(cells[LINE] - 1)
+        for at in sheet.fill_merged_across(headed)
+    )
+    table = Table(label, headers, line, cells, sheet=sheet.name, titles=titles_of(first[:position]))
     remove_page_layout(table, problems)
     table.cells = table.cells.select(LINE, *map(str, range(len(headers))))
-    # Only now, so that a merged title, header or trailer is not said several times over.
-    headed = {at for at, header in enumerate(headers) if header.strip()}
     rows = table.cells[LINE] - 1
-    table.cells = table.cells.with_columns(
-        pl.Series(str(at), sheet.columns[at], pl.String).gather(rows) for at in sheet.fill_merged_across(headed)
-    )
     for at, uncalculated in sheet.uncalculated.items():
         if at < len(headers) and len(kept := rows.filter(rows.is_in(list(uncalculated)))):
             message = _UNCALCULATED.format(header=headers[at])

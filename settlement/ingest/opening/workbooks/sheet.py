@@ -51,13 +51,15 @@ class Sheet:
         for each in self.merged:
             self._fill(each, each.left)
 
-    def fill_merged_across(self, wanted: set[int]) -> set[int]:
-        """Gives the columns, of those wanted, that it changed."""
+    def fill_merged_across(self, headed: set[int]) -> set[int]:
+        """Gives the columns that it changed. A cell that is alone in its row is a title or a trailer, and stays one."""
         changed = set()
         for each in self.merged:
-            for at in wanted.intersection(range(each.left + 1, each.right + 1)):
-                self._fill(each, at)
-                changed.add(at)
+            covered = headed.intersection(range(each.left + 1, each.right + 1))
+            if covered and sum(bool(column[each.top]) for column in self.columns) > 1:
+                changed |= covered
+                for at in covered:
+                    self._fill(each, at)
         return changed
 
     def _fill(self, merged: Range, at: int) -> None:
