@@ -12,6 +12,7 @@ from settlement.pipeline.inputs import Ingester
 from settlement.pipeline.outputs import values_to_publish
 from settlement.settings.reading import Reading
 from settlement.store.database import to_json
+from settlement.store.input_files import read_delivered
 from settlement.store.lake import AlteredFile, Lake
 from settlement.store.runs import VOID
 from settlement.store.stored_run import StoredRun
@@ -34,6 +35,11 @@ def verify(run: StoredRun, lake: Lake) -> list[str]:
             except AlteredFile as problem:
                 altered.append(f"The Parquet of {part.table}: {problem}")
                 inputs_intact = False
+            try:
+                if part.delivered:
+                    read_delivered(lake, part.delivered)
+            except AlteredFile as problem:
+                altered.append(f"The readings of {part.table} as delivered: {problem}")
     return altered + (
         list(_differences(run, lake)) if inputs_intact else ["The run cannot be recomputed without them."]
     )

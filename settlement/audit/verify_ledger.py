@@ -7,6 +7,7 @@ from itertools import count
 from typing import Any
 
 from settlement.audit.verify import verify
+from settlement.audit.verify_views import altered_views
 from settlement.errors import SettlementError
 from settlement.settings import Settings
 from settlement.store.database import Database, Session
@@ -59,6 +60,11 @@ def verify_ledger(
             counting = _without_lost(manifests, verdict)
             verdict.differences += _entry_differences(session, counting)
             _recompute_runs(session, lake, counting, verdict, progress)
+        try:
+            with database.transaction() as session:
+                verdict.differences += altered_views(session)
+        except SettlementError as problem:
+            verdict.notes.append(f"The definitions of the views were not checked. {problem}")
     return verdict
 
 

@@ -69,7 +69,7 @@ def _varies_by_day(determinant: Determinant) -> bool:
 
 def undated_tables(file: InputFile) -> list[tuple[Determinant, str]]:
     """Those that would be taken for any trade date, although their kind of data differs from day to day."""
-    undated = [part for part in file.parts if getattr(part, "undated", False) and part.value_count]
+    undated = [part for part in file.parts if part.undated and part.value_count]
     found = ((catalog().find(part.determinant), part.table) for part in undated)
     return [(each, table) for each, table in found if each and _varies_by_day(each)]
 

@@ -3,7 +3,6 @@
 import hashlib
 import io
 import json
-import logging
 import os
 import secrets
 from collections.abc import Iterator
@@ -21,10 +20,11 @@ from settlement.formula.numbers import VALUE
 from settlement.formula.trade_day import Grain, TradeDay
 from settlement.settings import Settings
 from settlement.store.database import to_json
+from settlement.text import get_logger
 
 FORMAT_VERSION = 1
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 
 class AlteredFile(SettlementError):

@@ -5,7 +5,6 @@ of the transaction before. So a crash leaves the lake at most one transaction be
 """
 
 import json
-import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -16,12 +15,13 @@ from settlement.errors import SettlementError
 from settlement.store.database import Database, Session
 from settlement.store.entries import Entry, Kind, Records, all_entries, records_of, title
 from settlement.store.lake import Lake, sha256
+from settlement.text import get_logger
 
 FOLDER = "manifests"
 # Outcomes commit in no strict order, so one may turn up below the highest that has a manifest.
 _OUTCOMES_LOOKED_BACK = 100
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 
 class BehindLake(SettlementError):

@@ -7,15 +7,17 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
+from settlement.audit.contract_report import contract_report
 from settlement.audit.diff import diff, runs_to_compare
 from settlement.audit.explain import Explainer
+from settlement.audit.readings import Readings
 from settlement.audit.source_lines import source_lines
 from settlement.billing.statements import stored_statement
 from settlement.calculations import catalog
 from settlement.formula.reference import describe
 from settlement.formula.selection import Selection
 from settlement.formula.trade_day import today
-from settlement.store.lake import Lake
+from settlement.store.lake import open_lake
 from settlement.store.runs import PUBLISHED, get_run, published_runs
 from settlement.store.stored_run import StoredRun
 from settlement.web import drawings
@@ -60,6 +62,7 @@ def run(request: Request, run_id: int) -> Response:
             billed=found.catalog.billed,
             calculations=found.catalog.calculations.values(),
             listed=found.listed,
+            contracts=contract_report(found) if record.status == PUBLISHED else None,
         )
 
 
@@ -84,17 +87,27 @@ def values(request: Request, run_id: int, name: str, page: Annotated[int, Query(
 @router.get("/runs/{run_id}/explain/{name}")
 def explain(request: Request, run_id: int, name: str) -> Response:
     with stored(request, run_id) as found:
-        explanation = Explainer(found, CONTRIBUTORS).explain(name, dict(request.query_params), depth=1)
+        explainer = Explainer(found, CONTRIBUTORS, open_lake(request.app.state.settings))
+        explanation = explainer.explain(name, dict(request.query_params), depth=1)
         return render(request, "explain.html", record=found.record, node=explanation)
 
 
 @router.get("/runs/{run_id}/source")
 def source(request: Request, run_id: int, file: str, line: Annotated[int, Query(ge=1, lt=2**31)]) -> Response:
-    settings = request.app.state.settings
+    lake = open_lake(request.app.state.settings)
     with reading(request) as session:
         record = get_run(session, run_id)
-    kept, lines = source_lines(record, Lake(settings.locate(settings.lake)), file, line)
-    return render(request, "source.html", record=record, name=file, file=kept, line=line, lines=lines)
+    kept, lines = source_lines(record, lake, file, line)
+    return render(
+        request,
+        "source.html",
+        record=record,
+        name=file,
+        file=kept,
+        line=line,
+        lines=lines,
+        readings=Readings(record, lake),
+    )
 
 
 @router.get("/diff")

@@ -7,6 +7,7 @@ import pytest
 from fastapi.testclient import TestClient
 
 from settlement.web.app import create_app
+from tests.audit.test_contract_report import LOWER_LOAD
 from tests.tables import AMOUNT, DAY, GENERATION, metered_day
 
 
@@ -67,3 +68,11 @@ def test_a_wrong_address_gets_a_page_that_says_so(sampled, address, status):
 
 def test_the_page_is_read_only(sampled):
     assert TestClient(create_app(sampled.settings)).post("/runs/1").status_code == 405
+
+
+def test_the_runs_page_links_each_tor_figure_to_its_explanation(site):
+    site.run(LOWER_LOAD)
+    client = TestClient(create_app(site.settings))
+    found = [link for link in links(client.get("/runs/1").text) if "/explain/BADailyResTOR" in link]
+    assert len(found) == 10  # five figures of two resources
+    assert "120" in client.get(found[0]).text

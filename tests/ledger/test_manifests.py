@@ -64,6 +64,10 @@ EDITS = [
     {
         "UPDATE invoice_lines SET amount = 5": "Invoice 1 to A: in invoice_lines, 4561: amount was 50.00",
         "UPDATE invoices SET ba_id = 'B'": "in invoices, ba_id was A and is now B",
+        "CREATE OR REPLACE VIEW settlement.current_statement_lines AS SELECT * FROM settlement.statement_lines": (
+            "The view settlement.current_statement_lines is not"
+        ),
+        "DROP FUNCTION settlement.bill_determinants_as_of": "The function settlement.bill_determinants_as_of is not",
         "DELETE FROM billed_lines": "in billed_lines, the row 1 A 4561 CALCULATED is gone",
         "UPDATE requests SET requested_by = 'bob' WHERE run_id = 1": "requested_by was ann and is now bob",
         "UPDATE requests SET reason = 'Routine' WHERE run_id = 3": "void of run 1 of 2025-07-15: in requests",
@@ -195,7 +199,9 @@ def test_a_database_behind_its_lake_stops_until_it_is_recovered_and_reuses_no_nu
         assert [(row["invoice_id"], row["amount"]) for row in restored.cli("invoice", "--format", "csv").rows] == [
             ("3", "5.00")
         ]
-        assert "Disk failed" in restored.cli("verify", "--all").err
+        notes = restored.cli("verify", "--all").err
+        assert "Disk failed" in notes
+        assert "not checked" not in notes
     finally:
         EmbeddedServer(restored.home).stop()
 

@@ -40,12 +40,15 @@ def explain(
     from settlement.cli.explanation_tree import show_tree
     from settlement.formula.selection import parse_selectors
     from settlement.reports import as_json
+    from settlement.settings import load_settings
+    from settlement.store.lake import open_lake
     from settlement.store.runs import voids_of
     from settlement.store.stored_run import StoredRun
 
     with connected() as session:
         run = StoredRun.find(session, trade_date, run_id)
-        explanation = Explainer(run, top).explain(name, parse_selectors(selectors or []), depth)
+        explainer = Explainer(run, top, open_lake(load_settings()))
+        explanation = explainer.explain(name, parse_selectors(selectors or []), depth)
         voids = voids_of(session, run.day.date)
     if form is ViewFormat.JSON:
         about = {"run_id": run.record.run_id, "trade_date": run.day.date}

@@ -1,0 +1,35 @@
+"""Checks that the views and functions through which auditors read the ledger are the ones that were shipped."""
+
+import re
+from collections.abc import Iterator
+
+from settlement.shipped import shipped_folder
+from settlement.store.database import Session
+
+_VIEW = re.compile(r"^CREATE (?:OR REPLACE )?VIEW (\w+) AS\s(.*?);$", re.S | re.M)
+_FUNCTION = re.compile(r"^CREATE OR REPLACE FUNCTION (\w+)\(.*?\$\$(.*?)\$\$;$", re.S | re.M)
+
+
+def altered_views(session: Session) -> Iterator[str]:
+    """Needs the right to create temporary views, which every role has by default."""
+    folder = shipped_folder("sql")
+    migrations = "\n".join(path.read_text("utf-8") for path in sorted((folder / "migrations").glob("*.sql")))
+    public = (folder / "views.sql").read_text("utf-8")
+    for schema, sql in (("settlement_ledger", migrations), ("settlement", public)):
+        session.script(f"SET LOCAL search_path = {schema}")
+        for name, query in dict(_VIEW.findall(sql)).items():
+            found = session.value("SELECT pg_get_viewdef(to_regclass(:name))", name=f"{schema}.{name}")
+            # A dump and restore prints a view and parses it again, which can change its wording once.
+            if not found or _as_printed(session, found) != _as_printed(session, _as_printed(session, query)):
+                yield f"The view {schema}.{name} is not the one that this release defines."
+    for name, body in _FUNCTION.findall(public):
+        sql = "SELECT prosrc FROM pg_proc WHERE pronamespace = to_regnamespace('settlement') AND proname = :name"
+        if [row["prosrc"] for row in session.rows(sql, name=name)] != [body]:
+            yield f"The function settlement.{name} is not the one that this release defines."
+
+
+def _as_printed(session: Session, query: str) -> str:
+    session.script(f"CREATE TEMPORARY VIEW compared AS {query}")
+    printed: str = session.value("SELECT pg_get_viewdef('pg_temp.compared')")
+    session.script("DROP VIEW pg_temp.compared")
+    return printed
