@@ -7,9 +7,7 @@ import platform
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
-from datetime import date, timedelta
+from datetime import timedelta
 from functools import partial
 from pathlib import Path
 from statistics import median
@@ -17,8 +15,11 @@ from statistics import median
 from fastapi.testclient import TestClient
 
 import settlement
-from benchmarks.baselines import Baselines, read_as_text, timed
-from benchmarks.runs import Home, Measured
+from benchmarks.baselines import Baselines
+from benchmarks.report import DAY, new_home, table
+from benchmarks.resettling import report_airflow, report_small_days
+from benchmarks.runs import Measured, timed
+from benchmarks.workbooks import workbook_seconds
 from settlement.calculations import catalog
 from settlement.pipeline.graph import step_graph
 from settlement.sample import write_sample
@@ -27,25 +28,8 @@ from settlement.shipped import PACKAGE
 from settlement.store.embedded import EmbeddedServer
 from settlement.web.app import create_app
 
-DAY = date(2025, 7, 15)
-PARTS = ("run", "baselines", "queries", "scale")
+PARTS = ("run", "small", "airflow", "workbooks", "baselines", "queries", "scale")
 AMOUNT, METERED = "BADaySystemOperationsAmount", "SettlementIntervalMeteredEnergy"
-
-
-@contextmanager
-def new_home(scratch: Path) -> Iterator[Home]:
-    folder = Path(tempfile.mkdtemp(dir=scratch))
-    try:
-        yield Home(folder)
-    finally:
-        EmbeddedServer(folder).stop()
-        shutil.rmtree(folder)
-
-
-def table(*rows: list[str]) -> None:
-    print(
-        "\n" + "\n".join(f"| {' | '.join(row)} |" for row in (rows[0], ["---"] * len(rows[0]), *rows[1:])), flush=True
-    )
 
 
 def run_table(columns: dict[str, list[Measured]]) -> None:
@@ -55,6 +39,8 @@ def run_table(columns: dict[str, list[Measured]]) -> None:
     table(
         ["", *columns],
         row("Whole run, s", lambda run: run.seconds, "{:.1f}"),
+        row("Polars reading the CSV as text, s", lambda run: run.csv_seconds, "{:.2f}"),
+        row("Whole run, in CSV reads", lambda run: run.seconds / run.csv_seconds, "{:.0f}"),
         *(row(f"`{step}`, s", lambda run, step=step: run.steps[step], "{:.2f}") for step in step_graph(catalog())),
         row("Peak memory, GB", lambda run: run.peak_bytes / 1e9, "{:.2f}"),
         row("Values published, M", lambda run: run.values / 1e6, "{:.1f}"),
@@ -74,10 +60,12 @@ def with_one_meter_value_changed(extracts: Path) -> Path:
 
 def measure_runs(scratch: Path, extracts: Path, repeats: int) -> dict[str, list[Measured]]:
     changed, measured = with_one_meter_value_changed(extracts), dict[str, list[Measured]]()
+    write_sample(scratch / "raw", DAY, "market", raw_sibr=True)
     for _ in range(repeats):
-        with new_home(scratch) as home:
-            for label, folder in (("First run", extracts), ("One meter value changed", changed)):
-                measured.setdefault(label, []).append(home.run(folder, DAY))
+        for runs in ({"First run": extracts, "One meter value changed": changed}, {"Raw SIBR": scratch / "raw"}):
+            with new_home(scratch) as home:
+                for label, folder in runs.items():
+                    measured.setdefault(label, []).append(home.run(folder, DAY))
     return measured
 
 
@@ -99,7 +87,6 @@ def report_baselines(scratch: Path, extracts: Path, repeats: int) -> None:
             "Two guides, this project": [baselines.ours() for _ in rounds],
             "Two guides, DuckDB": [baselines.duckdb(check=number == 0) for number in rounds],
             "Two guides, PostgreSQL": [baselines.postgres(url, check=number == 0) for number in rounds],
-            "Polars reading the CSV as text": [read_as_text(extracts) for _ in rounds],
             f"COPY at a row per value ({copies[0][1] / 1e6:,.0f} MB)": [taken for taken, _ in copies],
         }
     table(["", "Seconds"], *([label, f"{median(taken):.2f}"] for label, taken in seconds.items()))
@@ -160,6 +147,12 @@ def main() -> None:
         columns |= measure_scale(scratch, options.repeats) if "scale" in options.only else {}
         if columns:
             run_table(columns)
+        if "small" in options.only:
+            report_small_days(scratch, options.repeats)
+        if "airflow" in options.only:
+            report_airflow(scratch, options.repeats)
+        if "workbooks" in options.only:
+            table(["300,000 rows", "CPU seconds"], *([by, f"{taken:.1f}"] for by, taken in workbook_seconds().items()))
         if "baselines" in options.only:
             report_baselines(scratch, extracts, options.repeats)
         if "queries" in options.only:

@@ -2,8 +2,6 @@
 
 import io
 import re
-import time
-from collections.abc import Callable
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
@@ -14,6 +12,7 @@ import duckdb
 import polars as pl
 import psycopg2
 
+from benchmarks.runs import timed
 from settlement.calculations import catalog, cc4561, deemed_delivered
 from settlement.calculations.shared_inputs import metered_demand
 from settlement.formula.extract import Extract
@@ -57,16 +56,6 @@ POSTGRES_FUNCTIONS = """
 CREATE FUNCTION divide(numeric, numeric) RETURNS numeric IMMUTABLE PARALLEL SAFE RETURN round(round($1, 18) / $2, 18);
 CREATE FUNCTION times(numeric, numeric) RETURNS numeric IMMUTABLE PARALLEL SAFE RETURN round($1 * $2, 18);
 """
-
-
-def timed(action: Callable[[], Any]) -> float:
-    started = time.perf_counter()
-    action()
-    return time.perf_counter() - started
-
-
-def read_as_text(folder: Path) -> float:
-    return timed(lambda: [pl.read_csv(file, infer_schema=False) for file in folder.rglob("*.csv")])
 
 
 class Baselines:

@@ -5,11 +5,14 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 from typing import Any
 
+import polars as pl
 import psutil
 
 from settlement.settings import load_settings
@@ -21,9 +24,20 @@ _LEDGER_BYTES = """
 """
 
 
+def timed(action: Callable[[], Any]) -> float:
+    started = time.perf_counter()
+    action()
+    return time.perf_counter() - started
+
+
+def read_as_text(folder: Path) -> float:
+    return timed(lambda: [pl.read_csv(file, infer_schema=False) for file in folder.rglob("*.csv")])
+
+
 @dataclass
 class Measured:
     seconds: float
+    csv_seconds: float
     peak_bytes: int
     database_bytes: int
     lake_bytes: int
@@ -71,6 +85,7 @@ class Home:
         values = int(self.value(f"SELECT sum(value_count) FROM settlement_ledger.run_determinants {latest}"))
         return Measured(
             seconds,
+            median(read_as_text(extracts) for _ in range(3)),
             peak,
             database_bytes,
             lake_bytes,

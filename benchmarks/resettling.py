@@ -1,0 +1,82 @@
+"""Many small days, by the command and in Python, and the same work through Airflow."""
+
+import time
+from datetime import date, timedelta
+from functools import partial
+from pathlib import Path
+from statistics import median
+
+import settlement
+from benchmarks.in_airflow import running_airflow
+from benchmarks.report import DAY, new_home, table
+from benchmarks.runs import Home, timed
+from settlement.sample import write_sample
+from settlement.validation.worker import IDLE_SECONDS
+
+DATES = [DAY + timedelta(days=offset) for offset in range(30)]
+
+
+def _write_days(root: Path, dates: list[date], size: str = "small") -> Path:
+    for day in dates:
+        write_sample(root / str(day), day, size)
+    return root
+
+
+def _cold_commands(home: Home, root: Path, dates: list[date]) -> float:
+    home.database.rows("SELECT 1")
+    return median(home.command("run", root / str(day), "--trade-date", day)[0] for day in dates)
+
+
+def report_small_days(scratch: Path, repeats: int) -> None:
+    root = _write_days(scratch / "small", DATES)
+    with new_home(scratch) as home:
+        cold = _cold_commands(home, root, DATES[:repeats])
+    with new_home(scratch) as home:
+        runs = [partial(settlement.run, root / str(day), day, home=home.folder) for day in DATES[: 1 + 3 * repeats]]
+        warm = median(list(map(timed, runs))[1:])
+    with new_home(scratch) as home:
+        home.database.rows("SELECT 1")
+        first, again = (home.command("run", root, "--trade-date", DATES[0], "--through", DATES[-1])[0] for _ in "12")
+    table(
+        ["Small days", "Seconds"],
+        ["One, as a cold command", f"{cold:.2f}"],
+        ["One, in a warm process", f"{warm:.2f}"],
+        [f"{len(DATES)} with `--through`, for each date", f"{first / len(DATES):.2f}"],
+        ["The same again, all unchanged, for each date", f"{again / len(DATES):.2f}"],
+    )
+
+
+def report_airflow(scratch: Path, repeats: int) -> None:
+    """The commands are timed while Airflow is up and idle, between its own runs."""
+    market = [DAY - timedelta(days=offset + 1) for offset in range(2 * repeats)]
+    with new_home(scratch) as home:
+        inbox = _write_days(_write_days(home.folder / "inbox", DATES), market, "market")
+        with running_airflow(home) as airflow:
+            airflow.seconds("empty_graph")
+            empty, by_command, by_dag, last_used = [], [], [], 0.0
+
+            def with_no_worker_left() -> None:
+                time.sleep(max(0, last_used + IDLE_SECONDS - time.monotonic()))
+
+            for ours, theirs in zip(market[::2], market[1::2], strict=True):
+                empty.append(airflow.seconds("empty_graph"))
+                by_command.append(_cold_commands(home, inbox, [ours]))
+                with_no_worker_left()
+                by_dag.append(airflow.seconds("settlement_recalculation", trade_date=str(theirs), reason="Benchmark"))
+                last_used = time.monotonic()
+            with new_home(scratch) as other:
+                cold = _cold_commands(other, inbox, DATES[:repeats])
+            dates = {"first_trade_date": str(DATES[0]), "last_trade_date": str(DATES[-1]), "reason": "Benchmark"}
+            backfill = airflow.seconds("settlement_backfill", **dates) / len(DATES)
+            two_years = {"first_trade_date": "2022-01-01", "last_trade_date": "2023-12-31", "reason": "Benchmark"}
+            instances, one_pass = airflow.scheduler_pass(**two_years)
+    graph, command, dag = map(median, (empty, by_command, by_dag))
+    table(
+        ["In Airflow", "Seconds", ""],
+        ["The recalculation's graph, with tasks that do nothing", f"{graph:.1f}", ""],
+        ["A market day by the command", f"{command:.1f}", ""],
+        ["A market day by the DAG", f"{dag:.1f}", f"the empty graph + {(dag - graph) / command:.2f} x the command"],
+        ["A small day by the command", f"{cold:.2f}", ""],
+        [f"A backfill of {len(DATES)} small days, for each", f"{backfill:.2f}", f"{backfill / cold:.2f} x the command"],
+        ["A scheduler pass over a backfill of 730 dates", f"{one_pass:.2f}", f"{instances} task instances"],
+    )
