@@ -103,6 +103,12 @@ def report_queries(scratch: Path, days: int, repeats: int) -> None:
             "SELECT * FROM settlement.current_bill_determinants WHERE (trade_date, determinant, "
             f"ba_id) = ('{middle}', '{METERED}', :ba)"
         )
+        last = DAY + timedelta(days=days)
+        meters = "SELECT sum(value) FROM settlement.current_bill_determinants WHERE determinant = :name AND "
+        month = {
+            "A month of one resource's meter, summed, by trade date": f"trade_date >= '{DAY}' AND trade_date < '{last}'",
+            "The same by `interval_start` alone": f"interval_start >= '{DAY} 07:00Z' AND interval_start < '{last} 07:00Z'",
+        }
         page = TestClient(create_app(load_settings(home.folder)))
         actions = {
             "One coordinator's determinant by SQL, connecting first": lambda ba: home.database.rows(query, ba=ba),
@@ -119,6 +125,14 @@ def report_queries(scratch: Path, days: int, repeats: int) -> None:
         with home.database.transaction() as session:
             # These come first, so that nothing of theirs is cached yet.
             connected = {"One coordinator's determinant by SQL": lambda ba: session.rows(query, ba=ba)}
+            connected |= {
+                label: lambda ba, dates=dates: session.rows(
+                    f"{meters} resource_id = :id AND {dates}",
+                    name="MeteredGenerationQuantity",
+                    id=f"SYN_GEN_00{ba[2:]}",
+                )
+                for label, dates in month.items()
+            }
             medians = {
                 label: median(timed(partial(action, ba)) for ba in coordinators)
                 for label, action in (connected | actions).items()

@@ -43,6 +43,8 @@ class Context:
     ingester: Ingester
     # Files that serve a range of dates, from beside this date's folder.
     shared_files: Sequence[SourceFile] = ()
+    # Whether `folder` itself serves a range.
+    serves_many_dates: bool = False
     overrides: Sequence[Override] = ()
     # None when extracts are only checked.
     ledger: Ledger | None = None

@@ -13,7 +13,7 @@ from settlement.pipeline.history import Unchanged
 from settlement.pipeline.inputs import capped
 from settlement.pipeline.policy import escalated
 from settlement.pipeline.results import Result, Results
-from settlement.pipeline.step_functions import take_step
+from settlement.pipeline.steps import take_step
 from settlement.store import runs
 from settlement.store.database import Lock
 

@@ -53,8 +53,8 @@ class RunResult:
 def result_of(session: Session, asked: RunRecord) -> RunResult:
     run = runs.get_run(session, asked.same_as_run_id) if asked.same_as_run_id else asked
     lines = stored_statement(session, run.run_id) if run.preview is None else list(map(Line.from_row, run.preview))
-    latest = runs.published_run(session, run.trade_date, None).run_id if asked.same_as_run_id else run.run_id
-    superseded_by = latest if latest != run.run_id else None
+    latest = runs.published_runs(session, run.trade_date)[-1:] if asked.same_as_run_id else []
+    superseded_by = next((each.run_id for each in latest if each.run_id != run.run_id), None)
     return RunResult(
         run.run_id, run.trade_date, run.run_type, asked.status, lines, asked.findings, asked.timings, superseded_by
     )

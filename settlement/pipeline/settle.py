@@ -1,5 +1,6 @@
 """The ways into the pipeline: a whole run, one step of a run, and the same checks with no database."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from datetime import date
 from functools import cache, cached_property, partial
@@ -8,7 +9,9 @@ from settlement.billing.calendar import Calendar
 from settlement.billing.overrides import load_overrides
 from settlement.calculations import catalog
 from settlement.errors import SettlementError
+from settlement.formula.catalog import Catalog
 from settlement.formula.trade_day import TradeDay
+from settlement.ingest.kept import KeptFiles
 from settlement.pipeline.context import Context, Ledger
 from settlement.pipeline.driver import Progress, drive, walk
 from settlement.pipeline.folders import files_beside_dates
@@ -18,7 +21,8 @@ from settlement.pipeline.policy import site_suites
 from settlement.pipeline.request import Request, absolute, open_run
 from settlement.pipeline.results import LakeResults, Results
 from settlement.pipeline.run_result import RunResult, result_of
-from settlement.settings import Settings
+from settlement.settings import Settings, Validation
+from settlement.settings.reading import Reading
 from settlement.shipped import code_version
 from settlement.store import runs
 from settlement.store.database import Database, Lock
@@ -37,6 +41,8 @@ class Pipeline:
     def __init__(self, settings: Settings, progress: Progress = quietly) -> None:
         self.settings, self.database, self._progress = settings, Database(settings), progress
         self._files_beside_dates = cache(partial(files_beside_dates, settings=settings))
+        # By the calculations and the settings with which they were opened.
+        self._kept_files: dict[tuple[Catalog, str], KeptFiles] = defaultdict(KeptFiles)
 
     def settle(self, request: Request) -> RunResult:
         """A refusal is a result like any other."""
@@ -72,24 +78,23 @@ class Pipeline:
                 f"Run {record.run_id} was started by version {record.code_version}, and this is {code_version()}. "
                 "Give every worker the same version, and start a new run."
             )
-        recorded = {
-            name: type(getattr(self.settings, name))(**record.settings[name]) for name in ("reading", "validation")
-        }
-        settings, day, names = self.settings.model_copy(update=recorded), TradeDay(record.trade_date), catalog()
-        shared = record.settings.get("shared_folder")
+        reading, validation = Reading(**record.settings["reading"]), Validation(**record.settings["validation"])
+        day, names, shared = TradeDay(record.trade_date), catalog(), record.settings.get("shared_folder")
+        kept = self._kept_files[names, reading.model_dump_json()] if shared else None
         with self.database.transaction() as session:
             overrides = load_overrides(session, record.override_ids)
         return Context(
-            settings,
+            self.settings.model_copy(update={"reading": reading, "validation": validation}),
             names,
             day,
             record.run_type,
             record.extracts_folder,
             record.settings["suites"],
-            Ingester(names, day, settings.reading, self._lake),
-            self._files_beside_dates(shared) if shared not in (None, record.extracts_folder) else (),
-            overrides,
-            Ledger(self.database, self._lake, record),
+            Ingester(names, day, reading, self._lake, kept),
+            shared_files=self._files_beside_dates(shared) if shared not in (None, record.extracts_folder) else (),
+            serves_many_dates=shared == record.extracts_folder,
+            overrides=overrides,
+            ledger=Ledger(self.database, self._lake, record),
         )
 
     def _drive(self, context: Context, results: Results, steps: Iterable[str]) -> RunResult:

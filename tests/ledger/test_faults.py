@@ -15,7 +15,7 @@ import pytest
 
 from settlement import Refused, SettlementError
 from settlement.calculations import catalog
-from settlement.pipeline import step_functions
+from settlement.pipeline import steps
 from settlement.pipeline.graph import step_graph
 from settlement.pipeline.request import Request, open_run
 from settlement.pipeline.settle import Pipeline
@@ -119,12 +119,12 @@ def test_a_value_damaged_on_its_way_is_caught_by_reading_back(site, monkeypatch)
 
 
 def test_a_statement_that_differs_from_its_determinants_is_not_published(site, monkeypatch):
-    build = step_functions.build_statement
+    build = steps.build_statement
 
     def off_by_a_cent(*given):
         return [replace(line, current_amount=line.current_amount + Decimal("0.01")) for line in build(*given)]
 
-    monkeypatch.setattr(step_functions, "build_statement", off_by_a_cent)
+    monkeypatch.setattr(steps, "build_statement", off_by_a_cent)
     with pytest.raises(Refused, match="statement_totals"):
         site.run(metered_day())
     assert site.sql("SELECT * FROM settlement.statement_lines") == []

@@ -4,8 +4,9 @@ import signal
 
 import pytest
 
-from settlement import UsageError
-from tests.tables import DAY, GENERATION, RATE, metered_day
+from settlement import Refused, UsageError
+from settlement.ingest import kept
+from tests.tables import DAY, GENERATION, PTB, RATE, metered_day
 from tests.waiting import wait_until
 
 NETS = "SELECT trade_date::text, sum(net_amount) FROM settlement.statement_lines GROUP BY 1 ORDER BY 1"
@@ -70,3 +71,29 @@ def test_a_wrong_range_publishes_nothing(site, first, last, run_type, said):
     with pytest.raises(UsageError, match=said):
         site.run(metered_day(), first, through=last, run_type=run_type)
     assert site.statuses() == []
+
+
+def test_a_file_of_many_dates_is_read_once(site, monkeypatch):
+    folder, load, read = many_dates(site, [1, 2, 3]), kept.load, []
+    monkeypatch.setattr(kept, "load", lambda file, reading: read.append(file.name) or load(file, reading))
+    results = site.run(folder, "2025-07-11", through="2025-07-13", dry_run=True)
+    assert ([each.net_amount for each in results], read.count(f"{GENERATION}.csv")) == ([1, 2, 3], 1)
+
+
+@pytest.mark.parametrize("beside_folders", [False, True])
+def test_an_undated_meter_is_not_billed_on_every_date(site, beside_folders):
+    root = site.extracts(metered_day())
+    for day in (DAY, "2025-07-16") * beside_folders:
+        (root / day).mkdir()
+    results = site.run(root, DAY, through="2025-07-16")
+    assert [[found.check_name for found in each.findings if found.blocks] for each in results] == [
+        ["undated_in_range"]
+    ] * 2
+
+
+def test_a_first_run_whose_meter_file_has_only_other_days_needs_confirming(site):
+    folder = site.extracts({PTB: "ba=A ptb_id=1 value=7"}, many_dates(site, [1]))
+    with pytest.raises(Refused, match="only other days"):
+        site.run(folder)
+    site.cli("validate", folder, "--trade-date", DAY, status=3)
+    assert site.run(folder, allow_missing=True).net_amount == 7
