@@ -1,6 +1,6 @@
 """Reads bytes as the generation meter's file, and gives back what a test can compare."""
 
-from datetime import date
+from datetime import date, datetime, timedelta
 
 from settlement.calculations import catalog
 from settlement.formula.trade_day import TradeDay
@@ -32,3 +32,20 @@ def values(content, *arguments, **options):
 
 def lines(*rows):
     return "\n".join(rows) + "\n"
+
+
+def total(content, *arguments, **options):
+    return sum(row[-1] for row in values(content, *arguments, **options))
+
+
+def said(content, *arguments, severity="error", **options):
+    findings = read(content, *arguments, **options).findings
+    return "\n".join(str(each) for each in findings if each.severity == severity)
+
+
+def mapped(**mapping):
+    return {"files": [{"pattern": "*", **mapping}]}
+
+
+def stamps(first, minutes, count, form="%Y-%m-%d %H:%M"):
+    return [(datetime.fromisoformat(first) + timedelta(minutes=minutes * step)).strftime(form) for step in range(count)]

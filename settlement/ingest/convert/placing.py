@@ -1,12 +1,13 @@
 """Keeps the rows of the trade date, and gives each the slots of the day that its period covers."""
 
 from dataclasses import dataclass
+from datetime import datetime, time
 from functools import partial
 
 import polars as pl
 
 from settlement.formula.expressions import Determinant
-from settlement.formula.trade_day import DAILY, TradeDay
+from settlement.formula.trade_day import DAILY, PACIFIC, TradeDay
 from settlement.ingest import times
 from settlement.ingest.interpret import columns as c
 from settlement.ingest.interpret import stamps
@@ -45,6 +46,7 @@ class Placer:
     def keep_trade_date(self) -> None:
         rows, on_day = self.rows, []
         self._check_dates_shown()
+        self._check_season()
         if c.DATE in rows:
             on_day.append(pl.col(DATE_READ) == self.day.date)
         if self._stamps:
@@ -77,6 +79,15 @@ class Placer:
                     f"{c.DATE} column."
                 )
                 self.rows.problems.add("another_day", message, self.rows.file, self.table.description.header_line)
+
+    def _check_season(self) -> None:
+        zone, noon = self.table.timing.zone, datetime.combine(self.day.date, time(12), PACIFIC)
+        if zone and not self._stamps and zone.offset_named not in (None, noon.utcoffset()):
+            message = (
+                f"The hours are said to be {zone.name}, but are read as those of the trade day, which is in "
+                f'{noon.tzname()}. If that is right, set time_zone = "Pacific" {IN_A_MAPPING}. If not, give timestamps.'
+            )
+            self.rows.problems.warn("header_note", message, self.rows.file, self.table.description.header_line)
 
     def _length(self) -> pl.Expr:
         """Of a value's period, in seconds."""

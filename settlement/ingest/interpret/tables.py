@@ -165,6 +165,10 @@ def _check_columns(draft: Draft, holding: Holding, timing: Timing) -> None:
     for column, position in layout.named.items():
         if column in STANDARD_ATTRIBUTES and column not in determinant.attributes and draft.first_texts(position):
             draft.warn("unknown_column", f"{name} has no such attribute, so the column is not read.", position)
+    for position in (layout.named[column] for column in (c.UNIT, c.MINUTES) if holding.sign and column in layout.named):
+        is_given_elsewhere = not draft.table.cells.select(is_blank(str(position)).all()).item()
+        if is_given_elsewhere and draft.cells.height and not draft.first_texts(position):
+            draft.refuse("blank_attribute", f"The column is empty for all readings of {name}. Fill it in.", position)
     if holding.sign is None and c.MEASUREMENT in layout.named:
         own = [kind for kind, (holds, _) in SETTLED_MEASUREMENTS.items() if holds == name]
         others = [text for text in draft.texts(layout.named[c.MEASUREMENT]) if text.upper() not in own]
