@@ -10,7 +10,6 @@ import polars as pl
 
 from settlement.audit.lineage import bindings, carried_down
 from settlement.audit.readings import Delivered, Readings
-from settlement.audit.selection import Selection
 from settlement.errors import UsageError
 from settlement.formula import expressions as ex
 from settlement.formula.attributes import RESOURCE
@@ -19,6 +18,7 @@ from settlement.formula.evaluate import Evaluator
 from settlement.formula.extract import SHIPPED_PREFIX
 from settlement.formula.notation import formula_text
 from settlement.formula.numbers import EXACT, plain, rounded
+from settlement.formula.selection import Selection
 from settlement.store.lake import Lake
 from settlement.store.stored_run import StoredRun
 

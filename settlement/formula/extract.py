@@ -20,6 +20,8 @@ class Extract:
     origins: pl.Series
     # Its table has rows, but each is empty or of another date.
     all_left_out: bool = False
+    # Its rows are blocks with a start and an end, so a part of an hour is meant and is no gap.
+    in_blocks: bool = False
 
     def source(self, cell: int) -> tuple[str, int] | None:
         origin = self.origins[cell]

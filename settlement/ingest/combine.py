@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import polars as pl
 
@@ -55,7 +56,7 @@ def _merge(determinant: Determinant, parts: Sequence[Extract], problems: Problem
             merged.files + part.files,
             merged.origins.zip_with(taken, origins + len(merged.files) * FILE_STEP),
         )
-    return merged
+    return replace(merged, in_blocks=all(part.in_blocks for part in parts if part.block.count))
 
 
 def _report_clashes(determinant: Determinant, merged: Extract, file: str, lines: pl.Series, problems: Problems) -> None:

@@ -72,7 +72,11 @@ def delivered_twice(determinant: Determinant, extract: Extract) -> list[Finding]
             has_gained = any(not any(each[name] for name in differing) for each in (one, other))
             has_gained &= not _PARTS_OF_A_FLOW.intersection(differing)
             are_apart = len({extract.origins[cell] // FILE_STEP for cell in cells}) == 2
-            if (are_apart or has_gained) if is_meter else (are_apart and has_gained):
+            is_copy = has_gained or (
+                not _PARTS_OF_A_FLOW.intersection(differing)
+                and block.take(np.array([one["_row"]])).values.equals(block.take(np.array([other["_row"]])).values)
+            )
+            if (are_apart or has_gained) if is_meter else (are_apart and is_copy):
                 first, second = (
                     f"{extract.cite(cell)} ({describe_row({name: each[name] or 'blank' for name in differing})})"
                     for cell, each in zip(cells, (one, other), strict=True)

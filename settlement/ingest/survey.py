@@ -7,6 +7,7 @@ from datetime import date, datetime, timedelta
 from decimal import Decimal
 from functools import cache
 from glob import escape
+from pathlib import PurePosixPath
 from typing import Any
 
 import polars as pl
@@ -26,7 +27,7 @@ from settlement.ingest.interpret.tables import Interpreted
 from settlement.ingest.interpret.units import Kind, unit_named
 from settlement.ingest.problems import Problems, Unreadable
 from settlement.ingest.reader import Interpreter, Reader, load, unreadable
-from settlement.ingest.sources import SourceFile, without_prefix
+from settlement.ingest.sources import SourceFile, folder_of_parts, without_prefix
 from settlement.settings.reading import FileMapping, Reading
 
 # A mistyped year must not make a survey of centuries.
@@ -143,8 +144,9 @@ def _mapping_text(table: Interpreted, suggested: dict[str, Any]) -> str | None:
         return None
     path = without_prefix(table.description.table)
     path = path.rpartition("[")[0] if path.endswith("]") else path
+    folder, is_a_part = folder_of_parts(path), PurePosixPath(path).name.lower().startswith("part")
     plain = FileMapping(pattern="*", hour_labels="sequential", decimal_mark="detect")
-    lines: dict[str, Any] = {"pattern": escape(path)}
+    lines: dict[str, Any] = {"pattern": f"{escape(folder)}/*" if is_a_part and folder else escape(path)}
     lines |= {key: given for key, given in table.mapping if given != getattr(plain, key)}
     for key, value in (suggested or {"determinant": "NAME, from `settlement catalog`"}).items():
         earlier = lines.get(key)

@@ -1,7 +1,7 @@
 """Ingests a day's files into the lake, and assembles what was ingested."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import asdict
@@ -9,6 +9,7 @@ from threading import Lock
 from typing import Any
 
 from settlement.findings import Finding, error, info, warning
+from settlement.formula.attributes import RESOURCE
 from settlement.formula.catalog import Catalog, Names
 from settlement.formula.extract import SHIPPED_PREFIX, Extract
 from settlement.formula.trade_day import TradeDay, today
@@ -126,6 +127,8 @@ class Ingester:
             extract.all_left_out,
             converted.is_undated,
             keep_delivered(lake, converted.delivered) if lake and converted.delivered is not None else None,
+            extract.in_blocks,
+            converted.resources_left_out,
             description,
         )
         self._extracts[part] = extract
@@ -150,7 +153,7 @@ class Ingester:
         if part not in self._extracts:
             assert self.lake
             block, lines = self.lake.input(part.parquet, self.day)
-            self._extracts[part] = Extract(block, (part.table,), lines)
+            self._extracts[part] = Extract(block, (part.table,), lines, in_blocks=part.in_blocks)
         return self._extracts[part]
 
     def assemble(self, files: Iterable[InputFile]) -> tuple[dict[str, Extract], list[Finding]]:
@@ -225,13 +228,23 @@ def missing_since(previous: Sequence[InputFile], current: Sequence[InputFile]) -
     return missing
 
 
-def other_days_only(files: Sequence[InputFile], names: Names) -> list[str]:
+def other_days_only(
+    files: Sequence[InputFile], names: Names, extracts: Mapping[str, Extract] | None = None
+) -> list[str]:
     """Meter tables that have rows but no value for the date, where no other table makes up for them."""
     parts = [part for file in files for part in file.parts]
     given = {key for part in parts if part.value_count for key in (part.determinant, part.table)}
     meters = {determinant.name for determinant in names if determinant.feed == "meter"}
+    blocks = [extract.block for name, extract in (extracts or {}).items() if name in meters]
+    metered = {resource for block in blocks if RESOURCE in block.attributes for resource in block.series[RESOURCE]}
+
+    def is_made_up_for(part: Part) -> bool:
+        if extracts and part.resources_left_out:
+            return not metered.isdisjoint(part.resources_left_out)
+        return part.determinant in given
+
     return [
         f"{part.determinant} ({part.table})"
         for part in parts
-        if part.all_left_out and part.determinant in meters and not given & {part.determinant, part.table}
+        if part.all_left_out and part.determinant in meters and part.table not in given and not is_made_up_for(part)
     ]

@@ -24,6 +24,9 @@ class Part:
     undated: bool = False
     # The Parquet of its readings as they were delivered, if they were converted.
     delivered: str | None = None
+    in_blocks: bool = False
+    # Some of the resources of a table whose rows were all left out.
+    resources_left_out: list[str] = field(default_factory=list, compare=False)
     description: Description | None = field(default=None, compare=False)
 
     @classmethod

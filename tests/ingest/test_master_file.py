@@ -74,9 +74,16 @@ class Day:
         {"MasterFile.csv": MASTER, "MeterData_July.csv": METER},
         {"master_file-2025.csv": MASTER, "meterdata.csv": METER},
         {"day.zip": zipped(**{"MasterFile.csv": MASTER}), "MeterData.csv": METER},
-        {"day.xlsx": workbook(**{name: [line.split(",") for line in text.splitlines()] for name, text in (("MasterFile", MASTER), ("MeterData July", METER))})},
+        {
+            "day.xlsx": workbook(
+                **{
+                    name: [line.split(",") for line in text.splitlines()]
+                    for name, text in (("MasterFile", MASTER), ("MeterData July", METER))
+                }
+            )
+        },
     ],
-)  # fmt: skip
+)
 def test_meter_data_is_split_signed_and_given_its_coordinator(tmp_path, files):
     day = Day(tmp_path, files)
     assert day.said("error", "warning") == ""
@@ -137,10 +144,13 @@ def test_a_files_own_columns_win_and_a_resource_that_has_them_all_need_not_be_li
     [
         ({}, "add a MasterFile"),
         ({"MasterFile.csv": MASTER + "G 1,0800,GEN,CISO,,,,\n"}, "MasterFile.csv, line 5"),
-        ({"MasterFile.csv": MASTER, "MasterFile_2.csv": MASTER.replace("0700", "0800")}, "other attributes in MasterFile.csv, line 2"),
+        (
+            {"MasterFile.csv": MASTER, "MasterFile_2.csv": MASTER.replace("0700", "0800")},
+            "other attributes in MasterFile.csv, line 2",
+        ),
         ({"MasterFile.csv": MASTER.replace("G 1,0700", "G 1,")}, "no ba_id in MasterFile.csv, line 2"),
     ],
-)  # fmt: skip
+)
 def test_a_master_file_that_leaves_the_coordinator_in_doubt(tmp_path, files, words):
     assert words in Day(tmp_path, {f"{GENERATION}.csv": BARE_METER, **files}).said("error")
 
@@ -176,12 +186,15 @@ def test_a_range_of_dates_reads_each_file_once_unless_it_changes(tmp_path, monke
     )
 
 
-def test_a_meter_file_of_other_days_is_named_unless_another_file_has_the_day(tmp_path):
+def test_a_meter_file_of_other_days_is_named_unless_another_file_has_its_resources_on_the_day(tmp_path):
+    def named(**files):
+        day = Day(tmp_path, {f"{GENERATION}_{number}.csv": content for number, content in files.items()})
+        return other_days_only(day.files, catalog(), day.extracts)
+
     stale = lines(f"trade_date,{HEADER}", f"2025-07-13,{KEY},1,1,5")
-    assert other_days_only(Day(tmp_path, {f"{GENERATION}.csv": stale}).files, catalog()) == [
-        f"{GENERATION} ({GENERATION}.csv)"
-    ]
-    assert other_days_only(Day(tmp_path, {f"{GENERATION}_2.csv": stale.replace("-13", "-15")}).files, catalog()) == []
+    fresh = stale.replace("-13", "-15")
+    assert named(a=stale) == named(b=fresh.replace("G1", "G2")) == [f"{GENERATION} ({GENERATION}_a.csv)"]
+    assert named(b=fresh) == []
 
 
 def test_a_resource_delivered_twice_under_attributes_that_differ(tmp_path):

@@ -46,6 +46,7 @@ def meter(headers, cells, *titles):
         ("MW,MWh", "37,3"),
         ("value,Status,Comment,Updated At,Meter ID,Resource Name", "3,OK,in,2025-07-16 08:00,M1,One"),
         ("value,Multiplier,Currency,Power Factor Note", "3,1.0,USD,"),
+        ("value,Region,Read Type,Capacity UOM,Frequency,Settlement Amount", "3,W,EST,MW,60,35.20"),
         ("value,MSMT_TYPE,Interval Length", "3,GEN,5"),
     ],
 )
@@ -149,6 +150,7 @@ def test_an_exclusion_that_has_ended(header):
             (meter(f"value,{name}", "3,400"), f"'{name}': The column may multiply")
             for name in ("Multiplier", "CT Ratio")
         ),
+        (meter("value,Basis", "3,kWh"), "'Basis': The column may give the values' unit"),
         (meter("value,Direction", "3,R"), "'Direction': The column may give the values' sign"),
         (meter("value,Flow", "3,Export"), "'Flow': The column may give the values' sign"),
         (meter("value,Duration (s)", "3,900"), "length of each period"),
@@ -227,6 +229,7 @@ def test_an_amount_that_is_billed_once_takes_no_range_of_dates(dates):
     content = "ba_id,ptb_id,effective_start,effective_end,value\nA,P1,{},500\n"
     assert "billed once" in said(content.format(dates), f"{PTB}.csv")
     assert total(content.format("2025-07-15,2025-07-15"), f"{PTB}.csv") == 500
+    assert total("ba_id,Effective Date,value\nA,2025-07-14,1\nA,2025-07-15,500\n", f"{PTB}.csv") == 500
 
 
 def test_the_description_gives_the_evidence():

@@ -49,6 +49,11 @@ def placed(content, *arguments, **options):
         ("timestamp,UTC Offset", "2025-07-15 22:55,-8", ""),
         ("Date,End Time", "7/15/2025,24:00", ""),
         ("Date,Start,End", "7/15/2025,23:55,00:00", ""),
+        ("Start Date,Start Time,End Date,End Time", "7/15/2025,23:55,7/16/2025,0:00", ""),
+        ("Start Date,End Date", "7/15/2025 23:55,7/16/2025 0:00", ""),
+        ("timestamp", "2025-07-16 06:55", "Printed 2025-07-17 08:00; times in GMT"),
+        ("timestamp", "2025-07-16 06:55", "UTC meter export"),
+        ("timestamp", "2025-07-15 23:55", "Printed 2025-07-17 08:00 (UTC)"),
         ("Date,Time", "7/15/2025,11:55 PM", ""),
         ("interval_start,interval_start_gmt", "2025-07-15 23:55,2025-07-16 06:55", ""),
         ("interval_end,trade_date,trade_hour,trade_interval", "2025-07-16 00:00,2025-07-15,24,12", ""),
@@ -92,13 +97,18 @@ def test_a_quarter_hours_energy_is_divided_and_its_power_repeats(headers, cells,
         (table("trade_hour,value", ["1,1"]), "interval_minutes"),
         (table("timestamp,value", [f"{at},1" for at in stamps("2025-07-15T00:05", 5, 288)]), "interval_end"),
         (table("Time (UTC),value", [f"{at},1" for at in stamps("2025-07-15T07:05", 5, 288)]), "interval_end"),
+        (table("timestamp,value", ["2025-07-15 24:00,1"]), "interval_end"),
+        (table("Date,Time,value", ["7/15/2025,23:55,1", "7/15/2025,00:00,1"]), "interval_end"),
         (table("Timestamp (PST),value", ["2025-07-15 08:00,1"]), "said to be PST"),
         (table("timestamp,value", ["2025-07-15 08:00,1"], "Time zone: PST"), "said to be PST"),
         (table("timestamp_utc,value", ["2025-07-15 08:00,1"], "Time zone: Pacific"), "UTC by the header"),
         (table("timestamp,value", ["2025-07-15 08:00,1"], "Time zone: Narnia"), "'Narnia'"),
         (table("trade_hour,trade_interval,value", ["1,1,1"], "Time zone: UTC"), "Pacific trade day"),
         (table("interval_start (ending),value", ["2025-07-15 08:00,1"]), "start by the header"),
-        (table("start,end,value", ["2025-07-15 01:00,2025-07-15 03:00,1", "2025-07-15 02:55,2025-07-15 04:00,1"]), "overlaps that of line 2"),
+        (
+            table("start,end,value", ["2025-07-15 01:00,2025-07-15 03:00,1", "2025-07-15 02:55,2025-07-15 04:00,1"]),
+            "overlaps that of line 2",
+        ),
         (table("start,end,value", ["2025-07-15 03:00,2025-07-15 01:00,1"]), "does not end after it starts"),
         (table("interval_start,interval_end,value", ["2025-07-15 03:00,,1"]), "no end or length"),
         (table("start,end,value", ["2025-07-15 01:00,2025-07-15 01:07,1"]), "whole number of its intervals"),
@@ -108,7 +118,7 @@ def test_a_quarter_hours_energy_is_divided_and_its_power_repeats(headers, cells,
         (table("date,hour,interval,value", ["07/15/2025,1,1,1", "16/07/2025,1,1,1"]), "date_order"),
     ],
     ids=lambda each: each[:30] if "\n" not in each else "",
-)  # fmt: skip
+)
 def test_what_leaves_the_period_in_doubt_is_refused(content, words):
     assert words in said(content)
 
@@ -181,7 +191,12 @@ def test_a_column_for_each_resource():
 readings = st.decimals(-(10**9), 10**9, places=12)
 
 
-@given(st.sampled_from(list(DAYS)), st.integers(-100, 300), st.lists(st.tuples(st.integers(1, 130), readings), min_size=1, max_size=2), st.sampled_from([("Wh", -6), ("kWh", -3), ("MWh", 0), ("GWh", 3)]))  # fmt: skip
+@given(
+    st.sampled_from(list(DAYS)),
+    st.integers(-100, 300),
+    st.lists(st.tuples(st.integers(1, 130), readings), min_size=1, max_size=2),
+    st.sampled_from([("Wh", -6), ("kWh", -3), ("MWh", 0), ("GWh", 3)]),
+)
 def test_the_parts_of_a_reading_add_up_to_it_exactly_across_midnight_and_clock_changes(day, first, blocks, unit):
     middle, rows, expected = TradeDay(date.fromisoformat(day)), [], {}
     start = middle.start + timedelta(minutes=5 * first)

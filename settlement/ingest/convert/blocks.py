@@ -1,6 +1,6 @@
 """Turns one determinant's rows of text into a block for one day."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
@@ -23,6 +23,8 @@ from settlement.ingest.interpret.units import Kind, Unit, unit_named
 from settlement.ingest.problems import LINE, Problems
 from settlement.ingest.rows import VALUE_HEADER, Rows
 
+_MOST_NAMED = 50
+
 
 @dataclass(frozen=True)
 class Converted:
@@ -32,6 +34,8 @@ class Converted:
     delivered: pl.DataFrame | None = None
     # The table has no dates of its own, so its rows would be taken for any trade date.
     is_undated: bool = False
+    # Some of the resources of a table that has no value for the day.
+    resources_left_out: list[str] = field(default_factory=list)
 
 
 @dataclass
@@ -70,7 +74,11 @@ class Converter:
         all_left_out = not (extract.block.count or table.frame.is_empty() or determinant.standing)
         delivered = self._delivered(rows, table, determinant, series, units) if extract.block.count else None
         is_undated = table.is_undated and not table.dates_shown
-        return Converted(replace(extract, all_left_out=all_left_out), description, delivered, is_undated)
+        extract = replace(extract, all_left_out=all_left_out, in_blocks=SLOTS in rows and START in rows and END in rows)
+        resources = sorted(table.frame[RESOURCE].drop_nulls().unique()) if all_left_out and RESOURCE in rows else []
+        return Converted(
+            extract, description, delivered, is_undated, [each.strip() for each in resources[:_MOST_NAMED]]
+        )
 
     def _keep_in_force(self, rows: Rows, table: Interpreted, determinant: Determinant) -> None:
         if not table.has_effective_dates:

@@ -21,6 +21,10 @@ from settlement.ingest.problems import BadCell
 _IN_UTC = {c.START_UTC: c.START, c.END_UTC: c.END}
 _AS_EFFECTIVE = {c.START: c.EFFECTIVE_START, c.END: c.EFFECTIVE_END}
 _FEWEST_ACROSS = 4
+_COULD_HEAD_UNITS = re.compile(
+    r"(value|energy|reading|meter|qty|quantity|data|rate)?(units?|uom)(code|name|type|symbol|multiplier)?|"
+    r"measure(ment)?|metric|channel|register"
+)
 
 
 def find_layout(draft: Draft, determinant: Determinant | None) -> None:
@@ -41,7 +45,17 @@ def find_layout(draft: Draft, determinant: Determinant | None) -> None:
     _drop_needless_hints(draft)
     layout.unknown += [position for _, position in values]
     if determinant is None:
+        layout.unknown += [layout.named.pop(name) for name in (c.UNIT, c.MINUTES, c.ZONE) if name in layout.named]
         return
+    starts = claims.get(c.EFFECTIVE_START, [])
+    if (
+        starts
+        and min(starts)[0] is Strength.HINT
+        and not determinant.standing
+        and not layout.has(c.EFFECTIVE_END, c.DATE)
+    ):
+        # The `Effective Date` of what belongs to one day is that day.
+        layout.named[c.DATE] = layout.named.pop(c.EFFECTIVE_START)
     if draft.mapping.resource_columns:
         _take_resources(draft)
     elif all(strength is Strength.HINT for strength, _ in values):
@@ -68,6 +82,8 @@ def _meaning(draft: Draft, position: int, is_daily: bool) -> Meaning | None:
         return (Strength.HINT, borne_out) if borne_out else (strength, name) if name == "zone_id" else None
     if name in (c.DATE, c.HOUR, c.INTERVAL) and not is_daily and _are_timestamps(texts):
         return Strength.HINT, c.END if squash(c.without_note(header)) in ("he", "hourending") else c.STAMP
+    if name in c.EFFECTIVE_COLUMNS and not is_daily and any(":" in text for text in texts):
+        return Strength.HINT, c.START if name == c.EFFECTIVE_START else c.END
     if name == c.INTERVAL and texts and all(re.search("min|h", text.lower()) and _is_length(text) for text in texts):
         return Strength.HINT, c.MINUTES
     return (strength, name) if name else None
@@ -86,17 +102,24 @@ def _borne_out(draft: Draft, position: int, hint: str | None, texts: list[str], 
             return hint
     elif hint == c.DATE and not is_daily and mostly(is_date):
         return c.STAMP if _are_timestamps(texts) else hint
-    elif hint == c.MINUTES and not is_daily and header not in ("min", "period", "size") and mostly(_is_length):
-        return None if re.search(r"sec|\(s\)|hour|\bhr?s?\b", draft.header(position).lower()) else hint
-    if is_harmless(draft.header(position)) and "unit" not in header:
-        return None
-    if mostly(read_unit) or ("unit" in header and mostly(lambda text: read_unit(meter_unit(text).name))):
-        return c.UNIT if "currency" not in header and any(text.upper() != "USD" for text in texts) else None
-    if mostly(
-        lambda text: re.fullmatch(r"utc|gmt|[pmce][sdp]t|\w+/\w+|[-+]\d\d:\d\d", text, re.I) and times.read_zone(text)
+    elif hint == c.MINUTES and not is_daily and header not in ("in", "min", "period", "size") and mostly(_is_length):
+        is_in_hertz = header == "frequency" and holds_numbers(texts)
+        return None if is_in_hertz or re.search(r"sec|\(s\)|hour|\bhr?s?\b", draft.header(position).lower()) else hint
+    if _COULD_HEAD_UNITS.fullmatch(header) and mostly(
+        lambda text: read_unit(meter_unit(text).name if "unit" in header else text)
+    ):
+        return c.UNIT
+    # `EST` in a column of no telling name is more likely an estimate.
+    zones = r"utc|gmt|p[sdp]t|\w+/\w+" + (
+        r"|[mce][sdp]t|[-+]\d\d:\d\d" if re.search("zone|tz|time|offset", header) else ""
+    )
+    if (
+        texts
+        and not is_harmless(header)
+        and all(re.fullmatch(zones, text, re.I) and times.read_zone(text) for text in texts)
     ):
         return c.ZONE
-    return c.ZONE if header in ("utcoffset", "gmtoffset", "tzoffset") else None
+    return c.ZONE if re.fullmatch("(utc|gmt|tz)offset|.*timezone.*", header) else None
 
 
 def _are_timestamps(texts: list[str]) -> bool:

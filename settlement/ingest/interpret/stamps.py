@@ -4,6 +4,7 @@ from datetime import UTC, datetime, time, timedelta
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from settlement.formula.trade_day import PACIFIC
 from settlement.ingest import times
@@ -33,16 +34,26 @@ def read_times(draft: Draft, rows: Rows, timing: Timing, needs_zone: bool) -> Do
     if c.MINUTES in rows and timing.minutes is None:
         rows.read(c.MINUTES, times.read_length, pl.Int64, LENGTH_READ)
     stamps = [column for column in SECONDS if column in rows]
-    if stamps and c.DATE in rows and _holds_clocks(rows, stamps[0]):
-        _add_dates(rows, stamps)
+    is_unlabelled = bool(stamps) and draft.description.facts[STAMPS].evidence == DEFAULT
+    looks_like_endings = is_unlabelled and rows.any(pl.col(stamps[0]).str.contains("(^|[ T])24:00"))
+    if stamps and _holds_clocks(rows, stamps[0]):
+        looks_like_endings |= _add_dates(rows, stamps) and is_unlabelled
     doubts: Doubts = {column: {} for column in stamps}
     for column in stamps:
         if timing.zone is None:
             rows.add(column, pl.concat_str(column, pl.col(c.ZONE).fill_null(""), separator=" "))
         reader = _StampReader(timing, column == c.END, needs_zone, doubts[column])
         rows.read(column, reader.seconds, pl.Int64, SECONDS[column])
-    if len(stamps) == 1 and timing.minutes and not draft.layout.has(*c.HOUR_COLUMNS, c.INTERVAL):
-        _weigh_spacing(draft, rows.frame[SECONDS[stamps[0]]], stamps[0], timing)
+    if len(stamps) == 1 and not draft.layout.has(*c.HOUR_COLUMNS, c.INTERVAL):
+        seconds = rows.frame[SECONDS[stamps[0]]].drop_nulls().unique().sort().to_numpy()
+        position = draft.layout.named.get(stamps[0])
+        _refuse_wider_spacing(draft, seconds, position, timing)
+        if is_unlabelled and (looks_like_endings or _run_to_midnight(seconds, timing)):
+            message = (
+                "The stamps run to midnight, and not from it, as endings do. Head the column interval_end or "
+                f'interval_start, or set stamps = "end" or "start" {IN_A_MAPPING}.'
+            )
+            draft.refuse("stamps_unclear", message, position, stamps="end")
     return doubts
 
 
@@ -85,48 +96,51 @@ def _holds_clocks(rows: Rows, column: str) -> bool:
     return any(times.read_clock(text) is not None for text in rows.frame[column].drop_nulls().head(1))
 
 
-def _add_dates(rows: Rows, stamps: list[str]) -> None:
-    """Joins times of day to the date beside them, which is then a calendar date and need not be the trade date."""
+def _add_dates(rows: Rows, stamps: list[str]) -> bool:
+    """Joins times of day to the dates beside them. Returns whether midnight follows its own date's other times."""
+    own = dict(zip(SECONDS, c.EFFECTIVE_COLUMNS, strict=True))
+    if all(own[column] in rows for column in stamps):
+        for column in stamps:
+            rows.add(column, pl.concat_str(pl.col(own[column], column).str.strip_chars(), separator=" "))
+        rows.frame = rows.frame.drop(own[column] for column in stamps)
+        return False
+    if c.DATE not in rows:
+        return False
     for column in stamps:
         rows.read(column, times.read_clock, pl.Duration, f"_{column}_clock")
-    dates = dict.fromkeys(stamps, pl.col(DATE_READ))
-    if c.END in stamps:
-        end = pl.col(f"_{c.END}_clock")
-        if c.START in stamps:
-            is_next_day = (end <= pl.col(f"_{c.START}_clock")).fill_null(False)
-        else:
-            # Midnight closes its own date if it follows that date's other times.
-            closes = (pl.col(DATE_READ) == pl.col(DATE_READ).shift()) & (end.shift() > end)
-            first_midnight = rows.frame.select(closes.filter(end == timedelta()).first()).item()
-            is_next_day = (end == timedelta()).fill_null(False) & pl.lit(bool(first_midnight))
-        dates[c.END] = pl.col(DATE_READ) + pl.duration(days=is_next_day.cast(pl.Int64))
-    for column, date in dates.items():
-        rows.add(column, pl.concat_str(date.cast(pl.String), pl.col(column).str.strip_chars(), separator=" "))
+    first, last = pl.col(f"_{stamps[0]}_clock"), pl.col(f"_{stamps[-1]}_clock")
+    follows = (pl.col(DATE_READ) == pl.col(DATE_READ).shift()) & (last.shift() > last)
+    closes_its_date = bool(rows.frame.select(follows.filter(last == timedelta()).first()).item())
+    is_next_day = last <= first if len(stamps) == 2 else (last == timedelta()) & pl.lit(closes_its_date)
+    for column in stamps:
+        days = is_next_day.fill_null(False).cast(pl.Int64) if column == c.END else 0
+        date = (pl.col(DATE_READ) + pl.duration(days=days)).cast(pl.String)
+        rows.add(column, pl.concat_str(date, pl.col(column).str.strip_chars(), separator=" "))
+    # It was a calendar date, and need not be the trade date.
     rows.frame = rows.frame.drop(c.DATE, DATE_READ, *(f"_{column}_clock" for column in stamps))
+    return closes_its_date
 
 
-def _weigh_spacing(draft: Draft, seconds: pl.Series, column: str, timing: Timing) -> None:
-    stamps = seconds.drop_nulls().unique().sort().to_numpy()
-    if len(stamps) < _FEWEST_EVENLY_SPACED or timing.minutes is None:
+def _refuse_wider_spacing(draft: Draft, seconds: NDArray[np.int64], position: int | None, timing: Timing) -> None:
+    if len(seconds) < _FEWEST_EVENLY_SPACED or timing.minutes is None or timing.length_is_certain:
         return
-    steps = np.diff(stamps)
-    step, position = int(np.gcd.reduce(steps)), draft.layout.named.get(column)
-    is_even = (steps == step).sum() >= _FEWEST_EVENLY_SPACED - 1
-    if is_even and timing.minutes * 60 < step <= 3600 and step % 60 == 0 and not timing.length_is_certain:
+    steps = np.diff(seconds)
+    step = int(np.gcd.reduce(steps))
+    if (steps == step).sum() >= _FEWEST_EVENLY_SPACED - 1 and timing.minutes * 60 < step <= 3600 and step % 60 == 0:
         message = (
             f"The stamps are {step // 60} minutes apart, and the periods are taken as {timing.minutes} minutes. Either "
             f"they are longer or readings are missing: set interval_minutes to one or the other {IN_A_MAPPING}."
         )
         draft.refuse("period_unclear", message, position, interval_minutes=step // 60)
-    if draft.description.facts[STAMPS].evidence == DEFAULT:
-        for clock in (PACIFIC, timing.zone.clock if timing.zone else UTC):
-            before, last = (datetime.fromtimestamp(int(at), clock).time() for at in (stamps[0] - step, stamps[-1]))
-            if before == last == time():
-                message = (
-                    "The stamps run from one period after midnight to midnight, as endings do. Head the column "
-                    f'interval_end or interval_start, or set stamps = "end" or "start" {IN_A_MAPPING}.'
-                )
-                draft.refuse("stamps_unclear", message, position, stamps="end")
+
+
+def _run_to_midnight(seconds: NDArray[np.int64], timing: Timing) -> bool:
+    """Whether the first is one period after a midnight and the last is at one, in Pacific time or the table's own."""
+    if len(seconds) < _FEWEST_EVENLY_SPACED:
+        return False
+    edges = int(seconds[0] - np.diff(seconds).min()), int(seconds[-1])
+    clocks = (PACIFIC, timing.zone.clock if timing.zone else UTC)
+    return any(all(datetime.fromtimestamp(edge, clock).time() == time() for edge in edges) for clock in clocks)
 
 
 def read_effective_dates(rows: Rows, day_first: bool) -> None:

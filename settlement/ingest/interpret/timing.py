@@ -26,6 +26,7 @@ _KNOWN_NOTES = re.compile(
     r"pp?t|pacific|prevailing|local|time|hour|ending|he|\d+|y+|m+|d+|h+|s+|y+m+d+|interval|period|of|end|start|starting|"
     r"begin|beginning|utc|gmt|[pmce][sd]t|min|minutes?"
 )
+_WITH_OFFSET = r"(?i)^\s*$|[:T]\d{2,6}(\.\d+)?\s*([ap]m)?\s*(z|[-+]\d\d(:?\d\d)?|[a-z]{2}[tc])\s*$"
 _MINUTES_IN_HEADER = re.compile(r"(?<![\d.])(\d+)[ _-]?min|(hourly)", re.IGNORECASE)
 
 
@@ -127,13 +128,9 @@ def _settle_zone(draft: Draft) -> Zone | None:
             "not known. Write UTC, a name such as America/Los_Angeles, or an offset such as -08:00."
         )
     stamps = [layout.named[name] for name in (c.START, c.END) if name in layout.named]
-    if (
-        stamps
-        and all(_has_offset(text) for position in stamps for text in draft.first_texts(position)[:3])
-        and not mapped
-    ):
+    if stamps and not mapped and all(_all_have_offsets(draft, position) for position in stamps):
         draft.description.facts[TIME_ZONE] = Fact("as stamped", "the offset in each stamp")
-        return next(filter(None, (c.zone_in(draft.header(position)) for position in stamps)), PACIFIC_TIME)
+        return PACIFIC_TIME
     evidence: list[tuple[Zone, str]] = []
     for position in stamps or [layout.named[name] for name in (c.DATE, *c.HOUR_COLUMNS) if name in layout.named]:
         meaning = draft.vocabulary.meaning(draft.header(position))
@@ -167,9 +164,8 @@ def _settle_zone(draft: Draft) -> Zone | None:
     return zone
 
 
-def _has_offset(text: str) -> bool:
-    moment = times.read_moment(text) or times.read_moment(text, day_first=True)
-    return moment is not None and moment.tzinfo is not None
+def _all_have_offsets(draft: Draft, position: int) -> bool:
+    return draft.cells[str(position)].unique().str.contains(_WITH_OFFSET).all()
 
 
 def _settle_period(draft: Draft, determinant: Determinant) -> tuple[int | None, bool]:

@@ -24,7 +24,8 @@ _LABELS = {
 }
 _LABELLED = {
     subject: re.compile(
-        rf"\b(?P<label>{label})(?: \(min\w*\))?\s*[:=\t]\s*(?P<said>[^\t;|]+?)\s*(?:$|[\t;|]|[,.] |  | \(| - | \w+:)",
+        rf"\b(?P<label>{label})(?: \(min\w*\))?\s*[:=\t,;|][\s,;|]*"
+        r"(?P<said>[^\t;|]+?)\s*(?:$|[\t;|,]|\. |  | \(| - | \w+:)",
         re.IGNORECASE,
     )
     for subject, label in _LABELS.items()
@@ -49,7 +50,6 @@ _STAMPED = re.compile(
 class Stated:
     text: str
     evidence: str
-    line: int | None = None
 
 
 def read_titles(titles: Sequence[tuple[int, Sequence[str]]]) -> dict[str, list[Stated]]:
@@ -57,7 +57,7 @@ def read_titles(titles: Sequence[tuple[int, Sequence[str]]]) -> dict[str, list[S
     for line, cells in titles:
         title = "\t".join(cells)[:_LONGEST_TITLE]
         for subject, text in _statements(title):
-            stated[subject].append(Stated(text, f"the title {quoted(title.replace(chr(9), ' '))} on line {line}", line))
+            stated[subject].append(Stated(text, f"the title {quoted(title.replace(chr(9), ' '))} on line {line}"))
     return stated
 
 
@@ -73,14 +73,17 @@ def _statements(title: str) -> Iterator[tuple[str, str]]:
             in_passing += cells
         yield from ((UNIT_IN_PASSING, text) for text in in_passing if read_unit(text))
         yield from ((UNIT_NAMED, unit.name) for unit in units_in(title))
-    if ZONE not in labelled and not re.search(r"\d:\d\d", title.replace("-08:00", "").replace("-07:00", "")):
-        said = [*(found[1] for found in _ZONE.finditer(title)), *in_passing, title]
+    if ZONE not in labelled:
+        said = [found[1] for found in _ZONE.finditer(title)]
+        # After a time, a zone is that time's own, as in `Printed 08:00 (UTC)`.
+        if not re.search(r"(?<![-+\d])\d+:\d\d", title):
+            said += [*in_passing, title, *re.findall(r"^\D*\b(UTC|GMT)\b(?! ?[-+]\d)", title)]
         yield from ((ZONE, text) for text in said if _is_surely_a_zone(text))
     if found := _STAMPED.search(title):
         yield STAMPS, END if (found[1] or found[2]).lower() == "end" else START
 
 
 def _is_surely_a_zone(text: str) -> bool:
-    """`Central` and `CT` could as well be a district and a combustion turbine."""
-    unsure = re.fullmatch(r"central|eastern|mountain|local|.{1,2}|[-+]\d+", text, re.IGNORECASE)
+    """`Central` and `CT` could as well be a district and a combustion turbine, and `est` an estimate."""
+    unsure = re.fullmatch(r"(?i:central|eastern|mountain|local)|[Ee]st|.{1,2}|[-+]\d+", text)
     return not unsure and times.read_zone(text) is not None

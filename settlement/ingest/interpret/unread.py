@@ -10,6 +10,7 @@ from settlement.ingest import times
 from settlement.ingest.interpret import columns as c
 from settlement.ingest.interpret.columns import squash
 from settlement.ingest.interpret.draft import IN_A_MAPPING, Draft
+from settlement.ingest.interpret.units import read_unit, unit_named
 from settlement.ingest.interpret.values import could_be_value, unit_of
 from settlement.ingest.problems import LINE, quoted
 from settlement.ingest.rows import is_blank
@@ -20,6 +21,10 @@ _HARMLESS = re.compile(
     r"extracted|exported|generated|loaded|upload|retriev|revised|review|entered|posted|changed|issued|filed|signed).*|"
     r"(row|record|line|seq|sequence|batch|file|meter|tag|etag|account|site|doc)?(id|no|num|number)?|unnamed\d+|index|"
     r"(daily|day|row)?(total|sum).*|(run|report|export|load|received)(date|time|at|on)|ref|memo|weekday|dayofweek"
+)
+# Numbers that stand beside energy without bearing on it.
+_OTHER_MEASURES = re.compile(
+    r".*(amount|cost|price|revenue|charge|lmp|temp|volt|powerfactor|freq|capacity|pmax|pmin).*|pf"
 )
 _MULTIPLIER = re.compile(
     r".*(multipl|scal(e|ing|ar)).*|.*mult|.*factor|(meter)?constant|[cpv]t(pt)?ratio|.*(pct|percent|share)"
@@ -32,6 +37,7 @@ _LENGTH = re.compile(
     r".*(duration|resolution|granularity).*|(interval|period)(length|size)?(s|h|secs?|seconds|hours)|length"
 )
 _REACTIVE = re.compile(r".*(reactive|varh?\b|baseline|forecast).*", re.IGNORECASE)
+_NEUTRAL = re.compile(r"\+?1([.,]0+)?|100([.,]0+)?%|\+")
 _NOT_IN_FORCE = re.compile(r"cancell?ed|void(ed)?|deleted|inactive|denied|withdrawn|superseded|rejected|expired", re.I)
 _DATE = re.compile(
     r"(\d{1,4}[-/.]\d{1,2}[-/.]\d{2,4}|\d{1,2}[- ][a-z]{3,9}[- ]\d{2,4}|[a-z]{3,9} \d{1,2}, \d{4})([ T].*)?", re.I
@@ -99,7 +105,7 @@ def _risk(draft: Draft, position: int, texts: list[str], determinant: Determinan
         )
     if determinant is None:
         return None
-    is_neutral = all(re.fullmatch(r"\+?1([.,]0+)?|100([.,]0+)?%|\+", text) for text in texts)
+    is_neutral = all(map(_NEUTRAL.fullmatch, texts))
     if _MULTIPLIER.fullmatch(header) and header != "powerfactor" and holds_numbers(texts) and not is_neutral:
         return "The column may multiply the values. Apply it to them."
     says_direction = not is_harmless(header) and all(map(_DIRECTIONS.fullmatch, lowered))
@@ -109,13 +115,23 @@ def _risk(draft: Draft, position: int, texts: list[str], determinant: Determinan
         return "The column may give the length of each period. Give that in minutes, as interval_minutes."
     if "currency" in header and not lowered <= {"usd", "$", "us$"}:
         return "The column names a currency other than dollars. Convert the values."
-    if re.fullmatch(r"units|.*uom.*|.*timezone.*", header) and not holds_numbers(texts):
-        return "The column may give the values' unit or time zone, in words that are not known. Correct them."
+    if _could_be_units(draft, header, texts, determinant):
+        return "The column may give the values' unit. Head it `unit`, and write units such as kWh."
     if re.fullmatch(r"(meter)?channel.*|register|(data|reading|value)?type|kind", header) and any(
         map(_REACTIVE.match, texts)
     ):
         return "The column shows that some rows are not energy to settle. Choose the rows with keep."
     return None
+
+
+def _could_be_units(draft: Draft, header: str, texts: list[str], determinant: Determinant) -> bool:
+    if draft.mapping.unit or _OTHER_MEASURES.fullmatch(header):
+        return False
+    settled = draft.description.facts.get(c.UNIT)
+    if all(len(text) > 1 and read_unit(text) for text in texts):
+        others = {unit_named(text) for text in texts} - {unit_named(settled.value if settled else determinant.unit)}
+        return any(unit.converts_to(unit_named(determinant.unit)) for unit in others)
+    return header == "units" and not holds_numbers(texts)
 
 
 def _could_be_effective_dates(draft: Draft, position: int, texts: list[str]) -> bool:
@@ -140,6 +156,8 @@ def _doubt(draft: Draft, position: int, texts: list[str], determinant: Determina
         return (
             f"The column is not read, so rows that say {quoted(word)} count. Leave them out with keep {IN_A_MAPPING}."
         )
+    if determinant is None and re.search("multipl|uom", squash(header)) and not all(map(_NEUTRAL.fullmatch, texts)):
+        return "The column is not read: a master file neither scales readings nor gives their unit."
     if position in draft.table.partitions or is_harmless(header):
         return None
     meaning = draft.vocabulary.meaning(header)
@@ -156,5 +174,14 @@ def _doubt(draft: Draft, position: int, texts: list[str], determinant: Determina
         return f"The column is not known, and is not read. Did you mean {near[0]}?"
     if determinant is None:
         # A master file describes resources in many ways that settlement has no use for.
+        return None
+    absent = {word for name in determinant.attributes if not draft.layout.has(name) for word in name.split("_")}
+    could_be_attribute = any(
+        word in squash(header).replace("crn", "contract") for word in absent - {"id", "type", "ba"}
+    )
+    could_be_number = any(holds_numbers([text]) or is_date(text) for text in texts[:3]) and not all(
+        map(_NEUTRAL.fullmatch, texts)
+    )
+    if not could_be_attribute and (not could_be_number or _OTHER_MEASURES.fullmatch(squash(header))):
         return None
     return f"The column is not known, and is not read. Map it, or list it in ignore_columns {IN_A_MAPPING}."
