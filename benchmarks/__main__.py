@@ -106,8 +106,8 @@ def report_queries(scratch: Path, days: int, repeats: int) -> None:
         last = DAY + timedelta(days=days)
         meters = "SELECT sum(value) FROM settlement.current_bill_determinants WHERE determinant = :name AND "
         month = {
-            "A month of one resource's meter, summed, by trade date": f"trade_date >= '{DAY}' AND trade_date < '{last}'",
-            "The same by `interval_start` alone": f"interval_start >= '{DAY} 07:00Z' AND interval_start < '{last} 07:00Z'",
+            "A month of one meter, summed, by trade date": f"trade_date >= '{DAY}' AND trade_date < '{last}'",
+            "The same by `interval_start`": f"interval_start >= '{DAY} 07:00Z' AND interval_start < '{last} 07:00Z'",
         }
         page = TestClient(create_app(load_settings(home.folder)))
         actions = {

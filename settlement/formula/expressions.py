@@ -332,6 +332,7 @@ class Determinant(Expression):
     attributes: tuple[str, ...] = ()
     grain: Grain = DAILY
     formula: Expression | None = None
+    description: str = ""
     section: str = ""
     feed: str = "other"
     # Attributes that an extract may not leave blank.

@@ -29,6 +29,8 @@ class StoredCatalog(Names):
             determinant = determinants[data["name"]] = Determinant(
                 **{name: data[name] for name in _PLAIN_FIELDS},
                 **{name: tuple(data[name]) for name in _TUPLE_FIELDS},  # type: ignore[arg-type]
+                # Absent from the catalogues of database format 1.
+                description=data.get("description", ""),
                 grain=Grain(data["grain"]),
                 formula=from_json(data["formula"], determinants),
             )
@@ -74,7 +76,7 @@ def _document(catalog: Catalog) -> tuple[str, str]:
 
 def _determinant_json(determinant: Determinant) -> dict[str, Any]:
     formula = determinant.formula
-    return {name: getattr(determinant, name) for name in (*_PLAIN_FIELDS, *_TUPLE_FIELDS, "grain")} | {
+    return {name: getattr(determinant, name) for name in (*_PLAIN_FIELDS, *_TUPLE_FIELDS, "grain", "description")} | {
         "formula": to_json(formula),
         "formula_text": None if formula is None else formula_text(formula),
         "operands": [] if formula is None else list(dict.fromkeys(operand.name for operand in formula.determinants())),
