@@ -11,6 +11,8 @@ import pytest
 from settlement.ingest.problems import Unreadable
 from settlement.ingest.sources import folder_of_parts, is_hidden
 from tests.ingest.opening.files import opened, refusal, table_of, zipped
+from tests.ingest.reading import values
+from tests.tables import GENERATION
 
 
 def parquet(columns, **options):
@@ -95,3 +97,11 @@ def test_millions_of_equal_cells_are_refused_by_the_footer_alone():
 def test_a_long_text_counts_for_each_row_that_has_it():
     column = pa.DictionaryArray.from_arrays(pa.repeat(pa.scalar(0), 100_000), ["x" * 100_000])
     assert "500 times its size" in str(refusal(parquet({"id": column}, store_schema=False)))
+
+
+def test_a_part_is_read_under_its_folders_names_and_in_utc():
+    stamps = pa.array([datetime(2025, 7, 15, 7, 5)], pa.timestamp("us"))
+    columns = {"resource_id": ["G1"], "interval_start": stamps, "value": [2.5], "lineage": [["a", "b"]]}
+    name = f"{GENERATION}/ba_id=0700/resource_type=GEN/bal_authority_area=CISO/year=2025/part-0.snappy.parquet"
+    content = parquet(columns, use_deprecated_int96_timestamps=True)
+    assert values(content, name) == [("0700", "G1", "GEN", "CISO", 1, 2, Decimal("2.5"))]

@@ -142,6 +142,15 @@ def test_a_far_cell_is_refused_before_room_is_made_for_it_unless_it_is_empty():
     assert table_of(with_row(far.format("XFD", ' s="0"/>'))).cells.height == 1
 
 
+@pytest.mark.parametrize(("cell", "text"), [("#N/A", "#N/A"), ("=1", "(formula)"), (True, "True")])
+def test_one_odd_cell_is_found_among_many_plain_rows(cell, text, monkeypatch):
+    monkeypatch.setattr(xlsx, "_CHUNK_BYTES", 2000)
+    content = by_openpyxl(HEADERS, *(["A", row, cell if row == 40 else 1] for row in range(80)))
+    assert table_of(content).cells["2"].to_list() == [text if row == 40 else "1" for row in range(80)]
+    for far in ("XFD40", "C999999999"):
+        assert refusal(edited(content, SHEET, lambda xml, far=far: xml.replace("C20", far))).check_name == "over_limit"
+
+
 def test_a_long_text_counts_for_each_cell_that_shows_it():
     with xlsxwriter.Workbook(content := io.BytesIO(), {"in_memory": True}) as book:
         book.add_worksheet().write_column(0, 0, ["value", *["x" * 30_000] * 100])

@@ -10,9 +10,8 @@ import re
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache
 from operator import itemgetter
-from typing import IO
+from typing import IO, Any
 from xml.etree.ElementTree import Element
 
 from defusedxml import ElementTree
@@ -25,7 +24,6 @@ from settlement.ingest.opening.workbooks.sheet import UNCALCULATED, Range, Sheet
 _RECTANGLE_CELL_BYTES = 32 + 8 + CELL_BYTES
 # A text that is stored once is copied for each cell that shows it. From this length, that is counted.
 LONG_TEXT = 128
-_TEXTS_REMEMBERED = 2**16
 
 
 @dataclass
@@ -97,8 +95,7 @@ def read_sheets(content: bytes, survey_of: Callable[[str], Survey], allowance: A
 
 def _columns(workbook: CalamineWorkbook, name: str, survey: Survey) -> list[list[str]]:
     values = workbook.get_sheet_by_name(name).to_python(skip_empty_area=False)
-    as_text = lru_cache(_TEXTS_REMEMBERED, typed=True)(cell_text)
-    columns = [list(map(as_text, map(itemgetter(at), values))) for at in range(len(values[0]) if values else 0)]
+    columns = [_as_text(list(map(itemgetter(at), values))) for at in range(len(values[0]) if values else 0)]
     columns += [[] for _ in range(survey.columns - len(columns))]
     for column in columns:
         column += [""] * (survey.rows - len(column))
@@ -108,3 +105,12 @@ def _columns(workbook: CalamineWorkbook, name: str, survey: Survey) -> list[list
         if columns[at][row].isdigit():
             columns[at][row] = columns[at][row].zfill(width)
     return columns
+
+
+def _as_text(values: list[Any]) -> list[str]:
+    """Each different value is written once, unless there are booleans, which equal 1 and 0."""
+    kinds = set(map(type, values))
+    if kinds == {str}:
+        return values
+    text_of = cell_text if bool in kinds else {value: cell_text(value) for value in set(values)}.__getitem__
+    return list(map(text_of, values))

@@ -3,6 +3,7 @@
 import re
 import zipfile
 from collections.abc import Iterator
+from string import ascii_uppercase
 from typing import IO
 
 import polars as pl
@@ -12,9 +13,10 @@ from settlement.ingest.opening.workbooks.excel import LONG_TEXT, Package, Survey
 from settlement.ingest.opening.workbooks.sheet import Range, Sheet
 
 WORKBOOK = "xl/workbook.xml"
-_CHUNK_BYTES = 2**23
+_FIRST_CHUNK_BYTES, _CHUNK_BYTES = 2**16, 2**23
 _NS = "(?:[A-Za-z0-9_]+:)?"
 _UNUSUAL_START = r"<[A-Za-z0-9_]+:(?:c|row)[ \t\r\n/>]|<c[\t\r\n/>]"
+_FORMULA_OR_ERROR = r"""[<:]f[ \t\r\n/>]|t *= *["']e["']"""
 _MERGED = re.compile(r"""mergeCell\s[^>]*?ref\s*=\s*["']([A-Z]+)(\d+):([A-Z]+)(\d+)""")
 _TO_LAST_END_OF_ROW = re.compile(rf".*</{_NS}row>".encode(), re.DOTALL)
 _TAG = pl.col("tag")
@@ -54,7 +56,7 @@ class _Surveyor:
         survey, formulas, last_row = Survey(), [], 0
         with self._package.open(self._part_of[sheet]) as part:
             for xml in _whole_rows(part):
-                cells, last_row = _filled_cells(xml, last_row)
+                cells, last_row = self._plain_rows(xml, survey.columns) or _filled_cells(xml, last_row)
                 self._add_cells(survey, cells)
                 formulas.append(_formulas(cells))
                 survey.merged += [
@@ -63,6 +65,20 @@ class _Surveyor:
                 ]
         self._add_formulas(survey, pl.concat(formulas))
         return survey
+
+    def _plain_rows(self, xml: str, columns: int) -> tuple[pl.DataFrame, int] | None:
+        """As `_filled_cells`, but of the last row alone, if the others have nothing to add. Most have not."""
+        if not 0 < columns <= len(ascii_uppercase) or self._long_texts or self._padded:
+            return None
+        last = xml[max(xml.rfind("<row "), 0) :]
+        text = pl.Series([xml])
+        if not last.startswith('<row r="') or text.str.contains(f"{_UNUSUAL_START}|{_FORMULA_OR_ERROR}").item():
+            return None
+        cells, last_row = _filled_cells(last, 0)
+        digits = str(last_row)
+        about_as_low = f"[0-9]{{0,{len(digits) - 1}}}|[1-{digits[0]}][0-9]{{{len(digits) - 1}}}"
+        within = text.str.count_matches(f'<c r="[{ascii_uppercase[:columns]}](?:{about_as_low})"').item()
+        return (cells, last_row) if cells.height and within == xml.count("<c ") else None
 
     def _add_cells(self, survey: Survey, cells: pl.DataFrame) -> None:
         if cells.is_empty():
@@ -93,7 +109,10 @@ class _Surveyor:
 def _whole_rows(part: IO[bytes]) -> Iterator[str]:
     """The last piece is what follows the rows, so its conditional formats are never taken for a cell's formula."""
     pending: list[bytes] = []
-    while chunk := part.read(_CHUNK_BYTES):
+    # A short first piece shows which columns are in use.
+    size = min(_FIRST_CHUNK_BYTES, _CHUNK_BYTES)
+    while chunk := part.read(size):
+        size = _CHUNK_BYTES
         if found := _TO_LAST_END_OF_ROW.match(chunk):
             yield b"".join([*pending, found[0]]).decode(errors="replace")
             pending, chunk = [], chunk[found.end() :]
