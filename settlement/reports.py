@@ -10,7 +10,7 @@ import polars as pl
 
 from settlement.formula.block import Block
 from settlement.formula.expressions import Determinant
-from settlement.formula.numbers import published
+from settlement.formula.numbers import published, rounded
 
 _FORMULA_START = r"^('*[=+\-@\t\r])"
 _SHEET_ROWS = 1_048_576
@@ -107,6 +107,12 @@ def _add_sheet(workbook: Any, title: str, table: pl.DataFrame, bold: Any) -> Any
         sheet.set_column(position, position, min(90, max(longest, len(column.name)) + 3))
         sheet.write_string(0, position, column.name, bold)
     return sheet
+
+
+def dollars(amount: Decimal, *, keep_small: bool = False) -> str:
+    """For people: to the cent, with separators. With `keep_small`, what would round to nothing is shown exactly."""
+    cents = rounded(amount, 2)
+    return readable(amount if keep_small and not cents else cents)
 
 
 def readable(value: Any, places: int = 2) -> str:
