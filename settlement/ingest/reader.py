@@ -1,6 +1,7 @@
 """Takes one file through the three stages: open and interpret it once, and convert it for any day."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from settlement.errors import SettlementError, UsageError
 from settlement.findings import Finding
@@ -74,12 +75,16 @@ def unreadable(name: str, problem: Unreadable) -> FileReading:
     return FileReading(findings=problems.findings)
 
 
+@lru_cache(maxsize=64)
+def _vocabulary(attributes: tuple[str, ...], mapped: tuple[tuple[str, str], ...]) -> Vocabulary:
+    return Vocabulary(attributes, dict(mapped))
+
+
 class Interpreter:
     def __init__(self, names: Names, reading: Reading, any_determinant: bool = False) -> None:
         """`any_determinant` is for someone else's figures, in which calculated determinants count too."""
         self.reading, self.namer, self._any_determinant = reading, naming.Namer(names, reading), any_determinant
         self.attributes = in_order([*STANDARD_ATTRIBUTES, *names.attributes])
-        self._vocabularies: dict[tuple[object, ...], Vocabulary] = {}
 
     def open(self, name: str, content: bytes) -> OpenedFile:
         opened = OpenedFile()
@@ -96,16 +101,12 @@ class Interpreter:
         return namer.with_defaults(namer.mapping(member if namer.of_file(member) or namer.mapping(member) else outer))
 
     def vocabulary(self, mapping: FileMapping) -> Vocabulary:
-        if (key := (*mapping.columns.items(), *mapping.constants)) not in self._vocabularies:
-            vocabulary = Vocabulary(self.attributes, mapping.columns)
-            if wrong := [c for c in (*mapping.columns.values(), *mapping.constants) if c not in vocabulary.columns]:
-                raise UsageError(f"settings.toml maps {mapping.pattern} to {wrong[0]}, which is not a column's name.")
-            if misplaced := [name for name in (UNIT, MINUTES, ZONE) if name in mapping.constants]:
-                raise UsageError(
-                    f"settings.toml has {misplaced[0]} among the constants of {mapping.pattern}. Move it out."
-                )
-            self._vocabularies[key] = vocabulary
-        return self._vocabularies[key]
+        vocabulary = _vocabulary(self.attributes, tuple(mapping.columns.items()))
+        if wrong := [c for c in (*mapping.columns.values(), *mapping.constants) if c not in vocabulary.columns]:
+            raise UsageError(f"settings.toml maps {mapping.pattern} to {wrong[0]}, which is not a column's name.")
+        if misplaced := [name for name in (UNIT, MINUTES, ZONE) if name in mapping.constants]:
+            raise UsageError(f"settings.toml has {misplaced[0]} among the constants of {mapping.pattern}. Move it out.")
+        return vocabulary
 
     def _open_member(self, name: str, content: bytes, outer: str, opened: OpenedFile) -> None:
         named = self.namer.of_file(name) or self.namer.of_file(outer)

@@ -92,7 +92,11 @@ class Rows:
         self.add(into, read)
 
     def add(self, column: str, values: pl.Expr | pl.Series) -> None:
-        self.frame = self.frame.with_columns(values.alias(column))
+        # Stacking a series needs no query plan, which is most of a small file's cost.
+        if isinstance(values, pl.Series) and column not in self:
+            self.frame = self.frame.hstack([values.alias(column)])
+        else:
+            self.frame = self.frame.with_columns(values.alias(column))
 
     def any(self, condition: pl.Expr) -> bool:
         return bool(self.frame.select(condition.any()).item())

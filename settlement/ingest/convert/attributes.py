@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache, partial
 
 import polars as pl
 
@@ -12,6 +13,7 @@ from settlement.ingest.rows import Rows
 MAX_ATTRIBUTE_LENGTH = 200
 
 
+@lru_cache(maxsize=2**15)
 def read_attribute(attribute: str, text: str) -> str:
     # The two ways in which a CSV keeps a spreadsheet from changing text.
     text = re.sub(r"""^="(.*)"$|^'('*[=+\-@].*)""", lambda found: found[1] or found[2] or "", text)
@@ -28,17 +30,14 @@ def read_attribute(attribute: str, text: str) -> str:
 
 def read_attributes(rows: Rows, names: Iterable[str]) -> None:
     """Puts each as it is kept in the place of its text, and drops the rows on which one is refused."""
-    kept = {}
     for name in names:
         texts = rows.frame[name].to_list()
         try:
             read = {text: read_attribute(name, (text or "").strip()) for text in set(texts)}
         except BadCell:
-            rows.read(name, lambda text, name=name: read_attribute(name, text), pl.String, name)  # type: ignore[misc]
-            kept[name] = pl.col(name).fill_null("")
+            rows.read(name, partial(read_attribute, name), pl.String, name)
+            rows.add(name, pl.col(name).fill_null(""))
             continue
         # Most columns are as they should be, and cost nothing more.
-        if any(text != cleaned for text, cleaned in read.items()):
-            kept[name] = pl.col(name).replace_strict(read, return_dtype=pl.String)
-    if kept:
-        rows.frame = rows.frame.with_columns(**kept)
+        if any(text != kept for text, kept in read.items()):
+            rows.add(name, pl.Series([read[text] for text in texts], dtype=pl.String))

@@ -262,7 +262,9 @@ class Placer:
     def _read_plain(self, column: str, last: int) -> bool:
         """The quick way, for a column of nothing but numbers that are in range."""
         numbers = self.rows.frame[column].cast(pl.Int64, strict=False)
-        if is_plain := not numbers.has_nulls() and numbers.is_between(1, last).all():
+        if is_plain := bool(
+            not numbers.has_nulls() and 1 <= (read := numbers.to_numpy()).min(initial=1) <= read.max(initial=1) <= last
+        ):
             self.rows.add(f"_{column}", numbers)
         return is_plain
 

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from settlement.formula.attributes import RESOURCE
-from settlement.formula.block import anchored, positions, series_table
+from settlement.formula.block import ANCHOR, anchored, positions, series_table
 from settlement.formula.expressions import Determinant
 from settlement.formula.trade_day import TradeDay
 from settlement.ingest.convert.attributes import read_attributes
@@ -72,11 +72,9 @@ def read_series(
     if len(leaders) > allowance.limits.series:
         raise over_limit(f"{determinant.name} has {len(leaders):,} series", "series", allowance.limits)
     allowance.spend(determinant.name, len(leaders), day.slots(determinant.grain), rows.frame.height)
-    distinct = Rows(
-        rows.file, rows.frame[leaders].with_columns(_leader=pl.Series(leaders)), rows.headers, rows.problems
-    )
+    distinct = Rows(rows.file, rows.frame[leaders].hstack([pl.Series("_leader", leaders)]), rows.headers, rows.problems)
     read_attributes(distinct, given)
-    for name in (name for name in determinant.required if name in given and "" in distinct.frame[name]):
+    for name in (name for name in determinant.required if name in given and "" in distinct.frame[name].to_list()):
         message = f"{determinant.name} needs a {name}. Fill it in on every row."
         distinct.refuse("blank_attribute", pl.col(name) == "", name, message)
     can_fill = master.attributes if master and RESOURCE in given else []
@@ -89,12 +87,13 @@ def read_series(
     if master and filled:
         distinct.frame = master.fill(distinct.frame, filled)
         _report_unlisted(distinct, determinant, day, master, [name for name in filled if name in determinant.required])
-    blank = pl.repeat("", distinct.frame.height, dtype=pl.String, eager=True)
-    labels = anchored(distinct.frame).hstack(
-        [blank.alias(name) for name in determinant.attributes if name not in distinct]
-    )
-    series = series_table(labels, determinant.attributes)
+    # Attributes that are blank throughout do not bear on the order.
+    labels, varying = anchored(distinct.frame), [name for name in determinant.attributes if name in distinct]
+    series = series_table(labels, varying)
     numbers = positions(labels, series)
+    blank = pl.Series([""] * series.height, dtype=pl.String)
+    columns = (series[name] if name in varying else blank.alias(name) for name in determinant.attributes)
+    series = pl.DataFrame([series[ANCHOR], *columns])
     series_of_leader = np.full(rows.frame.height, -1, dtype=np.int64)
     series_of_leader[labels["_leader"].to_numpy()] = numbers.to_numpy()
     rows.add(SERIES, pl.Series(series_of_leader[first_row]))

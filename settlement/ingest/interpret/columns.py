@@ -155,6 +155,8 @@ class Vocabulary:
         meanings = [self.meaning(cell) for cell in cells]
         if len(cells) == 2 and meanings[0] and (meanings[0][1] in (UNIT, ZONE, MINUTES) or squash(cells[0]) == "units"):
             return 0
+        if not any(meanings) and len(cells) < _FEWEST_NUMBERED:
+            return 0
         weights = {
             name: 1 if strength is Strength.HINT else 2 for strength, name in sorted(filter(None, meanings))[::-1]
         }

@@ -53,8 +53,8 @@ class Draft:
 
     def first_texts(self, position: int) -> list[str]:
         """Enough of a column to see what kind of thing it holds."""
-        first = self.cells[str(position)].drop_nulls().head(_SAMPLE_ROWS).to_list()
-        return list(dict.fromkeys(filter(None, map(str.strip, first)))) or self.texts(position)
+        first = self.cells[str(position)].head(_SAMPLE_ROWS).to_list()
+        return list(dict.fromkeys(text.strip() for text in first if text and text.strip())) or self.texts(position)
 
     def texts(self, position: int) -> list[str]:
         """A column's different texts, unless they are very many."""

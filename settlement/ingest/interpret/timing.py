@@ -63,10 +63,10 @@ def _settle_date_order(draft: Draft) -> bool:
                 evidence.append((DAY_FIRST if found[1][0] == "d" else MONTH_FIRST, draft.by_header(position)))
         # All the table's dates count, whichever determinant they are of.
         texts = draft.table.cells[str(position)].unique(maintain_order=True)
-        if (numbers := texts.str.extract_groups(times.EITHER_ORDER).struct.unnest())[:, 0].is_null().all():
+        if not texts.str.contains(times.EITHER_ORDER).any():
             continue
         matters = True
-        first, second = numbers.cast(pl.Int64)
+        first, second = texts.str.extract_groups(times.EITHER_ORDER).struct.unnest().cast(pl.Int64)
         for order, day, month in ((MONTH_FIRST, second, first), (DAY_FIRST, first, second)):
             if len(showing := texts.filter(day.is_between(13, 31) & (month <= 12))):
                 evidence.append((order, f"the date {quoted(showing[0])}"))
