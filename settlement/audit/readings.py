@@ -28,8 +28,8 @@ class Delivered:
 
     @property
     def reading(self) -> str:
-        period = "".join(f" {word} {text}" for word, text in (("from", self.start), ("to", self.end)) if text)
-        return f"{self.text} {self.unit}{period if self.start else period.replace(' to ', ' ending ', 1)}"
+        edges = (("from", self.start), ("to" if self.start else "ending", self.end))
+        return f"{self.text} {self.unit}" + "".join(f" {word} {text}" for word, text in edges if text)
 
     def as_json(self) -> dict[str, Any]:
         return vars(self) | {"master": self.master and {"file": self.master[0], "line": self.master[1]}}
@@ -61,14 +61,14 @@ class Readings:
 
 
 def _delivered(row: dict[str, Any], part: Part) -> Delivered:
-    steps = ["sign reversed"] if part.description and "sign" in part.description.facts else []
-    steps += [f"{row['unit']} to {row['kept_unit']}"] if row["unit"] != row["kept_unit"] else []
     result = f"{plain(rounded(row['value']))} {row['kept_unit']}"
     if row["slots"] > 1:
         result += f" in each of {row['slots']} intervals of {row['slot_minutes']} minutes"
+    if part.description and "sign" in part.description.facts:
+        result += ", with the sign reversed"
     file, _, line = (row["master"] or "").rpartition(", line ")
     return Delivered(
         **{name: row[name] for name in ("column", "text", "unit", "start", "end", "resource")},
-        conversion=f"{', '.join(steps)}: {result}" if steps else result,
+        conversion=result,
         master=(file, int(line)) if file else None,
     )

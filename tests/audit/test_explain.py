@@ -6,6 +6,7 @@ import pytest
 
 from settlement.audit.explain import Explainer
 from settlement.calculations import catalog
+from settlement.store.catalogs import _document
 from settlement.store.database import Database
 from settlement.store.stored_run import StoredRun
 from tests.scenarios.test_etc_tor_cvr_quantity import contract_day
@@ -111,7 +112,9 @@ def test_an_old_run_is_explained_and_verified_by_its_own_formulas(site, monkeypa
     amount = catalog()[AMOUNT]
     with monkeypatch.context() as older_code:
         older_code.setattr(amount, "formula", amount.formula * 2)
+        _document.cache_clear()
         site.run(metered_day(A=100))
+    _document.cache_clear()
     site.run(metered_day(A=101))
     old, new = (site.cli("explain", AMOUNT, "--run", run_id, "--format", "json").json["worked"] for run_id in (1, 2))
     assert (old, new) == ("(100 * 0.5) * 2", "101 * 0.5")

@@ -184,6 +184,9 @@ class Placer:
             self.rows.refuse("wrong_grain", ~is_blank(column) & (pl.col(column) != "0"), column, message)
 
     def _check_whole_days(self) -> None:
+        if self.table.timing.through_day:
+            message = f"{self.determinant.name} is daily, so only the first interval's column takes a value."
+            self.rows.refuse("wrong_grain", self.beyond_day(), c.VALUE, message)
         if not self._stamps:
             return
         begins, ends = pl.col(_BEGINS), pl.col(_BEGINS) + pl.col(_LASTS)

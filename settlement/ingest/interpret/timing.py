@@ -50,7 +50,7 @@ def settle_timing(draft: Draft, determinant: Determinant | None) -> Timing:
     is_daily = determinant is None or determinant.grain is DAILY
     zone = _settle_zone(draft) if not is_daily or draft.layout.has(c.START, c.END) else PACIFIC_TIME
     if is_daily or determinant is None:
-        return Timing(zone=zone, day_first=day_first)
+        return Timing(through_day=draft.layout.across_by == c.INTERVAL, zone=zone, day_first=day_first)
     minutes, is_certain = _settle_period(draft, determinant)
     return Timing(minutes, is_certain, _counts_through_day(draft, determinant, minutes), zone, day_first)
 
