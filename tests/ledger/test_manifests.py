@@ -2,17 +2,26 @@
 
 import json
 import shutil
+from concurrent.futures import ThreadPoolExecutor
+from datetime import date
+from decimal import Decimal
 
+import polars as pl
 import psycopg2
 import pytest
 
 from settlement import SettlementError
+from settlement.billing.invoices import issue_invoices
+from settlement.billing.override_entries import set_overrides_from, withdraw_override
+from settlement.formula.block import Block
+from settlement.formula.extract import Extract
+from settlement.formula.trade_day import TradeDay
 from settlement.store.database import Database
 from settlement.store.embedded import EmbeddedServer
 from settlement.store.lake import Lake
 from settlement.store.manifests import Chain
 from tests.site import Site
-from tests.tables import DAY, GENERATION, metered_day
+from tests.tables import DAY, GENERATION, RATE, metered_day
 
 
 @pytest.fixture(scope="module")
@@ -221,3 +230,20 @@ def test_a_damaged_source_is_mended_from_the_delivered_file(ledger):
     assert "The copy of" in ledger.cli("verify", "--run", 4, status=4).out
     assert ledger.run(metered_day(A=80)).status == "unchanged"
     ledger.cli("verify", "--run", 4)
+
+
+def test_entries_made_at_once_form_one_chain(ledger):
+    settings = ledger.settings
+
+    def enter(day):
+        trade_date = date(2025, 8, day)
+        rate = Extract(Block.scalar(Decimal(2), TradeDay(trade_date)), ("rate.csv",), pl.Series([2]))
+        (added,) = set_overrides_from(settings, trade_date, {RATE: rate}, reason="At once", created_by="ann")
+        withdraw_override(settings, added.override_id, reason="At once", withdrawn_by="ann")
+        return len(issue_invoices(settings, issued_by="ann"))
+
+    before = len(manifest_files(ledger))
+    with ThreadPoolExecutor(4) as pool:
+        assert sum(pool.map(enter, range(1, 9))) == 1
+    assert len(manifest_files(ledger)) == before + 17
+    ledger.cli("verify", "--all")
