@@ -1,3 +1,4 @@
+import re
 from decimal import Decimal
 
 import pytest
@@ -30,3 +31,10 @@ def test_a_charge_is_named_after_its_guide():
     assert names.label("4561") == "4561 System Operations"
     assert names.label("69850") == "69850 Real Time Marginal Losses Offset EIM"
     assert names.label("9999") == "9999"
+
+
+def test_every_determinant_has_a_unit_and_one_sentence_of_its_own():
+    sentence = re.compile(r"[A-Z1](?!.*\. ).{25,}\.")
+    assert [each.name for each in catalog() if not (each.unit and sentence.fullmatch(each.description))] == []
+    descriptions = [each.description for each in catalog()]
+    assert len(set(descriptions)) == len(descriptions)

@@ -29,11 +29,12 @@ def _about(determinant: Determinant) -> str:
 
 def reference(calculation: Calculation) -> str:
     own = [each for each in catalog() if each.calculation == calculation.key]
-    lines = [MARK, "", "## Inputs", "", "| Name | Shape |", "|---|---|"]
-    lines += [f"| `{each.name}` | {_about(each)} |" for each in own if each.formula is None]
+    lines = [MARK, "", "## Inputs", "", "| Name | Meaning | Shape |", "|---|---|---|"]
+    lines += [f"| `{each.name}` | {each.description} | {_about(each)} |" for each in own if each.formula is None]
     lines += ["", "## Formulas", "", "[The index](README.md#notation) explains the notation."]
     for each in (each for each in own if each.formula is not None):
-        lines += ["", f"**{each.name}** ({each.section}; {_about(each)})\\", f"`{formula_text(each.formula)}`"]
+        heading = f"**{each.name}** ({each.section}; {_about(each)})"
+        lines += ["", f"{heading}\\", f"{each.description}\\", f"`{formula_text(each.formula)}`"]
     lines += ["", "## Checks", "", "| Check | Severity | Message |", "|---|---|---|"]
     lines += [
         f"| `{each.name}` | {each.severity} | {PLACEHOLDER.sub('…', each.message)} |" for each in calculation.checks

@@ -19,14 +19,41 @@ define = calculation.define
 BY_RESOURCE = (BA, RESOURCE, RESOURCE_TYPE)
 BY_METER = subscripts("BrtuT'I'M'F'S'")
 
-rate = calculation.standing("CAISOGMCSystemOperationsChargeRate", [], unit=RATE)
-grandfathered = calculation.standing("BAResourceGrandfatheringProvisionQty", BY_RESOURCE, unit=MWH)
-excluded = calculation.standing("GMCSystemOperationsExclusionFlag", [BA], unit=FLAG)
+rate = calculation.standing(
+    "CAISOGMCSystemOperationsChargeRate",
+    [],
+    unit=RATE,
+    description="The price of each MWh of gross flow under the System Operations charge.",
+)
+grandfathered = calculation.standing(
+    "BAResourceGrandfatheringProvisionQty",
+    BY_RESOURCE,
+    unit=MWH,
+    description="The energy a day, given as positive, that a long-term contract keeps free of the charge at a "
+    "resource.",
+)
+excluded = calculation.standing(
+    "GMCSystemOperationsExclusionFlag",
+    [BA],
+    unit=FLAG,
+    description="1 if none of a coordinator's energy is subject to the System Operations charge.",
+)
 adjustment = calculation.input(
-    "PTBChargeAdjustmentGMCSystemOperationsSettlementAmount", subscripts("BJ"), DAILY, unit=DOLLARS
+    "PTBChargeAdjustmentGMCSystemOperationsSettlementAmount",
+    subscripts("BJ"),
+    DAILY,
+    unit=DOLLARS,
+    description="A pass-through bill (PTB) adjustment, billed as its own line: positive charges the coordinator, "
+    "negative pays it.",
 )
 metered_generation = calculation.input(
-    "MeteredGenerationQuantity", (*BY_METER, AREA), FIVE_MINUTE, unit=MWH, feed="meter", required=REQUIRED_OF_FLOWS
+    "MeteredGenerationQuantity",
+    (*BY_METER, AREA),
+    FIVE_MINUTE,
+    unit=MWH,
+    feed="meter",
+    required=REQUIRED_OF_FLOWS,
+    description="A generator's five-minute meter reading, positive when it produces.",
 )
 
 interchange, demand, generation = (
@@ -40,6 +67,8 @@ metered_energy = define(
     section="rule 1.0",
     suppliable=True,
     feed="meter",
+    description="A CISO resource's five-minute flow by its meter or tags: supply is positive, loads and exports "
+    "negative.",
 )
 final_tor = final_quantity.where(contract_type=TOR)
 tor_quantity = define(
@@ -49,30 +78,36 @@ tor_quantity = define(
     section="3.5",
     suppliable=True,
     feed="sibr",
+    description="A resource's balanced TOR energy, which is exempt from the charge: sources are positive, sinks "
+    "negative.",
 )
 interval_energy = define(
     "BASettlementIntervalResSystemOperationsDeliveredEnergyQuantity",
     abs(metered_energy.minus_matching(tor_quantity)),
     unit=MWH,
     section="3.6.6",
+    description="The size of a resource's five-minute flow once its TOR energy is taken off, whichever way it runs.",
 )
 hourly_energy = define(
     "BAHourlyResSystemOperationsDeliveredEnergyQuantity",
     interval_energy.sum_to(*BY_RESOURCE, grain=HOURLY),
     unit=MWH,
     section="3.6.5",
+    description="A resource's gross flow for the hour, after its TOR exemption.",
 )
 daily_energy = define(
     "BADailyResSystemOperationsDeliveredEnergyQuantity",
     hourly_energy.sum_to(*BY_RESOURCE, grain=DAILY),
     unit=MWH,
     section="3.6.4",
+    description="A resource's gross flow for the day, after its TOR exemption.",
 )
 chargeable_energy = define(
     "BADailyResSystemOperDeliveredEnergyLessGFQuantity",
     maximum(0, daily_energy.minus_matching(grandfathered)),
     unit=MWH,
     section="3.6.3",
+    description="A resource's gross flow for the day less its TOR and grandfathered energy, never below zero.",
 )
 coordinator_energy = chargeable_energy.sum_to(BA)
 quantity = define(
@@ -80,8 +115,16 @@ quantity = define(
     when(excluded.on_rows_of(coordinator_energy).equals(1), 0, coordinator_energy),
     unit=MWH,
     section="3.6.2",
+    description="The energy that a coordinator is charged for over all its resources, or zero if it is excluded.",
 )
-amount = define("BADaySystemOperationsAmount", quantity * rate, unit=DOLLARS, section="3.6.1")
+amount = define(
+    "BADaySystemOperationsAmount",
+    quantity * rate,
+    unit=DOLLARS,
+    section="3.6.1",
+    description="A coordinator's System Operations charge for the day, before PTB adjustments: positive is owed to "
+    "the ISO.",
+)
 
 calculation.bill(amount)
 calculation.bill(adjustment, "PTB")

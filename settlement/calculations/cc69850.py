@@ -16,17 +16,35 @@ calculation = Calculation(
     charge_code="69850",
 )
 
-entity_flag = calculation.standing("EIMEntitySCFlag", [BA, AREA], unit=FLAG, required=(BA, AREA))
-include_etsr = calculation.standing("EIMETSRLossInclusionFlag", [], unit=FLAG)
+entity_flag = calculation.standing(
+    "EIMEntitySCFlag",
+    [BA, AREA],
+    unit=FLAG,
+    required=(BA, AREA),
+    description="1 for the coordinator who takes an EIM area's marginal losses offset.",
+)
+include_etsr = calculation.standing(
+    "EIMETSRLossInclusionFlag",
+    [],
+    unit=FLAG,
+    description="1 if the two loss amounts on transfers between areas (ETSRs) count toward the offset.",
+)
 fmm, rtd, lap_uie, ufe, rtd_etsr, fmm_etsr = losses = [
-    calculation.input(name, [AREA], FIVE_MINUTE, unit=DOLLARS, required=(AREA,))
-    for name in (
-        "BAAFMMNodalMarginalLossAmount",
-        "BAARTDNodalMarginalLossAmount",
-        "BAARTDLAPUIEMarginalLossAmount",
-        "EIMBAARTMUFEMarginalLossAmount",
-        "EIMSettlementIntervalRTDETSRLossAmount",
-        "EIMSettlementIntervalFMMETSRLossAmount",
+    calculation.input(
+        name,
+        [AREA],
+        FIVE_MINUTE,
+        unit=DOLLARS,
+        required=(AREA,),
+        description=f"An area's marginal loss dollars on {energy}, from CC 6985: positive is paid to its coordinator.",
+    )
+    for name, energy in (
+        ("BAAFMMNodalMarginalLossAmount", "fifteen-minute market imbalance energy"),
+        ("BAARTDNodalMarginalLossAmount", "five-minute imbalance energy at its nodes"),
+        ("BAARTDLAPUIEMarginalLossAmount", "its loads' uninstructed energy"),
+        ("EIMBAARTMUFEMarginalLossAmount", "unaccounted-for energy"),
+        ("EIMSettlementIntervalRTDETSRLossAmount", "five-minute transfers between areas (ETSRs)"),
+        ("EIMSettlementIntervalFMMETSRLossAmount", "fifteen-minute transfers between areas (ETSRs)"),
     )
 ]
 
@@ -36,9 +54,16 @@ offset = calculation.define(
     (fmm + rtd + lap_uie + ufe + etsr.only_if(include_etsr)).where_not(bal_authority_area=CISO),
     unit=DOLLARS,
     section="3.6",
+    description="An EIM area's real-time marginal loss amounts added up, with those of ETSRs only if they are "
+    "switched on.",
 )
 allocation = calculation.define(
-    "EIMEntitySCRTMarginalLossesOffsetAllocation", -offset * entity_flag.nonzero(), unit=DOLLARS, section="3.6"
+    "EIMEntitySCRTMarginalLossesOffsetAllocation",
+    -offset * entity_flag.nonzero(),
+    unit=DOLLARS,
+    section="3.6",
+    description="An area's losses offset, sign reversed, billed to its coordinator: positive is a charge, negative a "
+    "payment.",
 )
 
 calculation.bill(allocation)

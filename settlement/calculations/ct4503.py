@@ -19,10 +19,24 @@ define = calculation.define
 SYSTEM_RESOURCE = "C"
 BY_INTERCHANGE = (BA, "location_id", "interchange_id")
 
-rate = calculation.standing("GMCCoreReliabilityServicesExportRate", [], unit=RATE)
-coordinator_exception = calculation.standing("CoreReliabilityServicesExportBAExceptionFlag", [BA], unit=FLAG)
+rate = calculation.standing(
+    "GMCCoreReliabilityServicesExportRate",
+    [],
+    unit=RATE,
+    description="The price of each exported MWh under the Core Reliability Services charge.",
+)
+coordinator_exception = calculation.standing(
+    "CoreReliabilityServicesExportBAExceptionFlag",
+    [BA],
+    unit=FLAG,
+    description="1 if none of a coordinator's exports is charged.",
+)
 interchange_exception = calculation.standing(
-    "CoreReliabilityServicesExportInterchangeExceptionFlag", BY_INTERCHANGE, unit=FLAG, required=BY_INTERCHANGE
+    "CoreReliabilityServicesExportInterchangeExceptionFlag",
+    BY_INTERCHANGE,
+    unit=FLAG,
+    required=BY_INTERCHANGE,
+    description="1 if a coordinator's exports on one interchange at one location are not charged.",
 )
 
 scheduled_energy = define(
@@ -36,6 +50,7 @@ scheduled_energy = define(
     suppliable=True,
     feed="its",
     required=(BA, "location_id", "location_type"),
+    description="An interchange's energy for the hour, with exports positive, unlike in other determinants.",
 )
 exports = scheduled_energy.where(location_type=SYSTEM_RESOURCE).positive()
 hourly_quantity = define(
@@ -43,15 +58,29 @@ hourly_quantity = define(
     exports.unless(coordinator_exception).unless(interchange_exception).sum_to(BA),
     unit=MWH,
     section="1.1.3",
+    description="A coordinator's exports for the hour at system resources, without the excepted ones and not netted "
+    "with imports.",
 )
 hourly_amount = define(
-    "BAHourlyCoreReliabilityServicesExportAmount", hourly_quantity * rate, unit=DOLLARS, section="1.1.9"
+    "BAHourlyCoreReliabilityServicesExportAmount",
+    hourly_quantity * rate,
+    unit=DOLLARS,
+    section="1.1.9",
+    description="A coordinator's chargeable exports for the hour at the export rate: positive is owed to the ISO.",
 )
 daily_quantity = define(
-    "BADailyCoreReliabilityServicesExportQuantity", hourly_quantity.sum_to(BA, grain=DAILY), unit=MWH, section="1.1.3"
+    "BADailyCoreReliabilityServicesExportQuantity",
+    hourly_quantity.sum_to(BA, grain=DAILY),
+    unit=MWH,
+    section="1.1.3",
+    description="A coordinator's chargeable exports for the day, as a positive quantity.",
 )
 daily_amount = define(
-    "BADailyCoreReliabilityServicesExportAmount", hourly_amount.sum_to(BA, grain=DAILY), unit=DOLLARS, section="1.1.9"
+    "BADailyCoreReliabilityServicesExportAmount",
+    hourly_amount.sum_to(BA, grain=DAILY),
+    unit=DOLLARS,
+    section="1.1.9",
+    description="A coordinator's export charge for the day, which is invoiced monthly: positive is owed to the ISO.",
 )
 
 calculation.bill(daily_amount)

@@ -25,49 +25,99 @@ COMPONENT = (COMPONENT_TYPE, COMPONENT_SUBTYPE)
 TELEMETRY_CUTOVER = date(2019, 4, 1)
 
 
-def _its(name: str, attributes: tuple[str, ...], unit: str) -> Determinant:
-    return calculation.input(name, attributes, FIVE_MINUTE, unit=unit, feed="its", required=REQUIRED_OF_FLOWS)
+def _its(name: str, attributes: tuple[str, ...], unit: str, description: str) -> Determinant:
+    return calculation.input(
+        name, attributes, FIVE_MINUTE, unit=unit, feed="its", required=REQUIRED_OF_FLOWS, description=description
+    )
 
 
-tag = _its("DispatchIntervalCheckedOutInterchangeQuantity", SCHEDULE + LOSS, MW)
-shadow_tag = _its("DispatchIntervalCheckedOutInterchangeShadowQuantity", SCHEDULE + LOSS, MW)
-pseudo_meter = _its("DispatchIntervalCheckedOutDynamicInterchangeQuantity", SCHEDULE + LOSS, MWH)
-shadow_meter = _its("DispatchIntervalCheckedOutDynamicInterchangeShadowQuantity", SCHEDULE + LOSS, MWH)
-indicator = _its("BA5MResCheckedOutInterchangeEntityCompShadowIndicator", SCHEDULE + COMPONENT, FLAG)
+tag = _its(
+    "DispatchIntervalCheckedOutInterchangeQuantity",
+    SCHEDULE + LOSS,
+    MW,
+    description="The final tagged flow of an interchange schedule: imports are positive, exports negative.",
+)
+shadow_tag = _its(
+    "DispatchIntervalCheckedOutInterchangeShadowQuantity",
+    SCHEDULE + LOSS,
+    MW,
+    description="Tagged flow whose losses an operating agreement puts on another intertie, with imports positive.",
+)
+pseudo_meter = _its(
+    "DispatchIntervalCheckedOutDynamicInterchangeQuantity",
+    SCHEDULE + LOSS,
+    MWH,
+    description="A pseudo generator's five-minute meter reading: imports are positive, exports negative.",
+)
+shadow_meter = _its(
+    "DispatchIntervalCheckedOutDynamicInterchangeShadowQuantity",
+    SCHEDULE + LOSS,
+    MWH,
+    description="Dynamic energy whose losses an operating agreement puts on another intertie, with imports positive.",
+)
+indicator = _its(
+    "BA5MResCheckedOutInterchangeEntityCompShadowIndicator",
+    SCHEDULE + COMPONENT,
+    FLAG,
+    description="1 for each interval of a tagged or metered interchange, to give it its entity component type and "
+    "subtype.",
+)
 telemetry = calculation.input(
-    "BA5mResourceRegularTieGenPISOATelemetryQty", [RESOURCE], FIVE_MINUTE, unit=MWH, feed="its", reportable=False
+    "BA5mResourceRegularTieGenPISOATelemetryQty",
+    [RESOURCE],
+    FIVE_MINUTE,
+    unit=MWH,
+    feed="its",
+    reportable=False,
+    description="A regular tie generator's five-minute output by telemetry, which shapes its tag within the hour.",
 )
 
 # Interties, and every resource of an EIM area
 
 tag_energy = tag / 12
-all_tags = define("DispatchIntervalAllCheckedOutInterchangeQuantity", tag.sum_over(*LOSS), unit=MW, section="1.1.14.6")
+all_tags = define(
+    "DispatchIntervalAllCheckedOutInterchangeQuantity",
+    tag.sum_over(*LOSS),
+    unit=MW,
+    section="1.1.14.6",
+    description="A schedule's tagged flow summed over its loss attributes, with imports positive.",
+)
 eim_indicator = define(
-    "BA5MResAllEIMIndicator", indicator.where_not(bal_authority_area=CISO), unit=FLAG, section="1.1.14.5"
+    "BA5MResAllEIMIndicator",
+    indicator.where_not(bal_authority_area=CISO),
+    unit=FLAG,
+    section="1.1.14.5",
+    description="1 for an interchange that belongs to an area other than CISO.",
 )
 intertie_indicator = define(
     "BA5MResCISOIntertieIndicator",
     indicator.where(entity_component_type="INTERTIE", bal_authority_area=CISO),
     unit=FLAG,
     section="1.1.14.4",
+    description="1 for a CISO interchange whose entity component type is INTERTIE.",
 )
 normalized = define(
     "DispatchIntervalAllEIMOrCISOIntertieCheckedOutInterchangeNormalizedQuantity",
     all_tags * (intertie_indicator + eim_indicator).nonzero(),
     unit=MW,
     section="1.1.14.3",
+    description="The tagged flow of a CISO intertie or an EIM resource, by entity component, with imports positive.",
 )
 summation = define(
     "DispatchIntervalAllEIMOrCISOIntertieCheckedOutInterchangeSummationQuantity",
     normalized.sum_over(*COMPONENT),
     unit=MW,
     section="1.1.14.2",
+    description="The tagged flow of a CISO intertie or an EIM resource over all entity components, with imports "
+    "positive.",
 )
 intertie_energy = define(
     "DispatchIntervalAllEIMOrCISOIntertieCheckedOutInterchangeFinalQuantity",
     tag_energy.only_if(summation.exists()),
     unit=MWH,
     section="1.1.14.1",
+    description="The five-minute energy of a CISO intertie or an EIM resource, a twelfth of its tag, with imports "
+    "positive.",
 )
 
 # Tie generators
@@ -77,18 +127,22 @@ ancillary_energy = define(
     tag.where(bal_authority_area=CISO, resource_subtype=("HYD", "T"), energy_type="FIRM") / 12,
     unit=MWH,
     section="1.1.13.1",
+    description="The five-minute energy of a firm hydro or thermal CISO tie generator, a twelfth of its tag, with "
+    "imports positive.",
 )
 regular_tag = define(
     "DispatchIntervalRegularTieGenCheckedOutInterchangeQuantity",
     tag.where(bal_authority_area=CISO, energy_type="DYN"),
     unit=MW,
     section="1.1.12.1",
+    description="The tagged flow of a regular tie generator, which is a dynamic CISO schedule, with imports positive.",
 )
 resource_tag = define(
     "DispatchIntervalRegularTieGenCheckedOutInterchangeAttributeSummationQuantity",
     regular_tag.sum_to(RESOURCE),
     unit=MW,
     section="1.1.15.5",
+    description="A regular tie generator's tagged flow over all its schedules, with imports positive.",
 )
 
 # The logical meter: a regular tie generator's tag, shaped within each hour by its telemetry
@@ -99,6 +153,7 @@ daily_telemetry = define(
     telemetry.unless(telemetry_ignored).sum_to(grain=DAILY),
     unit=MWH,
     section="1.1.11.2",
+    description="The day's total of usable telemetry: if it is zero or absent, tags are spread evenly.",
 )
 usable_telemetry = telemetry.only_if(daily_telemetry)
 hour_has_telemetry = usable_telemetry.any_by(RESOURCE, grain=HOURLY)
@@ -111,18 +166,22 @@ converted_telemetry = define(
     ),
     unit=MWH,
     section="1.1.15.4",
+    description="Telemetry, with 0.00001 for a zero or missing reading in a tagged interval of an hour that has "
+    "readings.",
 )
 hourly_telemetry = define(
     "BAHourlyResourceRegularTieGenPISOATelemetryQuantity",
     converted_telemetry.sum_to(RESOURCE, grain=HOURLY),
     unit=MWH,
     section="1.1.15.3",
+    description="A regular tie generator's converted telemetry added up for the hour.",
 )
 repeated_telemetry = define(
     "BA5MResourceRegularTieGenPISOATelemetryQuantity",
     hourly_telemetry.spread_to(FIVE_MINUTE),
     unit=MWH,
     section="1.1.15.2",
+    description="The whole hour's telemetry, repeated in each of its intervals to divide by.",
 )
 tag_on_telemetry_day = resource_tag.only_if(daily_telemetry)
 allocation_factor = define(
@@ -134,38 +193,72 @@ allocation_factor = define(
     ),
     unit=FACTOR,
     section="1.1.15.1",
+    description="An interval's share of its hour's telemetry, or a twelfth if the hour's total is zero or absent.",
 )
 logical_meter = define(
     "DispatchIntervalRegularTieGenLogicalMeterCalculationQuantity",
     when(daily_telemetry, regular_tag * allocation_factor, regular_tag / 12),
     unit=MWH,
     section="1.1.11.1",
+    description="A regular tie generator's five-minute energy, imports positive: its tag shaped by telemetry, or else "
+    "a twelfth of it.",
 )
 
 # Flows, and the energy deemed delivered
 
 shadow_flow = define(
-    "SettlementIntervalInterchangeShadowFlowQuantity", shadow_tag / 12 + shadow_meter, unit=MWH, section="1.1.10"
+    "SettlementIntervalInterchangeShadowFlowQuantity",
+    shadow_tag / 12 + shadow_meter,
+    unit=MWH,
+    section="1.1.10",
+    description="Five-minute energy whose losses fall on another intertie, imports positive, which is not deemed "
+    "delivered.",
 )
 dynamic_energy = logical_meter + ancillary_energy + pseudo_meter
-flow = define("SettlementIntervalInterchangeFlowQuantity", dynamic_energy + intertie_energy, unit=MWH, section="1.1.8")
+flow = define(
+    "SettlementIntervalInterchangeFlowQuantity",
+    dynamic_energy + intertie_energy,
+    unit=MWH,
+    section="1.1.8",
+    description="The five-minute energy of any kind of interchange, with its loss attributes and with imports "
+    "positive.",
+)
 define(
     "SettlementIntervalInterchangeFlowQuantityFiltered",
     abs(flow.where(bal_authority_area=CISO)).sum_to(BA, RESOURCE, RESOURCE_TYPE),
     unit=MWH,
     section="1.1.9",
+    description="A CISO resource's gross interchange, in which imports and exports both count as positive.",
 )
 intertie_flow = define(
-    "BAResSettlementIntervalInterchangeFlowQuantity", intertie_energy.sum_over(*LOSS), unit=MWH, section="1.1.7"
+    "BAResSettlementIntervalInterchangeFlowQuantity",
+    intertie_energy.sum_over(*LOSS),
+    unit=MWH,
+    section="1.1.7",
+    description="The energy of a CISO intertie or an EIM resource summed over its loss attributes, with imports "
+    "positive.",
 )
 intertie_map = define(
-    "BASettlementIntervalResInterchangeMapQuantity", intertie_flow * indicator, unit=MWH, section="1.1.6"
+    "BASettlementIntervalResInterchangeMapQuantity",
+    intertie_flow * indicator,
+    unit=MWH,
+    section="1.1.6",
+    description="The energy of a CISO intertie or an EIM resource labelled with its entity component, with imports "
+    "positive.",
 )
 dynamic_flow = define(
-    "BAResSettlementIntervalDynamicInterchangeFlowQuantity", dynamic_energy.sum_over(*LOSS), unit=MWH, section="1.1.5"
+    "BAResSettlementIntervalDynamicInterchangeFlowQuantity",
+    dynamic_energy.sum_over(*LOSS),
+    unit=MWH,
+    section="1.1.5",
+    description="A tie or pseudo generator's energy summed over its loss attributes, with imports positive.",
 )
 dynamic_map = define(
-    "BASettlementIntervalResDynamicInterchangeMapQuantity", dynamic_flow * indicator, unit=MWH, section="1.1.4"
+    "BASettlementIntervalResDynamicInterchangeMapQuantity",
+    dynamic_flow * indicator,
+    unit=MWH,
+    section="1.1.4",
+    description="A tie or pseudo generator's energy labelled with its entity component, with imports positive.",
 )
 deemed_delivered = define(
     "SettlementIntervalDeemedDeliveredInterchangeEnergyQuantity",
@@ -175,18 +268,22 @@ deemed_delivered = define(
     suppliable=True,
     feed="its",
     required=REQUIRED_OF_FLOWS,
+    description="The five-minute energy that an interchange is taken to have delivered: imports are positive, exports "
+    "negative.",
 )
 ten_minute_energy = define(
     "BA10mResDeemedDeliveredInterchangeEnergyQuantity",
     deemed_delivered.sum_over(grain=TEN_MINUTE),
     unit=MWH,
     section="1.1.2",
+    description="Deemed delivered energy for ten minutes: imports are positive, exports negative.",
 )
 hourly_energy = define(
     "BAHourlyInterchangeDeemedDeliveredEnergyQuantity",
     ten_minute_energy.sum_over(grain=HOURLY),
     unit=MWH,
     section="1.1.1",
+    description="Deemed delivered energy for the hour: imports are positive, exports negative.",
 )
 
 calculation.works_on(tag, shadow_tag, pseudo_meter, shadow_meter, deemed_delivered)

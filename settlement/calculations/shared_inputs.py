@@ -17,9 +17,16 @@ metered_demand = input_determinant(
     unit=MWH,
     feed="meter",
     required=REQUIRED_OF_FLOWS,
+    description="A load's five-minute meter reading, negative when it consumes.",
 )
 financial_map = input_determinant(
-    "DailyContractFinancialMap", subscripts("BrtAA'QpNz'"), DAILY, calculation=ETC_TOR_CVR, unit=FLAG, standing=True
+    "DailyContractFinancialMap",
+    subscripts("BrtAA'QpNz'"),
+    DAILY,
+    calculation=ETC_TOR_CVR,
+    unit=FLAG,
+    standing=True,
+    description="1 for the financial node at which a coordinator's resource is priced under a contract.",
 )
 leg_sequence = input_determinant(
     "ContractChainLegSequence",
@@ -29,6 +36,7 @@ leg_sequence = input_determinant(
     unit=RANK,
     standing=True,
     required=(CHAIN, CONTRACT, CONTRACT_TYPE),
+    description="A contract's place in a chain, numbered from the source to the sink.",
 )
 
 # Each is 1 on the legs that it names.

@@ -14,17 +14,53 @@ from settlement.formula.calculation import FACTOR, MWH
 from settlement.formula.expressions import Determinant, Expression, maximum
 from settlement.formula.trade_day import DAILY, HOURLY
 
-bid = rights_input("SIBRDAContractSelfSchedule", HOURLY, with_node=True)
-resource_schedule = calculation.input("DAResourceScheduleQuantity", BY_RESOURCE, HOURLY, unit=MWH, feed="sibr")
-rmr_schedule = calculation.input("DARMRScheduleQuantity", BY_RESOURCE, HOURLY, unit=MWH, feed="sibr")
+bid = rights_input(
+    "SIBRDAContractSelfSchedule",
+    HOURLY,
+    with_node=True,
+    description="The energy bid day-ahead under a contract or chain at a resource: sources are positive, sinks "
+    "negative.",
+)
+resource_schedule = calculation.input(
+    "DAResourceScheduleQuantity",
+    BY_RESOURCE,
+    HOURLY,
+    unit=MWH,
+    feed="sibr",
+    description="A resource's whole day-ahead schedule, which its contract bids share: sources are positive, sinks "
+    "negative.",
+)
+rmr_schedule = calculation.input(
+    "DARMRScheduleQuantity",
+    BY_RESOURCE,
+    HOURLY,
+    unit=MWH,
+    feed="sibr",
+    description="The reliability must-run (RMR) part of a day-ahead schedule, with its sign, which comes before any "
+    "contract.",
+)
 
 
-def define_schedule(name: str, shares_name: str, by_leg: Expression) -> tuple[Determinant, Determinant]:
+def define_schedule(market: str, name: str, shares_name: str, by_leg: Expression) -> tuple[Determinant, Determinant]:
     """The guide's two inputs for a market: each contract's schedule, and the share of it that each chain brings."""
     total = by_leg.sum_over(CHAIN)
-    schedule = calculation.define(name, total, unit=MWH, section="rule 2.1.2", suppliable=True, feed="sibr")
+    schedule = calculation.define(
+        name,
+        total,
+        unit=MWH,
+        section="rule 2.1.2",
+        suppliable=True,
+        feed="sibr",
+        description=f"A contract's whole {market} schedule at a resource, chains included, with sinks negative.",
+    )
     shares = calculation.define(
-        shares_name, by_leg / total, unit=FACTOR, section="inputs 1.5 and 1.6", suppliable=True, feed="sibr"
+        shares_name,
+        by_leg / total,
+        unit=FACTOR,
+        section="inputs 1.5 and 1.6",
+        suppliable=True,
+        feed="sibr",
+        description=f"The fraction of a contract's {market} schedule that comes from one chain, or from none.",
     )
     return schedule, shares
 
@@ -47,9 +83,15 @@ def check_signs(key: str, bids: Determinant, schedule: Determinant) -> None:
 
 
 scheduled_use, rmr_use = sinks_reversed(resource_schedule), sinks_reversed(rmr_schedule)
-allocated = allocate("DAContract", scheduled_use - maximum(0, rmr_use), sinks_reversed(bid), "rule 4.1")
+allocated = allocate(
+    "DAContract",
+    "a resource's day-ahead schedule after RMR",
+    scheduled_use - maximum(0, rmr_use),
+    sinks_reversed(bid),
+    "rule 4.1",
+)
 accepted_schedule, day_ahead_shares = define_schedule(
-    "AcceptedDAContractSS", "BAHourlyResourceDAEnergyCRNSchedulePercentage", on_each_leg(allocated)
+    "day-ahead", "AcceptedDAContractSS", "BAHourlyResourceDAEnergyCRNSchedulePercentage", on_each_leg(allocated)
 )
 
 calculation.works_on(bid)

@@ -35,24 +35,62 @@ define = calculation.define
 BY_CONTRACT = (CONTRACT, CONTRACT_TYPE)
 CONTRACT_AT_RESOURCE = BY_RESOURCE + BY_CONTRACT
 
-bid = rights_input("SIBRRTContractSelfSchedule", HOURLY, with_node=True)
-dispatch = rights_input("RTContractExceptionalDispatchQuantity", FIVE_MINUTE)
-limit = rights_input("ResourceContractSchedulingLimit", DAILY, unit=MW)
-award = calculation.input("RTResourceContractAwardQuantity", BY_RESOURCE, FIVE_MINUTE, unit=MWH, feed="sibr")
-initial_entitlement = calculation.input("ETCCContractEntitlement", BY_CONTRACT, HOURLY, unit=MWH, feed="sibr")
-follows_tags = calculation.standing("ContractEntitlementTagUpdateFlag", BY_CONTRACT, unit=FLAG)
+bid = rights_input(
+    "SIBRRTContractSelfSchedule",
+    HOURLY,
+    with_node=True,
+    description="The energy bid for an hour in real time under a contract or chain: sources are positive, sinks "
+    "negative.",
+)
+dispatch = rights_input(
+    "RTContractExceptionalDispatchQuantity",
+    FIVE_MINUTE,
+    description="The energy, as positive, that a generator was exceptionally dispatched for under a contract or chain.",
+)
+limit = rights_input(
+    "ResourceContractSchedulingLimit",
+    DAILY,
+    unit=MW,
+    description="The most that is registered to flow under a contract or chain at a resource, positive at either end.",
+)
+award = calculation.input(
+    "RTResourceContractAwardQuantity",
+    BY_RESOURCE,
+    FIVE_MINUTE,
+    unit=MWH,
+    feed="sibr",
+    description="A generator's five-minute real-time award for all its contracts together, as a positive quantity.",
+)
+initial_entitlement = calculation.input(
+    "ETCCContractEntitlement",
+    BY_CONTRACT,
+    HOURLY,
+    unit=MWH,
+    feed="sibr",
+    description="A contract's capacity for the hour as it stood 20 minutes before, which tags may later raise.",
+)
+follows_tags = calculation.standing(
+    "ContractEntitlementTagUpdateFlag",
+    BY_CONTRACT,
+    unit=FLAG,
+    description="1 if a contract's entitlement rises to its tagged imports when they are higher.",
+)
 
 interval_bid = (sinks_reversed(in_real_time(bid).sum_to(*RIGHT_AT_RESOURCE)) / 12).spread_to(FIVE_MINUTE)
 
 # Generators
 
-awarded = allocate("RTGeneratorContract", award, interval_bid.where(resource_type="GEN"), "rule 1.4.2")
+awarded = allocate(
+    "RTGeneratorContract", "a generator's real-time award", award, interval_bid.where(resource_type="GEN"), "rule 1.4.2"
+)
 dispatched = in_real_time(dispatch)
 at_generators = define(
     "PostDAGeneratorContractQuantity",
     minimum(dispatched, (limit / 12).on_rows_of(dispatched)).where(resource_type="GEN").or_else(awarded),
     unit=MWH,
     section="rule 1.4.2",
+    description="A generator's real-time use of a right: its exceptional dispatch up to its limit, or else its share "
+    "of the award.",
 )
 
 # Interties. A tag names a chain by giving the chain's id as its contract id.
@@ -71,14 +109,23 @@ tagged = define(
     when(abs(tagged_rights) < NEGLIGIBLE, 0, tagged_rights),
     unit=MWH,
     section="rule 12.1",
+    description="Intertie energy whose tag names a TOR, an ETC or a chain: imports are positive, exports negative.",
 )
 untagged = allocate(
     "RTIntertieContract",
+    "an intertie's flow tagged with no contract",
     sinks_reversed(intertie_energy.where(contract_id=BLANK).sum_to(*BY_RESOURCE)),
     interval_bid.where(resource_type=INTERTIES).unless(tagged.any_by(*RIGHT_AT_RESOURCE, grain=HOURLY)),
     "rule 12.2",
 )
-at_interties = define("PostDAIntertieContractQuantity", tagged + untagged, unit=MWH, section="rule 12.2")
+at_interties = define(
+    "PostDAIntertieContractQuantity",
+    tagged + untagged,
+    unit=MWH,
+    section="rule 12.2",
+    description="An intertie's real-time use of a right, by its tag or else its bid: imports are positive, exports "
+    "negative.",
+)
 
 # Loads. The day-ahead use is taken from the guide's own inputs, so that supplied ones count.
 
@@ -87,11 +134,18 @@ day_ahead_use = define(
     (in_real_time(use_of_rights(accepted_schedule, day_ahead_shares)) / 12).spread_to(FIVE_MINUTE),
     unit=MWH,
     section="rule 14.1",
+    description="A twelfth of the day-ahead schedule of a right that also holds in real time, positive at both ends.",
 )
 real_time_use = at_generators + at_interties
 supply = real_time_use.where(resource_type=SOURCES).sum_to(*BY_RIGHT)
 exports = -real_time_use.where(resource_type=SINKS).sum_to(*BY_RIGHT)
-left_for_loads = define("PostDAContractLoadSupplyQuantity", surplus(supply - exports), unit=MWH, section="rule 14.4")
+left_for_loads = define(
+    "PostDAContractLoadSupplyQuantity",
+    surplus(supply - exports),
+    unit=MWH,
+    section="rule 14.4",
+    description="The real-time supply under a right that is left for loads after exports, never below zero.",
+)
 day_ahead_sources = day_ahead_use.where(resource_type=SOURCES)
 movement = abs(supply - day_ahead_sources.sum_to(*BY_RIGHT)) + abs(
     exports - day_ahead_use.where(resource_type="ETIE").sum_to(*BY_RIGHT)
@@ -109,6 +163,7 @@ changed = define(
     (movement > NEGLIGIBLE).only_if(left_for_loads.exists()).only_if(has_source),
     unit=FLAG,
     section="rule 14.3",
+    description="1 if a right's real-time supply or exports differ from its day-ahead schedule.",
 )
 day_ahead_load = day_ahead_use.where(resource_type=LOADS).positive()
 day_ahead_total = day_ahead_load.sum_to(*BY_RIGHT)
@@ -121,9 +176,11 @@ base = define(
     ),
     unit=MWH,
     section="rules 14.1 to 14.3",
+    description="The most of a load's meter that a right may take, as positive, from its day-ahead schedule or else "
+    "its limit.",
 )
 metered_load = -metered_demand.where(resource_type=LOADS).sum_to(RESOURCE, RESOURCE_TYPE)
-at_loads = allocate("PostDALoadContract", metered_load, base, "rule 14.5")
+at_loads = allocate("PostDALoadContract", "a load's metered energy", metered_load, base, "rule 14.5")
 
 # Rule 8.0 gives a resource one financial node for each contract.
 
@@ -136,9 +193,16 @@ for fallback in (
     in_use.labelled(**dict.fromkeys(FINANCIAL_NODE, BLANK)),
 ):
     nodes = nodes + fallback.unless(nodes.any_by(*CONTRACT_AT_RESOURCE))
-node = define("PostDAContractFinancialNodeMap", nodes.only_if(in_use), unit=FLAG, section="rule 8.0")
+node = define(
+    "PostDAContractFinancialNodeMap",
+    nodes.only_if(in_use),
+    unit=FLAG,
+    section="rule 8.0",
+    description="1 for the financial node that a resource's post-day-ahead schedule under a contract is put at.",
+)
 
 post_schedule, post_shares = define_schedule(
+    "post-day-ahead",
     "BASettlementIntervalResourcePostDAContractScheduleQuantity",
     "BASettlementIntervalResourcePostDAEnergyCRNSchedulePercentage",
     by_leg * node,
@@ -156,6 +220,7 @@ entitlement = define(
     section="rule 15.0",
     suppliable=True,
     feed="sibr",
+    description="The most energy that a contract can carry in the hour after the day-ahead market.",
 )
 
 calculation.works_on(bid, dispatch, award, initial_entitlement)

@@ -16,17 +16,29 @@ TOR_RANK = -1
 
 has_cvr_leg = legs.where_not(contract_type=REAL_TIME_RIGHTS).any_by(CHAIN)
 
-priority = calculation.standing("ContractSchedulingPriority", (RESOURCE, CONTRACT, CONTRACT_TYPE), unit=RANK)
+priority = calculation.standing(
+    "ContractSchedulingPriority",
+    (RESOURCE, CONTRACT, CONTRACT_TYPE),
+    unit=RANK,
+    description="The order in which an ETC or CVR is served at a resource: lower goes first, and the default is 1.",
+)
 calculation.refuse(
     "negative_priority", priority.negative(), f"{priority.name} is negative. Number priorities from 1, the first."
 )
 
 
-def rights_input(name: str, grain: Grain, *, unit: str = MWH, with_node: bool = False) -> Determinant:
+def rights_input(name: str, grain: Grain, *, description: str, unit: str = MWH, with_node: bool = False) -> Determinant:
     """An input whose rows each name either a contract or a chain."""
     attributes = RIGHT_AT_RESOURCE + (FINANCIAL_NODE if with_node else ())
     rows = calculation.input(
-        name, attributes, grain, unit=unit, feed="sibr", required=BY_RESOURCE, standing=grain is DAILY
+        name,
+        attributes,
+        grain,
+        unit=unit,
+        feed="sibr",
+        required=BY_RESOURCE,
+        standing=grain is DAILY,
+        description=description,
     )
     chains = rows.where_not(chain_id=BLANK)
     singles = rows.where(chain_id=BLANK)
@@ -85,25 +97,46 @@ def surplus(difference: Expression) -> Expression:
     return when(difference < NEGLIGIBLE, 0, difference)
 
 
-def allocate(prefix: str, available: Expression, claims: Expression, section: str) -> Determinant:
+def allocate(prefix: str, what: str, available: Expression, claims: Expression, section: str) -> Determinant:
     """Shares each resource's quantity among its claims: by rank, pro rata within a rank, never above a claim.
 
     Both are uses, positive at sources and sinks alike. The result has the sign of the resource's energy. A quantity
-    that names no coordinator is shared among the claims of all.
+    that names no coordinator is shared among the claims of all. `what` is that quantity in words.
     """
 
-    def define(suffix: str, formula: Expression, unit: str = MWH) -> Determinant:
-        return calculation.define(prefix + suffix, formula, unit=unit, section=section)
+    def define(suffix: str, formula: Expression, description: str, unit: str = MWH) -> Determinant:
+        return calculation.define(prefix + suffix, formula, unit=unit, section=section, description=description)
 
-    claim = define("ClaimQuantity", maximum(0, claims))
-    rank = define("PriorityRank", _rank(claim.any_by(*RIGHT_AT_RESOURCE, grain=DAILY)), RANK)
+    claim = define("ClaimQuantity", maximum(0, claims), f"What a right claims of {what}, as a positive quantity.")
+    rank = define(
+        "PriorityRank",
+        _rank(claim.any_by(*RIGHT_AT_RESOURCE, grain=DAILY)),
+        f"A right's turn in sharing {what}: lower goes first, and a TOR is {TOR_RANK}.",
+        RANK,
+    )
     as_rival = {f"rival_{name}": name for name in RIGHT_AT_RESOURCE if name not in available.attributes}
     rival_claim = claim.sum_to(*RIGHT_AT_RESOURCE).relabel(**as_rival)
     rival_rank = rank.exists() * rank.relabel(**as_rival)
-    ahead = define("HigherPriorityQuantity", (rival_claim * (rival_rank < rank).nonzero()).sum_over(*as_rival))
-    level = define("SamePriorityQuantity", (rival_claim * rival_rank.equals(rank).nonzero()).sum_over(*as_rival))
-    left = define("RemainingQuantity", surplus(available.on_rows_of(claim).minus_matching(ahead)))
-    return define("AllocatedQuantity", sinks_reversed(when(left < level, claim * left / level, claim)))
+    ahead = define(
+        "HigherPriorityQuantity",
+        (rival_claim * (rival_rank < rank).nonzero()).sum_over(*as_rival),
+        f"The claims on {what} that are served before this right's.",
+    )
+    level = define(
+        "SamePriorityQuantity",
+        (rival_claim * rival_rank.equals(rank).nonzero()).sum_over(*as_rival),
+        f"The claims on {what} that rank with this right's, its own included.",
+    )
+    left = define(
+        "RemainingQuantity",
+        surplus(available.on_rows_of(claim).minus_matching(ahead)),
+        f"What the rights ahead of this one leave of {what}, never below zero.",
+    )
+    return define(
+        "AllocatedQuantity",
+        sinks_reversed(when(left < level, claim * left / level, claim)),
+        f"A right's share of {what}, up to its claim, with sinks negative.",
+    )
 
 
 def _rank(rights: Expression) -> Expression:

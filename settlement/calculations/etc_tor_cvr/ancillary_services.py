@@ -10,9 +10,27 @@ from settlement.formula.calculation import FACTOR, MW
 from settlement.formula.expressions import Determinant, Expression, maximum, minimum, when
 from settlement.formula.trade_day import HOURLY
 
+_SERVICES = {
+    "Spin": "spinning reserve",
+    "NonSpin": "non-spinning reserve",
+    "RegUp": "regulation up",
+    "RegDown": "regulation down",
+}
+
+
+def _in_words(service: str) -> str:
+    market, product = service[:2], _SERVICES[service[2:]]
+    return f"day-ahead {product}" if market == "DA" else f"real-time increment of {product}"
+
 
 def _qsp(service: str) -> Determinant:
-    qsp = calculation.input(f"{service}ImportQSP", subscripts("BrtF'S'Nz'"), HOURLY, unit=MW)
+    qsp = calculation.input(
+        f"{service}ImportQSP",
+        subscripts("BrtF'S'Nz'"),
+        HOURLY,
+        unit=MW,
+        description=f"The {_in_words(service)} that an import self-provides under a contract.",
+    )
     calculation.works_on(qsp)
     return qsp
 
@@ -25,30 +43,51 @@ def _counted(service: str, quantity: Expression) -> Expression:
 upward = {service: _qsp(service) for service in ("DASpin", "DANonSpin", "DARegUp", "RTSpin", "RTNonSpin", "RTRegUp")}
 counted = {service: _counted(service, qsp) for service, qsp in upward.items()}
 
-energy_usage = define("HourlyEnergyBalancedContractUsage", post_capacity.sum_over(grain=HOURLY))
+energy_usage = define(
+    "HourlyEnergyBalancedContractUsage",
+    post_capacity.sum_over(grain=HOURLY),
+    description="How much of a contract's entitlement for the hour its final balanced energy takes up.",
+)
 regulation_down = define(
-    "HourlyTotalRegDownQSPContractUsage", (_qsp("DARegDown") + maximum(0, _qsp("RTRegDown"))).sum_to(*BY_CONTRACT), MW
+    "HourlyTotalRegDownQSPContractUsage",
+    (_qsp("DARegDown") + maximum(0, _qsp("RTRegDown"))).sum_to(*BY_CONTRACT),
+    MW,
+    description="The regulation down self-provided under a contract, day-ahead plus real-time increases, which frees "
+    "capacity.",
 )
 available = define(
     "AvailableContractCapacityforUpwardAS",
     maximum(0, entitlement - energy_usage + regulation_down).where(contract_type=REAL_TIME_RIGHTS),
     MW,
+    description="A TOR's or ETC's entitlement less its energy, plus its regulation down, and never below zero.",
 )
 first, *others = counted.values()
 total_upward = define(
     "TotalContractPositiveUpwardASQSP",
     sum(others, first).sum_to(*BY_CONTRACT).where(contract_type=REAL_TIME_RIGHTS),
     MW,
+    description="All reserves and regulation up self-provided under a TOR or ETC, day-ahead plus real-time increases.",
 )
 rebate_factor = define(
     "UpwardASQSPContractCongestionRebateFactor",
     when(total_upward.equals(0), 0, minimum(1, available / total_upward)),
     FACTOR,
+    description="The share, at most 1, of a contract's self-provided upward services that fits in its spare capacity.",
 )
 
 for service, qsp in upward.items():
-    eligible = define(f"{service}ContractEligibleQty", counted[service] * rebate_factor, MW)
-    define(f"{service}NonContractEligibleQSP", _counted(service, qsp - eligible).sum_over(*BY_CONTRACT), MW)
+    eligible = define(
+        f"{service}ContractEligibleQty",
+        counted[service] * rebate_factor,
+        MW,
+        description=f"The self-provided {_in_words(service)} that its contract shields from congestion charges.",
+    )
+    define(
+        f"{service}NonContractEligibleQSP",
+        _counted(service, qsp - eligible).sum_over(*BY_CONTRACT),
+        MW,
+        description=f"The self-provided {_in_words(service)} that no contract shields from congestion charges.",
+    )
 
 calculation.warn(
     "qsp_without_entitlement",

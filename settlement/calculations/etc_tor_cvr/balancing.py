@@ -17,8 +17,20 @@ BY_CONTRACT = (CONTRACT, CONTRACT_TYPE)
 BY_CHAIN = (BA, RESOURCE, RESOURCE_TYPE, CHAIN)
 SHARE_TOLERANCE = Decimal("0.001")
 
-tolerance = calculation.standing("SmallContractSSTol", [], unit=MWH)
-day_ahead_entitlement = calculation.input("DAContractMaxEntitlement", BY_CONTRACT, HOURLY, unit=MWH, feed="sibr")
+tolerance = calculation.standing(
+    "SmallContractSSTol",
+    [],
+    unit=MWH,
+    description="The balanced energy below which a contract's schedules count as zero.",
+)
+day_ahead_entitlement = calculation.input(
+    "DAContractMaxEntitlement",
+    BY_CONTRACT,
+    HOURLY,
+    unit=MWH,
+    feed="sibr",
+    description="The most energy that a contract can carry in the hour in the day-ahead market.",
+)
 
 
 @dataclass(frozen=True)
@@ -55,34 +67,71 @@ class Balanced:
 def balance_market(market: Market) -> Balanced:
     formulas = iter(market.formulas.items())
 
-    def define(formula: Expression, unit: str = MWH, reportable: bool = True) -> Determinant:
+    def define(formula: Expression, description: str, unit: str = MWH, reportable: bool = True) -> Determinant:
         number, name = next(formulas)
         determinant = calculation.define(
-            name, formula, unit=unit, section=f"formula {number}", suppliable=True, feed="sibr", reportable=reportable
+            name,
+            formula,
+            unit=unit,
+            section=f"formula {number}",
+            suppliable=True,
+            feed="sibr",
+            reportable=reportable,
+            description=description,
         )
         calculation.works_on(determinant)
         return determinant
 
-    schedule, shares = market.schedule, market.shares
+    schedule, shares, timing = market.schedule, market.shares, market.key.replace("_", "-")
     sources, sinks = schedule.where(resource_type=SOURCES), schedule.where(resource_type=SINKS)
-    source_total = define(sources.sum_to(*BY_CONTRACT))
-    sink_total = define(sinks.sum_to(*BY_CONTRACT))
-    balance = define(minimum(source_total, -sink_total, market.limit), reportable=False)
+    source_total = define(
+        sources.sum_to(*BY_CONTRACT),
+        f"A contract's {timing} schedules at all its generators and imports, which are positive.",
+    )
+    sink_total = define(
+        sinks.sum_to(*BY_CONTRACT), f"A contract's {timing} schedules at all its loads and exports, which are negative."
+    )
+    balance = define(
+        minimum(source_total, -sink_total, market.limit),
+        f"A contract's balanced {timing} energy, as positive: the least of its sources, sinks and entitlement.",
+        reportable=False,
+    )
     too_small = balance < tolerance
-    source_factor = define(when(too_small, 0, balance / source_total), FACTOR)
-    sink_factor = define(when(too_small, 0, balance / -sink_total), FACTOR)
-    by_resource = define(sources * source_factor + sinks * sink_factor)
+    source_factor = define(
+        when(too_small, 0, balance / source_total),
+        f"The fraction of each {timing} source schedule that is kept when its contract is balanced.",
+        FACTOR,
+    )
+    sink_factor = define(
+        when(too_small, 0, balance / -sink_total),
+        f"The fraction of each {timing} sink schedule that is kept when its contract is balanced.",
+        FACTOR,
+    )
+    by_resource = define(
+        sources * source_factor + sinks * sink_factor,
+        f"A resource's {timing} contract schedule after balancing, chains included, with sinks negative.",
+    )
 
     shared_out = shares * by_resource
     single = define(
         (
             shared_out.where(chain_id=BLANK).sum_over(CHAIN) + by_resource.unless(shares.any_by(*schedule.attributes))
-        ).sum_over(*FINANCIAL_NODE)
+        ).sum_over(*FINANCIAL_NODE),
+        f"A resource's balanced {timing} energy under a contract outside any chain, with sinks negative.",
     )
-    by_leg = define(shared_out.where_not(chain_id=BLANK).sum_over(*FINANCIAL_NODE))
+    by_leg = define(
+        shared_out.where_not(chain_id=BLANK).sum_over(*FINANCIAL_NODE),
+        f"A resource's balanced {timing} energy on one leg of a chain, with sinks negative.",
+    )
     every_leg = by_leg.on_rows_of(by_leg.any_by(*BY_CHAIN) * legs)
-    chain_source = define(_as_contract(every_leg.where(resource_type=SOURCES).min_to(*BY_CHAIN), first_leg))
-    chain_sink = define(_as_contract(every_leg.where(resource_type=SINKS).max_to(*BY_CHAIN), last_leg))
+    chain_source = define(
+        _as_contract(every_leg.where(resource_type=SOURCES).min_to(*BY_CHAIN), first_leg),
+        f"A chain's balanced {timing} energy at a source, which is positive and that of its smallest leg.",
+    )
+    chain_sink = define(
+        _as_contract(every_leg.where(resource_type=SINKS).max_to(*BY_CHAIN), last_leg),
+        f"A chain's balanced {timing} energy at a sink, which is negative and that of its smallest leg.",
+    )
 
     balanced = Balanced(
         source_total,

@@ -12,38 +12,88 @@ from settlement.formula.trade_day import DAILY, HOURLY, TEN_MINUTE
 
 BY_ECA = subscripts("BrtQ'QF'S'z'")
 
-loss_credit = calculation.standing("ContractDailyTORLossCreditInclusionFlag", BY_CONTRACT, unit=FLAG)
+loss_credit = calculation.standing(
+    "ContractDailyTORLossCreditInclusionFlag",
+    BY_CONTRACT,
+    unit=FLAG,
+    description="1 if a TOR earns a credit for losses.",
+)
 
-demand = define("SettlementIntervalResourceContractMD", final_quantity.where(resource_type=SINKS).sum_over(CONTRACT))
-ten_minute_demand = define("BA10MResourceContractMD", demand.sum_over(grain=TEN_MINUTE))
+demand = define(
+    "SettlementIntervalResourceContractMD",
+    final_quantity.where(resource_type=SINKS).sum_over(CONTRACT),
+    description="A load's or export's final eligible contract energy by contract type, which is negative.",
+)
+ten_minute_demand = define(
+    "BA10MResourceContractMD",
+    demand.sum_over(grain=TEN_MINUTE),
+    description="A load's or export's final eligible contract energy for ten minutes, which is negative.",
+)
 change_at_sinks = change_quantity.where(resource_type=SINKS)
-real_time_demand = define("SettlementIntervalResourceRTContractMD", change_at_sinks.sum_over(CONTRACT))
+real_time_demand = define(
+    "SettlementIntervalResourceRTContractMD",
+    change_at_sinks.sum_over(CONTRACT),
+    description="The change since day-ahead in a load's or export's eligible contract energy: negative means more use.",
+)
 
 loads, exports = (
     energy.where(resource_type=SINKS, bal_authority_area=CISO).sum_to(*BY_ECA)
     for energy in (metered_demand, deemed_delivered)
 )
-eca_demand = define("SettlementIntervalResourceECAAttributeSumDemandQuantity", loads + exports)
-eca_factor = define("SettlementIntervalResourceECAAttributeFactor", eca_demand.differs_from(0), FACTOR)
-demand_for_eca = define("SettlementIntervalResourceContractMDforECA", demand * eca_factor)
-define("BA10MResourceContractMDforECA", demand_for_eca.sum_over(grain=TEN_MINUTE), aliases=("BA10MContractMDforECA",))
-define("SettlementIntervalResourceRTContractMDforECA", real_time_demand * eca_factor)
+eca_demand = define(
+    "SettlementIntervalResourceECAAttributeSumDemandQuantity",
+    loads + exports,
+    description="A CISO load's meter or export's delivered energy by intertie, entity component and contract type, as "
+    "negative.",
+)
+eca_factor = define(
+    "SettlementIntervalResourceECAAttributeFactor",
+    eca_demand.differs_from(0),
+    FACTOR,
+    description="1 if a load or export has any energy with this intertie, entity component and contract type, and "
+    "otherwise 0.",
+)
+demand_for_eca = define(
+    "SettlementIntervalResourceContractMDforECA",
+    demand * eca_factor,
+    description="Final contract demand, negative, labelled with the area, intertie and entity component of its meter "
+    "or tag.",
+)
+define(
+    "BA10MResourceContractMDforECA",
+    demand_for_eca.sum_over(grain=TEN_MINUTE),
+    aliases=("BA10MContractMDforECA",),
+    description="Ten minutes of final contract demand, negative, labelled with its area, intertie and entity "
+    "component.",
+)
+define(
+    "SettlementIntervalResourceRTContractMDforECA",
+    real_time_demand * eca_factor,
+    description="The change in contract demand since day-ahead by area, intertie and entity component: negative means "
+    "more use.",
+)
 
 day_ahead_credit = define(
     "BAHourlyResourceDAEnergyLossCreditEligibleCRNDemandQuantity",
     (day_ahead_quantity.where(resource_type=SINKS) * loss_credit).sum_over(CONTRACT),
+    description="A load's or export's day-ahead energy under contracts that earn a loss credit, which is negative.",
 )
 change_credit = define(
     "BASettlementIntervalResourcePostDAChangeEnergyLossCreditEligibleCRNDemandQuantity",
     (change_at_sinks * loss_credit).sum_over(CONTRACT),
+    description="The change since day-ahead in the demand that earns a loss credit: negative means more use.",
 )
 credit = define(
     "BASettlementIntervalResourceEnergyLossCreditEligibleCRNDemandQuantity",
     day_ahead_credit / 12 + change_credit,
     aliases=("BASettlementIntervalResourceEnergyLossCreditEligibleContractDemandQuantity",),
+    description="A load's or export's final five-minute energy under contracts that earn a loss credit, which is "
+    "negative.",
 )
 define(
-    "BAHourlyEnergyLossCreditEligibleContractDemandQuantity", credit.where(contract_type=TOR).sum_to(BA, grain=HOURLY)
+    "BAHourlyEnergyLossCreditEligibleContractDemandQuantity",
+    credit.where(contract_type=TOR).sum_to(BA, grain=HOURLY),
+    description="A coordinator's final TOR demand for the hour that earns a loss credit, which is negative.",
 )
 
 calculation.works_on(metered_demand, exports)

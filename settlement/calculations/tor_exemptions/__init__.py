@@ -11,5 +11,5 @@ from settlement.formula.expressions import Determinant, Expression
 BY_USE = (BA, RESOURCE, RESOURCE_TYPE, CONTRACT)
 
 
-def define(name: str, formula: Expression, unit: str = MWH) -> Determinant:
-    return calculation.define(name, formula, unit=unit, section="TOR report")
+def define(name: str, formula: Expression, unit: str = MWH, *, description: str) -> Determinant:
+    return calculation.define(name, formula, unit=unit, section="TOR report", description=description)

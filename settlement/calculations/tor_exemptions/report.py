@@ -41,12 +41,43 @@ _replaced = (abs(tor_quantity - final_tor.sum_to(*BY_RESOURCE)) > NEGLIGIBLE).su
 scheduled = define(
     "BADailyResTORScheduledQuantity",
     (_at_tor_end(_uses, SOURCES, first_leg) + _at_tor_end(_uses, SINKS, last_leg)).unless(_replaced),
+    description="The day's energy bid, scheduled or tagged under a TOR at a resource, positive at both ends.",
 )
-exempted = define("BADailyResTORExemptedQuantity", _daily(stages.exempted).on_rows_of(scheduled))
-lost = define("BADailyResTORLostQuantity", scheduled - exempted)
-lost_amount = define("BADailyResTORLostAmount", lost * rate, DOLLARS)
+exempted = define(
+    "BADailyResTORExemptedQuantity",
+    _daily(stages.exempted).on_rows_of(scheduled),
+    description="The part of the day's scheduled TOR energy that is exempt from the System Operations charge.",
+)
+lost = define(
+    "BADailyResTORLostQuantity",
+    scheduled - exempted,
+    description="The part of the day's scheduled TOR energy that earns no exemption.",
+)
+lost_amount = define(
+    "BADailyResTORLostAmount",
+    lost * rate,
+    DOLLARS,
+    description="The TOR energy that earns no exemption, valued at the System Operations rate for information and not "
+    "billed.",
+)
+_BECAUSE = {
+    Step.NO_OTHER_SIDE: "the extracts lack the other side of the contract",
+    Step.NO_POST_DAY_AHEAD: "no post-day-ahead schedule repeats it",
+    Step.NO_ENTITLEMENT: "the contract has no entitlement for the hour",
+    Step.NO_METER: "one end has no meter reading",
+    Step.NOT_ELIGIBLE: "the resource is not flagged as eligible under the contract",
+    Step.TAG_CUT: "less was tagged than was bid or scheduled",
+    Step.ENTITLEMENT: "it is above the contract's entitlement",
+    Step.METER: "a meter at one end is below the schedule",
+    Step.REDUCED: "the market, a limit, or a later bid or schedule lowered it",
+    Step.BALANCING: "the other side of the contract is smaller",
+}
 lost_at = {
-    step: define(f"BADailyResTOR{step.name.title().replace('_', '')}LossQuantity", _daily(losses).only_if(scheduled))
+    step: define(
+        f"BADailyResTOR{step.name.title().replace('_', '')}LossQuantity",
+        _daily(losses).only_if(scheduled),
+        description=f"The day's TOR energy that earns no exemption because {_BECAUSE[step]}.",
+    )
     for step, losses in LOSSES.items()
 }
 

@@ -97,6 +97,7 @@ own_step = define(
         Step.NO_POST_DAY_AHEAD.at(_unposted + _unawarded),
     ),
     RANK,
+    description="The number of the step that limits TOR energy at this resource itself, before balancing.",
 )
 unbalanced = loss(posted, balanced)
 other_step = define(
@@ -106,6 +107,7 @@ other_step = define(
         lambda _, other: _with_chains(_with_legs(own_step.where(resource_type=other).max_to(CONTRACT))),
     ).nonzero(),
     RANK,
+    description="The highest number of a step that limits TOR energy at the other end of the contract.",
 )
 # A load has no bid or tag of its own: short of its meter, it follows the supply.
 cut_step = define(
@@ -114,6 +116,7 @@ cut_step = define(
         cut
     ),
     RANK,
+    description="The number of the step to which TOR energy lost before balancing is put down.",
 )
 
 # In balancing
@@ -149,6 +152,7 @@ balance_step = define(
         .or_else(maximum(Step.NO_OTHER_SIDE.at(_unseen + _partly_seen), Step.BALANCING.at(unbalanced))),
     ),
     RANK,
+    description="The number of the step to which TOR energy lost in balancing is put down.",
 )
 
 # Each step's five-minute losses, from every stage at which it takes energy
