@@ -17,6 +17,7 @@ BUILT_IN_WARNINGS = (
     "assumed_encoding",
     "award_parts_differ",
     "calculated_in_extracts",
+    "date_order",
     "day_not_over",
     "delivered_twice",
     "doubtful_value",

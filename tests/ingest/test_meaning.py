@@ -189,6 +189,19 @@ def test_what_might_is_a_warning(content, words):
     assert (said(content), words in said(content, severity="warning")) == ("", True)
 
 
+def test_effective_dates_that_could_be_day_first_are_a_warning_only_where_that_matters():
+    content = "effective_start,value\n01/01/2025,0.2\n09/07/2025,0.3\n"
+    assert "line 3, column 'effective_start'" in said(content, f"{RATE}.csv", severity="warning")
+    assert total(content, f"{RATE}.csv", day="2025-10-01") == Decimal("0.3")
+    assert total(content.replace("09/07", "9/7"), f"{RATE}.csv") == Decimal("0.2")
+    assert total(content, f"{RATE}.csv", **mapped(date_order="day-first")) == Decimal("0.3")
+
+
+def test_a_first_row_of_dashes_is_no_data_and_one_with_an_id_is_no_row_of_units():
+    assert values("ba_id,value\n,-\nA,Y\n", EXCLUSION) == [("A", 1)]
+    assert values("ba_id,value,Basis\nA,Y,MWh\nB,Y,MWh\n", EXCLUSION) == [("A", 1), ("B", 1)]
+
+
 def test_a_mapping_wins():
     assert total(meter("MWh", "3000", "Unit: Wh"), **mapped(unit="kWh")) == 3
     assert total("MW,POS\n0.25,1\n", f"{RATE}.csv", **mapped(columns={"MW": "value"})) == Decimal("0.25")

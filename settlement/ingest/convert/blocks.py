@@ -187,17 +187,19 @@ def _refuse_overlaps(rows: Rows, determinant: Determinant, slots: int) -> None:
     if not len(clashes):
         return
     earlier = order[np.searchsorted(reached, reached[clashes - 1])]
-    repeats = rows.frame[order[clashes]].with_columns(_first=rows.frame[LINE].gather(earlier)).sort(LINE)
+    lines = rows.frame[LINE].to_numpy()
+    repeating, once = np.unique(lines[order[clashes]], return_index=True)
+    repeats = pl.DataFrame({LINE: repeating, "_first": lines[earlier[once]]})
 
     def describe(row: dict[str, int]) -> dict[str, str]:
         if SLOTS not in rows:
             return {"message": repeated(determinant, f"line {row['_first']}")}
         return {"message": f"The period overlaps that of line {row['_first']}, for the same attributes. Correct one."}
 
-    rows.problems.add_rows(
-        "duplicate_key", rows.file, repeats.unique(LINE, keep="first", maintain_order=True), describe
-    )
-    rows.frame = rows.frame[np.delete(np.arange(rows.frame.height), order[clashes])]
+    rows.problems.add_rows("duplicate_key", rows.file, repeats, describe)
+    is_kept = np.ones(rows.frame.height, dtype=bool)
+    is_kept[order[clashes]] = False
+    rows.keep(pl.Series(is_kept))
 
 
 def _check_whole_day(rows: Rows, table: Interpreted, determinant: Determinant, extract: Extract) -> None:

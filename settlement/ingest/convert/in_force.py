@@ -5,7 +5,8 @@ from datetime import date
 import polars as pl
 
 from settlement.ingest.interpret.columns import EFFECTIVE_END, EFFECTIVE_START
-from settlement.ingest.interpret.stamps import EFFECTIVE_READ
+from settlement.ingest.interpret.draft import IN_A_MAPPING
+from settlement.ingest.interpret.stamps import EFFECTIVE_READ, IF_DAY_FIRST
 from settlement.ingest.problems import LINE
 from settlement.ingest.rows import Rows
 
@@ -16,6 +17,7 @@ def keep_in_force(rows: Rows, day: date, key: str, is_history: bool = True) -> N
     """`key` is the column that tells one series from another."""
     if FROM not in rows and UNTIL not in rows:
         return
+    _warn_of_date_order(rows, day)
     has_ends = UNTIL in rows
     for column, default in ((FROM, date.min), (UNTIL, date.max)):
         rows.add(column, pl.col(column).fill_null(default) if column in rows else pl.lit(default))
@@ -32,6 +34,20 @@ def keep_in_force(rows: Rows, day: date, key: str, is_history: bool = True) -> N
     if rows.frame[key].n_unique() < rows.frame.height:
         _refuse_overlaps(rows, key)
     rows.keep(pl.lit(day).is_between(FROM, UNTIL))
+
+
+def _warn_of_date_order(rows: Rows, day: date) -> None:
+    for column in (column for column, other in IF_DAY_FIRST.items() if other in rows):
+        dates = pl.col(EFFECTIVE_READ[column]), pl.col(IF_DAY_FIRST[column])
+        one_way, other_way = (each <= day if column == EFFECTIVE_START else each >= day for each in dates)
+        if rows.any(one_way != other_way):
+            message = (
+                f"The date is read month first, but nothing shows that order, and day first it would fall on the other "
+                f"side of {day}. Write it as 2025-07-15, or set date_order {IN_A_MAPPING}."
+            )
+            rows.problems.warn(
+                "date_order", message, rows.file, rows.first_line(one_way != other_way), rows.headers.get(column)
+            )
 
 
 def _refuse_overlaps(rows: Rows, key: str) -> None:

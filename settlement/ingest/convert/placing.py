@@ -170,9 +170,19 @@ class Placer:
         length, is_plain = self._length(), self.table.timing.minutes == self._step // 60
         if not is_plain:
             self._check_lengths(length)
+        if self.table.mapping.interval_minutes and len(self._stamps) == 2 and not self._stamp_span:
+            self._warn_of_other_ends(length)
         rows.add(SLOT, self._begins(length) // self._step)
         if not is_plain and rows.any(length != self._step):
             rows.add(SLOTS, length // self._step)
+
+    def _warn_of_other_ends(self, length: pl.Expr) -> None:
+        differs = (pl.col(SECONDS[c.END]) - pl.col(SECONDS[c.START]) - length).abs() > 60
+        if self.rows.any(differs):
+            message = (
+                "The period is read by the mapping's interval_minutes, and ends elsewhere. Check that this is meant."
+            )
+            self.rows.problems.warn("header_note", message, self.rows.file, self.rows.first_line(differs))
 
     def _refuse_other_grains(self) -> None:
         grain = self.determinant.grain

@@ -45,6 +45,9 @@ class Draft:
         meaning = self.vocabulary.meaning(self.header(position))
         return meaning is not None and meaning[0] is Strength.MAPPED
 
+    def is_default(self, subject: str) -> bool:
+        return subject in self.description.facts and self.description.facts[subject].evidence == DEFAULT
+
     def by_header(self, position: int) -> str:
         return f"the header {quoted(self.header(position))}"
 

@@ -12,6 +12,7 @@ from settlement.formula.trade_day import DAILY
 from settlement.ingest import times
 from settlement.ingest.interpret import columns as c
 from settlement.ingest.interpret.columns import Meaning, Strength, squash
+from settlement.ingest.interpret.description import MAPPING, Fact
 from settlement.ingest.interpret.draft import Draft
 from settlement.ingest.interpret.units import meter_unit, read_unit
 from settlement.ingest.interpret.unread import holds_numbers, is_date, is_harmless
@@ -60,7 +61,11 @@ def find_layout(draft: Draft, determinant: Determinant | None) -> None:
         _take_resources(draft)
     elif all(strength is Strength.HINT for strength, _ in values):
         _take_numbered(draft, _FEWEST_ACROSS if values else 1)
-    if not layout.across:
+    if layout.across:
+        each = {RESOURCE: "resource", c.HOUR: "hour"}.get(str(layout.across_by), "interval")
+        evidence = MAPPING if layout.across_by == RESOURCE else "their headers"
+        draft.description.facts[c.VALUE] = Fact(f"{len(layout.across)} columns, one for each {each}", evidence)
+    else:
         choose_value(draft, determinant, values)
     layout.unknown = sorted(set(layout.unknown) - set(layout.values))
 

@@ -1,6 +1,7 @@
 """Reads a table's dates and timestamps once, whatever days are then taken from it, and weighs their spacing."""
 
 from datetime import UTC, datetime, time, timedelta
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -9,9 +10,8 @@ from numpy.typing import NDArray
 from settlement.formula.trade_day import PACIFIC
 from settlement.ingest import times
 from settlement.ingest.interpret import columns as c
-from settlement.ingest.interpret.description import DEFAULT
 from settlement.ingest.interpret.draft import IN_A_MAPPING, Draft
-from settlement.ingest.interpret.timing import STAMPS, Timing
+from settlement.ingest.interpret.timing import DATE_ORDER, STAMPS, Timing
 from settlement.ingest.problems import BadCell
 from settlement.ingest.rows import Rows
 
@@ -19,6 +19,8 @@ DATE_READ, LENGTH_READ = "_date", "_length"
 # Seconds since 1970.
 SECONDS = {c.START: "_start", c.END: "_end"}
 EFFECTIVE_READ = {c.EFFECTIVE_START: "_from", c.EFFECTIVE_END: "_until"}
+# The same the other way round, where nothing shows that the month comes first.
+IF_DAY_FIRST = {column: f"{read}_if_day_first" for column, read in EFFECTIVE_READ.items()}
 OCCURS_TWICE, DOES_NOT_EXIST, OUT_OF_SEASON, NO_ZONE = "occurs twice", "does not exist", "out of season", "no zone"
 
 # For each column of stamps, the texts that could mean another moment than the one read, and why.
@@ -26,6 +28,7 @@ Doubts = dict[str, dict[str, str]]
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _FEWEST_EVENLY_SPACED = 12
+_UNPADDED = r"^\s*(\d[/-]|\d\d[/-]\d[/-])"
 
 
 def read_times(draft: Draft, rows: Rows, timing: Timing, needs_zone: bool) -> Doubts:
@@ -34,7 +37,7 @@ def read_times(draft: Draft, rows: Rows, timing: Timing, needs_zone: bool) -> Do
     if c.MINUTES in rows and timing.minutes is None:
         rows.read(c.MINUTES, times.read_length, pl.Int64, LENGTH_READ)
     stamps = [column for column in SECONDS if column in rows]
-    is_unlabelled = bool(stamps) and draft.description.facts[STAMPS].evidence == DEFAULT
+    is_unlabelled = bool(stamps) and draft.is_default(STAMPS)
     looks_like_endings = is_unlabelled and rows.any(pl.col(stamps[0]).str.contains("(^|[ T])24:00"))
     if stamps and _holds_clocks(rows, stamps[0]):
         looks_like_endings |= _add_dates(rows, stamps) and is_unlabelled
@@ -143,7 +146,16 @@ def _run_to_midnight(seconds: NDArray[np.int64], timing: Timing) -> bool:
     return any(all(datetime.fromtimestamp(edge, clock).time() == time() for edge in edges) for clock in clocks)
 
 
-def read_effective_dates(rows: Rows, day_first: bool) -> None:
-    for (column, into), reader in zip(EFFECTIVE_READ.items(), (times.read_date, times.read_end_date), strict=True):
-        if column in rows:
-            rows.read(column, lambda text, reader=reader: reader(text, day_first), pl.Date, into)  # type: ignore[misc]
+def read_effective_dates(draft: Draft, rows: Rows, timing: Timing) -> None:
+    readers = dict(zip(EFFECTIVE_READ, (times.read_date, times.read_end_date), strict=True))
+    given = list(filter(rows.__contains__, readers))
+    for column in given:
+        rows.read(column, partial(readers[column], day_first=timing.day_first), pl.Date, EFFECTIVE_READ[column])
+    # Those who put the day first write 01/07/2025, and never 1/7/2025.
+    if (
+        given
+        and draft.is_default(DATE_ORDER)
+        and not rows.any(pl.any_horizontal(pl.col(given).str.contains(_UNPADDED)))
+    ):
+        for column in given:
+            rows.read(column, partial(readers[column], day_first=True), pl.Date, IF_DAY_FIRST[column])

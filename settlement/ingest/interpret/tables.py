@@ -9,7 +9,7 @@ from settlement.formula.expressions import Determinant
 from settlement.formula.trade_day import DAILY
 from settlement.ingest import numbers, times
 from settlement.ingest.interpret import columns as c
-from settlement.ingest.interpret.description import DEFAULT, MAPPING, MASTER_FILE, Description, Fact
+from settlement.ingest.interpret.description import MAPPING, MASTER_FILE, Description, Fact
 from settlement.ingest.interpret.draft import IN_A_MAPPING, Draft
 from settlement.ingest.interpret.holdings import SETTLED_MEASUREMENTS, Holding
 from settlement.ingest.interpret.layout import find_layout
@@ -17,7 +17,7 @@ from settlement.ingest.interpret.stamps import Doubts, read_effective_dates, rea
 from settlement.ingest.interpret.timing import MINUTES_IN_A_DAY, TIME_ZONE, Timing, settle_timing
 from settlement.ingest.interpret.titles import read_titles
 from settlement.ingest.interpret.units import Unit, read_unit
-from settlement.ingest.interpret.unread import check_unread, holds_numbers
+from settlement.ingest.interpret.unread import check_unread, holds_numbers, is_date
 from settlement.ingest.interpret.values import settle_unit
 from settlement.ingest.opening.table import Table
 from settlement.ingest.problems import LINE, Problems, quoted
@@ -59,69 +59,63 @@ class Interpreted:
 
 def first_draft(table: Table, mapping: FileMapping, vocabulary: c.Vocabulary) -> Draft:
     """The table without its row of units, if it has one."""
-    first = [(text or "").strip() for text in table.cells.row(0)[1:]] if table.cells.height else []
-    meanings = [vocabulary.meaning(header) for header in table.headers]
-    could_be_values = [
-        text for text, meaning in zip(first, meanings, strict=False) if not meaning or meaning[1] == c.VALUE
-    ]
-    has_units = any(map(read_unit, could_be_values)) and not any(holds_numbers([text]) for text in first)
-    has_units &= not any(
-        text
-        for text, meaning in zip(first, meanings, strict=False)
-        if meaning and meaning[1] == RESOURCE and text.lower() not in ("id", "-", "text")
-    )
-    units_row = (
-        {position: text.strip("()[]") for position, text in enumerate(first) if text.strip("-")} if has_units else {}
-    )
-    description = Description(table.name, notes=list(table.notes))
-    cells = table.cells.slice(1) if has_units else table.cells
-    return Draft(table, cells, mapping, vocabulary, read_titles(table.titles), units_row, description)
+    units_row = _units_row(table, vocabulary)
+    cells = table.cells if units_row is None else table.cells.slice(1)
+    description = Description(table.name, notes=table.notes, header_line=table.header_line)
+    return Draft(table, cells, mapping, vocabulary, read_titles(table.titles), units_row or {}, description)
+
+
+def _units_row(table: Table, vocabulary: c.Vocabulary) -> dict[int, str] | None:
+    """What the first row says of each column, if it gives units, or dashes for none, and no data."""
+    first = [(text or "").strip() for text in table.cells.row(0)[1:]] if table.cells.height > 1 else []
+    said = {position: text.strip("()[]") for position, text in enumerate(first) if text.strip("-")}
+    names = {position: (vocabulary.meaning(table.headers[position]) or (0, c.VALUE))[1] for position in said}
+    has_ids = any(names[at] in vocabulary.attributes and said[at].lower() not in ("id", "text") for at in said)
+    if has_ids or any(holds_numbers([text]) or is_date(text) for text in said.values()):
+        return None
+    has_units = any(read_unit(text) for position, text in said.items() if names[position] == c.VALUE)
+    return said if has_units or (any(first) and not said) else None
 
 
 def interpret(whole: Draft, holding: Holding) -> Interpreted:
     determinant = holding.determinant
     holds = determinant.name if determinant else MASTER_FILE
-    description = Description(
-        whole.table.name,
-        holds,
-        {"holds": Fact(holds, holding.evidence)},
-        notes=whole.table.notes,
-        header_line=whole.table.header_line,
-    )
+    facts = {"holds": Fact(holds, holding.evidence)}
+    description = replace(whole.description, holds=holds, facts=facts, unread=[])
     draft = replace(whole, cells=holding.cells, description=description, problems=Problems(), layout=c.Layout())
-    found = Interpreted(description, draft.problems, determinant, mapping=draft.mapping)
     find_layout(draft, determinant)
     layout = draft.layout
     draft.table.check_readable([*layout.named.values(), *layout.across])
-    if layout.across:
-        shown = {RESOURCE: "resource", c.HOUR: "hour"}.get(str(layout.across_by), "interval")
-        evidence = MAPPING if layout.across_by == RESOURCE else "their headers"
-        description.facts[c.VALUE] = Fact(f"{len(layout.across)} columns, one for each {shown}", evidence)
     units = settle_unit(draft, determinant) if determinant and layout.values else {}
-    found.timing = settle_timing(draft, determinant)
+    timing = settle_timing(draft, determinant)
     dated = check_unread(draft, determinant)
     description.columns = {
-        name: draft.header(position) for name, position in sorted(layout.named.items(), key=lambda each: each[1])
+        name: draft.header(layout.named[name]) for name in sorted(layout.named, key=layout.named.__getitem__)
     }
     _describe_mapping(draft, holding)
-    _check_columns(draft, holding, found.timing)
+    _check_columns(draft, holding, timing)
+    found = Interpreted(
+        description,
+        draft.problems,
+        determinant,
+        None,
+        layout.across_by,
+        draft.mapping,
+        timing=timing,
+        sign=holding.sign,
+    )
     if not draft.is_settled:
         return found
     found.unit = next(iter(units.values())) if units and len(set(units.values())) == 1 else None
+    found.decimal_mark = _decimal_mark(whole, layout.values)
     rows = _standard_rows(draft, units if units and found.unit is None else {})
-    needs_zone = holding.sign is not None and TIME_ZONE in description.facts
-    needs_zone = needs_zone and description.facts[TIME_ZONE].evidence == DEFAULT
-    found.doubts = read_times(draft, rows, found.timing, needs_zone)
+    found.doubts = read_times(draft, rows, timing, needs_zone=holding.sign is not None and draft.is_default(TIME_ZONE))
     if determinant is None or determinant.grain is DAILY:
-        read_effective_dates(rows, found.timing.day_first)
+        read_effective_dates(draft, rows, timing)
     found.frame = rows.frame if draft.is_settled else None
     if determinant and not determinant.standing and found.is_undated:
-        found.dates_shown = {draft.by_column(position): draft.texts(position) for position in dated}
-        found.dates_shown |= {
-            each.evidence: [each.text] for each in draft.titles.get(c.DATE, []) if times.read_moment(each.text)
-        }
-    found.across_by = layout.across_by
-    found.sign, found.decimal_mark = holding.sign, _decimal_mark(whole, layout.values)
+        titled = {each.evidence: [each.text] for each in draft.titles.get(c.DATE, []) if times.read_moment(each.text)}
+        found.dates_shown = {draft.by_column(position): draft.texts(position) for position in dated} | titled
     return found
 
 

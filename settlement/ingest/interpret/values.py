@@ -106,7 +106,8 @@ def settle_unit(draft: Draft, determinant: Determinant) -> dict[int, Unit] | Non
         names = ", ".join(dict.fromkeys(unit.name for unit in in_column))
         draft.description.facts[UNIT] = Fact(names, evidence[0][1])
         return None
-    if all(by_header.values()) and len({unit for unit, _ in headed}) > 1 and len(headed) == len(by_header) > 1:
+    each_has_one = all(len(found) == 1 for found in by_header.values())
+    if each_has_one and len({unit for unit, _ in headed}) > 1 and not in_column:
         draft.description.facts[UNIT] = Fact(", ".join(dict.fromkeys(unit.name for unit, _ in headed)), "the headers")
         return {position: _checked(draft, found[0][0], determinant) for position, found in by_header.items()}
     evidence += headed + stated
