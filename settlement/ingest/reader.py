@@ -76,7 +76,7 @@ def unreadable(name: str, problem: Unreadable) -> FileReading:
 
 
 @lru_cache(maxsize=64)
-def _vocabulary(attributes: tuple[str, ...], mapped: tuple[tuple[str, str], ...]) -> Vocabulary:
+def _shared_vocabulary(attributes: tuple[str, ...], mapped: tuple[tuple[str, str], ...]) -> Vocabulary:
     return Vocabulary(attributes, dict(mapped))
 
 
@@ -95,13 +95,13 @@ class Interpreter:
             opened.problems.add(problem.check_name, str(problem), name, problem.line)
         return opened
 
-    def mapping_of(self, member: str, outer: str) -> FileMapping:
+    def _mapping_of(self, member: str, outer: str) -> FileMapping:
         """An archive's mapping stands for a member that has no name or mapping of its own."""
         namer = self.namer
         return namer.with_defaults(namer.mapping(member if namer.of_file(member) or namer.mapping(member) else outer))
 
-    def vocabulary(self, mapping: FileMapping) -> Vocabulary:
-        vocabulary = _vocabulary(self.attributes, tuple(mapping.columns.items()))
+    def _vocabulary(self, mapping: FileMapping) -> Vocabulary:
+        vocabulary = _shared_vocabulary(self.attributes, tuple(mapping.columns.items()))
         if wrong := [c for c in (*mapping.columns.values(), *mapping.constants) if c not in vocabulary.columns]:
             raise UsageError(f"settings.toml maps {mapping.pattern} to {wrong[0]}, which is not a column's name.")
         if misplaced := [name for name in (UNIT, MINUTES, ZONE) if name in mapping.constants]:
@@ -113,17 +113,25 @@ class Interpreter:
         if naming.is_backup(name) or not (named or naming.has_known_extension(name)):
             self._report_unknown(name, opened.problems)
             return
-        mapping = self.mapping_of(name, outer)
+        mapping, in_opening = self._mapping_of(name, outer), Problems()
+        vocabulary = self._vocabulary(mapping)
         try:
-            score = self.vocabulary(mapping).header_score
-            tables = tables_in(name, content, score, self.reading.limits, opened.problems)
+            tables = tables_in(name, content, vocabulary.header_score, self.reading.limits, in_opening)
         except Unreadable as problem:
+            opened.problems.include(in_opening)
             if named or problem.check_name not in ("no_header", "empty_file"):
                 opened.problems.add(problem.check_name, str(problem), name, problem.line)
             else:
                 self._report_unknown(name, opened.problems)
             return
+        # Someone's notes are not faulted for being a poor table.
+        sure = [table for table in tables if vocabulary.is_surely_header(table.headers)]
+        if named or sure or not tables:
+            opened.problems.include(in_opening)
         for table in tables:
+            if sure and not any(table is each for each in sure) and not self.namer.of_sheet(table.sheet or "", None):
+                opened.problems.warn("unknown_sheet", "The sheet has no header row, and is not read.", table.name)
+                continue
             try:
                 opened.tables += self._interpret(table, self._named(table, named), mapping)
             except Unreadable as problem:
@@ -140,7 +148,7 @@ class Interpreter:
         return self.namer.of_sheet(table.sheet, by_file) if table.sheet else by_file
 
     def _interpret(self, table: Table, named: Fact | None, mapping: FileMapping) -> list[Interpreted]:
-        draft = first_draft(table, mapping, self.vocabulary(mapping))
+        draft = first_draft(table, mapping, self._vocabulary(mapping))
         held, problems, interpreted = holdings(draft, named, self.namer), draft.problems, []
         if held is None:
             self._report_unknown(table.name, problems, table.sheet)

@@ -202,6 +202,13 @@ def test_a_first_row_of_dashes_is_no_data_and_one_with_an_id_is_no_row_of_units(
     assert values("ba_id,value,Basis\nA,Y,MWh\nB,Y,MWh\n", EXCLUSION) == [("A", 1), ("B", 1)]
 
 
+def test_notes_that_mention_a_unit_are_not_taken_for_a_table():
+    notes = [["Energy in kWh"], ["Call", "Tuesday"]]
+    book = workbook(Notes=notes, Data=[HEADER.split(","), [*KEY.split(","), 1, 1, 3]])
+    assert [each.check_name for each in read(book).findings] == ["unknown_sheet"]
+    assert [each.check_name for each in read("Time,who\nnoon,A,B\n", "notes.txt").findings] == ["unknown_file"]
+
+
 def test_a_mapping_wins():
     assert total(meter("MWh", "3000", "Unit: Wh"), **mapped(unit="kWh")) == 3
     assert total("MW,POS\n0.25,1\n", f"{RATE}.csv", **mapped(columns={"MW": "value"})) == Decimal("0.25")

@@ -1,6 +1,6 @@
 """Which intervals a row covers: its length, the end that is stamped, the zone and the order of its date."""
 
-from datetime import date, timedelta
+from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from fractions import Fraction
 
@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from settlement.formula.trade_day import TradeDay
 from tests.ingest.reading import ATTRIBUTES, HEADER, KEY, lines, mapped, read, rows_of, said, stamps, total, values
+from tests.ingest.test_forms import workbook
 from tests.tables import TAG
 
 DAYS = {"2025-07-15": 24, "2025-03-09": 23, "2025-11-02": 25}
@@ -178,6 +179,14 @@ def test_a_column_for_each_hour_or_time_of_day_gives_the_length():
     hours = table(",".join(f"HE{hour:02}" for hour in range(1, 25)), [",".join(["12"] * 24)])
     clocks = table("date," + ",".join(stamps("2025-07-15T00:15", 15, 96, "%H:%M")), ["7/15/2025" + ",3" * 96])
     assert placed(hours) == placed(clocks) == [(hour, at, 1) for hour in range(1, 25) for at in range(1, 13)]
+
+
+def test_a_workbooks_own_dates_and_times():
+    headers, key = ATTRIBUTES.split(","), KEY.split(",")
+    ends = [[*headers, "Interval End (UTC)", "Minutes", "kWh"], [*key, datetime(2025, 7, 15, 7, 10), 10, 500]]
+    clocks = [[*headers, "Date", "Start", "End", "MW"], [*key, date(2025, 7, 15), time(0), time(0, 10), 3]]
+    for rows in (ends, clocks):
+        assert placed(workbook(Sheet1=rows)) == [(1, 1, Decimal("0.25")), (1, 2, Decimal("0.25"))]
 
 
 def test_a_column_for_each_resource():

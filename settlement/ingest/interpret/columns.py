@@ -166,6 +166,11 @@ class Vocabulary:
             score += 2 * (len(numbered(dict(enumerate(unknown)), False)[1]) >= _FEWEST_NUMBERED)
         return score // 2 if score and any(re.match(r"\s*\d+[-/]\d+[-/]\d", cell) for cell in cells) else score
 
+    def is_surely_header(self, row: Sequence[str]) -> bool:
+        """A line of prose may happen to hint at one column."""
+        meanings = list(filter(None, map(self.meaning, row)))
+        return len(meanings) != 1 or meanings[0][0] is not Strength.HINT or len(row) >= _FEWEST_NUMBERED
+
     def _meaning(self, header: str) -> Meaning | None:
         if squash(header) in self._mapped:
             return Strength.MAPPED, self._mapped[squash(header)]

@@ -145,7 +145,7 @@ def _check_columns(draft: Draft, holding: Holding, timing: Timing) -> None:
         else [each for each in (determinant.required if determinant else [RESOURCE]) if not has(each)]
     )
     if determinant and determinant.grain is not DAILY and not has(c.START, c.END) and not timing.through_day:
-        is_whole_day = timing.minutes == MINUTES_IN_A_DAY
+        is_whole_day = timing.minutes == MINUTES_IN_A_DAY and not has(c.INTERVAL)
         missing += [] if has(*c.HOUR_COLUMNS) or is_whole_day else [c.HOUR]
         missing += [c.INTERVAL] if not has(c.INTERVAL) and (timing.minutes or 60) < 60 else []
     for column in missing:
