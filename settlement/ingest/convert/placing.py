@@ -1,22 +1,20 @@
 """Keeps the rows of the trade date, and gives each the slots of the day that its period covers."""
 
 from dataclasses import dataclass
-from datetime import datetime, time
 from functools import partial
 
 import polars as pl
 
 from settlement.formula.expressions import Determinant
-from settlement.formula.trade_day import DAILY, PACIFIC, TradeDay
+from settlement.formula.trade_day import DAILY, TradeDay
 from settlement.ingest import times
+from settlement.ingest.convert import time_doubts
 from settlement.ingest.interpret import columns as c
-from settlement.ingest.interpret import stamps
-from settlement.ingest.interpret.draft import IN_A_MAPPING
 from settlement.ingest.interpret.stamps import DATE_READ, LENGTH_READ, SECONDS
 from settlement.ingest.interpret.tables import Interpreted
 from settlement.ingest.interpret.timing import MINUTES_IN_A_DAY
 from settlement.ingest.interpret.units import unit_named
-from settlement.ingest.problems import BadCell, quoted
+from settlement.ingest.problems import BadCell
 from settlement.ingest.rows import Rows, is_blank
 
 # The first slot of a row's period, which may lie before the day, and how many it covers if any row covers several.
@@ -45,8 +43,9 @@ class Placer:
 
     def keep_trade_date(self) -> None:
         rows, on_day = self.rows, []
-        self._check_dates_shown()
-        self._check_season()
+        time_doubts.check_dates_shown(rows, self.table, self.day)
+        if not self._stamps:
+            time_doubts.check_season(rows, self.table, self.day)
         if c.DATE in rows:
             on_day.append(pl.col(DATE_READ) == self.day.date)
         if self._stamps:
@@ -68,26 +67,7 @@ class Placer:
                 message = "The row has no date, so it counts on every day that is settled from this file. Fill it in."
                 rows.problems.warn("undated_row", message, rows.file, rows.first_line(undated))
         rows.keep(pl.coalesce(*reversed(on_day), True))
-        self._refuse_doubtful_stamps()
-
-    def _check_dates_shown(self) -> None:
-        for evidence, texts in self.table.dates_shown.items():
-            if self.day.date not in times.dates_meant(texts):
-                message = (
-                    f"The rows have no trade date, and {evidence} says {quoted(texts[0])}, which is not "
-                    f"{self.day.date}. If that is their date, this is another day's file. If not, give the rows a "
-                    f"{c.DATE} column."
-                )
-                self.rows.problems.add("another_day", message, self.rows.file, self.table.description.header_line)
-
-    def _check_season(self) -> None:
-        zone, noon = self.table.timing.zone, datetime.combine(self.day.date, time(12), PACIFIC)
-        if zone and not self._stamps and zone.offset_named not in (None, noon.utcoffset()):
-            message = (
-                f"The hours are said to be {zone.name}, but are read as those of the trade day, which is in "
-                f'{noon.tzname()}. If that is right, set time_zone = "Pacific" {IN_A_MAPPING}. If not, give timestamps.'
-            )
-            self.rows.problems.warn("header_note", message, self.rows.file, self.table.description.header_line)
+        time_doubts.refuse_doubtful_stamps(rows, self.table, [_BEGINS, *(SECONDS[each] for each in self._stamps)])
 
     def _length(self) -> pl.Expr:
         """Of a value's period, in seconds."""
@@ -114,35 +94,6 @@ class Placer:
         rows.keep(touches.fill_null(True) | dated)
         rows.frame = rows.frame.with_columns(begins.alias(_BEGINS), lasts.alias(_LASTS), _touches=touches)
         return pl.col("_touches")
-
-    def _refuse_doubtful_stamps(self) -> None:
-        rows, zone = self.rows, self.table.timing.zone
-        name, clock = (zone.name, str(zone.clock)) if zone else ("", "")
-        remedy = "Add -07:00 or -08:00, or use trade_hour."
-        refusals = {
-            stamps.OCCURS_TWICE: f"This {name} time occurs twice, as the clocks change. {remedy}",
-            stamps.DOES_NOT_EXIST: f"This {name} time does not exist, as the clocks change. {remedy}",
-            stamps.OUT_OF_SEASON: f"The times are said to be {name}, which the clocks did not show then. Set time_zone "
-            f'{IN_A_MAPPING}: "{name}" if that offset is meant all year, or "{clock}" for the clocks\' time.',
-            stamps.NO_ZONE: "The stamps of meter data must state their time zone: the ISO's are in GMT, and others' "
-            f"are often Pacific. Add an offset, or set time_zone {IN_A_MAPPING}.",
-        }
-        for column, doubts in self.table.doubts.items():
-            for doubt in dict.fromkeys(doubts.values()):
-                texts = pl.Series([text for text, why in doubts.items() if why == doubt])
-                doubtful = pl.col(column).str.strip_chars().is_in(texts.implode()).fill_null(False)
-                if not rows.any(doubtful):
-                    continue
-                if doubt in (stamps.OUT_OF_SEASON, stamps.NO_ZONE):
-                    line, header = rows.first_line(doubtful), rows.headers.get(column)
-                    rows.problems.add("wrong_time_basis", refusals[doubt], rows.file, line, header)
-                    rows.problems.suggested["time_zone"] = "UTC" if doubt == stamps.NO_ZONE else clock
-                elif self._hours and self.table.across_by != c.HOUR:
-                    # The row's hour says which is meant.
-                    read = [_BEGINS, *(SECONDS[each] for each in self._stamps)]
-                    rows.frame = rows.frame.with_columns(pl.when(~doubtful).then(pl.col(read)))
-                else:
-                    rows.refuse("ambiguous_time", doubtful, column, refusals[doubt])
 
     def beyond_day(self) -> pl.Expr:
         """True on rows for an hour or interval that the day does not have."""
