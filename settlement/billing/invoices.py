@@ -91,10 +91,11 @@ def issue_invoices(
     *,
     issued_by: str,
     reason: str | None = None,
+    request_key: str | None = None,
 ) -> list[Invoice]:
     """The new documents. A period whose nets come to less than a cent gets none, and they wait for its next one."""
     lake = open_lake(settings)
-    with Database(settings) as database, recording(database, lake) as chain:
+    with Database(settings) as database, recording(database, lake, request_key) as chain:
         session = chain.session
         # From here on no run can be published, so each is either wholly in or wholly out.
         chain.bring_up_to_date()

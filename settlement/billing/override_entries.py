@@ -43,9 +43,10 @@ def set_override(
     reason: str,
     created_by: str,
     every_match: bool = False,
+    request_key: str | None = None,
 ) -> NewOverride:
     """Of the value, or with `every_match` the values, that `selectors` pick in the date's current run."""
-    with Database(settings) as database, recording(database, open_lake(settings)) as chain:
+    with Database(settings) as database, recording(database, open_lake(settings), request_key) as chain:
         chain.session.lock(Lock.PUBLICATION, trade_date)
         run = StoredRun.find(chain.session, trade_date, None)
         determinant = run.catalog[name]
@@ -79,9 +80,11 @@ def set_overrides_from(
     return added
 
 
-def withdraw_override(settings: Settings, override_id: int, *, reason: str, withdrawn_by: str) -> date:
+def withdraw_override(
+    settings: Settings, override_id: int, *, reason: str, withdrawn_by: str, request_key: str | None = None
+) -> date:
     """The trade date, which must be run again to bill the change."""
-    with Database(settings) as database, recording(database, open_lake(settings)) as chain:
+    with Database(settings) as database, recording(database, open_lake(settings), request_key) as chain:
         session = chain.session
         in_force = "SELECT trade_date FROM settlement.overrides WHERE override_id = :id AND withdrawn_at IS NULL"
         trade_date: date | None = session.value(in_force, id=override_id)

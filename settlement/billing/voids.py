@@ -43,10 +43,11 @@ def void_run(
     voided_by: str,
     run_id: int | None = None,
     dry_run: bool = False,
+    request_key: str | None = None,
 ) -> VoidResult:
     """With `run_id`, only if that is the current run, so that a repeated request does not void a second one."""
     reason = required_reason(reason)
-    with Database(settings) as database, recording(database, open_lake(settings)) as chain:
+    with Database(settings) as database, recording(database, open_lake(settings), request_key) as chain:
         session = chain.session
         session.lock(Lock.PUBLICATION, trade_date)
         chain.check_not_behind()

@@ -15,6 +15,7 @@ from settlement.errors import SettlementError
 from settlement.store.database import Database, Session
 from settlement.store.entries import Entry, Kind, Records, all_entries, records_of, title
 from settlement.store.lake import Lake, sha256
+from settlement.store.request_keys import claim
 from settlement.text import get_logger
 
 FOLDER = "manifests"
@@ -183,8 +184,13 @@ class Chain:
 
 
 @contextmanager
-def recording(database: Database, lake: Lake) -> Iterator[Chain]:
-    """A transaction, `chain.session`, that makes entries and names them to `chain.add`."""
+def recording(database: Database, lake: Lake, request_key: str | None = None) -> Iterator[Chain]:
+    """A transaction, `chain.session`, that makes entries and names them to `chain.add`.
+
+    Raises AlreadyDone if one with the same `request_key` has been committed.
+    """
     with database.transaction() as session:
+        if request_key:
+            claim(session, request_key)
         yield (chain := Chain(session, lake))
     chain.copy_added()

@@ -125,6 +125,12 @@ CREATE TABLE recoveries (
     recovered_at   timestamptz NOT NULL DEFAULT clock_timestamp()
 );
 
+-- Requests that a scheduler may repeat. Each key is written in the transaction that carries its request out.
+CREATE TABLE request_keys (
+    request_key text PRIMARY KEY,
+    done_at     timestamptz NOT NULL DEFAULT clock_timestamp()
+);
+
 -- Append only ---------------------------------------------------------------------------------------------------------
 
 CREATE VIEW finished_runs AS SELECT run_id, outcome_id, status FROM outcomes WHERE status <> 'failed';
@@ -148,7 +154,7 @@ DECLARE
     offending text;
     of_finished_run constant text := 'SELECT FROM added JOIN finished_runs USING (run_id)';
 BEGIN
-    FOREACH name IN ARRAY ARRAY['published_files', 'ledger_identity', 'manifests', 'recoveries'] LOOP
+    FOREACH name IN ARRAY ARRAY['published_files', 'ledger_identity', 'manifests', 'recoveries', 'request_keys'] LOOP
         EXECUTE format(
             'CREATE TRIGGER append_only BEFORE UPDATE OR DELETE OR TRUNCATE ON %I EXECUTE FUNCTION reject_change()', name
         );
