@@ -2,7 +2,6 @@
 
 import io
 from collections.abc import Iterator, Sequence
-from decimal import Decimal
 from typing import Any
 from xml.sax.saxutils import escape
 
@@ -18,6 +17,7 @@ from reportlab.platypus import Flowable, Frame, Paragraph, Spacer, Table
 from settlement.billing.documents import PTB, Invoice, date_spans
 from settlement.errors import SettlementError
 from settlement.formula.numbers import rounded
+from settlement.reports import dollars
 
 _MARGIN = 54
 _WIDTH, _HEIGHT = (side - 2 * _MARGIN for side in LETTER)
@@ -104,9 +104,9 @@ def _parties_and_dates(invoice: Invoice) -> Table:
 
 def _summary(invoice: Invoice) -> Table:
     rows: list[list[Any]] = [["Charge code", "Description", "Amount (USD)"]]
-    rows += ([_text(part.charge_code), _text(part.description), _dollars(part.amount)] for part in invoice.parts())
+    rows += ([_text(part.charge_code), _text(part.description), dollars(part.amount)] for part in invoice.parts())
     total = invoice.total_amount
-    rows.append(["", "Total, payable to you" if total < 0 else "Total due", _dollars(total)])
+    rows.append(["", "Total, payable to you" if total < 0 else "Total due", dollars(total)])
     last = [("FONT", (0, -1), (-1, -1), "VeraBold", 10), ("LINEABOVE", (0, -1), (-1, -1), 1, _INK)]
     return _ruled(rows, [85, _WIDTH - 235, 150], last)
 
@@ -118,13 +118,13 @@ def _details(invoice: Invoice) -> Table:
         nets = [rounded(item.net_amount, 2) for item in part.items]
         for item, net in zip(part.items, nets, strict=True):
             line = "PTB adjustment" if item.line_type == PTB else item.line_type.capitalize()
-            rows.append([str(item.trade_date), _text(item.run_type), _text(part.charge_code), line, _dollars(net)])
+            rows.append([str(item.trade_date), _text(item.run_type), _text(part.charge_code), line, dollars(net)])
         if rest := part.amount - sum(nets):
             # More than rounding is left where a restore lost runs that an earlier document had billed.
             label = "Rounding" if abs(rest) < 1 else "Earlier documents"
-            rows.append(["", "", _text(part.charge_code), label, _dollars(rest)])
+            rows.append(["", "", _text(part.charge_code), label, dollars(rest)])
         at = len(rows)
-        rows.append([_text(f"{part.charge_code} {part.description}", _BOLD), "", "", "", _dollars(part.amount)])
+        rows.append([_text(f"{part.charge_code} {part.description}", _BOLD), "", "", "", dollars(part.amount)])
         style += [("SPAN", (0, at), (3, at)), ("FONT", (4, at), (4, at), "VeraBold", 9)]
         style += [("NOSPLIT", (0, at - 1), (-1, at)), ("BOTTOMPADDING", (0, at), (-1, at), 9)]
     return _ruled(rows, [85, 80, 85, _WIDTH - 400, 150], style)
@@ -159,7 +159,3 @@ def _printable(text: str) -> str:
     """A character that the font lacks is given by its code, where it would otherwise be an empty box."""
     known = _FONT.face.charToGlyph
     return "".join(each if ord(each) in known else " " if each.isspace() else f"[U+{ord(each):04X}]" for each in text)
-
-
-def _dollars(amount: Decimal) -> str:
-    return f"{amount or abs(amount):,.2f}"

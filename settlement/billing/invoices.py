@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
+from settlement.billing.charges import ChargeNames
 from settlement.billing.documents import PTB, Charge, Invoice, Item, issued_invoices
 from settlement.formula.trade_day import PACIFIC
 from settlement.settings import Settings
@@ -39,7 +40,7 @@ _PERIOD = "period_start, bill_period, ba_id, period_end"
 
 _UNBILLED = f"""
     {_DUE}
-    SELECT due.*, r.run_type, r.catalog_id, CASE WHEN p.is_void THEN p.previous_run_id END AS voided_run_id
+    SELECT due.*, r.run_type, CASE WHEN p.is_void THEN p.previous_run_id END AS voided_run_id
     FROM due JOIN settlement_ledger.requests r USING (run_id) JOIN settlement_ledger.publications p USING (run_id)
     WHERE invoice_id IS NULL ORDER BY due.trade_date, p.position, line_type
 """
@@ -47,14 +48,14 @@ _UNBILLED = f"""
 # Every charge code of a period that has something unbilled, so that earlier documents' rounding is taken up too.
 _BALANCES = f"""
     {_DUE}, amounts AS (
-        SELECT {_PERIOD}, charge_code, net_amount AS settled, CASE line_type WHEN '{PTB}' THEN net_amount ELSE 0 END AS
-            settled_ptb, 0 AS invoiced, 0 AS invoiced_ptb, NULL AS charge_name
+        SELECT {_PERIOD}, charge_code, net_amount AS settled,
+            CASE line_type WHEN '{PTB}' THEN net_amount ELSE 0 END AS settled_ptb, 0 AS invoiced, 0 AS invoiced_ptb
         FROM due
         UNION ALL
-        SELECT {_PERIOD}, charge_code, 0, 0, amount, ptb_amount, charge_name
+        SELECT {_PERIOD}, charge_code, 0, 0, amount, ptb_amount
         FROM settlement_ledger.invoices JOIN settlement_ledger.invoice_lines USING (invoice_id)
     )
-    SELECT {_PERIOD}, charge_code, max(charge_name) AS charge_name, round(sum(settled), 2) - sum(invoiced) AS amount,
+    SELECT {_PERIOD}, charge_code, round(sum(settled), 2) - sum(invoiced) AS amount,
         round(sum(settled_ptb), 2) - sum(invoiced_ptb) AS ptb_amount
     FROM amounts WHERE ({_PERIOD}) IN (SELECT {_PERIOD} FROM due WHERE invoice_id IS NULL)
     GROUP BY {_PERIOD}, charge_code ORDER BY charge_code COLLATE "C"
@@ -74,6 +75,12 @@ class _Period(NamedTuple):
 class _Draft:
     invoice: Invoice
     statement_lines: list[Row]
+
+
+def uninvoiced(session: Session, ended_before: date, ba_id: str | None = None) -> list[Row]:
+    """What the next documents would bill: a row for each period, coordinator and charge code. It takes no lock."""
+    balances = session.rows(_BALANCES, day=None, today=ended_before, ba_id=ba_id)
+    return [row for row in balances if row["amount"] or row["ptb_amount"]]
 
 
 def preview_invoices(settings: Settings, day_in_period: date | None = None, ba_id: str | None = None) -> list[Invoice]:
@@ -119,10 +126,7 @@ def _drafts(session: Session, terms: Invoicing, today: date, day: date | None, b
         _by_period(session.rows(sql, day=day, today=today, ba_id=ba_id)) for sql in (_UNBILLED, _BALANCES)
     )
     settled = {row["trade_date"] for row in session.rows("SELECT trade_date FROM settlement_ledger.current_runs")}
-    names = {
-        (row["catalog_id"], row["charge_code"]): row["charge_name"]
-        for row in session.rows("SELECT * FROM settlement_ledger.charge_names")
-    }
+    names = ChargeNames.stored(session)
     for period, lines in sorted(unbilled.items()):
         charges = [_charge(balance, lines, names) for balance in balances[period]]
         if not any(charge.amount or charge.ptb_amount for charge in charges):
@@ -149,7 +153,7 @@ def _by_period(rows: Sequence[Row]) -> dict[_Period, list[Row]]:
     return grouped
 
 
-def _charge(balance: Row, unbilled: Sequence[Row], names: Mapping[tuple[str, str], str]) -> Charge:
+def _charge(balance: Row, unbilled: Sequence[Row], names: ChargeNames) -> Charge:
     code = balance["charge_code"]
     lines = [line for line in unbilled if line["charge_code"] == code]
     # A run voided before it was invoiced is no concern of the coordinator's, so neither it nor its void is listed.
@@ -159,9 +163,7 @@ def _charge(balance: Row, unbilled: Sequence[Row], names: Mapping[tuple[str, str
         for line in lines
         if cancelled.isdisjoint((line["run_id"], line["voided_run_id"]))
     ]
-    known_names = [names.get((line["catalog_id"], code)) for line in reversed(lines)]
-    name = next(filter(None, known_names), balance["charge_name"])
-    return Charge(code, name, balance["amount"], balance["ptb_amount"], items)
+    return Charge(code, names.get(code), balance["amount"], balance["ptb_amount"], items)
 
 
 def _write(session: Session, drafts: Mapping[int, _Draft], now: datetime, issued_by: str, reason: str | None) -> None:

@@ -44,6 +44,8 @@ FROM publications JOIN outcomes USING (run_id), jsonb_array_elements(files) file
 WHERE status = 'published' AND file ->> 'sha256' IS NOT NULL;
 
 CREATE INDEX series_of_resource ON series ((attributes ->> 'resource_id'), trade_date);
+CREATE INDEX series_of_contract ON series ((attributes ->> 'contract_id'), trade_date)
+    WHERE attributes ->> 'contract_id' IS NOT NULL;
 CREATE INDEX series_of_adjustment ON series ((attributes ->> 'ptb_id')) WHERE attributes ->> 'ptb_id' IS NOT NULL;
 
 -- Invoices ------------------------------------------------------------------------------------------------------------
@@ -65,14 +67,14 @@ ALTER TABLE invoice_lines
     -- A list of {trade_date, run_type, line_type, net_amount}.
     ADD items jsonb NOT NULL DEFAULT '[]';
 
-CREATE VIEW charge_names AS
-SELECT catalog_id, charge_code, regexp_replace(title, '^\w+ ' || charge_code || ' ', '') AS charge_name
-FROM catalogs, jsonb_to_recordset(document -> 'calculations') AS c (charge_code text, title text)
-WHERE charge_code IS NOT NULL;
-
 -- Fills in the new columns from what each line billed. No amount changes.
 ALTER TABLE invoice_lines DISABLE TRIGGER append_only;
-WITH names AS MATERIALIZED (SELECT * FROM charge_names)
+WITH names AS MATERIALIZED (
+    SELECT catalog_id, charge_code,
+        regexp_replace(title, '^(\w+ )?' || charge_code || ' (GMC )?| Charge$', '', 'g') AS charge_name
+    FROM catalogs, jsonb_to_recordset(document -> 'calculations') AS c (charge_code text, title text)
+    WHERE charge_code IS NOT NULL
+)
 UPDATE invoice_lines l
 SET (charge_name, ptb_amount, items) = (billed.charge_name, billed.ptb_amount, billed.items)
 FROM (

@@ -11,7 +11,9 @@ from settlement import Refused, UsageError
 from settlement.billing.invoices import issue_invoices
 from settlement.billing.override_entries import set_override, withdraw_override
 from settlement.billing.voids import void_run
-from tests.tables import DAY, GENERATION, PTB, RATE, metered_day
+from settlement.calculations import catalog
+from settlement.formula.expressions import upstream
+from tests.tables import AMOUNT, DAY, GENERATION, PTB, RATE, metered_day
 
 
 def amounts(result):
@@ -141,12 +143,16 @@ def test_a_dry_run_shows_the_net_and_publishes_nothing(site):
 def test_a_recalculation_stores_only_what_changed(site):
     folder = site.sample()
     site.run(folder)
-    count = "SELECT count(*) FROM settlement_ledger.value_arrays"
-    ((before,),) = site.sql(count)
+    ((last,),) = site.sql("SELECT max(array_no) FROM settlement_ledger.value_arrays")
     rate = folder / f"standing/{RATE}.csv"
     rate.write_text(rate.read_text().replace("0.2750", "0.2600"))
     site.run(folder)
-    assert site.sql(count) == [(before + 5,)]  # the rate, and the four amounts that are not zero
+    stored_anew = """
+        SELECT DISTINCT determinant FROM settlement_ledger.run_determinants
+        JOIN settlement_ledger.block_series USING (trade_date, block_no) WHERE array_no > %s
+    """
+    follow_the_rate = {each.name for each in catalog() if RATE in (source.name for source in upstream(each))}
+    assert {RATE, AMOUNT} <= {name for (name,) in site.sql(stored_anew, last)} <= follow_the_rate
 
 
 @pytest.mark.parametrize("seed", range(3))

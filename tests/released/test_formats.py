@@ -35,7 +35,7 @@ def test_a_stored_ledger_and_lake_open_whole(embedded_site, frozen):
         (row["charge_name"], row["amount"], row["trade_dates"], row["run_types"])
         for row in site.cli("invoice", "--number", 1, "--format", "csv").rows
     ] == [
-        ("GMC System Operations Charge", "204.00", DAY, "T+9B"),
+        ("System Operations", "204.00", DAY, "T+9B"),
         ("Real Time Marginal Losses Offset EIM", "-88.00", DAY, "T+9B"),
     ]
     site.cli("invoice", "--number", 1, "-o", site.folder / "1.pdf")
