@@ -13,10 +13,10 @@ DEMO := $(APART) SETTLEMENT_HOME=.demo/home $(BIN)/settlement
 .PHONY: demo up install test lint wheel-check lowest-check test-e2e bench docs constraints
 
 demo: install
-	@echo "== Synthetic 2010-06-01: CT 4503 bills exports"
-	@$(DEMO) sample .demo/2010-06-01 --trade-date 2010-06-01
-	@$(DEMO) run .demo/2010-06-01 --trade-date 2010-06-01 >/dev/null
-	@$(DEMO) statement --trade-date 2010-06-01
+	@echo "== Synthetic 2008-06-02: CT 4503 bills exports"
+	@$(DEMO) sample .demo/2008-06-02 --trade-date 2008-06-02
+	@$(DEMO) run .demo/2008-06-02 --trade-date 2008-06-02 >/dev/null
+	@$(DEMO) statement --trade-date 2008-06-02
 	@printf '\n== Synthetic 2025-07-15: Deemed Delivered, ETC/TOR/CVR from raw bids, CC 4561 and CC 69850\n'
 	@$(DEMO) sample .demo/2025-07-15 --trade-date 2025-07-15 --raw-sibr
 	@$(DEMO) run .demo/2025-07-15 --trade-date 2025-07-15 >/dev/null

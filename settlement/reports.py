@@ -109,10 +109,15 @@ def _add_sheet(workbook: Any, title: str, table: pl.DataFrame, bold: Any) -> Any
     return sheet
 
 
+def cents(amount: Decimal, *, keep_small: bool = False) -> Decimal:
+    """With `keep_small`, what would round to nothing stays exact, so that a difference never looks like none."""
+    whole_cents = rounded(amount, 2)
+    return amount if keep_small and not whole_cents else whole_cents
+
+
 def dollars(amount: Decimal, *, keep_small: bool = False) -> str:
-    """For people: to the cent, with separators. With `keep_small`, what would round to nothing is shown exactly."""
-    cents = rounded(amount, 2)
-    return readable(amount if keep_small and not cents else cents)
+    """For people: to the cent, with separators."""
+    return readable(cents(amount, keep_small=keep_small))
 
 
 def readable(value: Any, places: int = 2) -> str:

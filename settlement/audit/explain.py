@@ -98,6 +98,7 @@ class Explanation:
             "value": self.value,
             "exact_value": self.exact,
             "unit": self.determinant.unit,
+            "description": self.determinant.description or None,
             "kind": self.kind,
             "is_condition": self.is_condition,
             "guide": self.guide,

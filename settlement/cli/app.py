@@ -17,15 +17,31 @@ class Job(StrEnum):
     """The groups of `--help`, in order."""
 
     SETTLE = "Settle"
-    CORRECT = "Correct"
     READ = "Read results"
+    CORRECT = "Correct"
     BILL = "Bill"
     AUDIT = "Audit"
     SERVE = "Serve"
 
 
+# As a newcomer meets them, within each job. Any other command follows those of its job.
+_ORDER = (
+    *("sample", "inspect", "validate", "run", "calendar"),
+    *("statement", "contracts", "runs", "findings", "export", "catalog"),
+    *("override", "void", "recover"),
+    *("explain", "diff", "reconcile", "verify"),
+)
+
+
 class _Group(TyperGroup):
-    """Mends what Typer itself prints: a type beside each flag, and arguments quoted raw in its errors."""
+    """Mends what Typer itself prints: the order of commands, a type beside each flag, and raw arguments in errors."""
+
+    def list_commands(self, ctx: Any) -> list[str]:
+        def place(name: str) -> tuple[int, int]:
+            job = getattr(self.commands[name], "rich_help_panel", None)
+            return list(Job).index(job) if job in list(Job) else 0, (*_ORDER, name).index(name)
+
+        return sorted(self.commands, key=place)
 
     def format_help(self, ctx: Any, formatter: Any) -> None:
         _hide_types_of_flags(self, ctx)
@@ -91,7 +107,6 @@ def _options(
 def command(job: Job, name: str | None = None) -> Callable[[Command], Command]:
     def add(function: Command) -> Command:
         app.command(name, rich_help_panel=job)(function)
-        app.registered_commands.sort(key=lambda each: list(Job).index(Job(str(each.rich_help_panel))))
         return function
 
     return add

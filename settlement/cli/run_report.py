@@ -8,11 +8,14 @@ from datetime import date
 import typer
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-from settlement.cli.terminal import console, say, show_findings, show_table
+from settlement.billing.charges import ChargeNames
+from settlement.calculations import catalog
+from settlement.cli.money import STATEMENT_COLUMNS, show_money, summed_by_charge
+from settlement.cli.terminal import console, say, show_findings, show_rows
 from settlement.errors import Refused
 from settlement.findings import Finding, Severity, blocking
 from settlement.pipeline.run_result import RunResult
-from settlement.reports import frame
+from settlement.reports import cents
 from settlement.store import runs
 
 _LINES_SHOWN = 20
@@ -27,23 +30,37 @@ def _warnings(found: Iterable[Finding]) -> list[Finding]:
     return [finding for finding in found if finding.severity is Severity.WARNING]
 
 
-def report_run(result: RunResult) -> None:
-    show_findings(result.findings)
-    shown = lines = result.statement
-    if lines and result.status != runs.UNCHANGED:
-        title = "Statement"
-        if len(lines) > _LINES_SHOWN and result.status != runs.DRY_RUN:
-            shown = sorted(lines, key=lambda line: -abs(line.net_amount))[:_LINES_SHOWN]
-            title = f"The {len(shown)} largest of {len(lines):,} statement lines"
-        show_table(frame((line.as_row() for line in shown), list(lines[0].as_row())), title)
+def show_warnings(found: Sequence[Finding], verbose: bool, run_id: int | None = None) -> None:
+    """Notes are only named, unless `verbose`."""
+    notes = [finding for finding in found if finding.severity is Severity.INFO and not verbose]
+    if notes:
+        topics = ", ".join(dict.fromkeys(note.check_name for note in notes))
+        stored = f" or `settlement findings --run {run_id}`" if run_id else ""
+        say(f"Notes: {topics}.\nRead them with --verbose{stored}.", "dim")
+    show_findings(finding for finding in found if finding not in notes)
+
+
+def report_run(result: RunResult, verbose: bool) -> None:
+    if result.statement and result.status != runs.UNCHANGED:
+        rows = [line.as_row() for line in result.statement]
+        title, limit = f"Statement of {result.trade_date}", None
+        if len(rows) > _LINES_SHOWN and result.status != runs.DRY_RUN:
+            rows.sort(key=lambda row: -abs(row["net_amount"]))
+            title, limit = f"{title}, largest first; `settlement statement` has all", _LINES_SHOWN
+        show_money(rows, STATEMENT_COLUMNS, _charge_names(), title, limit)
+    show_warnings(result.findings, verbose, result.run_id)
     say(f"{result.headline} {tally(result.findings)}", "bold green")
 
 
-def report_range(results: Iterable[RunResult], dates: Sequence[date]) -> None:
+def _charge_names() -> ChargeNames:
+    return ChargeNames.of(catalog().calculations.values())
+
+
+def report_range(results: Iterable[RunResult], dates: Sequence[date], verbose: bool) -> None:
     """The dates that were settled are listed even if a fault or Ctrl-C ends the range."""
     done: list[RunResult] = []
     try:
-        for result in _with_progress(results, len(dates)):
+        for result in _with_progress(results, len(dates), verbose):
             done.append(result)
     finally:
         if done:
@@ -59,12 +76,16 @@ def report_range(results: Iterable[RunResult], dates: Sequence[date]) -> None:
     say(f"{summary}.", "bold green")
 
 
-def _with_progress(results: Iterable[RunResult], total: int) -> Iterator[RunResult]:
-    """A bar on a terminal, and a line for each date in a log."""
-    if not sys.stderr.isatty():
+def _with_progress(results: Iterable[RunResult], total: int, verbose: bool) -> Iterator[RunResult]:
+    """A line and the notes for each date if `verbose`, and otherwise a bar on a terminal."""
+    if verbose:
         for number, result in enumerate(results, 1):
             say(f"[{number}/{total}] {result.trade_date} {result.status.replace('_', ' ')}")
+            show_findings(finding for finding in result.findings if finding.severity is Severity.INFO)
             yield result
+        return
+    if not sys.stderr.isatty():
+        yield from results
         return
     columns = TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
     with Progress(*columns, console=console(sys.stderr), transient=True, redirect_stdout=False) as bar:
@@ -82,11 +103,19 @@ def _show_outcomes(results: Sequence[RunResult]) -> None:
             "run_type": result.run_type,
             "outcome": result.status.replace("_", " "),
             "warnings": len(_warnings(result.findings)) or None,
-            "net_amount": None if result.status == runs.REFUSED else result.net_amount,
+            "net_amount": None if result.status == runs.REFUSED else cents(result.net_amount, keep_small=True),
         }
         for result in results
     ]
-    show_table(frame(rows, list(rows[0])))
+    show_rows(list(rows[0]), [list(row.values()) for row in rows])
+    lines = (
+        line.as_row()
+        for result in results
+        if result.status not in (runs.UNCHANGED, runs.REFUSED)
+        for line in result.statement
+    )
+    if nets := summed_by_charge(lines, "net_amount"):
+        show_money(nets, ("ba_id", "charge_code", "net_amount"), _charge_names(), "Net over these dates")
     # A year of one warning is said once.
     warned: dict[str, list[tuple[RunResult, Finding]]] = {}
     for result in results:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from itertools import repeat
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
@@ -26,6 +28,8 @@ _STYLES = {Severity.INFO: "dim", Severity.WARNING: "yellow", Severity.ERROR: "re
 _UNWRAPPED = 2000
 # Longer text may fold to this. If the table still does not fit, it is shown as a list of records.
 _FOLDED_WIDTH = 32
+_FOLDED_BESIDE_TOTALS = 22
+_SCREEN = 80
 
 
 class _Printable:
@@ -60,52 +64,97 @@ def show_findings(findings: Iterable[Finding]) -> None:
 
 
 @contextmanager
-def progress() -> Iterator[Callable[[str], None]]:
-    """A spinner on a terminal, and a line for each step in a log."""
+def progress(verbose: bool = True) -> Iterator[Callable[[str], None]]:
+    """A spinner on a terminal. In a log, a line for each step if `verbose`."""
     if not sys.stderr.isatty():
-        yield lambda step: say(f"... {step.replace('_', ' ')}")
+        yield lambda step: say(f"... {step.replace('_', ' ')}") if verbose else None
         return
     with console(sys.stderr).status("starting") as status:
         yield lambda step: status.update(step.replace("_", " "))
 
 
 def show_table(table: pl.DataFrame, title: str | None = None, file: IO[str] | None = None) -> None:
+    show_rows(table.columns, table.rows(), title, file)
+
+
+@dataclass
+class _Column:
+    label: str
+    texts: list[str]
+    is_numeric: bool
+
+    @classmethod
+    def of(cls, name: str, values: Sequence[Any]) -> _Column:
+        from settlement.reports import places_needed, readable
+
+        # Written out here, so that the widths allow for it.
+        texts = [printable(readable(value)) for value in values]
+        if any(isinstance(value, Decimal) for value in values):
+            places = places_needed(values)
+            texts = [text + " " * (places - len(text.partition(".")[2])) for text in texts]
+        return cls(name.replace("_", " "), texts, any(type(value) in (int, Decimal) for value in values))
+
+    @cached_property
+    def width(self) -> int:
+        return max(map(len, [*self.texts, *self.label.split()]))
+
+
+def show_rows(
+    names: Sequence[str],
+    rows: Sequence[Sequence[Any]],
+    title: str | None = None,
+    file: IO[str] | None = None,
+    totals: Collection[int] = (),
+) -> None:
+    """Empty columns are left out. `totals` has the positions of the rows that are totals."""
     from rich import box
     from rich.table import Table
 
-    from settlement.reports import places_needed, readable
-
     out = console(file)
     if title:
-        out.print(f"\n{title}", style="bold")
-    columns = [column for column in table if column.null_count() < len(column)] or table.get_columns()
-    labels = [column.name.replace("_", " ") for column in columns]
-    # Written out here, so that the widths allow for it.
-    texts = [list(map(printable, map(readable, column, repeat(places_needed(column))))) for column in columns]
-    widths = [max(map(len, [*cells, *label.split()])) for label, cells in zip(labels, texts, strict=True)]
-    is_long = [
-        width > _FOLDED_WIDTH and not column.dtype.is_numeric() for width, column in zip(widths, columns, strict=True)
-    ]
-    needed = sum(_FOLDED_WIDTH + 2 if long else width + 2 for width, long in zip(widths, is_long, strict=True))
-    if needed > out.width and any(is_long):
-        for row in zip(*texts, strict=True):
-            fields = (
-                Text.assemble((f"{label}: ", "dim"), text, "\n")
-                for label, text in zip(labels, row, strict=True)
-                if text
-            )
-            out.print(Text().join(fields), soft_wrap=True)
+        out.print(f"\n{title}", style="bold", soft_wrap=True)
+    values = {name: [row[at] for row in rows] for at, name in enumerate(names)}
+    filled = {name: cells for name, cells in values.items() if any(cell is not None for cell in cells)}
+    columns = [_Column.of(name, cells) for name, cells in (filled or values).items()]
+    # A total means nothing away from its lines, so such a table folds further and is never a list of records.
+    narrowest = _FOLDED_BESIDE_TOTALS if totals else _FOLDED_WIDTH
+    is_long = [column.width > narrowest and not column.is_numeric for column in columns]
+    needed = sum(2 + (narrowest if long else column.width) for column, long in zip(columns, is_long, strict=True)) - 2
+    if needed > out.width and any(is_long) and not totals:
+        _show_records(out, columns)
         return
+    if totals and not out.is_terminal and needed <= _SCREEN:
+        out.width = _SCREEN
     # Better that the terminal wraps a line than that a number loses digits.
     out.width = max(out.width, needed)
     shown = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
-    for label, column, width, long in zip(labels, columns, widths, is_long, strict=True):
-        justify: Any = "right" if column.dtype.is_numeric() else "left"
-        fixed = None if long else width if out.is_terminal else max(width, len(label))
-        shown.add_column(label, justify=justify, overflow="fold", width=fixed)
-    for row in zip(*texts, strict=True):
-        shown.add_row(*map(Text, row))
+    labels_fit = sum(2 + max(column.width, len(column.label)) for column in columns) - 2 <= out.width
+    widths = [max(column.width, len(column.label) * labels_fit) for column in columns]
+    for column, width, long in zip(columns, widths, is_long, strict=True):
+        shown.add_column(
+            column.label,
+            justify="right" if column.is_numeric else "left",
+            overflow="fold",
+            width=None if long else width,
+        )
+    for position, row in enumerate(zip(*(column.texts for column in columns), strict=True)):
+        # Aligned here, since Rich would drop the trailing spaces that line up decimal points.
+        cells = (
+            Text(text.rjust(width * column.is_numeric), justify="left")
+            for column, width, text in zip(columns, widths, row, strict=True)
+        )
+        shown.add_row(*cells, style="bold" if position in totals else None)
     out.print(shown, crop=False)
+
+
+def _show_records(out: Console, columns: Sequence[_Column]) -> None:
+    for row in zip(*(column.texts for column in columns), strict=True):
+        fields = (
+            Text.assemble((f"{column.label}: ", "dim"), text.rstrip(), "\n")
+            for column, text in zip(columns, row, strict=True)
+            if text.strip()
+        )
+        out.print(Text().join(fields), soft_wrap=True)
 
 
 @contextmanager

@@ -142,7 +142,7 @@ class Market:
         if self.day.date >= _FIRST_TELEMETRY:
             regular = [each for number, each in enumerate(self.dynamic) if number % 5 < 3]
             telemetry = np.array([each.energy * self.noise(0.06) for each in regular])
-            # An hour with none, an interval with none, and a reading of zero.
-            telemetry[0, 48:60], telemetry[1, 100], telemetry[2, 150] = np.nan, np.nan, 0
+            # A reading of zero, which the guide converts.
+            telemetry[2, 150] = 0
             keys = [{"resource_id": each.key["resource_id"]} for each in regular]
             writer.intervals("its/BA5mResourceRegularTieGenPISOATelemetryQty", keys, telemetry, 4)

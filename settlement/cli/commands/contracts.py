@@ -17,7 +17,9 @@ def contracts(
     output: Output = None,
 ) -> None:
     """Show the TOR energy that was scheduled, what was exempted from CC 4561, and where the rest went."""
-    from settlement.audit.contract_report import contract_report
+    from settlement.audit.contract_report import TOTALS, contract_report
+    from settlement.billing.charges import ChargeNames
+    from settlement.cli.money import show_money
     from settlement.store.stored_run import StoredRun
 
     with connected() as session:
@@ -33,11 +35,15 @@ def contracts(
         say(f"Run {run.record.run_id} has no TOR energy{whose} to report under CC 4561.")
         if on_screen:
             return
-    write_frames([report.table], form, output, "Contracts")
-    if on_screen:
-        row = report.table.sort("lost_mwh", descending=True, maintain_order=True).row(0, named=True)
-        selectors = [f"{name}={row[name]}" for name in report.key]
-        example = shlex.join(
-            ["settlement", "explain", report.figures["lost_mwh"], *selectors, "--run", str(run.record.run_id)]
-        )
-        say(f"\nEach figure is a determinant that can be explained, as in: {example}", "dim")
+    if not on_screen:
+        write_frames([report.table], form, output, "Contracts")
+        return
+    names, rows = ChargeNames.of(run.catalog.calculations.values()), report.table.to_dicts()
+    where = ("ba_id", "contract_id", "resource_id")
+    show_money(rows, (*where, *TOTALS), names, f"TOR exemptions from {names.label('4561')}")
+    if steps := [column for column in report.figures if column not in TOTALS]:
+        show_money([row for row in rows if row["lost_mwh"]], (*where, *steps), names, "Lost at each step")
+    largest = max(rows, key=lambda row: row["lost_mwh"])
+    selectors = [f"{name}={largest[name]}" for name in report.key]
+    example = shlex.join(["settlement", "explain", TOTALS["lost_mwh"], *selectors, "--run", str(run.record.run_id)])
+    say(f"\nEach figure is a determinant that can be explained, as in: {example}", "dim")

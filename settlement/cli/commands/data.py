@@ -1,12 +1,16 @@
 """Commands that show determinants: what there are, and their published values."""
 
-from typing import Annotated
+import textwrap
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any
 
 import typer
+from rich.text import Text
 
 from settlement.cli.app import Job, command
 from settlement.cli.options import AnyTradeDate, Coordinator, Format, FormatOption, Output, RunId, connected
-from settlement.cli.terminal import console, show_table, write_frames, write_rows
+from settlement.cli.terminal import console, write_frames, write_rows
+from settlement.errors import UsageError
 
 
 @command(Job.READ)
@@ -37,34 +41,56 @@ def export(
 
 @command(Job.READ)
 def catalog(
-    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="A calculation or a determinant.")] = None,
+    words: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[NAME | WORDS...]", help="A calculation, a determinant, or words to search for."),
+    ] = None,
     form: FormatOption = Format.TABLE,
     output: Output = None,
 ) -> None:
-    """List the calculations and determinants. For one determinant, --format csv prints its extract's header."""
+    """List or search the determinants and what they mean. For one, --format csv prints its extract's header."""
     from settlement import calculations
-    from settlement.formula.reference import DETERMINANT_COLUMNS, describe, extract_columns
-    from settlement.reports import frame
+    from settlement.formula.reference import DETERMINANT_COLUMNS, describe, extract_columns, search
 
-    known = calculations.catalog()
+    known, asked = calculations.catalog(), " ".join(words or [])
     on_screen = form is Format.TABLE and output is None
-    if name and name.lower() not in known.calculations:
-        determinant = known[name]
+    if not asked or asked.lower() in known.calculations:
+        rows = [describe(each) for each in known if asked.lower() in ("", each.calculation)]
+    elif known.find(asked) is None and (found := search(known, asked)):
+        rows = list(map(describe, found))
+    elif len(asked.split()) > 1:
+        raise UsageError(f"No determinant has all of the words {asked}. Try fewer.")
+    else:
+        determinant = known[asked]
         if on_screen:
-            for label, text in describe(determinant).items():
-                if text not in (None, ""):
-                    console().print(f"{label + ':':13}{text}", soft_wrap=True)
+            _show_determinant(describe(determinant))
         elif form is Format.JSON:
             write_rows([describe(determinant)], DETERMINANT_COLUMNS, form, output, "Catalog")
         else:
             write_rows([], extract_columns(determinant), form, output, "Extract")
         return
-    rows = [describe(each) for each in known if not name or each.calculation == name.lower()]
     if not on_screen:
         write_rows(rows, DETERMINANT_COLUMNS, form, output, "Catalog")
         return
     for key, calculation in known.calculations.items():
         if own := [row for row in rows if row["calculation"] == key]:
             after = f", after {', '.join(known.predecessors[key])}" if known.predecessors[key] else ""
-            title = f"{key}: {calculation.title}, version {calculation.version}{after}"
-            show_table(frame(own, ("determinant", "kind", "grain", "unit", "reportable")), title)
+            _show_list(f"{key}: {calculation.title}, version {calculation.version}{after}", own)
+
+
+def _show_determinant(row: Mapping[str, Any]) -> None:
+    out = console()
+    for label in dict.fromkeys(["determinant", "description", *row]):
+        if row[label]:
+            out.print(f"{label + ':':13}{row[label]}", soft_wrap=True)
+
+
+def _show_list(title: str, rows: Iterable[Mapping[str, Any]]) -> None:
+    """Not a table, since a name alone can fill a screen's width."""
+    out = console()
+    out.print(f"\n{title}\n", style="bold")
+    for row in rows:
+        shape = [row["unit"], row["grain"], row["kind"], *[row["reportable"]] * (row["reportable"] != "yes")]
+        out.print(Text.assemble((row["determinant"], "cyan"), (f"  ({', '.join(shape)})", "dim")))
+        for line in textwrap.wrap(row["description"], max(out.width - 4, 20)):
+            out.print(f"    {line}")

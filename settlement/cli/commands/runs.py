@@ -7,11 +7,12 @@ import typer
 
 from settlement.cli.app import Job, command
 from settlement.cli.options import AnyTradeDate, Format, FormatOption, Output, RunId, TradeDate, connected, date_option
-from settlement.cli.terminal import progress, say, show_findings, write_rows
+from settlement.cli.terminal import progress, say, write_rows
 from settlement.validation.runner import runner
 
 Folder = Annotated[str, typer.Argument(metavar="FOLDER", help="The day's extracts: a folder or an S3 URL.")]
 RunType = Annotated[str | None, typer.Option(help="Such as T+9B. By default the initial type, and after that RERUN.")]
+Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Show each step and every note, not only warnings.")]
 
 
 @command(Job.SETTLE)
@@ -28,6 +29,7 @@ def run(
     allow_missing: Annotated[
         bool, typer.Option("--allow-missing", help="Confirm that extracts of the previous run are meant to be gone.")
     ] = False,
+    verbose: Verbose = False,
 ) -> None:
     """Ingest, calculate, validate and publish a trade date. A later run of the date is a recalculation."""
     runner.start()
@@ -39,24 +41,26 @@ def run(
 
     request = Request(folder, trade_date, run_type, requested_by, reason, dry_run, allow_missing)
     if through:
-        report_range(settle_range(Pipeline(load_settings()), request, through), dates_through(trade_date, through))
+        report_range(
+            settle_range(Pipeline(load_settings()), request, through), dates_through(trade_date, through), verbose
+        )
         return
-    with progress() as report:
+    with progress(verbose) as report:
         result = Pipeline(load_settings(), report).settle(request).unless_refused()
-    report_run(result)
+    report_run(result, verbose)
 
 
 @command(Job.SETTLE)
-def validate(folder: Folder, trade_date: TradeDate, run_type: RunType = None) -> None:
+def validate(folder: Folder, trade_date: TradeDate, run_type: RunType = None, verbose: Verbose = False) -> None:
     """Check a trade date's extracts as `run` would, with no database and nothing stored."""
     runner.start()
-    from settlement.cli.run_report import tally
+    from settlement.cli.run_report import show_warnings, tally
     from settlement.pipeline.settle import check_extracts
     from settlement.settings import load_settings
 
-    with progress() as report:
+    with progress(verbose) as report:
         found = check_extracts(load_settings(), folder, trade_date, run_type, report)[1].findings
-    show_findings(found)
+    show_warnings(found, verbose)
     say(f"The extracts for {trade_date} pass. {tally(found)}", "bold green")
 
 

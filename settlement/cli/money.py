@@ -1,0 +1,86 @@
+"""Tables of money for people: dollars and cents, each charge's name, and a total for each coordinator."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
+from functools import reduce
+from typing import Any
+
+from settlement.billing.charges import ChargeNames
+from settlement.cli.terminal import console, show_rows
+from settlement.formula.attributes import BA
+from settlement.formula.numbers import EXACT
+from settlement.reports import cents
+
+Row = Mapping[Any, Any]
+
+STATEMENT_COLUMNS = (BA, "charge_code", "current_amount", "previous_amount", "net_amount")
+# In these, less than a cent must not look like none.
+_DIFFERENCES = ("net_amount", "difference", "lost_mwh")
+_LABELS = {
+    "charge_code": "charge",
+    "current_amount": "current",
+    "previous_amount": "previous",
+    "net_amount": "net",
+    "lost_amount": "lost $",
+}
+
+
+def show_money(
+    rows: Sequence[Row], columns: Sequence[str], names: ChargeNames, title: str | None = None, limit: int | None = None
+) -> None:
+    """`columns` has `ba_id`, and every column of decimals is totalled. A line type becomes part of the charge's name.
+
+    Only the first `limit` rows are listed, but a coordinator's total is of all its rows.
+    """
+    columns = [name for name in columns if name != "line_type"]
+    amounts = [name for name in columns if any(isinstance(row[name], Decimal) for row in rows)]
+    caption = "charge_code" if "charge_code" in columns else columns[1]
+    whole = _by_coordinator(rows)
+    table: list[Row] = []
+    totals, adds_up = [], True
+    for ba_id, listed in _by_coordinator(rows[:limit]).items():
+        lines = [_named(row, names) for row in listed]
+        if others := whole[ba_id][len(listed) :]:
+            lines.append({BA: ba_id, caption: f"{len(others):,} more"} | _sums(others, amounts))
+        total = {BA: ba_id, caption: "Total"} | _sums(lines, amounts)
+        lines, total = [_in_cents(line, amounts) for line in lines], _in_cents(total, amounts)
+        adds_up &= _sums(lines, amounts).items() <= total.items()
+        table += [*lines, total]
+        totals.append(len(table) - 1)
+    if title and limit and len(rows) > limit:
+        title += f" ({limit:,} of {len(rows):,} lines)"
+    cells = [[row.get(name) for name in columns] for row in table]
+    show_rows([_LABELS.get(name, name) for name in columns], cells, title, totals=totals)
+    if not adds_up:
+        console().print("Totals are rounded from the exact figures, not added from the lines shown.", style="dim")
+
+
+def summed_by_charge(rows: Iterable[Row], amount: str) -> list[Row]:
+    """One row for each coordinator, charge code and line type."""
+    key, grouped = (BA, "charge_code", "line_type"), dict[tuple[str, ...], list[Row]]()
+    for row in rows:
+        grouped.setdefault(tuple(row[name] for name in key), []).append(row)
+    return [dict(zip(key, each, strict=True)) | _sums(grouped[each], [amount]) for each in sorted(grouped)]
+
+
+def _by_coordinator(rows: Iterable[Row]) -> dict[str, list[Row]]:
+    grouped: dict[str, list[Row]] = {}
+    for row in rows:
+        grouped.setdefault(row[BA], []).append(row)
+    return grouped
+
+
+def _named(row: Row, names: ChargeNames) -> dict[str, Any]:
+    if "charge_code" not in row:
+        return dict(row)
+    line_type = row.get("line_type", "CALCULATED")
+    return {**row, "charge_code": names.label(row["charge_code"]) + f" ({line_type})" * (line_type != "CALCULATED")}
+
+
+def _sums(rows: Sequence[Row], amounts: Sequence[str]) -> dict[str, Any]:
+    given = {name: [row[name] for row in rows if row[name] is not None] for name in amounts}
+    return {name: reduce(EXACT.add, values) if values else None for name, values in given.items()}
+
+
+def _in_cents(row: Row, amounts: Sequence[str]) -> dict[str, Any]:
+    return {**row} | {name: row[name] and cents(row[name], keep_small=name in _DIFFERENCES) for name in amounts}
