@@ -14,14 +14,17 @@ from settlement.reports import cents
 Row = Mapping[Any, Any]
 
 STATEMENT_COLUMNS = (BA, "charge_code", "current_amount", "previous_amount", "net_amount")
-# In these, less than a cent must not look like none.
-_DIFFERENCES = ("net_amount", "difference", "lost_mwh")
+# In these, as in energy, a very small figure must not look like none.
+_DIFFERENCES = ("net_amount", "difference")
 _LABELS = {
     "charge_code": "charge",
     "current_amount": "current",
     "previous_amount": "previous",
     "net_amount": "net",
     "lost_amount": "lost $",
+    "scheduled_mwh": "scheduled",
+    "exempted_mwh": "exempted",
+    "lost_mwh": "lost",
 }
 
 
@@ -73,8 +76,8 @@ def _by_coordinator(rows: Iterable[Row]) -> dict[str, list[Row]]:
 def _named(row: Row, names: ChargeNames) -> dict[str, Any]:
     if "charge_code" not in row:
         return dict(row)
-    line_type = row.get("line_type", "CALCULATED")
-    return {**row, "charge_code": names.label(row["charge_code"]) + f" ({line_type})" * (line_type != "CALCULATED")}
+    label, line_type = names.label(row["charge_code"]), row.get("line_type", "CALCULATED")
+    return {**row, "charge_code": label if line_type == "CALCULATED" else f"{label} ({line_type})"}
 
 
 def _sums(rows: Sequence[Row], amounts: Sequence[str]) -> dict[str, Any]:
@@ -83,4 +86,7 @@ def _sums(rows: Sequence[Row], amounts: Sequence[str]) -> dict[str, Any]:
 
 
 def _in_cents(row: Row, amounts: Sequence[str]) -> dict[str, Any]:
-    return {**row} | {name: row[name] and cents(row[name], keep_small=name in _DIFFERENCES) for name in amounts}
+    return {**row} | {
+        name: row[name] and cents(row[name], keep_small=name in _DIFFERENCES or name.endswith("_mwh"))
+        for name in amounts
+    }

@@ -1,4 +1,4 @@
-"""Commands that question stored runs."""
+"""The command that compares a run with someone else's figures."""
 
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
@@ -12,7 +12,6 @@ from settlement.cli.options import (
     AnyTradeDate,
     Coordinator,
     RunId,
-    Selectors,
     ViewFormat,
     ViewFormatOption,
     connected,
@@ -25,41 +24,6 @@ from settlement.errors import DIFFERENCES_FOUND, UsageError
 Limit = Annotated[int, typer.Option(min=1, help="How many rows to list, largest first.")]
 
 
-@command(Job.AUDIT)
-def explain(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="A determinant.")],
-    selectors: Selectors = None,
-    trade_date: AnyTradeDate = None,
-    run_id: RunId = None,
-    depth: Annotated[int | None, typer.Option(min=0, help="How many formulas to go down. By default all.")] = None,
-    top: Annotated[int, typer.Option(min=1, help="How many contributors to a sum to show.")] = 3,
-    form: ViewFormatOption = ViewFormat.TABLE,
-) -> None:
-    """Show a value's formula with the numbers put in, and so on down to extract file and line."""
-    from settlement.audit.explain import Explainer
-    from settlement.cli.explanation_tree import show_tree
-    from settlement.formula.selection import parse_selectors
-    from settlement.reports import as_json
-    from settlement.settings import load_settings
-    from settlement.store.lake import open_lake
-    from settlement.store.runs import voids_of
-    from settlement.store.stored_run import StoredRun
-
-    with connected() as session:
-        run = StoredRun.find(session, trade_date, run_id)
-        explainer = Explainer(run, top, open_lake(load_settings()))
-        explanation = explainer.explain(name, parse_selectors(selectors or []), depth)
-        voids = voids_of(session, run.day.date)
-    if form is ViewFormat.JSON:
-        about = {"run_id": run.record.run_id, "trade_date": run.day.date}
-        print(as_json(about | explanation.as_json() | ({"voids": list(map(vars, voids))} if voids else {})))
-    else:
-        console().print(f"Run {run.record.run_id} ({run.record.run_type}) of {run.day.date}", style="dim")
-        for void in voids:
-            console().print(str(void), style="yellow")
-        show_tree(explanation)
-
-
 def _section(title: str, rows: Sequence[Mapping[str, Any]], columns: Sequence[str], limit: int | None = None) -> None:
     from settlement.reports import frame
 
@@ -68,30 +32,6 @@ def _section(title: str, rows: Sequence[Mapping[str, Any]], columns: Sequence[st
         show_table(
             frame(shown, columns), title + (f" ({len(shown)} of {len(rows):,})" if len(shown) < len(rows) else "")
         )
-
-
-@command(Job.AUDIT)
-def diff(
-    run_ids: Annotated[list[int] | None, typer.Argument(metavar="[RUN RUN]", help="By default the last two.")] = None,
-    trade_date: AnyTradeDate = None,
-    limit: Annotated[int, typer.Option(min=1, help="How many changed values to list for each input.")] = 20,
-    form: ViewFormatOption = ViewFormat.TABLE,
-) -> None:
-    """Show which inputs, rates or overrides changed between two runs, what followed, and the dollars."""
-    from settlement.audit import diff as differ
-    from settlement.reports import as_json
-
-    with connected() as session:
-        result = differ.diff(*differ.runs_to_compare(session, trade_date, run_ids or []), limit)
-    if form is ViewFormat.JSON:
-        print(as_json(vars(result)))
-        return
-    console().print(f"{result.trade_date}: from run {result.before_run_id} to run {result.after_run_id}", style="bold")
-    for note in result.notes + ["No value changed."] * (not (result.causes or result.followed or result.dollars)):
-        console().print(note)
-    _section("What changed", result.causes, differ.CAUSE_COLUMNS)
-    _section("What followed", result.followed, differ.FOLLOWED_COLUMNS)
-    _section("Dollars", result.dollars, differ.DOLLAR_COLUMNS)
 
 
 @command(Job.AUDIT)

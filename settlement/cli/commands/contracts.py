@@ -40,7 +40,7 @@ def contracts(
         return
     names, rows = ChargeNames.of(run.catalog.calculations.values()), report.table.to_dicts()
     where = ("ba_id", "contract_id", "resource_id")
-    show_money(rows, (*where, *TOTALS), names, f"TOR exemptions from {names.label('4561')}")
+    show_money(rows, (*where, *TOTALS), names, f"TOR exemptions from {names.label('4561')}, in MWh")
     if steps := [column for column in report.figures if column not in TOTALS]:
         show_money([row for row in rows if row["lost_mwh"]], (*where, *steps), names, "Lost at each step")
     largest = max(rows, key=lambda row: row["lost_mwh"])

@@ -16,7 +16,7 @@ import typer
 
 from settlement.cli.app import Job, command
 from settlement.cli.options import Coordinator, Format, connected, date_option, in_existing_folder
-from settlement.cli.terminal import check_destination, destination, say, show_table, write_rows
+from settlement.cli.terminal import check_destination, destination, say, show_rows, write_rows
 from settlement.errors import SettlementError, UsageError
 
 if TYPE_CHECKING:
@@ -169,14 +169,12 @@ def _file_name(document: Invoice, position: int) -> str:
 
 
 def _show(invoices: Sequence[Invoice]) -> None:
-    from settlement.reports import frame
-
-    columns = ("charge_code", "description", "trade_dates", "run_types", "amount")
     for each in invoices:
         rows = [
-            (part.charge_code, part.description, part.trade_dates, part.run_types, part.amount) for part in each.parts()
+            (f"{part.charge_code} {part.description}", part.trade_dates, part.run_types, part.amount)
+            for part in each.parts()
         ]
-        rows.append(("", "Total", "", "", each.total_amount))
+        rows.append(("Total", "", "", each.total_amount))
         dates = f"issued {each.issue_date}" + (f", due {each.due_date}" if each.due_date else "")
         title = f"{each.name} for {each.ba_id}, {each.period_start} to {each.period_end}: {dates}"
-        show_table(frame((dict(zip(columns, row, strict=True)) for row in rows), columns), title)
+        show_rows(("charge", "trade_dates", "run_types", "amount"), rows, title, totals=[len(rows) - 1])
