@@ -1,0 +1,46 @@
+"""The command that shows the calendar."""
+
+from datetime import date, timedelta
+from typing import Annotated
+
+from settlement.cli.app import Job, command
+from settlement.cli.options import (
+    Format,
+    FormatOption,
+    Output,
+    connected,
+    date_option,
+)
+from settlement.cli.terminal import write_rows
+
+
+@command(Job.SETTLE)
+def calendar(
+    trade_date: Annotated[date | None, date_option(help="Show every run of this trade date.")] = None,
+    first: Annotated[date | None, date_option("--from", help="The first due date. By default today.")] = None,
+    last: Annotated[date | None, date_option("--to", help="The last due date. By default a week on.")] = None,
+    form: FormatOption = Format.TABLE,
+    output: Output = None,
+) -> None:
+    """Show which runs fall due, and which of them are published."""
+    from settlement.billing.calendar import Calendar, published_types
+    from settlement.formula.trade_day import today
+    from settlement.settings import load_settings
+
+    days, first = Calendar(load_settings()), first or today()
+    due = days.schedule(trade_date) if trade_date else days.falling_due(first, last or first + timedelta(days=7))
+    with connected() as session:
+        published = published_types(session)
+    columns = ("due_date", "trade_date", "run_type", "optional", "status", "run_id")
+    rows = []
+    for run in sorted(due, key=lambda run: (run.due_date, run.trade_date)):
+        settled = published.get(run.trade_date, {})
+        if run_id := settled.get(run.run_type.name):
+            status = "published"
+        elif settled.keys() & days.later_types(run.trade_date, run.run_type.name):
+            status = "passed over"
+        else:
+            status = "due" if run.due_date <= today() else "upcoming"
+        cells = (run.due_date, run.trade_date, run.run_type.name, run.run_type.optional, status, run_id)
+        rows.append(dict(zip(columns, cells, strict=True)))
+    write_rows(rows, columns, form, output, "Calendar")
