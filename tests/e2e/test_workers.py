@@ -56,7 +56,7 @@ def kill_tree(process):
     process.wait()
 
 
-def test_a_weeks_backfill_on_two_workers_survives_one_being_killed_mid_task(services, tmp_path, new_database):
+def test_a_weeks_backfill_on_two_workers_survives_one_being_killed_mid_batch(services, tmp_path, new_database):
     import psutil
     import s3fs
 
@@ -98,7 +98,7 @@ def test_a_weeks_backfill_on_two_workers_survives_one_being_killed_mid_task(serv
         def start(name, command):
             """Each process has folders of its own, so nothing is shared but PostgreSQL, Redis and S3."""
             (home := tmp_path / name).mkdir()
-            (home / "settings.toml").write_text("[schedule]\nparallel_runs = 4\nretry_seconds = 1")
+            (home / "settings.toml").write_text("[schedule]\nparallel_runs = 2\nretry_seconds = 1")
             own = {"AIRFLOW_HOME": str(home), "SETTLEMENT_HOME": str(home)}
             process = subprocess.Popen(
                 [str(part).replace("$$", "$") for part in command],
@@ -123,32 +123,40 @@ def test_a_weeks_backfill_on_two_workers_survives_one_being_killed_mid_task(serv
         for name in ("dag-processor", "scheduler"):
             start(name, services[name]["command"])
         *shell, worker = services["worker"]["command"]
-        doomed, _ = (start(name, [*shell, f"{worker} --celery-hostname {name}"]) for name in ("doomed", "survivor"))
+        # With one slot each, the two workers share the two batches.
+        doomed, _ = (
+            start(name, [*shell, f"{worker} --celery-hostname {name} --concurrency 1"])
+            for name in ("doomed", "survivor")
+        )
         wait_until(lambda: airflow_sql("SELECT 1 FROM serialized_dag WHERE dag_id = 'settlement_backfill'"))
         conf = json.dumps({"first_trade_date": WEEK[0], "last_trade_date": WEEK[-1], "reason": "Backfill"})
         assert start("unpause", ["airflow", "dags", "unpause", "settlement_backfill"]).wait() == 0
         assert start("trigger", ["airflow", "dags", "trigger", "settlement_backfill", "--conf", conf]).wait() == 0
 
-        def doomed_is_validating():
+        def doomed_is_mid_batch():
             own = {child.pid for child in psutil.Process(doomed.pid).children(recursive=True)}
-            running = (
-                "SELECT map_index, task_id, pid FROM task_instance WHERE state = 'running' AND "
-                "task_id ~ 'validate' AND start_date > now() - interval '2 s'"
-            )
-            return [task for *task, pid in airflow_sql(running) if pid in own]
+            running = "SELECT map_index, pid FROM task_instance WHERE state = 'running' AND task_id ~ 'settle_dates'"
+            done = {day for (day,) in site.sql("SELECT trade_date::text FROM settlement.runs WHERE is_current")}
+            batches = WEEK[:3], WEEK[3:]
+            return [
+                index
+                for index, pid in airflow_sql(running)
+                if pid in own and batches[index][0] in done and batches[index][-1] not in done
+            ]
 
-        (map_index, task_id), *_ = wait_until(doomed_is_validating, 900)
+        (map_index,) = wait_until(doomed_is_mid_batch, 900)
         kill_tree(doomed)
         assert wait_until(
             lambda: airflow_sql("SELECT state FROM dag_run WHERE state IN ('success', 'failed')"), 1800
         ) == [("success",)]
         assert airflow_sql(
-            f"SELECT try_number FROM task_instance WHERE (map_index, task_id) = ({map_index}, '{task_id}')"
+            f"SELECT try_number FROM task_instance WHERE (map_index, task_id) = ({map_index}, 'batch.settle_dates')"
         ) == [(2,)]
 
         assert site.statuses() == ["published"] * 7
+        assert sorted(extra["trade_date"] for (extra,) in airflow_sql("SELECT extra FROM asset_event")) == WEEK
         reference = Site(tmp_path / "reference", new_database())
         for day in WEEK:
             reference.run(site.folder / day, day)
             assert site.published_values(day) == reference.published_values(day)
-        site.cli("verify", "--trade-date", WEEK[3])
+        site.cli("verify", "--all")
