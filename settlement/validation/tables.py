@@ -26,6 +26,8 @@ class Subject:
     name: str
     block: Block
     expression: Expression
+    # Delivered as blocks with a start and an end, so that a part of an hour is meant.
+    in_blocks: bool = False
 
 
 def summarise(subject: Subject) -> pl.DataFrame:
@@ -45,7 +47,7 @@ def summarise(subject: Subject) -> pl.DataFrame:
         "total": total,
         "values": block.present.sum(axis=1),
         "missing": (~block.present).sum(axis=1),
-        "partial_hours": (per_hour.any(axis=2) & ~per_hour.all(axis=2)).sum(axis=1),
+        "partial_hours": (per_hour.any(axis=2) & ~per_hour.all(axis=2)).sum(axis=1) * (not subject.in_blocks),
         "not_flags": not_flag.reshape(-1, block.slots).sum(axis=1),
         "largest": np.maximum(abs(minimum), abs(maximum)),
     }
