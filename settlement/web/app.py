@@ -12,8 +12,8 @@ from starlette.exceptions import HTTPException
 from settlement.errors import SettlementError, UsageError
 from settlement.settings import Settings
 from settlement.store.database import Database
-from settlement.web import downloads, pages
 from settlement.web.rendering import render
+from settlement.web.routes import downloads, lookup, money, overview, runs
 
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; style-src 'self'; form-action 'self'; frame-ancestors 'self'",
@@ -26,12 +26,12 @@ def create_app(settings: Settings, guards: Sequence[Any] = ()) -> FastAPI:
     """`guards` are dependencies, such as a login, that every request for data must pass."""
     app = FastAPI(openapi_url=None)
     app.state.settings, app.state.database = settings, Database(settings)
-    for router in (pages.router, downloads.router):
-        app.include_router(router, dependencies=guards)
+    for routes in (overview, money, lookup, runs, downloads):
+        app.include_router(routes.router, dependencies=guards)
 
     @app.get("/style.css")
     def style() -> Response:
-        return FileResponse(Path(__file__).parent / "static/style.css")
+        return FileResponse(Path(__file__).parent / "static/style.css", headers={"Cache-Control": "no-cache"})
 
     @app.middleware("http")
     async def add_headers(request: Request, respond: Callable[[Request], Awaitable[Response]]) -> Response:
@@ -48,7 +48,7 @@ def _error_page(request: Request, problem: Exception) -> Response:
     status, message = 404 if isinstance(problem, UsageError) else 503, str(problem)
     if isinstance(problem, HTTPException):
         status = problem.status_code
-        message = "Sign in to Airflow, then open this page again." if status in (401, 403) else problem.detail
+        message = "Sign in to Airflow, then open this page again." if status == 401 else problem.detail
     elif isinstance(problem, RequestValidationError):
         status, message = 400, "; ".join(f"{fault['loc'][-1]}: {fault['msg']}" for fault in problem.errors())
     return render(request, "error.html", status, message=message)

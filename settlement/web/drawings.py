@@ -1,46 +1,106 @@
-"""The geometry of the two SVG drawings. Floats here only place pixels."""
+"""The geometry of the SVG drawings. Floats here only place pixels."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import date, timedelta
 from decimal import Decimal
 
 from settlement.formula.catalog import Catalog
 from settlement.formula.trade_day import DAILY, Grain, TradeDay
+from settlement.web.amounts import total
 
-_LEFT, _RIGHT, _TOP, _BOTTOM = 70, 950, 12, 188
 BOX_WIDTH, BOX_HEIGHT = 200, 48
 
 
 @dataclass(frozen=True)
+class Bar:
+    day: date
+    total: Decimal
+    left: float
+    width: float
+    # The charge code, top and height of each part.
+    parts: list[tuple[str, float, float]]
+
+
+@dataclass(frozen=True)
 class Chart:
-    path: str
+    """Positions are percentages from the top left, so a chart fills any width and its text keeps its size."""
+
     # Position and label of each tick.
-    across: list[tuple[float, int]]
+    across: list[tuple[float, str]]
     up: list[tuple[float, str]]
+    path: str = ""
+    bars: list[Bar] = field(default_factory=list)
+
+
+class _Scale:
+    """Takes in zero and every value, with round ticks."""
+
+    def __init__(self, values: Iterable[Decimal]) -> None:
+        reached = [0.0, *map(float, values)]
+        low, high = min(reached), max(reached)
+        rough = ((high - low) or 1) / 4
+        power = 10 ** math.floor(math.log10(rough))
+        self._step: float = next(size * power for size in (1, 2, 5, 10) if size * power >= rough)
+        self._first: int = math.floor(low / self._step)
+        self._last: int = max(self._first + 1, math.ceil(high / self._step))
+
+    def __call__(self, value: Decimal | float) -> float:
+        return round(100 * (self._last - float(value) / self._step) / (self._last - self._first), 2)
+
+    @property
+    def ticks(self) -> list[tuple[float, str]]:
+        values = (tick * self._step for tick in range(self._first, self._last + 1))
+        return [(self(value), f"{value:,.10g}") for value in values]
 
 
 def day_chart(totals: Mapping[int, Decimal], day: TradeDay, grain: Grain) -> Chart | None:
     """Steps, with a break wherever there is no value."""
     if grain is DAILY or not totals:
         return None
-    low, high = min(0.0, float(min(totals.values()))), max(0.0, float(max(totals.values())))
-    rough = ((high - low) or 1) / 4
-    power = 10 ** math.floor(math.log10(rough))
-    step = next(size * power for size in (1, 2, 5, 10) if size * power >= rough)
-    first = math.floor(low / step)
-    last = max(first + 1, math.ceil(high / step))
-    width = (_RIGHT - _LEFT) / day.slots(grain)
-
-    def height(value: float) -> float:
-        return round(float(_BOTTOM - (value / step - first) / (last - first) * (_BOTTOM - _TOP)), 1)
-
+    scale, width = _Scale(totals.values()), 100 / day.slots(grain)
     path = "".join(
-        f"{'L' if slot - 1 in totals else 'M'}{_LEFT + slot * width:.1f} {height(float(total))}h{width:.1f}"
-        for slot, total in totals.items()
+        f"{'L' if slot - 1 in totals else 'M'}{slot * width:.3f} {scale(value)}h{width:.3f}"
+        for slot, value in totals.items()
     )
-    across = [(round(_LEFT + (hour - 0.5) * width * grain.per_hour, 1), hour) for hour in range(1, day.hours + 1)]
-    return Chart(path, across, [(height(tick * step), f"{tick * step:,.10g}") for tick in range(first, last + 1)])
+    across = [(round(100 * (hour - 0.5) / day.hours, 2), str(hour)) for hour in range(1, day.hours + 1)]
+    return Chart(across, scale.ticks, path)
+
+
+def amounts_chart(amounts: Mapping[date, Mapping[str, Decimal]]) -> Chart | None:
+    """A bar for each date of whole months: charges are stacked upwards, and payments downwards."""
+    if not amounts:
+        return None
+    first = min(amounts).replace(day=1)
+    end = (max(amounts).replace(day=1) + timedelta(days=31)).replace(day=1)
+    days = [first + timedelta(days=n) for n in range((end - first).days)]
+    stacks = {day: _stacked(own) for day, own in amounts.items()}
+    scale, width = _Scale(edge for stack in stacks.values() for _, *edges in stack for edge in edges), 100 / len(days)
+    bars = [
+        Bar(
+            day,
+            total(amounts[day].values()),
+            round((at + 0.1) * width, 3),
+            round(0.8 * width, 3),
+            [(code, scale(high), round(scale(low) - scale(high), 2)) for code, low, high in stacks[day]],
+        )
+        for at, day in enumerate(days)
+        if day in stacks
+    ]
+    marked, form = ((1, 8, 15, 22), "%b %-d") if len(days) <= 62 else ((15,), "%b")
+    across = [(round((at + 0.5) * width, 2), f"{day:{form}}") for at, day in enumerate(days) if day.day in marked]
+    return Chart(across, scale.ticks, bars=bars)
+
+
+def _stacked(amounts: Mapping[str, Decimal]) -> list[tuple[str, Decimal, Decimal]]:
+    """Each charge code with its lower and upper edge."""
+    stack, reached = [], {True: Decimal(0), False: Decimal(0)}
+    for code, amount in sorted(amounts.items()):
+        start = reached[amount > 0]
+        end = reached[amount > 0] = start + amount
+        stack.append((code, min(start, end), max(start, end)))
+    return stack
 
 
 @dataclass(frozen=True)

@@ -2,20 +2,21 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from functools import partial
+from typing import Annotated, Any
 from urllib.parse import quote, urlencode
 
 import jinja2
-from fastapi import Request, Response
+from fastapi import Query, Request, Response
 from fastapi.responses import HTMLResponse
 
-from settlement.formula.block import describe_row
-from settlement.formula.numbers import plain, rounded
-from settlement.formula.trade_day import PACIFIC
-from settlement.reports import places_needed, readable
+from settlement.settings import Settings
 from settlement.store.database import Session
 from settlement.store.runs import voids_of
 from settlement.store.stored_run import StoredRun
+from settlement.web.filters import FILTERS
+
+PageNumber = Annotated[int, Query(ge=1, le=10**6)]
 
 _templates = jinja2.Environment(
     loader=jinja2.PackageLoader("settlement.web"),
@@ -24,36 +25,36 @@ _templates = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_templates.filters |= {
-    "readable": readable,
-    "places": places_needed,
-    "plain": lambda value: plain(rounded(value)),
-    "where": describe_row,
-    "count": "{:,}".format,
-    "pacific": lambda moment: f"{moment.astimezone(PACIFIC):%Y-%m-%d %H:%M %Z}" if moment else "",
-}
+_templates.filters |= FILTERS
+
+
+def link_to(request: Request, /, *segments: object, **query: object) -> str:
+    """Relative to wherever the page is mounted."""
+    given = {name: value for name, value in query.items() if value is not None}
+    path = "/".join(quote(str(segment), safe="") for segment in segments)
+    return f"{request.scope.get('root_path', '')}/{path}" + (f"?{urlencode(given)}" if given else "")
 
 
 def render(request: Request, template: str, status: int = 200, **context: Any) -> Response:
-    root = request.scope.get("root_path", "")
-
-    def link(*segments: object, **query: object) -> str:
-        """Relative to wherever the page is mounted."""
-        given = {name: value for name, value in query.items() if value is not None}
-        path = "/".join(quote(str(segment), safe="") for segment in segments)
-        return f"{root}/{path}" + (f"?{urlencode(given)}" if given else "")
-
     if record := context.get("record"):
         with reading(request) as session:
             context["voids"] = voids_of(session, record.trade_date)
     here = request.url.path + (f"?{request.url.query}" if request.url.query else "")
-    return HTMLResponse(_templates.get_template(template).render(context, link=link, here=here), status)
+    page = _templates.get_template(template).render(context, link=partial(link_to, request), here=here)
+    return HTMLResponse(page, status)
+
+
+def settings_of(request: Request) -> Settings:
+    settings: Settings = request.app.state.settings
+    return settings
 
 
 @contextmanager
 def reading(request: Request) -> Iterator[Session]:
+    """One view of the ledger, so that a page's figures agree while runs are being published."""
     with request.app.state.database.transaction() as session:
-        session.rows("SET TRANSACTION READ ONLY")
+        # Compiling a query takes longer than any page's queries do.
+        session.script("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY; SET LOCAL jit = off")
         yield session
 
 

@@ -55,7 +55,7 @@ def test_the_run_before_is_current_again_and_what_was_invoiced_is_reversed(site)
     page = TestClient(create_app(site.settings))
     for path in ("/runs/1", "/runs/2", "/runs/3", f"/runs/2/explain/{AMOUNT}", "/diff?before=2&after=3"):
         assert "Wrong &lt;folder&gt;" in page.get(path).text, path
-    assert "T+24M voided" in page.get("/").text
+    assert "T+24M voided" in page.get("/calendar").text
     assert "3,2025-07-15,B,4561" in page.get("/runs/3/download/statement.csv").text
 
     with Database(site.settings).transaction() as session:

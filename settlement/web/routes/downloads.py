@@ -11,11 +11,14 @@ from fastapi.responses import StreamingResponse
 from settlement import reports
 from settlement.billing import statements
 from settlement.billing.details import detail_frames
+from settlement.billing.documents import issued_invoices
+from settlement.billing.invoice_pdf import invoice_pdf
 from settlement.formula.selection import Selection
 from settlement.store.runs import published_run
+from settlement.web.months import Month, MonthText
 from settlement.web.rendering import filters_of, reading, stored
 
-router = APIRouter(prefix="/runs/{run_id}/download")
+router = APIRouter()
 
 Form = Literal["csv", "json", "xlsx"]
 _MEDIA_TYPES = {
@@ -25,7 +28,7 @@ _MEDIA_TYPES = {
 }
 
 
-@router.get("/statement.{form}")
+@router.get("/runs/{run_id}/download/statement.{form}")
 def statement(request: Request, run_id: int, form: Form) -> Response:
     with reading(request) as session:
         run = published_run(session, None, run_id, or_void=True)
@@ -33,7 +36,7 @@ def statement(request: Request, run_id: int, form: Form) -> Response:
         return _file([table], form, f"statement-{run.trade_date}-run-{run_id}", "Statement")
 
 
-@router.get("/details.{form}")
+@router.get("/runs/{run_id}/download/details.{form}")
 def details(request: Request, run_id: int, form: Form, ba_id: str) -> Response:
     with stored(request, run_id) as run:
         return _file(
@@ -41,7 +44,7 @@ def details(request: Request, run_id: int, form: Form, ba_id: str) -> Response:
         )
 
 
-@router.get("/values/{name}.{form}")
+@router.get("/runs/{run_id}/download/values/{name}.{form}")
 def values(request: Request, run_id: int, name: str, form: Form) -> Response:
     with stored(request, run_id) as run:
         determinant = run.catalog[name]
@@ -53,11 +56,31 @@ def values(request: Request, run_id: int, name: str, form: Form) -> Response:
         return _file(frames, form, f"{determinant.name}-{run.day.date}-run-{run_id}", "Values")
 
 
+@router.get("/amounts.{form}")
+def month_of_amounts(request: Request, form: Form, month: MonthText = None) -> Response:
+    with reading(request) as session:
+        shown = Month.chosen(month, session)
+        table = reports.frame(statements.month_to_date(session, shown.last, None), statements.MONTH_COLUMNS)
+        return _file([table], form, f"amounts-{shown}", "Month to date")
+
+
+@router.get("/invoices/{number:int}.pdf")
+def invoice(request: Request, number: int) -> Response:
+    """An attachment, since the frame of Airflow's tab may not show a PDF."""
+    with reading(request) as session:
+        content = invoice_pdf(*issued_invoices(session, numbers=[number]))
+    return Response(content, headers=_saved_as(f"invoice-{number}.pdf"), media_type="application/pdf")
+
+
+def _saved_as(name: str) -> dict[str, str]:
+    return {"Content-Disposition": f'attachment; filename="{name}"'}
+
+
 def _file(frames: Iterable[pl.DataFrame], form: Form, name: str, sheet: str) -> Response:
     """Written whole before any of it is sent, so that a failure cannot pass for a short file."""
     stream = tempfile.TemporaryFile()  # noqa: SIM115
     reports.write(frames, form, stream, sheet)
-    headers = {"Content-Disposition": f'attachment; filename="{name}.{form}"', "Content-Length": str(stream.tell())}
+    headers = _saved_as(f"{name}.{form}") | {"Content-Length": str(stream.tell())}
     return StreamingResponse(_chunks(stream), headers=headers, media_type=_MEDIA_TYPES[form])
 
 

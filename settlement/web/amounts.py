@@ -1,0 +1,87 @@
+"""Current amounts, added up across trade dates. Totals are exact: only a template rounds."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+from functools import reduce
+from typing import Any
+
+from settlement.billing.invoices import uninvoiced
+from settlement.formula.numbers import EXACT
+from settlement.store.database import Session
+
+
+def total(amounts: Iterable[Decimal]) -> Decimal:
+    return reduce(EXACT.add, amounts, Decimal(0))
+
+
+class Grid:
+    """A row for each key, and a column for each charge code. PTB adjustments count towards their charge code."""
+
+    def __init__(self, cells: Iterable[tuple[Any, str, Decimal]]) -> None:
+        self.rows: dict[Any, dict[str, Decimal]] = {}
+        columns = defaultdict(list)
+        for key, charge_code, amount in cells:
+            row = self.rows.setdefault(key, {})
+            row[charge_code] = EXACT.add(row.get(charge_code, 0), amount)
+            columns[charge_code].append(amount)
+        self.columns = {charge_code: total(columns[charge_code]) for charge_code in sorted(columns)}
+
+    def regrouped(self, keys: Mapping[Any, Any]) -> "Grid":
+        """The rows that `keys` has, each under its new key."""
+        return Grid((keys[key], *cell) for key, row in self.rows.items() if key in keys for cell in row.items())
+
+
+def _grid(session: Session, key: str, first: date, last: date, ba_id: str | None) -> Grid:
+    sql = f"""
+        SELECT {key} AS key, charge_code, sum(current_amount) AS amount FROM settlement.current_statement_lines
+        WHERE trade_date BETWEEN :first AND :last AND ba_id = coalesce(:ba_id, ba_id) GROUP BY 1, 2 ORDER BY 1
+    """
+    rows = session.rows(sql, first=first, last=last, ba_id=ba_id)
+    return Grid((row["key"], row["charge_code"], row["amount"]) for row in rows)
+
+
+def by_coordinator(session: Session, first: date, last: date) -> Grid:
+    return _grid(session, "ba_id", first, last, None)
+
+
+def by_date(session: Session, first: date, last: date, ba_id: str | None = None) -> Grid:
+    return _grid(session, "trade_date", first, last, ba_id)
+
+
+def current_runs(session: Session, first: date, last: date) -> dict[date, int]:
+    sql = "SELECT * FROM settlement_ledger.current_runs WHERE trade_date BETWEEN :first AND :last ORDER BY trade_date"
+    return {row["trade_date"]: row["run_id"] for row in session.rows(sql, first=first, last=last)}
+
+
+@dataclass(frozen=True)
+class ToInvoice:
+    """The documents that invoicing would issue. Invoices and payment advices are apart, or they could cancel."""
+
+    documents: list[Decimal]
+    first_date: date
+    last_date: date
+
+    @property
+    def charges(self) -> Decimal:
+        return total(amount for amount in self.documents if amount > 0)
+
+    @property
+    def payments(self) -> Decimal:
+        return total(amount.copy_abs() for amount in self.documents if amount < 0)
+
+
+def to_invoice(
+    session: Session, today: date, ba_id: str | None = None
+) -> tuple[ToInvoice | None, dict[tuple[date, date], ToInvoice]]:
+    """For the bill periods that have ended: all together, and each by its first and last date."""
+    periods: dict[tuple[date, date], dict[str, list[Decimal]]] = defaultdict(lambda: defaultdict(list))
+    for row in uninvoiced(session, today, ba_id):
+        periods[row["period_start"], row["period_end"]][row["ba_id"]].append(row["amount"])
+    each = {period: ToInvoice(list(map(total, periods[period].values())), *period) for period in sorted(periods)}
+    if not each:
+        return None, each
+    documents = [amount for period in each.values() for amount in period.documents]
+    return ToInvoice(documents, min(first for first, _ in each), max(last for _, last in each)), each

@@ -1,0 +1,96 @@
+"""What the ledger holds that someone should look at. Each query finds nothing when all is well."""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime, timedelta
+from typing import Any
+
+from settlement.settings import Validation
+from settlement.store.database import Session
+
+Rows = Sequence[Mapping[Any, Any]]
+
+NEW_FOR = timedelta(days=7)
+# A refusal for a mistyped date is never mended. A run that is really owed stays listed as late.
+UNMENDED_FOR = timedelta(days=30)
+LONGEST_RUN = timedelta(hours=2)
+
+# Each newly published current run, and the last run of its date from before :since that has not been voided.
+_NEW_RUNS = """
+    WITH counted AS MATERIALIZED (
+        SELECT run_id, trade_date, run_type, reason, published_at, publication_no, is_current
+        FROM settlement.runs WHERE status = 'published'
+    ), new AS MATERIALIZED (
+        SELECT c.*, first_run_id, known_run_id FROM counted c JOIN (
+            SELECT trade_date, (array_agg(run_id ORDER BY publication_no))[1] AS first_run_id,
+                (array_agg(run_id ORDER BY publication_no DESC) FILTER (WHERE published_at < :since))[1] AS known_run_id
+            FROM counted GROUP BY 1
+        ) history USING (trade_date)
+        WHERE is_current AND published_at >= :since
+    )
+"""
+
+
+def unmended(session: Session, now: datetime) -> Rows:
+    """Each date's last attempt, if it was refused, failed or never ended. A run that was voided mends nothing."""
+    sql = """
+        SELECT last.*, (
+            SELECT message FROM settlement.findings f
+            WHERE f.run_id = last.run_id AND severity IN ('error', 'fault') ORDER BY finding_no LIMIT 1
+        ) AS message
+        FROM (
+            SELECT DISTINCT ON (trade_date) run_id, trade_date, run_type, status
+            FROM settlement.requests, coalesce(finished_at, started_at) AS moment
+            WHERE NOT dry_run AND status NOT IN ('void', 'voided') AND moment >= :since
+            ORDER BY trade_date, moment DESC
+        ) last JOIN settlement_ledger.requests USING (run_id)
+        WHERE status IN ('refused', 'failed') OR status = 'started' AND started_at < :stalled
+        ORDER BY run_id DESC
+    """
+    return session.rows(sql, since=now - UNMENDED_FOR, stalled=now - LONGEST_RUN)
+
+
+def new_warnings(session: Session, now: datetime) -> Rows:
+    """A row for each check, with its latest message and its runs. Swings are left to `large_changes`."""
+    sql = f"""
+        {_NEW_RUNS}, found AS (
+            SELECT DISTINCT ON (check_name, new.trade_date) check_name, new.trade_date, new.run_id, message
+            FROM new JOIN settlement.findings f USING (run_id)
+            WHERE severity = 'warning' AND check_name <> 'swing' AND (known_run_id IS NULL OR message NOT IN (
+                SELECT message FROM settlement.findings WHERE run_id = known_run_id
+            ))
+            ORDER BY check_name, new.trade_date, finding_no
+        )
+        SELECT check_name, (array_agg(message ORDER BY trade_date DESC))[1] AS message,
+            array_agg(trade_date ORDER BY trade_date DESC) AS trade_dates,
+            array_agg(run_id ORDER BY trade_date DESC) AS run_ids
+        FROM found GROUP BY 1 ORDER BY max(run_id) DESC, 1
+    """
+    return session.rows(sql, since=now - NEW_FOR)
+
+
+def large_changes(session: Session, now: datetime, limits: Validation) -> Rows:
+    """Lines that the new recalculations, taken together, moved by a swing. So one that was put right is not listed."""
+    sql = f"""
+        {_NEW_RUNS}
+        SELECT trade_date, run_id, before_run_id, reason, lines.*, after - before AS change
+        FROM new, coalesce(known_run_id, first_run_id) AS before_run_id, LATERAL (
+            SELECT ba_id, charge_code, line_type,
+                coalesce(sum(current_amount) FILTER (WHERE l.run_id = before_run_id), 0) AS before,
+                coalesce(sum(current_amount) FILTER (WHERE l.run_id = new.run_id), 0) AS after
+            FROM settlement_ledger.statement_lines l
+            WHERE l.run_id IN (before_run_id, new.run_id) AND before_run_id <> new.run_id GROUP BY 1, 2, 3
+        ) lines
+        WHERE abs(after - before) > greatest(:dollars, abs(before) * :percent / 100)
+        ORDER BY abs(after - before) DESC, trade_date, ba_id
+    """
+    return session.rows(sql, since=now - NEW_FOR, dollars=limits.swing_dollars, percent=limits.swing_percent)
+
+
+def unapplied_overrides(session: Session) -> Rows:
+    """Set or withdrawn since their date's current run, whose amounts are therefore not the intended ones."""
+    sql = """
+        SELECT o.*, c.run_id FROM settlement.overrides o
+        JOIN settlement_ledger.current_runs c USING (trade_date) JOIN settlement_ledger.requests r USING (run_id)
+        WHERE (withdrawn_at IS NULL) <> (override_id = ANY(r.override_ids)) ORDER BY override_id DESC
+    """
+    return session.rows(sql)

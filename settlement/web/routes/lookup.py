@@ -1,0 +1,97 @@
+"""Search, and the pages that it leads to: a resource, a contract, a determinant, and all the calculations."""
+
+from datetime import date
+
+from fastapi import APIRouter, Request, Response
+
+from settlement.errors import UsageError
+from settlement.formula.reference import describe
+from settlement.store.runs import published_runs
+from settlement.store.stored_run import StoredRun
+from settlement.web import drawings, search
+from settlement.web.known import known_catalogs, todays_catalog
+from settlement.web.rendering import reading, render, settings_of
+
+router = APIRouter()
+
+LATEST_DATES = 14
+
+
+@router.get("/search")
+def results(request: Request, q: str = "") -> Response:
+    settings, words, found = settings_of(request), q.split(), {}
+    names = search.coordinator_names(settings)
+    if words:
+        with reading(request) as session:
+            found = {
+                "coordinators": search.matching(words, search.coordinators(session), names),
+                "resources": search.matching(words, search.codes(session, "resource_id")),
+                "contracts": search.matching(words, search.codes(session, "contract_id")),
+                "determinants": search.determinants(words, known_catalogs(settings, session)),
+            }
+    return render(request, "search.html", query=" ".join(words), found=found, coordinators=names)
+
+
+@router.get("/resource")
+def resource(request: Request, resource_id: str, trade_date: date | None = None) -> Response:
+    return _day_of(request, "resource_id", resource_id, trade_date)
+
+
+@router.get("/contract")
+def contract(request: Request, contract_id: str, trade_date: date | None = None) -> Response:
+    return _day_of(request, "contract_id", contract_id, trade_date)
+
+
+def _day_of(request: Request, attribute: search.Indexed, code: str, trade_date: date | None) -> Response:
+    kind = attribute.removesuffix("_id")
+    with reading(request) as session:
+        if not (dates := search.dates_with(session, attribute, code)):
+            raise UsageError(f"No run has a {kind} {code}. Search for part of its id.")
+        day = trade_date or dates[-1]
+        run = next((StoredRun(session, record) for record in published_runs(session, day)[-1:]), None)
+        totals = search.totals_of(session, run.record.run_id, attribute, code) if run else {}
+        return render(
+            request,
+            "subject.html",
+            kind=kind,
+            chosen={attribute: code},
+            code=code,
+            day=day,
+            dates=dates,
+            run=run,
+            totals=totals,
+            coordinators=sorted({ba_id for row in totals.values() for ba_id in row["coordinators"] if ba_id}),
+        )
+
+
+@router.get("/determinants/{name}")
+def determinant(request: Request, name: str) -> Response:
+    with reading(request) as session:
+        # With neither, this raises what is wrong with the site's code.
+        catalogs = known_catalogs(settings_of(request), session) or [todays_catalog(settings_of(request))]
+        catalog = next((each for each in catalogs if each.find(name)), catalogs[0])
+        found = catalog[name]
+        sql = """
+            SELECT c.trade_date, run_id, run_type, value_count, source_files
+            FROM settlement_ledger.current_runs c
+            JOIN settlement_ledger.run_determinants USING (run_id) JOIN settlement_ledger.requests USING (run_id)
+            WHERE determinant = :name ORDER BY c.trade_date DESC LIMIT :count
+        """
+        operands = {each: dict.fromkeys(each.formula.determinants()) for each in catalog if each.formula is not None}
+        return render(
+            request,
+            "determinant.html",
+            determinant=found,
+            about=describe(found),
+            calculation=catalog.calculations.get(found.calculation),
+            operands=list(operands.get(found, ())),
+            users=[each for each, own in operands.items() if found in own],
+            runs=session.rows(sql, name=found.name, count=LATEST_DATES),
+        )
+
+
+@router.get("/calculations")
+def calculations(request: Request) -> Response:
+    known = todays_catalog(settings_of(request))
+    declared = {key: [each for each in known if each.calculation == key] for key in known.calculations}
+    return render(request, "calculations.html", catalog=known, declared=declared, graph=drawings.graph(known))

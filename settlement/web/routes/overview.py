@@ -1,0 +1,80 @@
+"""The operator's pages: what needs attention, and the calendar."""
+
+from collections import defaultdict
+from datetime import UTC, datetime
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import RedirectResponse
+
+from settlement.billing.charges import ChargeNames
+from settlement.errors import SettlementError
+from settlement.formula.trade_day import PACIFIC, today
+from settlement.web import amounts, attention
+from settlement.web.months import Month, MonthText
+from settlement.web.rendering import link_to, reading, render, settings_of
+from settlement.web.timetable import Batch, Timetable
+
+router = APIRouter()
+
+LATEST_RUNS = 6
+# From a calendar file that cannot be read, or an inbox that cannot be reached. The rest of a page still holds.
+_NO_TIMETABLE = (SettlementError, OSError)
+
+
+@router.get("/")
+def what_needs_attention(request: Request, month: MonthText = None) -> Response:
+    if month:
+        return RedirectResponse(link_to(request, "calendar", month=month))
+    settings, now = settings_of(request), datetime.now(UTC)
+    day, timetable_fault = now.astimezone(PACIFIC).date(), None
+    late, due, coming = list[Batch](), list[Batch](), list[Batch]()
+    with reading(request) as session:
+        try:
+            late, due, coming = Timetable(settings, session, day).outstanding()
+        except _NO_TIMETABLE as problem:
+            timetable_fault = str(problem)
+        return render(
+            request,
+            "attention.html",
+            now=now,
+            late=late,
+            due=due,
+            coming=coming,
+            timetable_fault=timetable_fault,
+            unmended=attention.unmended(session, now),
+            overrides=attention.unapplied_overrides(session),
+            warnings=attention.new_warnings(session, now),
+            changes=attention.large_changes(session, now, settings.validation),
+            to_invoice=amounts.to_invoice(session, day)[0],
+            latest=session.rows("SELECT * FROM settlement.runs ORDER BY run_id DESC LIMIT :count", count=LATEST_RUNS),
+            names=ChargeNames.stored(session),
+        )
+
+
+@router.get("/calendar")
+def calendar(request: Request, month: MonthText = None) -> Response:
+    with reading(request) as session:
+        shown = Month.chosen(month, session)
+        days = [day for week in shown.weeks for day in week]
+        runs, next_runs, timetable_fault = defaultdict(list), {}, None
+        sql = "SELECT * FROM settlement.runs WHERE trade_date BETWEEN :first AND :last ORDER BY run_id"
+        for run in session.rows(sql, first=days[0], last=days[-1]):
+            runs[run["trade_date"]].append(run)
+        try:
+            timetable = Timetable(settings_of(request), session, today())
+            next_runs = {day: timetable.next_run(day) for day in days if day <= today()}
+        except _NO_TIMETABLE as problem:
+            timetable_fault = str(problem)
+        grid = amounts.by_date(session, days[0], days[-1])
+        return render(
+            request,
+            "calendar.html",
+            month=shown,
+            today=today(),
+            runs=runs,
+            current=amounts.current_runs(session, days[0], days[-1]),
+            amounts=grid,
+            month_total=amounts.total(amounts.total(row.values()) for day, row in grid.rows.items() if day in shown),
+            next_runs=next_runs,
+            timetable_fault=timetable_fault,
+        )

@@ -1,0 +1,71 @@
+"""Finds coordinators, resources, contracts and determinants, and what a run holds of one resource or contract."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
+from itertools import chain
+from typing import Any, Literal
+
+from settlement.formula import reference
+from settlement.formula.catalog import Names
+from settlement.formula.expressions import Determinant
+from settlement.settings import Settings
+from settlement.store.database import Session
+
+# Each has an index on the series.
+Indexed = Literal["resource_id", "contract_id"]
+_PART_OF_A_NAME = 6
+
+
+def matching(words: Sequence[str], ids: Iterable[str], texts: Mapping[str, str] | None = None) -> list[str]:
+    """The ids whose own or further text has every word, in any letter case. Those that match by id come first."""
+    wanted, texts = [word.casefold() for word in words], texts or {}
+    found = [key for key in ids if all(word in f"{key} {texts.get(key, '')}".casefold() for word in wanted)]
+    return sorted(found, key=lambda key: (sum(word not in key.casefold() for word in wanted), len(key), key))
+
+
+def coordinator_names(settings: Settings) -> dict[str, str]:
+    """The first line of the address that invoices give each."""
+    return {ba_id: address.strip().partition("\n")[0] for ba_id, address in settings.invoicing.coordinators.items()}
+
+
+def coordinators(session: Session) -> list[str]:
+    return [row["ba_id"] for row in session.rows("SELECT DISTINCT ba_id FROM settlement_ledger.statement_lines")]
+
+
+def codes(session: Session, attribute: Indexed) -> list[str]:
+    """Steps through the index from one code to the next, so that more days take no more time."""
+    code = f"attributes ->> '{attribute}'"
+    sql = f"""
+        WITH RECURSIVE found (code) AS (
+            SELECT CAST('' AS text)
+            UNION ALL
+            SELECT (SELECT min({code}) FROM settlement_ledger.series WHERE {code} > code) FROM found
+            WHERE code IS NOT NULL
+        )
+        SELECT code FROM found WHERE code <> ''
+    """
+    return [row["code"] for row in session.rows(sql)]
+
+
+def determinants(words: Sequence[str], catalogs: Iterable[Names]) -> list[Determinant]:
+    known = {each.name: each for each in reversed(list(chain(*catalogs)))}
+    named = matching(words, known, {name: " ".join(each.aliases) for name, each in known.items()})
+    described = [each.name for each in reference.search(known.values(), " ".join(words))]
+    # A few letters are part of too many names: "tor" would find every factor.
+    first = named if max(map(len, words)) >= _PART_OF_A_NAME else [name for name in named if name in described]
+    return [known[name] for name in dict.fromkeys(first + described)]
+
+
+def dates_with(session: Session, attribute: Indexed, code: str) -> list[date]:
+    """On which any run had it, oldest first."""
+    sql = f"SELECT DISTINCT trade_date FROM settlement_ledger.series WHERE attributes ->> '{attribute}' = :code"
+    return sorted(row["trade_date"] for row in session.rows(sql, code=code))
+
+
+def totals_of(session: Session, run_id: int, attribute: Indexed, code: str) -> dict[str, Mapping[Any, Any]]:
+    """By determinant: its number of `series`, their `total` over the day, and their `coordinators`."""
+    sql = f"""
+        SELECT determinant, count(*) AS series, sum(total) AS total, array_agg(DISTINCT ba_id) AS coordinators
+        FROM settlement.daily_totals WHERE run_id = :run_id AND {attribute} = :code GROUP BY 1
+    """
+    return {row["determinant"]: row for row in session.rows(sql, run_id=run_id, code=code)}
