@@ -9,7 +9,8 @@ from typing import Any
 from airflow.sdk import Param, dag, task
 
 from settlement.scheduling.batches import batch, in_batches
-from settlement.scheduling.tasks import ALLOW_MISSING, DRY_RUN, REASON, RUN_TYPE, Job, dag_options, failing_at_once
+from settlement.scheduling.fields import ALLOW_MISSING, DRY_RUN, REASON, run_type_field
+from settlement.scheduling.tasks import Job, dag_options, failing_at_once
 
 
 @task(show_return_value_in_logs=False)
@@ -28,7 +29,7 @@ def plan(params: Any = None) -> list[list[Job]]:
     params={
         "first_trade_date": Param(type="string", format="date", title="First trade date"),
         "last_trade_date": Param(type="string", format="date", title="Last trade date"),
-        "run_type": RUN_TYPE,
+        "run_type": run_type_field(),
         "reason": REASON,
         "dry_run": DRY_RUN,
         "allow_missing": ALLOW_MISSING,

@@ -4,15 +4,8 @@ from typing import Any
 
 from airflow.sdk import Param, dag, task
 
-from settlement.scheduling.tasks import (
-    ALLOW_MISSING,
-    DRY_RUN,
-    REASON,
-    RUN_TYPE,
-    add_steps,
-    dag_options,
-    open_requested_run,
-)
+from settlement.scheduling.fields import ALLOW_MISSING, DRY_RUN, REASON, TRADE_DATE, run_type_field
+from settlement.scheduling.tasks import add_steps, dag_options, open_requested_run
 
 
 @task
@@ -26,8 +19,8 @@ def open_run(params: Any = None) -> int:
     schedule=None,
     doc_md=__doc__,
     params={
-        "trade_date": Param(type="string", format="date", title="Trade date"),
-        "run_type": RUN_TYPE,
+        "trade_date": TRADE_DATE,
+        "run_type": run_type_field(),
         "reason": REASON,
         "extracts_folder": Param(
             None,

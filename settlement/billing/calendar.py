@@ -7,14 +7,16 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cached_property
 from pathlib import Path
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from settlement.billing.holidays import is_holiday
 from settlement.errors import UsageError
 from settlement.ingest.problems import BadCell
 from settlement.ingest.times import read_date
 from settlement.settings import Settings
-from settlement.store.database import Session
+
+if TYPE_CHECKING:
+    from settlement.store.database import Session
 
 RERUN = "RERUN"
 _ONE_DAY = timedelta(days=1)
@@ -44,6 +46,12 @@ class Calendar:
         self._settings = settings
         own = settings.home / "run_types.csv"
         self._run_types = _read_table(own if own.exists() else Path(__file__).with_name("run_types.csv"), _run_type)
+
+    @property
+    def type_names(self) -> list[str]:
+        """Of any trade date, the latest period's first."""
+        latest_first = sorted(self._run_types, key=lambda each: each.last_date, reverse=True)
+        return list(dict.fromkeys(each.name for each in latest_first))
 
     def run_types(self, trade_date: date) -> list[RunType]:
         """The initial one first."""
@@ -117,7 +125,7 @@ class Calendar:
         return due_dates
 
 
-def published_types(session: Session) -> dict[date, dict[str, int]]:
+def published_types(session: "Session") -> dict[date, dict[str, int]]:
     """For each trade date, the latest published run of each type."""
     found: dict[date, dict[str, int]] = {}
     sql = "SELECT trade_date, run_type, run_id FROM settlement.runs WHERE status = 'published' ORDER BY publication_no"

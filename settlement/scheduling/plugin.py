@@ -1,22 +1,33 @@
-"""Puts the web page in a tab of the Airflow UI, behind its login."""
+"""Puts the web page in a tab of the Airflow UI, for those who may read the settlement DAGs."""
 
 from functools import cache
 from typing import Any
 
 from airflow.plugins_manager import AirflowPlugin
 
-PREFIX = "/settlement"
+from settlement.scheduling.links import TAB
+
+# The tab shows what these publish, for every coordinator.
+_DAG_IDS = ("settlement_daily", "settlement_recalculation", "settlement_backfill")
 
 
 @cache
 def _app() -> Any:
-    from airflow.api_fastapi.core_api.security import requires_authenticated
-    from fastapi import Depends
+    from airflow.api_fastapi.core_api.security import GetUserDep, requires_access_dag
+    from fastapi import Depends, HTTPException, Request
 
     from settlement.settings import load_settings
     from settlement.web.app import create_app
 
-    return create_app(load_settings(), [Depends(requires_authenticated())])
+    def may_read_the_dags(request: Request, user: GetUserDep) -> None:
+        try:
+            for dag_id in _DAG_IDS:
+                requires_access_dag("GET", param_dag_id=dag_id)(request, user)
+        except HTTPException as denial:
+            advice = f"Ask Airflow's administrator for permission to read the DAGs {', '.join(_DAG_IDS)}."
+            raise HTTPException(denial.status_code, advice) from None
+
+    return create_app(load_settings(), [Depends(may_read_the_dags)])
 
 
 async def _on_first_request(scope: Any, receive: Any, send: Any) -> None:
@@ -28,8 +39,6 @@ class SettlementPlugin(AirflowPlugin):
     name = "settlement"
 
     def __init__(self) -> None:
-        self.fastapi_apps = [{"name": "Settlement", "app": _on_first_request, "url_prefix": PREFIX}]
+        self.fastapi_apps = [{"name": "Settlement", "app": _on_first_request, "url_prefix": f"/{TAB}"}]
         # Relative, so that it also holds where Airflow is served under a path.
-        self.external_views = [
-            {"name": "Settlement", "href": f"{PREFIX[1:]}/", "destination": "nav", "url_route": "settlement"}
-        ]
+        self.external_views = [{"name": "Settlement", "href": f"{TAB}/", "destination": "nav", "url_route": TAB}]

@@ -4,22 +4,24 @@ The pipeline is imported inside each task, so that parsing a DAG file stays quic
 """
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import date, timedelta
 from typing import TYPE_CHECKING, Any
 
-from airflow.sdk import Asset, AssetAlias, Param, get_current_context, task
+from airflow.sdk import Asset, AssetAlias, get_current_context, task
 from airflow.sdk.exceptions import AirflowFailException
 
 from settlement.calculations import catalog
 from settlement.errors import Refused, UsageError
 from settlement.pipeline.graph import PUBLISH, VALIDATE_INPUTS, VALIDATE_OUTPUTS, step_graph
+from settlement.scheduling.links import add_link, address_of, link_to
 from settlement.scheduling.notify import notify
 from settlement.settings import load_settings
 from settlement.text import get_logger
 
 if TYPE_CHECKING:
+    from settlement.billing.statements import Line
     from settlement.pipeline.request import Request
     from settlement.pipeline.run_result import RunResult
     from settlement.pipeline.settle import Pipeline
@@ -33,21 +35,6 @@ RETRIES = 3
 
 # A run to settle, in a form that tasks can pass: `trade_date`, `run_type`, and perhaps `folder` and `requested_by`.
 Job = dict[str, Any]
-
-RUN_TYPE = Param(
-    None,
-    type=["null", "string"],
-    title="Run type",
-    description="Such as T+70B or RERUN. If empty, a date's first run is its initial one and later ones are RERUN.",
-)
-REASON = Param(type="string", minLength=1, pattern=r"\S", title="Reason", description="Auditors will read it.")
-DRY_RUN = Param(False, type="boolean", title="Dry run", description="Log the net effect and publish nothing.")
-ALLOW_MISSING = Param(
-    False,
-    type="boolean",
-    title="Allow missing extracts",
-    description="Confirm that extracts which the previous run had are meant to be gone.",
-)
 
 
 class Late(AirflowFailException):
@@ -110,7 +97,7 @@ def requested(pipeline: "Pipeline", job: Job) -> "Request":
         job.get("folder") or "",
         date.fromisoformat(job["trade_date"]),
         run_type,
-        job.get("requested_by") or context["dag_run"].triggering_user_name or "airflow",
+        job.get("requested_by") or login(context),
         params.get("reason", "Due by the settlement calendar"),
         params.get("dry_run", False),
         params.get("allow_missing", False),
@@ -138,10 +125,18 @@ def open_requested_run(job: Job) -> int:
         return open_run(pipeline.settings, pipeline.database, requested(pipeline, job))
 
 
-def run_key(context: Any, trade_date: str, run_type: str | None) -> str:
+def login(context: Any) -> str:
+    return context["dag_run"].triggering_user_name or "airflow"
+
+
+def dag_run_key(context: Any) -> str:
     """With the time that the DAG run was for, since its id can be used again once it is deleted."""
     dag_run = context["dag_run"]
-    return f"{dag_run.dag_id}/{dag_run.run_id}/{dag_run.run_after.timestamp()}/{trade_date}/{run_type or ''}"
+    return f"{dag_run.dag_id}/{dag_run.run_id}/{dag_run.run_after.timestamp()}"
+
+
+def run_key(context: Any, trade_date: str, run_type: str | None) -> str:
+    return f"{dag_run_key(context)}/{trade_date}/{run_type or ''}"
 
 
 def _take_step(step: str, opened_by: str) -> None:
@@ -154,7 +149,10 @@ def _take_step(step: str, opened_by: str) -> None:
     record = pipeline.record_of(instance.xcom_pull(task_ids=opened_by, map_indexes=instance.map_index))
     label_task(record.trade_date, record.run_type)
     with failing_at_once():
-        result = pipeline.take_step(record, step).unless_refused()
+        result = pipeline.take_step(record, step)
+        if step == PUBLISH:
+            link_to(f"runs/{result.run_id}")
+        result.unless_refused()
     if step == PUBLISH:
         report(result)
 
@@ -166,8 +164,12 @@ def report(result: "RunResult") -> None:
         get_current_context()["outlet_events"][PUBLICATIONS].add(PUBLISHED_RUNS, extra=extra)
     for finding in result.findings:
         log.log(logging.WARNING if finding.severity == "warning" else logging.INFO, "%s", finding)
-    log.info("%s", result.headline)
-    changed = [line for line in result.statement if line.net_amount and result.status != "unchanged"]
+    log.info("%s %s", result.headline, address_of(f"runs/{result.run_id}"))
+    log_net_change(result.statement if result.status != "unchanged" else [])
+
+
+def log_net_change(lines: Iterable["Line"]) -> None:
+    changed = [line for line in lines if line.net_amount]
     log.info("Net change by coordinator and charge code:%s", "" if changed else " none")
     for line in changed:
         log.info("%s %s %s %s", *line.key, f"{line.net_amount:+f}")
@@ -186,3 +188,4 @@ def add_steps(run_id: Any) -> None:
         )(_take_step)(step, run_id.operator.task_id)
         for predecessor in [added[each] for each in predecessors] or [run_id]:
             predecessor >> added[step]
+    add_link(added[PUBLISH])

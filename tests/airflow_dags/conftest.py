@@ -8,8 +8,8 @@ import pytest
 from settlement.shipped import shipped_folder
 
 
-@pytest.fixture(scope="module")
-def airflow_home(tmp_path_factory, new_database):
+@pytest.fixture(scope="session")
+def _airflow_variables(tmp_path_factory, new_database):
     """Airflow reads its settings when it is first imported, so tests import it only after this."""
     url = new_database()
     variables = {
@@ -21,4 +21,11 @@ def airflow_home(tmp_path_factory, new_database):
     }
     with mock.patch.dict(os.environ, variables):
         subprocess.run([sys.executable, "-m", "airflow", "db", "migrate"], check=True, capture_output=True)
+    return url, variables
+
+
+@pytest.fixture(scope="module")
+def airflow_home(_airflow_variables):
+    url, variables = _airflow_variables
+    with mock.patch.dict(os.environ, variables):
         yield url

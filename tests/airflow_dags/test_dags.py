@@ -1,9 +1,9 @@
-"""The three DAGs, in real Airflow with `dag.test()`."""
+"""The DAGs that settle, in real Airflow with `dag.test()`."""
 
 import os
 import subprocess
 import sys
-from datetime import UTC, date, datetime
+from datetime import UTC, date
 from itertools import pairwise
 
 import psycopg2
@@ -13,6 +13,7 @@ from settlement.errors import SettlementError
 from settlement.formula.trade_day import PACIFIC
 from settlement.shipped import shipped_folder
 from settlement.store.lake import Lake
+from tests.airflow_dags.running import link_of, load, trigger
 from tests.site import Site
 from tests.tables import DAY, GENERATION, RATE, metered_day
 
@@ -35,25 +36,6 @@ def site(site):
     notices.clear()
     with site.active():
         yield site
-
-
-def load(dag_id):
-    from airflow.dag_processing.dagbag import DagBag
-
-    bag = DagBag(shipped_folder("dags"))
-    assert bag.import_errors == {}
-    return bag.dags[dag_id]
-
-
-def trigger(dag_id, morning=None, **conf):
-    """The DAG run's state, and each task's state and tries by its id and map index."""
-    logical_date = morning and datetime.fromisoformat(f"{morning}T06:00").replace(tzinfo=PACIFIC)
-    run = load(dag_id).test(logical_date=logical_date, run_conf=conf or None)
-    tasks = {
-        (each.task_id.removeprefix("settle."), each.map_index): (each.state, each.try_number)
-        for each in run.get_task_instances()
-    }
-    return run.state, tasks
 
 
 def recalculate(**conf):
@@ -133,10 +115,11 @@ def test_a_recalculation_retries_a_passing_fault_logs_the_net_and_emits_an_event
         before,
     )
     monkeypatch.setattr(Lake, "write", failing_once)
-    state, tasks = recalculate(extracts_folder="corrected", run_type="T+70B", reason="Meter corrected")
+    state, tasks = recalculate(extracts_folder="corrected", run_type=" t+70b", reason="Meter corrected")
     assert (state, tasks["cc4561", -1], notices) == ("success", ("success", 2), [])
     assert site.sql("SELECT run_type, reason FROM settlement.runs WHERE is_current") == [("T+70B", "Meter corrected")]
     assert logged[-2:] == ["Net change by coordinator and charge code:", "A 4561 CALCULATED -10.000000000"]
+    assert link_of(airflow_home, "publish") == "/plugin/settlement/settlement/runs/3"
     assert events(airflow_home)[len(before) :] == [{"run_id": 3, "trade_date": DAY, "run_type": "T+70B"}]
 
 
@@ -259,4 +242,4 @@ print([name for name in heavy if name in sys.modules])
 """
     files = sorted(shipped_folder("dags").glob("*.py"))
     output = subprocess.check_output([sys.executable, "-c", script, *files], env=os.environ | site.variables, text=True)
-    assert (len(files), output.splitlines()[-1], list(site.home.iterdir())) == (3, "[]", [])
+    assert (len(files), output.splitlines()[-1], list(site.home.iterdir())) == (7, "[]", [])

@@ -1,0 +1,33 @@
+from datetime import datetime
+
+import psycopg2
+
+from settlement.formula.trade_day import PACIFIC
+from settlement.shipped import shipped_folder
+
+
+def load(dag_id):
+    from airflow.dag_processing.dagbag import DagBag
+
+    bag = DagBag(shipped_folder("dags"))
+    assert bag.import_errors == {}
+    return bag.dags[dag_id]
+
+
+def trigger(dag_id, morning=None, run_after=None, **conf):
+    """The DAG run's state, and each task's state and tries by its id and map index."""
+    logical_date = morning and datetime.fromisoformat(f"{morning}T06:00").replace(tzinfo=PACIFIC)
+    run = load(dag_id).test(logical_date=logical_date, run_after=run_after, run_conf=conf or None)
+    tasks = {
+        (each.task_id.removeprefix("settle."), each.map_index): (each.state, each.try_number)
+        for each in run.get_task_instances()
+    }
+    return run.state, tasks
+
+
+def link_of(airflow_url, task_id):
+    """Where the button of the latest such task leads."""
+    sql = "SELECT value FROM xcom WHERE task_id = %s AND starts_with(key, '_link') ORDER BY timestamp DESC"
+    with psycopg2.connect(airflow_url) as connection:
+        (cursor := connection.cursor()).execute(sql, [task_id])
+        return cursor.fetchone()[0]
