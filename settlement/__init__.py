@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 import os
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import date
 from typing import TYPE_CHECKING, overload
 
 from settlement.errors import Refused, SettlementError, UsageError
 
 if TYPE_CHECKING:
-    from settlement.pipeline.run_result import RunResult
+    import polars as pl
 
-__all__ = ["Refused", "SettlementError", "UsageError", "run"]
+    from settlement.pipeline.run_result import RunResult
+    from settlement.store.stored_run import StoredRun
+
+__all__ = ["Refused", "SettlementError", "UsageError", "run", "statement", "values"]
 
 
 @overload
@@ -68,6 +74,58 @@ def run(
     if through is None:
         return pipeline.settle(request).unless_refused()
     return list(settle_range(pipeline, request, _date(through)))
+
+
+def values(
+    name: str,
+    trade_date: date | str | None = None,
+    *,
+    through: date | str | None = None,
+    run: int | None = None,
+    home: str | os.PathLike[str] | None = None,
+) -> pl.DataFrame:
+    """A determinant's published values in each date's current run, or in the run with the id `run`."""
+    from settlement.audit.frames import value_frame
+
+    with _stored_runs(trade_date, through, run, home) as runs:
+        return value_frame(runs, name)
+
+
+def statement(
+    trade_date: date | str | None = None,
+    *,
+    through: date | str | None = None,
+    run: int | None = None,
+    home: str | os.PathLike[str] | None = None,
+) -> pl.DataFrame:
+    """The statement lines of each date's current run, or of the run or void with the id `run`."""
+    from settlement.audit.frames import statement_frame
+
+    with _stored_runs(trade_date, through, run, home, or_void=True) as runs:
+        return statement_frame(runs)
+
+
+@contextmanager
+def _stored_runs(
+    trade_date: date | str | None,
+    through: date | str | None,
+    run_id: int | None,
+    home: str | os.PathLike[str] | None,
+    or_void: bool = False,
+) -> Iterator[list[StoredRun]]:
+    from settlement.audit.chosen_runs import chosen_runs
+    from settlement.settings import load_settings
+    from settlement.store.database import Database
+
+    if (trade_date is None and run_id is None) or (through is not None and run_id is not None):
+        raise UsageError("Give trade_date, with or without through, or else run.")
+    first, last = (None if given is None else _date(given) for given in (trade_date, through))
+    with Database(load_settings(home)) as database, database.transaction() as session:
+        chosen = chosen_runs(session, first, last, run_id, or_void)
+        if chosen.notice:
+            # Past this generator, the context manager and the public function.
+            warnings.warn(chosen.notice, stacklevel=4)
+        yield chosen.runs
 
 
 def _date(given: date | str) -> date:
