@@ -4,26 +4,23 @@ Their differing values are put in place of ours, operands first, and everything 
 value of theirs that this reproduces is a symptom. One that it does not is a cause.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sized
 from dataclasses import dataclass, field
 from decimal import Decimal
-from functools import cache
 from typing import Any
 
 import polars as pl
 
 from settlement.audit.compare import aligned, differing, key_of, side_by_side
 from settlement.audit.lineage import bindings
-from settlement.billing.overrides import Overrider, load_overrides
+from settlement.audit.recalculation import Recalculation, Substitution, amounts_by_coordinator
 from settlement.billing.statements import stored_statement
 from settlement.formula.attributes import BA
 from settlement.formula.block import ANCHOR, Block, describe_row, positions
 from settlement.formula.calculation import DOLLARS
-from settlement.formula.evaluate import Evaluator
 from settlement.formula.expressions import Determinant
 from settlement.formula.extract import Extract
-from settlement.formula.numbers import EXACT, published
-from settlement.formula.worksheet import checked_result
+from settlement.formula.numbers import EXACT
 from settlement.store.stored_run import StoredRun
 
 CAUSE_COLUMNS = (
@@ -78,17 +75,23 @@ class Reconciliation:
         )
 
 
-def coordinators(run: StoredRun, figures: Mapping[str, Extract]) -> tuple[set[str], set[str]]:
-    """Those on the run's statement, and those in the figures."""
-    ours = {line.ba_id for line in stored_statement(run.session, run.record.run_id)}
-    return ours, {ba for each in figures.values() if BA in each.block.attributes for ba in each.block.series[BA]}
+def coordinators(runs: Iterable[StoredRun], figures: Iterable[Mapping[str, Extract]]) -> tuple[set[str], set[str]]:
+    """Those on the runs' statements, and those in the figures."""
+    ours = {line.ba_id for run in runs for line in stored_statement(run.session, run.record.run_id)}
+    blocks = (extract.block for of_date in figures for extract in of_date.values())
+    return ours, {ba_id for block in blocks if BA in block.attributes for ba_id in block.series[BA]}
 
 
 class Reconciler:
-    def __init__(self, run: StoredRun, tolerance: Decimal, dollar_tolerance: Decimal, ba_id: str | None) -> None:
+    def __init__(
+        self, run: StoredRun, tolerance: Decimal, dollar_tolerance: Decimal, ba_id: str | None, date_count: int = 1
+    ) -> None:
+        """The dates of a range share the room for listing differences."""
         self._run, self._tolerance, self._dollar_tolerance, self._ba_id = run, tolerance, dollar_tolerance, ba_id
-        self._ours = cache(run.block)
-        self._overrider = Overrider(load_overrides(run.session, run.record.override_ids))
+        self._max_listed = MAX_LISTED // date_count
+        self.recalculation = Recalculation(run)
+        self._ours = self.recalculation.stored
+        self.substitutions: dict[Determinant, Substitution] = {}
         # Determinants as they would be with the causes found so far, and which causes reach which of their series.
         self._with_causes: dict[Determinant, Block] = {}
         self._reached: dict[Determinant, pl.DataFrame] = {}
@@ -111,19 +114,13 @@ class Reconciler:
         return self._with_causes.get(determinant) or self._ours(determinant)
 
     def _recalculate(self, determinant: Determinant) -> None:
-        formula, record = determinant.formula, self._run.record
-        if (
-            formula is None
-            or self._run.was_read(determinant)
-            or determinant.calculation not in (record.calculations or ())
-        ):
+        if (formula := self.recalculation.formula_of(determinant)) is None:
             return
         own_names = {name: name for name in determinant.attributes}
         uses = [(operand, bound) for operand, bound in bindings(formula, own_names) if operand in self._reached]
         if not uses:
             return
-        evaluate = Evaluator(self._run.day, record.run_type, self._current)
-        recalculated = self._overrider(determinant, checked_result(evaluate, determinant.name, formula))
+        recalculated = self.recalculation.result(determinant, self._current)
         ours, block = aligned(self._ours(determinant), recalculated)
         changed = ours.series[(differing(ours, block, None).arg_true() // ours.slots).unique()]
         if changed.height:
@@ -160,6 +157,7 @@ class Reconciler:
             # Where they agree with us in spite of an earlier cause, that cause stops here.
             values = theirs.values.zip_with(is_cause, ours.values.zip_with(unexplained, current.values))
             self._with_causes[determinant] = current.with_values(values).pruned()
+            self.substitutions[determinant] = Substitution(ours, theirs, is_cause, unexplained & ~is_cause)
         if differs.any():
             self._list(determinant, ours, theirs, differs, is_cause, figures)
 
@@ -176,8 +174,8 @@ class Reconciler:
         result.differing += int(differs.sum())
         result.missing += int((differs & (ours.values.is_null() | theirs.values.is_null())).sum())
         result.cause_count += int(is_cause.sum())
-        causes, more_causes = _largest(ours, theirs, is_cause.arg_true(), len(result.causes))
-        symptoms, _ = _largest(ours, theirs, (differs & ~is_cause).arg_true(), len(result.differences))
+        causes, more_causes = _largest(ours, theirs, is_cause.arg_true(), self._room(result.causes))
+        symptoms, _ = _largest(ours, theirs, (differs & ~is_cause).arg_true(), self._room(result.differences))
         result.differences += [_described(determinant, ours, row) | {"role": "symptom"} for row in symptoms]
         if not causes:
             return
@@ -206,12 +204,15 @@ class Reconciler:
         added = ours.series[list(rows)].with_columns(pl.Series(_CAUSE, numbers))
         self._reached[determinant] = pl.concat([added, self._reached.get(determinant, added.clear())])
 
+    def _room(self, listed: Sized) -> int:
+        return max(self._max_listed - len(listed), ALWAYS_LISTED)
+
     def _add_amounts(self, charge_code: str, line_type: str, amount: Determinant, figures: Extract | None) -> None:
         """If they give no amount, it is what their other figures imply."""
         if amount not in self._reached:
             return
         ours, theirs = (
-            dict(self._in_scope(block).rows().group_by(BA).agg(published(pl.col("value")).sum()).iter_rows())
+            amounts_by_coordinator(self._in_scope(block))
             for block in (self._ours(amount), figures.block if figures else self._current(amount))
         )
         for ba_id, numbers in (
@@ -230,9 +231,8 @@ class Reconciler:
                 self._result.amounts.append(dict(zip(AMOUNT_COLUMNS, (*row, basis, earliest, listed), strict=True)))
 
 
-def _largest(ours: Block, theirs: Block, cells: pl.Series, listed: int) -> tuple[list[dict[str, Any]], pl.Series]:
-    """The rows that there is room for after `listed` others, and the cells left over."""
-    room = max(MAX_LISTED - listed, ALWAYS_LISTED)
+def _largest(ours: Block, theirs: Block, cells: pl.Series, room: int) -> tuple[list[dict[str, Any]], pl.Series]:
+    """The rows that there is room for, and the cells left over."""
     if len(cells) > room:
         one, other = (block.values.gather(cells).fill_null(0) for block in (ours, theirs))
         cells = cells.gather((one - other).abs().arg_sort(descending=True))

@@ -131,7 +131,7 @@ def test_a_second_cause_behind_the_first_is_found_and_missing_rows_are_listed(si
 
 def test_a_changed_rate_is_one_cause_for_every_coordinator(site):
     site.run(metered_day("0.5", A=10, B=100))
-    assert "none before it" in site.cli("diff", "--trade-date", DAY, status=2).err
+    assert "none is before it" in site.cli("diff", "--trade-date", DAY, status=2).err
     site.run(metered_day("0.4", A=10, B=100))
     found = site.cli("diff", "--trade-date", DAY, "--format", "json").json
     assert [(cause["kind"], cause["determinant"]) for cause in found["causes"]] == [("rate", RATE)]

@@ -1,6 +1,10 @@
 """The command that shows statements."""
 
-from typing import Annotated
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -13,14 +17,21 @@ from settlement.cli.options import (
     Output,
     RunId,
     connected,
+    date_option,
 )
-from settlement.cli.terminal import say, show_table, write_frames, write_rows
+from settlement.cli.terminal import say, write_frames, write_rows
 from settlement.errors import UsageError
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from settlement.store.stored_run import StoredRun
 
 
 @command(Job.READ)
 def statement(
     trade_date: AnyTradeDate = None,
+    through: Annotated[date | None, date_option(help="The last date of a range that starts at --trade-date.")] = None,
     run_id: RunId = None,
     ba_id: Coordinator = None,
     details: Annotated[bool, typer.Option("--details", help="The determinants behind the amounts of --ba.")] = False,
@@ -30,30 +41,57 @@ def statement(
     form: FormatOption = Format.TABLE,
     output: Output = None,
 ) -> None:
-    """Show a run's current, previous and net amounts for each coordinator and charge code."""
+    """Show current, previous and net amounts for each coordinator and charge code, for a run or a range of dates."""
+    from settlement.audit.chosen_runs import chosen_runs
     from settlement.billing import statements
+    from settlement.billing.charges import ChargeNames
     from settlement.billing.details import detail_frames
-    from settlement.reports import frame
-    from settlement.store.runs import published_run
-    from settlement.store.stored_run import StoredRun
+    from settlement.cli.money import STATEMENT_COLUMNS, show_money
 
+    on_screen = form is Format.TABLE and output is None
     with connected() as session:
         if month_to_date:
-            if trade_date is None or run_id or details:
-                raise UsageError("--month-to-date takes --trade-date, and neither --run nor --details.")
+            if trade_date is None or run_id or details or through:
+                raise UsageError("--month-to-date takes --trade-date, and none of --run, --through and --details.")
             rows = statements.month_to_date(session, trade_date, ba_id)
-            write_rows(rows, statements.MONTH_COLUMNS, form, output, "Month to date")
+            if on_screen:
+                title = f"{trade_date:%B %Y} through {trade_date}"
+                show_money(rows, statements.MONTH_COLUMNS[1:], ChargeNames.stored(session), title)
+            else:
+                write_rows(rows, statements.MONTH_COLUMNS, form, output, "Month to date")
             return
-        run = StoredRun(session, published_run(session, trade_date, run_id, or_void=not details))
-        rows = statements.statement_rows(session, run.record.run_id, ba_id)
-        if ba_id and not rows:
-            say(f"Run {run.record.run_id} has no statement line for {ba_id}.", "yellow")
-        if not details and form is Format.TABLE and output is None:
-            title = f"Statement of {run.day.date}, run {run.record.run_id} ({run.record.run_type})"
-            show_table(frame(rows, statements.COLUMNS[2:]), title)
-        elif not details:
+        chosen = chosen_runs(session, trade_date, through, run_id, or_void=not details)
+        runs, first = chosen.runs, chosen.runs[0].record
+        rows = [row for run in runs for row in statements.statement_rows(session, run.record.run_id, ba_id)]
+        if details:
+            if ba_id is None:
+                raise UsageError("A details file is for one coordinator. Add --ba.")
+            frames = _details_of_range(runs, ba_id) if through else detail_frames(runs[0], ba_id)
+            write_frames(frames, form, output, "Details")
+        elif not on_screen:
             write_rows(rows, statements.COLUMNS, form, output, "Statement")
-        elif ba_id is None:
-            raise UsageError("A details file is for one coordinator. Add --ba.")
+        elif through:
+            columns = ("ba_id", "trade_date", "run_id", *STATEMENT_COLUMNS[1:])
+            rows = sorted(rows, key=lambda row: row["ba_id"])
+            show_money(rows, columns, ChargeNames.stored(session), f"Statements from {trade_date} to {through}")
         else:
-            write_frames(detail_frames(run, ba_id), form, output, "Details")
+            title = f"Statement of {first.trade_date}, run {first.run_id} ({first.run_type})"
+            show_money(rows, STATEMENT_COLUMNS, ChargeNames.stored(session), title)
+    if ba_id and not rows:
+        say(f"{'The range' if through else f'Run {first.run_id}'} has no statement line for {ba_id}.", "yellow")
+    if chosen.notice:
+        say(chosen.notice, "yellow")
+
+
+def _details_of_range(runs: Sequence[StoredRun], ba_id: str) -> Iterator[pl.DataFrame]:
+    """With a column for every attribute, since each date may use others."""
+    import polars as pl
+
+    from settlement.billing.details import detail_frames
+    from settlement.formula.attributes import in_order
+
+    attributes = in_order(name for run in runs for name in run.catalog.attributes)
+    columns = ["run_id", "trade_date", "determinant", *attributes, "trade_hour", "trade_interval", "value"]
+    for run in runs:
+        for table in detail_frames(run, ba_id):
+            yield table.select(name if name in table else pl.lit(None, pl.String).alias(name) for name in columns)

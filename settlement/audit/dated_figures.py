@@ -1,0 +1,88 @@
+"""Someone else's figures for a range of dates: a file of many dates, or a folder of files or of dates' folders."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+
+import polars as pl
+from upath import UPath
+
+from settlement.errors import Refused, stop_if_blocked
+from settlement.findings import Finding, Severity, error
+from settlement.formula.block import Block
+from settlement.formula.catalog import Names
+from settlement.formula.extract import Extract
+from settlement.formula.trade_day import TradeDay
+from settlement.ingest.combine import combine
+from settlement.ingest.convert.blocks import Converted
+from settlement.ingest.interpret.description import MASTER_FILE
+from settlement.ingest.problems import Problems, Unreadable
+from settlement.ingest.reader import OpenedFile, Reader, load, unreadable
+from settlement.ingest.sources import SourceFile, files_under, is_folder
+from settlement.pipeline.folders import files_beside_dates, folders_by_date
+from settlement.settings import Settings
+
+Figures = dict[str, Extract]
+
+
+def read_dated_figures(
+    location: str, catalogs: Mapping[date, Names], settings: Settings
+) -> tuple[dict[date, Figures], list[Finding]]:
+    """The figures of the dates that have any, and the warnings. Each date gets every determinant that one has."""
+    source = _Source(location, settings)
+    read = {day: source.figures_of(TradeDay(day), names) for day, names in catalogs.items()}
+    given = dict.fromkeys(name for figures in read.values() for name in figures)
+    # A rate that stands for the month does not make a date's statement present.
+    daily = {name for day, figures in read.items() for name in figures if not catalogs[day][name].standing}
+    dated = {day: figures for day, figures in read.items() if figures.keys() & (daily or given)}
+    if not dated:
+        message = f"{location} has no values from {min(catalogs)} to {max(catalogs)}. Check its dates."
+        raise Refused([*source.warnings.values(), error("no_rows", message)])
+    for day, figures in dated.items():
+        for determinant in filter(None, map(catalogs[day].find, given)):
+            absent = Block.empty(determinant.attributes, determinant.grain, TradeDay(day))
+            figures.setdefault(determinant.name, Extract(absent, (), pl.Series(dtype=pl.Int64)))
+    return dated, list(source.warnings.values())
+
+
+class _Source:
+    def __init__(self, location: str, settings: Settings) -> None:
+        path, self._reading = UPath(location), settings.reading
+        self._folders = folders_by_date(path) if is_folder(path) else {}
+        self._shared = files_beside_dates(location, settings) if is_folder(path) else [SourceFile(path.name, location)]
+        self._opened: dict[tuple[str, Names], OpenedFile] = {}
+        self.warnings: dict[str, Finding] = {}
+
+    def figures_of(self, day: TradeDay, names: Names) -> Figures:
+        reader, folder = Reader(names, day, self._reading, any_determinant=True), self._folders.get(day.date)
+        parts, findings, problems = [], [], Problems()
+        for file in self._shared + (files_under(folder, f"{folder.name}/") if folder else []):
+            opened = self._opened.get((file.name, names)) or self._open(file, reader)
+            read = reader.convert(opened, reader.master(opened.masters))
+            if file in self._shared:
+                self._opened[file.name, names] = opened
+                findings += _undated(read.converted, names)
+            parts += [part for part in read.parts if part[0] != MASTER_FILE]
+            findings += read.findings
+        figures = {name: each for name, each in combine(parts, names, problems).items() if each.block.count}
+        stop_if_blocked(findings := findings + problems.findings)
+        self.warnings |= {str(finding): finding for finding in findings if finding.severity is Severity.WARNING}
+        return figures
+
+    def _open(self, file: SourceFile, reader: Reader) -> OpenedFile:
+        try:
+            return reader.interpreter.open(file.name, load(file, self._reading))
+        except Unreadable as problem:
+            raise Refused(unreadable(file.location, problem).findings) from None
+
+
+def _undated(tables: Sequence[Converted], names: Names) -> list[Finding]:
+    files = []
+    for table in tables:
+        determinant = names.find(str(table.description.holds))
+        if table.is_undated and table.extract.block.count and determinant and not determinant.standing:
+            files.append(table.extract.files[0])
+    advice = "Add a trade_date column, or put it in a folder named for its date."
+    return [
+        error("undated_in_range", f"{file} has no dates, so it would be compared with every date. {advice}")
+        for file in dict.fromkeys(files)
+    ]
