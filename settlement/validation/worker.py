@@ -69,6 +69,9 @@ def start_up() -> Any:
     gc.disable()
     # A further quarter goes on this, which only a few statistical expectations use.
     _import_on_first_use("scipy.stats")
+    # It works without these, which it would import if they were installed, for sources other than a data frame.
+    for name in ("sqlalchemy", "psycopg2", "boto3", "botocore", "pyspark"):
+        sys.modules[name] = None  # type: ignore[assignment]
     import great_expectations as gx
     from great_expectations.data_context.types.base import ProgressBarsConfig
 
