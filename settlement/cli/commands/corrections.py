@@ -16,7 +16,7 @@ from settlement.cli.options import (
     connected,
     decimal_option,
 )
-from settlement.cli.terminal import say, show_findings, show_table, write_rows
+from settlement.cli.terminal import say, show_findings, write_rows
 
 override = command_group(Job.CORRECT, "override", "Replace given values in every later run of a date, with a reason.")
 
@@ -33,8 +33,9 @@ def void(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the net effect and void nothing.")] = False,
 ) -> None:
     """Undo a date's latest run. Nothing is deleted: its amounts are reversed, and the run before it counts again."""
+    from settlement.billing.charges import ChargeNames
     from settlement.billing.voids import void_run
-    from settlement.reports import frame
+    from settlement.cli.money import STATEMENT_COLUMNS, show_money
     from settlement.settings import load_settings
     from settlement.store.users import current_user
 
@@ -42,7 +43,8 @@ def void(
         load_settings(), trade_date, reason=reason, voided_by=current_user(), run_id=run_id, dry_run=dry_run
     )
     if rows := [line.as_row() for line in result.statement if line.net_amount]:
-        show_table(frame(rows, list(rows[0])), "Reversed")
+        with connected() as session:
+            show_money(rows, STATEMENT_COLUMNS, ChargeNames.stored(session), "Reversed")
     say(result.headline, "bold green")
 
 
