@@ -31,10 +31,10 @@ def test_a_total_is_rounded_once_and_says_so_if_the_lines_do_not_add_up_to_it(ca
 
 
 def test_a_shortened_table_still_totals_all_of_a_coordinators_lines(capsys):
-    lines = [("B", "1", "CALCULATED", 9, 9), ("A", "1", "CALCULATED", 5, 5), ("B", "1", "PTB", 2, 2)]
+    lines = [("B", "1", "CALCULATED", 9, 9), ("A", "1", "CALCULATED", 5, 5), *[("B", "1", "PTB", 1, 1)] * 2]
     shown = words(money(capsys, *lines, title="Largest", limit=1))
-    assert shown[1] == "Largest (1 of 3 lines)"
-    assert shown[4:] == ["B 1 Short 9.00 9.00", "B 1 more 2.00 2.00", "B Total 11.00 11.00"]
+    assert shown[1] == "Largest (the first of 4 lines)"
+    assert shown[4:] == ["B 1 Short 9.00 9.00", "B 2 more 2.00 2.00", "B Total 11.00 11.00"]
 
 
 def test_a_long_name_folds_to_80_columns_and_no_digit_is_lost(capsys):

@@ -17,6 +17,7 @@ STATEMENT_COLUMNS = (BA, "charge_code", "current_amount", "previous_amount", "ne
 # In these, as in energy, a very small figure must not look like none.
 _DIFFERENCES = ("net_amount", "difference")
 _LABELS = {
+    BA: "BA",
     "charge_code": "charge",
     "current_amount": "current",
     "previous_amount": "previous",
@@ -33,7 +34,7 @@ def show_money(
 ) -> None:
     """`columns` has `ba_id`, and every column of decimals is totalled. A line type becomes part of the charge's name.
 
-    Only the first `limit` rows are listed, but a coordinator's total is of all its rows.
+    Only the coordinators of the first `limit` rows are listed, but each one's total is of all its rows.
     """
     columns = [name for name in columns if name != "line_type"]
     amounts = [name for name in columns if any(isinstance(row[name], Decimal) for row in rows)]
@@ -42,8 +43,10 @@ def show_money(
     table: list[Row] = []
     totals, adds_up = [], True
     for ba_id, listed in _by_coordinator(rows[:limit]).items():
-        lines = [_named(row, names) for row in listed]
-        if others := whole[ba_id][len(listed) :]:
+        # One more line takes no more room than saying that there is one.
+        count = len(listed) + (len(whole[ba_id]) == len(listed) + 1)
+        lines = [_named(row, names) for row in whole[ba_id][:count]]
+        if others := whole[ba_id][count:]:
             lines.append({BA: ba_id, caption: f"{len(others):,} more"} | _sums(others, amounts))
         total = {BA: ba_id, caption: "Total"} | _sums(lines, amounts)
         lines, total = [_in_cents(line, amounts) for line in lines], _in_cents(total, amounts)
@@ -51,7 +54,7 @@ def show_money(
         table += [*lines, total]
         totals.append(len(table) - 1)
     if title and limit and len(rows) > limit:
-        title += f" ({limit:,} of {len(rows):,} lines)"
+        title += f" (the first of {len(rows):,} lines)"
     cells = [[row.get(name) for name in columns] for row in table]
     show_rows([_LABELS.get(name, name) for name in columns], cells, title, totals=totals)
     if not adds_up:

@@ -46,8 +46,10 @@ def report_run(result: RunResult, verbose: bool) -> None:
         title, limit = f"Statement of {result.trade_date}", None
         if len(rows) > _LINES_SHOWN and result.status != runs.DRY_RUN:
             rows.sort(key=lambda row: -abs(row["net_amount"]))
-            title, limit = f"{title}, largest first; `settlement statement` has all", _LINES_SHOWN
+            title, limit = f"{title}, by size", _LINES_SHOWN
         show_money(rows, STATEMENT_COLUMNS, _charge_names(), title, limit)
+        if limit:
+            console().print(f"`settlement statement --run {result.run_id}` has every line.", style="dim")
     show_warnings(result.findings, verbose, result.run_id)
     say(f"{result.headline} {tally(result.findings)}", "bold green")
 

@@ -176,5 +176,6 @@ def _show(invoices: Sequence[Invoice]) -> None:
         ]
         rows.append(("Total", "", "", each.total_amount))
         dates = f"issued {each.issue_date}" + (f", due {each.due_date}" if each.due_date else "")
-        title = f"{each.name} for {each.ba_id}, {each.period_start} to {each.period_end}: {dates}"
+        title = f"{each.name} for {each.ba_id}, {each.period_start} to {each.period_end}"
+        title += f"\n{dates.capitalize()}" if each.invoice_id else ""
         show_rows(("charge", "trade_dates", "run_types", "amount"), rows, title, totals=[len(rows) - 1])
