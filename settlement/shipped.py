@@ -18,7 +18,7 @@ def shipped_folder(name: str) -> Path:
 def code_version() -> str:
     """The release, and a digest of every file that can change a figure, so that an edited checkout shows."""
     digest = hashlib.sha256()
-    for folder in ("formula", "calculations", "ingest", "billing", "pipeline"):
+    for folder in ("formula", "calculations", "loading", "ingest", "billing", "pipeline"):
         for path in sorted((PACKAGE / folder).rglob("*")):
             if path.suffix in (".py", ".csv"):
                 digest.update(path.relative_to(PACKAGE).as_posix().encode() + b"\0" + path.read_bytes())

@@ -4,6 +4,7 @@ COMMENT ON VIEW settlement.requests IS 'Every request for a run, including dry r
 COMMENT ON VIEW settlement.runs IS 'Every run that was started, whether published, refused or failed, and every void.';
 COMMENT ON VIEW settlement.findings IS 'What each run''s checks found.';
 COMMENT ON VIEW settlement.run_files IS 'The files that each run read, with their hashes.';
+COMMENT ON VIEW settlement.run_code IS 'Each file of the site''s own calculations that a run had.';
 COMMENT ON VIEW settlement.catalog IS 'Each determinant and its formula, as each published run calculated it.';
 COMMENT ON VIEW settlement.bill_determinants IS 'Every input and calculated value of every published run.';
 COMMENT ON VIEW settlement.current_bill_determinants IS 'The values of each trade date''s current run.';
@@ -36,7 +37,7 @@ BEGIN
             ('published_at', 'When the run was published.'),
             ('requested_by', 'Who asked for the run.'),
             ('reason', 'Why, in the operator''s words.'),
-            ('code_version', 'The release, and a digest of the code that produces figures.'),
+            ('code_version', 'The release, and a digest of the code that produces figures. After .site., one of the site''s own code.'),
             ('guide_versions', 'The version of each calculation''s guide.'),
             ('settings', 'The reading and validation settings, and the site''s own suites, that the run used.'),
             ('extracts_folder', 'Where the extracts were read from.'),
@@ -59,11 +60,13 @@ BEGIN
             ('source_file', 'The file that was read. standing: and shipped: mark data from outside the day''s folder. NULL for a calculated or overridden value.'),
             ('source_line', 'The line of that file, or the row of a sheet or Parquet file.'),
             ('sha256', 'SHA-256 of the file as it was read. The lake keeps a copy under this name.'),
+            ('code_file', 'A file of the home''s calculations folder, or a package''s release and module.'),
+            ('code', 'Its text when the run was requested.'),
             ('size_bytes', 'The size of the file.'),
             ('calculation', 'The pre-calculation or charge code that the determinant belongs to.'),
             ('determinant', 'The bill determinant, as its guide spells it.'),
             ('unit', 'MW, MWh, $, $/MWh, factor, flag or rank.'),
-            ('grain', 'daily, hourly, ten-minute or five-minute.'),
+            ('grain', 'daily, hourly, fifteen-minute, ten-minute or five-minute.'),
             ('attribute_names', 'The attributes that key the determinant.'),
             ('formula', 'The formula. NULL for an input.'),
             ('operands', 'The determinants that the formula names.'),
@@ -74,7 +77,7 @@ BEGIN
             ('value_count', 'How many intervals have a value.'),
             ('total', 'The sum of the series'' values as bill_determinants gives them.'),
             ('trade_hour', 'Hour of the trade day, counted straight through from 1 to 23, 24 or 25. NULL if daily.'),
-            ('trade_interval', 'Interval of the hour: 1 to 12, or 1 to 6 for ten-minute values. NULL if hourly or daily.'),
+            ('trade_interval', 'Interval of the hour: 1 to 12, 1 to 6 for ten-minute values, or 1 to 4 for fifteen-minute ones. NULL if hourly or daily.'),
             ('interval_start', 'When the interval, hour or day starts.'),
             ('value', 'The value to nine places, ties away from zero.'),
             ('attributes', 'Every attribute that is not blank, including any that has no column.'),

@@ -42,6 +42,12 @@ FROM settlement_ledger.requests r
 JOIN settlement_ledger.latest_outcomes o USING (run_id)
 CROSS JOIN jsonb_to_recordset(o.files) AS f (name text, sha256 text, size bigint);
 
+CREATE OR REPLACE VIEW run_code AS
+SELECT r.run_id, r.trade_date, f.name AS code_file, f.text AS code
+FROM settlement_ledger.requests r
+JOIN settlement_ledger.catalogs c USING (catalog_id)
+CROSS JOIN jsonb_to_recordset(c.document -> 'site_code') AS f (name text, text text);
+
 CREATE OR REPLACE VIEW catalog AS
 SELECT
     r.run_id, r.trade_date, d.calculation, d.name AS determinant, d.unit, d.grain, d.attributes AS attribute_names,

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from settlement import Refused, SettlementError
-from settlement.calculations import catalog
+from settlement.calculations import shipped_catalog
 from settlement.pipeline import outputs
 from settlement.shipped import shipped_folder
 from settlement.validation.gate import INPUTS, OUTPUTS, Gate, suites_under
@@ -215,11 +215,13 @@ def multiplying(name, factor):
 
 def gate_findings(day, stage, site_suites=None):
     blocks = {name: block for outcome in day.outcomes.values() for name, block in outcome.residuals.items()}
-    return Gate(catalog(), day.worksheet, site_suites or {}, outputs.residual_subjects(catalog(), blocks)).check(stage)
+    return Gate(
+        shipped_catalog(), day.worksheet, site_suites or {}, outputs.residual_subjects(shipped_catalog(), blocks)
+    ).check(stage)
 
 
 def test_no_check_is_left_without_a_test():
-    calculations = catalog().calculations.values()
+    calculations = shipped_catalog().calculations.values()
     suites = map(json.loads, suites_under(shipped_folder("expectations")).values())
     assert {check.name for each in calculations for check in each.checks} == {
         *DECLARED,
@@ -274,7 +276,7 @@ def test_every_extract_with_a_contract_type_has_it_checked_and_quoted():
         json.loads(suites[f"inputs/{name}.json"])["meta"]["determinants"] for name in ("contracts", "contract_types")
     ]
     assert {*checked[0], *checked[1]} == {
-        d.name for d in catalog() if d.takes_extract and "contract_type" in d.attributes
+        d.name for d in shipped_catalog() if d.takes_extract and "contract_type" in d.attributes
     }
     findings = gate_findings(Scenario(IN_SUITES["unknown_contract_type"][1], refused=True), INPUTS)
     assert [

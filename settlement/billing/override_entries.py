@@ -6,12 +6,13 @@ from datetime import date
 from decimal import Decimal
 
 from settlement.billing.overrides import cell_key
-from settlement.calculations import catalog
 from settlement.errors import UsageError
 from settlement.formula.block import Block, describe_row, positions
+from settlement.formula.catalog import Names
 from settlement.formula.expressions import Determinant
 from settlement.formula.extract import Extract
 from settlement.formula.selection import Selection
+from settlement.loading import catalog
 from settlement.settings import Settings
 from settlement.store.database import Database, Lock, Session, to_json
 from settlement.store.entries import Entry, Kind
@@ -67,15 +68,14 @@ def set_overrides_from(
     settings: Settings, trade_date: date, figures: Mapping[str, Extract], *, reason: str, created_by: str
 ) -> list[NewOverride]:
     """One for each determinant of a file that was read."""
+    names = catalog(settings, trade_date)
     with Database(settings) as database, recording(database, open_lake(settings)) as chain:
         session = chain.session
         session.lock(Lock.PUBLICATION, trade_date)
         history = published_runs(session, trade_date)
         if run := StoredRun(session, history[-1]) if history else None:
-            _check_series_exist(run, figures)
-        added = [
-            _insert(session, catalog()[name], each.block, run, reason, created_by) for name, each in figures.items()
-        ]
+            _check_series_exist(run, names, figures)
+        added = [_insert(session, names[name], each.block, run, reason, created_by) for name, each in figures.items()]
         chain.add(*(Entry(Kind.OVERRIDE, each.override_id) for each in added))
     return added
 
@@ -100,10 +100,10 @@ def withdraw_override(
     return trade_date
 
 
-def _check_series_exist(run: StoredRun, figures: Mapping[str, Extract]) -> None:
+def _check_series_exist(run: StoredRun, names: Names, figures: Mapping[str, Extract]) -> None:
     """An override of a series that the date's current run lacks would get the next run refused."""
     for name, each in figures.items():
-        series, known = each.block.series, run.index(catalog()[name]).select(each.block.series.columns)
+        series, known = each.block.series, run.index(names[name]).select(each.block.series.columns)
         unknown = series.filter(positions(series, known).is_null())
         if unknown.height:
             row = describe_row({key: unknown[key][0] for key in each.block.attributes})

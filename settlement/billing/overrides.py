@@ -8,11 +8,12 @@ from typing import Any
 
 import polars as pl
 
-from settlement.calculations import catalog
+from settlement.calculations import shipped_catalog
 from settlement.findings import Finding, error, info
 from settlement.formula.block import Block, anchored, describe_row, positions, scatter
 from settlement.formula.expressions import Determinant
 from settlement.formula.numbers import VALUE, plain
+from settlement.formula.trade_day import Grain
 from settlement.store.database import Session, to_json
 
 LIST_COLUMNS = (
@@ -53,11 +54,21 @@ def listed_overrides(session: Session, trade_date: date | None) -> Iterator[dict
         WHERE o.trade_date = coalesce(:day, o.trade_date) ORDER BY override_id
     """
     for row in session.rows(sql, day=trade_date):
-        cell, determinant = row["cell"], catalog().find(row["determinant"])
+        cell, shipped = row["cell"], shipped_catalog().find(row["determinant"])
         where = dict(cell["attributes"])
-        if determinant:
-            where["trade_hour"], where["trade_interval"] = determinant.grain.hour_and_interval(cell["slot"])
+        if grain := shipped.grain if shipped else _stored_grain(session, row["determinant"]):
+            where["trade_hour"], where["trade_interval"] = grain.hour_and_interval(cell["slot"])
         yield {**row, "first_row": f"{describe_row(where)} value={plain(Decimal(cell['value']))}".strip()}
+
+
+def _stored_grain(session: Session, name: str) -> Grain | None:
+    """From the ledger, since the site's code may be broken or gone."""
+    sql = """
+        SELECT grain FROM settlement_ledger.catalogs,
+            jsonb_to_recordset(document -> 'determinants') AS d (name text, grain text)
+        WHERE name = :name LIMIT 1
+    """
+    return Grain(grain) if (grain := session.value(sql, name=name)) else None
 
 
 def load_overrides(session: Session, override_ids: Sequence[int]) -> list[Override]:

@@ -6,13 +6,31 @@ from settlement.calculations.codes import CISO, TOR
 from settlement.calculations.deemed_delivered import deemed_delivered
 from settlement.calculations.etc_tor_cvr.quantities import final_quantity
 from settlement.calculations.shared_inputs import REQUIRED_OF_FLOWS, metered_demand
-from settlement.formula.attributes import AREA, BA, RESOURCE, RESOURCE_TYPE, subscripts
-from settlement.formula.calculation import DOLLARS, FLAG, MWH, RATE, Calculation
-from settlement.formula.expressions import maximum, when
-from settlement.formula.trade_day import DAILY, FIVE_MINUTE, HOURLY
+from settlement.declare import (
+    AREA,
+    BA,
+    DAILY,
+    DOLLARS,
+    FIVE_MINUTE,
+    FLAG,
+    HOURLY,
+    MWH,
+    RATE,
+    RESOURCE,
+    RESOURCE_TYPE,
+    Calculation,
+    maximum,
+    subscripts,
+    when,
+)
 
 calculation = Calculation(
-    "cc4561", "CC 4561 GMC System Operations Charge", version="5.0", applies_from=date(2012, 1, 1), charge_code="4561"
+    "cc4561",
+    "CC 4561 GMC System Operations Charge",
+    version="5.0",
+    applies_from=date(2012, 1, 1),
+    charge_code="4561",
+    charge_name="System Operations",
 )
 define = calculation.define
 

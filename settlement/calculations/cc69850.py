@@ -3,9 +3,7 @@
 from datetime import date
 
 from settlement.calculations.codes import CISO
-from settlement.formula.attributes import AREA, BA
-from settlement.formula.calculation import DOLLARS, FLAG, Calculation
-from settlement.formula.trade_day import DAILY, FIVE_MINUTE
+from settlement.declare import AREA, BA, DAILY, DOLLARS, FIVE_MINUTE, FLAG, Calculation
 
 calculation = Calculation(
     "cc69850",
@@ -14,6 +12,7 @@ calculation = Calculation(
     applies_from=date(2014, 10, 1),
     version_from=date(2021, 2, 1),
     charge_code="69850",
+    charge_name="Real Time Marginal Losses Offset EIM",
 )
 
 entity_flag = calculation.standing(

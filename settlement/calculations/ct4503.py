@@ -2,15 +2,14 @@
 
 from settlement.calculations.codes import BLANK, CISO
 from settlement.calculations.deemed_delivered import deemed_delivered, shadow_flow
-from settlement.formula.attributes import BA, INTERTIE, RESOURCE
-from settlement.formula.calculation import DOLLARS, FLAG, MWH, RATE, Calculation
-from settlement.formula.trade_day import DAILY, HOURLY
+from settlement.declare import BA, DAILY, DOLLARS, FLAG, HOURLY, INTERTIE, MWH, RATE, RESOURCE, Calculation
 
 calculation = Calculation(
     "ct4503",
     "CT 4503 GMC Core Reliability Services Export Energy",
     version="0.2",
     charge_code="4503",
+    charge_name="Core Reliability Services Export Energy",
     bill_period="monthly",
     replaced_by="4561",
 )

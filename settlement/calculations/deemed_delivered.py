@@ -5,10 +5,28 @@ from decimal import Decimal
 
 from settlement.calculations.codes import CISO, NEGLIGIBLE
 from settlement.calculations.shared_inputs import REQUIRED_OF_FLOWS
-from settlement.formula.attributes import BA, COMPONENT_SUBTYPE, COMPONENT_TYPE, RESOURCE, RESOURCE_TYPE, subscripts
-from settlement.formula.calculation import FACTOR, FLAG, MW, MWH, Calculation
-from settlement.formula.expressions import Determinant, lift, run_type_is, trade_date_before, when
-from settlement.formula.trade_day import DAILY, FIVE_MINUTE, HOURLY, TEN_MINUTE
+from settlement.declare import (
+    BA,
+    COMPONENT_SUBTYPE,
+    COMPONENT_TYPE,
+    DAILY,
+    FACTOR,
+    FIVE_MINUTE,
+    FLAG,
+    HOURLY,
+    MW,
+    MWH,
+    RESOURCE,
+    RESOURCE_TYPE,
+    TEN_MINUTE,
+    Calculation,
+    Determinant,
+    constant,
+    run_type_is,
+    subscripts,
+    trade_date_before,
+    when,
+)
 
 calculation = Calculation(
     "deemed_delivered_energy",
@@ -189,7 +207,7 @@ allocation_factor = define(
     when(
         repeated_telemetry,
         converted_telemetry / repeated_telemetry,
-        (lift(1) / 12).on_rows_of(tag_on_telemetry_day.or_else(converted_telemetry)),
+        (constant(1) / 12).on_rows_of(tag_on_telemetry_day.or_else(converted_telemetry)),
     ),
     unit=FACTOR,
     section="1.1.15.1",

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterable
 
+from settlement.formula.authoring import require_one_of
+
 BA = "ba_id"
 RESOURCE = "resource_id"
 RESOURCE_TYPE = "resource_type"
@@ -78,7 +80,10 @@ def in_order(names: Iterable[str]) -> tuple[str, ...]:
 
 def subscripts(letters: str) -> tuple[str, ...]:
     """The attributes that a guide writes as, for instance, `BrtNz'`."""
-    return in_order(BY_SUBSCRIPT[letter] for letter in re.findall(r".'?", letters))
+    found = re.findall(r"\S'?", letters.replace("\N{RIGHT SINGLE QUOTATION MARK}", "'"))
+    for letter in found:
+        require_one_of("A subscript", letter, BY_SUBSCRIPT)
+    return in_order(BY_SUBSCRIPT[letter] for letter in found)
 
 
 def canonical(attribute: str, text: str) -> str:

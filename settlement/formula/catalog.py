@@ -3,11 +3,21 @@
 from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
 from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
+from typing import NamedTuple
 
 from settlement.errors import UsageError
 from settlement.formula.attributes import in_order
+from settlement.formula.authoring import DeclarationError
 from settlement.formula.calculation import Calculation
-from settlement.formula.expressions import DeclarationError, Determinant
+from settlement.formula.expressions import Determinant
+
+
+class SourceText(NamedTuple):
+    """A file of a site's own code."""
+
+    name: str
+    text: str
 
 
 class Names:
@@ -18,8 +28,8 @@ class Names:
         self._by_spelling: dict[str, Determinant] = {}
         for determinant in self._determinants:
             for spelling in (determinant.name, *determinant.aliases):
-                if self._by_spelling.setdefault(spelling.lower(), determinant) is not determinant:
-                    raise DeclarationError(f"{spelling} is declared twice.")
+                if (other := self._by_spelling.setdefault(spelling.lower(), determinant)) is not determinant:
+                    raise determinant.clash_with(other)
 
     def __iter__(self) -> Iterator[Determinant]:
         return iter(self._determinants)
@@ -45,24 +55,55 @@ class Names:
 
 
 class Catalog(Names):
-    def __init__(self, calculations: Iterable[Calculation]) -> None:
-        by_key: dict[str, Calculation] = {}
-        for calculation in sorted(calculations, key=lambda each: each.key):
-            if by_key.setdefault(calculation.key, calculation) is not calculation:
-                raise DeclarationError(f"Two calculations have the key {calculation.key}.")
-            if not calculation.work:
-                raise DeclarationError(f"{calculation.key} would never run: say what it needs with works_on().")
+    """The calculations of one trade date. `on_any_date` names the determinants of their other versions too."""
+
+    def __init__(
+        self,
+        calculations: Iterable[Calculation],
+        site_code: Iterable[SourceText] = (),
+        on_any_date: Iterable[str] = (),
+    ) -> None:
+        by_key = {each.key: each for each in sorted(calculations, key=lambda each: each.key)}
+        operands = {key: calculation.operands() for key, calculation in by_key.items()}
         self.predecessors = {
-            key: sorted({d.calculation for d in calculation.operands() if d.formula is not None} - {key})
-            for key, calculation in by_key.items()
+            key: sorted({d.calculation for d in used if d.formula is not None} - {key})
+            for key, used in operands.items()
         }
         try:
             self.calculations = {key: by_key[key] for key in TopologicalSorter(self.predecessors).static_order()}
         except CycleError as cycle:
-            raise DeclarationError(f"Calculations need each other: {' -> '.join(cycle.args[1])}.") from cycle
+            raise _needing_each_other([by_key[key] for key in reversed(cycle.args[1])]) from None
         # Operands come before the formulas that use them.
         super().__init__(
             determinant
-            for calculation in self.calculations.values()
-            for determinant in (*(d for d in calculation.operands() if d.formula is None), *calculation.determinants)
+            for key, each in self.calculations.items()
+            for determinant in (*(d for d in operands[key] if d.formula is None), *each.determinants, *each.idle_inputs)
         )
+        self.site_code, self.on_any_date = tuple(site_code), frozenset(on_any_date)
+        self._require_complete()
+
+    def _require_complete(self) -> None:
+        # A run keeps its residuals by name, beside the determinants.
+        origins = {determinant.name.lower(): determinant.origin for determinant in self}
+        for each in self.calculations.values():
+            if not each.work:
+                raise DeclarationError(f"{each.origin}: {each.key} would never run: say what it needs with works_on().")
+            if each.charge_code and not each.statement_lines:
+                raise DeclarationError(f"{each.origin}: {each.key} has a charge code and bills nothing: use bill().")
+            for residual in each.residuals:
+                if other := origins.get(residual.name.lower()):
+                    raise DeclarationError(
+                        f"{residual.origin}: The name {residual.name} is taken at {other}. Choose another."
+                    )
+                origins[residual.name.lower()] = residual.origin
+
+
+def _needing_each_other(cycle: list[Calculation]) -> DeclarationError:
+    steps = []
+    for user, source in pairwise(cycle):
+        used = next(d for d in user.operands() if d.formula is not None and d.calculation == source.key)
+        steps.append(f"{user.key} needs {used.name} from {source.key} ({used.origin})")
+    return DeclarationError(
+        f"Calculations need each other: {'; '.join(steps)}. Move one of those formulas to the calculation that needs "
+        "it, with revise() if that is shipped."
+    )

@@ -100,7 +100,7 @@ class Evaluator:
                 return replace(block, values=values, grain=node.grain)
             case ex.Relabel():
                 return self._relabel(node)
-        raise ex.DeclarationError(f"{type(node).__name__} cannot be evaluated.")
+        raise TypeError(f"{type(node).__name__} cannot be evaluated.")
 
     def _has_no_rows(self, node: ex.Expression) -> bool:
         """Judged from the terms that bring rows alone, so that the others need not be worked out."""

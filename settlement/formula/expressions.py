@@ -8,12 +8,11 @@ from datetime import date
 from decimal import Decimal
 from functools import cached_property
 
-from settlement.formula.attributes import in_order
+from settlement.formula.attributes import canonical, in_order
+from settlement.formula.authoring import DeclarationError, did_you_mean, require_dates, require_text
 from settlement.formula.trade_day import DAILY, Grain, finest
 
-
-class DeclarationError(TypeError):
-    """A formula does not fit together. Raised when its module is imported."""
+_PLACES = 18
 
 
 @dataclass(eq=False, repr=False)
@@ -35,6 +34,19 @@ class Expression:
         for operand in self.operands:
             yield from operand.determinants()
 
+    def difference_from(self, wanted: Expression) -> str | None:
+        """What keeps it from standing in for `wanted`, and the remedy."""
+        if extra := [name for name in self.attributes if name not in wanted.attributes]:
+            return f"has the attribute {', '.join(extra)} too. Remove it with sum_over()."
+        if missing := [name for name in wanted.attributes if name not in self.attributes]:
+            return f'lacks the attribute {", ".join(missing)}. Add it, if need be blank: labelled({missing[0]}="").'
+        if self.grain is not wanted.grain:
+            return (
+                f"is {self.grain}, and must be {wanted.grain}. Use sum_to(..., grain=...) to add intervals up, or "
+                "spread_to() to repeat a value, dividing it if it is an amount."
+            )
+        return None
+
     def __bool__(self) -> bool:
         raise DeclarationError("An expression has no truth value: use when(), only_if() or unless().")
 
@@ -50,6 +62,18 @@ class Expression:
     def __truediv__(self, other: Operand) -> Expression:
         return Product("/", self, lift(other))
 
+    def __radd__(self, other: Operand) -> Expression:
+        return lift(other) + self
+
+    def __rsub__(self, other: Operand) -> Expression:
+        return lift(other) - self
+
+    def __rmul__(self, other: Operand) -> Expression:
+        return self * other
+
+    def __rtruediv__(self, other: Operand) -> Expression:
+        return lift(other) / self
+
     def __neg__(self) -> Expression:
         return Unary("-", self)
 
@@ -61,6 +85,12 @@ class Expression:
 
     def __gt__(self, other: Operand) -> Expression:
         return Combine(">", (self, lift(other)))
+
+    def __le__(self, other: Operand) -> Expression:
+        return (self > other).equals(0)
+
+    def __ge__(self, other: Operand) -> Expression:
+        return (self < other).equals(0)
 
     def equals(self, other: Operand) -> Expression:
         return Combine("=", (self, lift(other)))
@@ -74,20 +104,20 @@ class Expression:
 
     def or_else(self, fallback: Expression) -> Expression:
         """This value where there is one, otherwise the fallback's."""
-        return Combine("first_of", (self, fallback))
+        return Combine("first_of", (self, lift(fallback)))
 
     def on_rows_of(self, driver: Expression) -> Expression:
-        return Lookup(self, driver)
+        return Lookup(self, lift(driver))
 
     def minus_matching(self, other: Expression) -> Expression:
         """A difference with exactly the rows of the left side."""
-        return Lookup(other, self, subtract=True)
+        return Lookup(lift(other), self, subtract=True)
 
     def only_if(self, condition: Expression) -> Expression:
-        return Keep(self, condition, True)
+        return Keep(self, lift(condition), True)
 
     def unless(self, condition: Expression) -> Expression:
-        return Keep(self, condition, False)
+        return Keep(self, lift(condition), False)
 
     def nonzero(self) -> Expression:
         return Unary("nonzero", self)
@@ -109,7 +139,7 @@ class Expression:
     def _filtered(self, codes: dict[str, str | Sequence[str]], wanted: bool) -> Expression:
         result = self
         for attribute, listed in codes.items():
-            result = Where(result, attribute, (listed,) if isinstance(listed, str) else tuple(listed), wanted)
+            result = Where(result, attribute, _codes(attribute, listed), wanted)
         return result
 
     def sum_to(self, *attributes: str, grain: Grain | None = None) -> Expression:
@@ -137,7 +167,7 @@ class Expression:
 
     def labelled(self, **codes: str) -> Expression:
         """With further attributes, each of one fixed code."""
-        return Relabel(self, {}, codes)
+        return Relabel(self, {}, {name: _codes(name, code)[0] for name, code in codes.items()})
 
 
 Operand = Expression | int | Decimal
@@ -277,7 +307,7 @@ class Aggregate(Expression):
     def __post_init__(self) -> None:
         _require_attributes(self.operand, self.kept)
         self.attributes, self.grain = in_order(self.kept), Grain(self.to_grain)
-        if self.grain.per_hour > self.operand.grain.per_hour:
+        if finest(self.grain, self.operand.grain) is not self.operand.grain:
             raise DeclarationError(f"{self.operand.grain} values cannot be summed to {self.grain}: use spread_to().")
 
     @property
@@ -294,7 +324,7 @@ class Spread(Expression):
 
     def __post_init__(self) -> None:
         self.attributes, self.grain = self.operand.attributes, Grain(self.to_grain)
-        if self.grain.per_hour < self.operand.grain.per_hour:
+        if finest(self.grain, self.operand.grain) is not self.grain:
             raise DeclarationError(f"{self.operand.grain} values cannot be spread to {self.grain}: use sum_to().")
 
     @property
@@ -343,6 +373,10 @@ class Determinant(Expression):
     # May be kept once for all dates, in the standing folder.
     standing: bool = False
     aliases: tuple[str, ...] = ()
+    # The input or stand-in that it derives.
+    replaces: Determinant | None = None
+    # The file and line of its declaration.
+    origin: str = ""
 
     @cached_property
     def is_scalar(self) -> bool:
@@ -354,6 +388,12 @@ class Determinant(Expression):
 
     def determinants(self) -> Iterator[Determinant]:
         yield self
+
+    def clash_with(self, other: Determinant) -> DeclarationError:
+        return DeclarationError(
+            f"{self.origin}: The name {self.name} is taken by {other.calculation} ({other.origin}). Choose another. "
+            f'To use that one, write determinant("{other.name}"); to calculate it, derive() it in one place.'
+        )
 
     def __bool__(self) -> bool:
         return True
@@ -375,11 +415,29 @@ def upstream(expression: Expression) -> list[Determinant]:
 
 
 def lift(operand: Operand) -> Expression:
-    if isinstance(operand, Expression):
-        return operand
-    if not isinstance(operand, int | Decimal):
-        raise DeclarationError(f"{operand!r} is not exact: write a constant as an int or a Decimal.")
-    return Constant(Decimal(operand))
+    return operand if isinstance(operand, Expression) else constant(operand)
+
+
+def constant(number: int | Decimal) -> Expression:
+    if isinstance(number, bool):
+        raise DeclarationError("== and != do not compare values. Use equals() or differs_from().")
+    if not isinstance(number, int | Decimal) or not Decimal(number).is_finite() or _places(number) > _PLACES:
+        raise DeclarationError(
+            f'{number!r} is not exact: write a constant as an int, or as Decimal("0.25") with up to {_PLACES} places.'
+        )
+    return Constant(Decimal(number))
+
+
+def _places(number: int | Decimal) -> int:
+    return -int(Decimal(number).as_tuple().exponent)
+
+
+def _codes(attribute: str, given: str | Sequence[str]) -> tuple[str, ...]:
+    """As they are kept, since in any other case they would match nothing."""
+    codes = sorted(given) if isinstance(given, set) else given if isinstance(given, list | tuple) else [given]
+    for code in codes:
+        require_text(**{attribute: code})
+    return tuple(canonical(attribute, str(code)) for code in codes)
 
 
 def minimum(*terms: Operand) -> Expression:
@@ -391,18 +449,23 @@ def maximum(*terms: Operand) -> Expression:
 
 
 def when(condition: Expression, then: Operand, otherwise: Operand) -> Expression:
-    return Combine("when", (condition, lift(then), lift(otherwise)))
+    return Combine("when", (lift(condition), lift(then), lift(otherwise)))
 
 
 def trade_date_before(day: date) -> Expression:
+    require_dates(day=day)
     return RunFact("trade_date <", day.isoformat())
 
 
 def run_type_is(run_type: str) -> Expression:
-    return RunFact("run_type =", run_type)
+    return RunFact("run_type =", run_type.strip().upper())
 
 
 def _require_attributes(expression: Expression, names: Sequence[str], advice: str = "") -> None:
     if missing := [name for name in names if name not in expression.attributes]:
         subject = ", ".join(determinant.name for determinant in expression.determinants())
-        raise DeclarationError(f"The term over {subject} has no attribute {', '.join(missing)}.{advice}")
+        advice = advice or did_you_mean(missing[0], expression.attributes) or " Sum it away from the other term first."
+        raise DeclarationError(
+            f"The term over {subject} has no attribute {', '.join(map(str, missing))}. It has "
+            f"{', '.join(expression.attributes) or 'none'}.{advice}"
+        )

@@ -76,7 +76,7 @@ def formula_text(node: ex.Expression, substitute: Callable[[ex.Expression], str 
             labels = [f"{old} as {new}" for old, new in node.renamed.items()]
             labels += [f"{name} := {code or 'blank'}" for name, code in node.added.items()]
             return f"{bracketed(node.operand)}{{{', '.join(labels)}}}"
-    raise ex.DeclarationError(f"{type(node).__name__} has no notation.")
+    raise TypeError(f"{type(node).__name__} has no notation.")
 
 
 def _aggregated_over(node: ex.Aggregate) -> str:

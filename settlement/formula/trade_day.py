@@ -6,12 +6,15 @@ from enum import StrEnum
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
+from settlement.formula.authoring import DeclarationError
+
 PACIFIC = ZoneInfo("America/Los_Angeles")
 
 
 class Grain(StrEnum):
     DAILY = "daily"
     HOURLY = "hourly"
+    FIFTEEN_MINUTE = "fifteen-minute"
     TEN_MINUTE = "ten-minute"
     FIVE_MINUTE = "five-minute"
 
@@ -27,12 +30,19 @@ class Grain(StrEnum):
         return hour + 1, (interval + 1 if self.per_hour > 1 else None)
 
 
-DAILY, HOURLY, TEN_MINUTE, FIVE_MINUTE = Grain
-_PER_HOUR = {DAILY: 0, HOURLY: 1, TEN_MINUTE: 6, FIVE_MINUTE: 12}
+DAILY, HOURLY, FIFTEEN_MINUTE, TEN_MINUTE, FIVE_MINUTE = Grain
+_PER_HOUR = {DAILY: 0, HOURLY: 1, FIFTEEN_MINUTE: 4, TEN_MINUTE: 6, FIVE_MINUTE: 12}
 
 
 def finest(*grains: Grain) -> Grain:
-    return max(grains, key=lambda grain: grain.per_hour)
+    """Raises DeclarationError unless each of the others is a whole number of its intervals."""
+    found = max(grains, key=lambda grain: grain.per_hour)
+    if other := next((grain for grain in grains if found.per_hour % (grain.per_hour or 1)), None):
+        raise DeclarationError(
+            f"A {other} interval is no whole number of {found} ones. Go through five minutes with "
+            "spread_to(FIVE_MINUTE), or through the hour with sum_to(..., grain=HOURLY)."
+        )
+    return found
 
 
 def today() -> date:

@@ -1,7 +1,7 @@
 """One day's values, filled in calculation by calculation, with each calculation's checks."""
 
 import re
-from collections.abc import Callable, Mapping, MutableMapping
+from collections.abc import Callable, Iterable, Mapping, MutableMapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -63,8 +63,8 @@ class Worksheet:
 
     def calculate(self, calculation: Calculation) -> Outcome:
         if reason := self._reason_to_skip(calculation):
-            return Outcome(ran=False, findings=[reason])
-        outcome = Outcome(ran=True, findings=self._version_findings(calculation))
+            return Outcome(ran=False, findings=[reason, *self._idle_extracts(calculation)])
+        outcome = Outcome(ran=True, findings=self._version_findings(calculation) + self._idle_extracts(calculation))
         evaluate = self.evaluator()
         outcome.blocks = self.apply_formulas(calculation, evaluate)
         for check in filter(self._applies, calculation.checks):
@@ -72,7 +72,7 @@ class Worksheet:
             if offending.count:
                 outcome.findings.append(self._finding(check, offending))
         for residual in calculation.residuals:
-            if residual.unless_supplied is None or not self.is_read(residual.unless_supplied):
+            if not self._any_read(residual.unless_supplied or ()):
                 outcome.residuals[residual.name] = checked_result(
                     evaluate, f"check {residual.name}", residual.expression
                 )
@@ -87,16 +87,25 @@ class Worksheet:
         return blocks
 
     def _reason_to_skip(self, calculation: Calculation) -> Finding | None:
-        if calculation.applies_from and self.day.date < calculation.applies_from:
-            message = f"{calculation.title} was skipped: it applies from {calculation.applies_from}."
-            if unused := [d.name for d in calculation.determinants if self.is_read(d) and not d.standing]:
-                return warning("not_in_force", f"{message} Its extracts are not billed: {', '.join(unused)}.")
+        if not calculation.applies_on(self.day.date):
+            message = f"{calculation.title} was skipped: it applies {calculation.dates}."
+            if unused := self._delivered(calculation.determinants):
+                return warning("not_in_force", f"{message} Its extracts are not billed: {unused}.")
             return info("skipped", message)
         evaluate = self.evaluator()
         sources = [source for source, replaced_by in calculation.work.items() if not self._any_read(replaced_by)]
         if not any(evaluate(source).count for source in sources):
             return info("skipped", f"{calculation.title} was skipped: it has nothing to work on.")
         return None
+
+    def _delivered(self, determinants: Iterable[Determinant]) -> str:
+        return ", ".join(each.name for each in determinants if self.is_read(each) and not each.standing)
+
+    def _idle_extracts(self, calculation: Calculation) -> list[Finding]:
+        if not (unused := self._delivered(calculation.idle_inputs)):
+            return []
+        message = f"Only other versions of {calculation.title} than {calculation.version} read {unused}."
+        return [warning("not_in_force", f"{message} These extracts are not billed.")]
 
     def _version_findings(self, calculation: Calculation) -> list[Finding]:
         if not calculation.version_from or self.day.date >= calculation.version_from:
@@ -108,7 +117,9 @@ class Worksheet:
         return [warning("guide_version", message)]
 
     def _any_read(self, supplied: Supplied) -> bool:
-        return any(map(self.is_read, supplied if isinstance(supplied, tuple) else (supplied,)))
+        """What a site derives counts as supplied, since the formula or extract that it replaces is not used."""
+        listed = supplied if isinstance(supplied, tuple) else (supplied,)
+        return any(self.is_read(each) or (each.replaces and self.block(each).count) for each in listed)
 
     def _applies(self, check: Check) -> bool:
         if self._any_read(check.unless_supplied):

@@ -7,6 +7,7 @@ from functools import cached_property
 from settlement.billing.calendar import RERUN, Calendar
 from settlement.billing.overrides import Overrider, overrides_in_force
 from settlement.findings import Finding, error, warning
+from settlement.formula.catalog import Catalog
 from settlement.formula.extract import SHIPPED_PREFIX, STANDING_PREFIX
 from settlement.formula.worksheet import Worksheet
 from settlement.pipeline.inbox import DAILY_KEY
@@ -23,6 +24,7 @@ from settlement.store.runs import RunRecord, Void
 class ThisRun:
     record: RunRecord
     settings: Settings
+    catalog: Catalog
     files: list[InputFile]
     # Holds the inputs at the input gate, and every value at publication.
     worksheet: Worksheet

@@ -23,9 +23,8 @@ from settlement.ingest.kept import KeptFile, KeptFiles
 from settlement.ingest.problems import Problems, Unreadable
 from settlement.ingest.reader import Reader, unreadable
 from settlement.ingest.sources import SourceFile
-from settlement.pipeline.graph import FEEDS
 from settlement.settings.reading import Reading
-from settlement.shipped import code_version
+from settlement.store.catalogs import version_with
 from settlement.store.database import to_json
 from settlement.store.input_files import InputFile, Part, keep_delivered, read_delivered
 from settlement.store.lake import AlteredFile, Lake, sha256
@@ -51,7 +50,7 @@ class Ingester:
 
     def feed_of(self, file: SourceFile) -> str:
         determinant = self._reader.interpreter.namer.determinant_of_file(file.name)
-        return determinant.feed if determinant and determinant.feed in FEEDS else "other"
+        return determinant.feed if determinant else "other"
 
     def ingest(self, discovered: Sequence[SourceFile], feed: str) -> tuple[list[InputFile], list[Finding]]:
         """`discovered` are the files of every feed, since any may need the master file."""
@@ -88,7 +87,9 @@ class Ingester:
 
     def _note(self, kept: KeptFile, *circumstances: object) -> str:
         """Where the lake remembers what a file gave, so that one read before in the same way is not parsed again."""
-        key = sha256(to_json([kept.name, kept.digest, self._settings, code_version(), *circumstances]).encode())
+        key = sha256(
+            to_json([kept.name, kept.digest, self._settings, version_with(self.names), *circumstances]).encode()
+        )
         return f"readings/{key[:2]}/{key}.json"
 
     def _ingest_file(

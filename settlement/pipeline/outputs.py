@@ -30,17 +30,18 @@ def residual_subjects(catalog: Catalog, blocks: Mapping[str, Block]) -> list[Sub
 
 
 def excused_residuals(catalog: Catalog, worksheet: Worksheet, overrider: Overrider) -> list[str]:
-    """Those of a calculation in which a formula's result was overridden or supplied."""
+    """Those of a calculation in which a formula's result was overridden, supplied or derived by another."""
     overridden = {override.determinant for override in overrider.overrides}
     return [
         residual.name
         for calculation in catalog.calculations.values()
         for residual in calculation.residuals
         if any(
-            d.calculation == calculation.key
-            and d.formula is not None
-            and (d.name in overridden or worksheet.is_read(d))
+            own.calculation == calculation.key
+            and own.formula is not None
+            and (own is not d or d.name in overridden or worksheet.is_read(d))
             for d in upstream(residual.expression)
+            for own in filter(None, (d, d.replaces))
         )
     ]
 

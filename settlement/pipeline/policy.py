@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from dataclasses import replace
 from difflib import get_close_matches
 
-from settlement.calculations import catalog
 from settlement.errors import UsageError
 from settlement.findings import Finding, Severity
+from settlement.loading import library
 from settlement.settings import Settings, Validation
 from settlement.shipped import shipped_folder
 from settlement.validation.gate import suites_under
@@ -34,6 +34,7 @@ BUILT_IN_WARNINGS = (
     "missing_resource",
     "no_final_line_break",
     "not_in_force",
+    "nothing_derived",
     "oasis_order",
     "override_outdated",
     "repeated_adjustment",
@@ -56,7 +57,7 @@ BUILT_IN_WARNINGS = (
 def site_suites(settings: Settings) -> dict[str, str]:
     """Raises UsageError if the settings name a check that does not exist, since it would never refuse anything."""
     suites = suites_under(settings.home / "expectations")
-    known = [*BUILT_IN_WARNINGS, *(check.name for each in catalog().calculations.values() for check in each.checks)]
+    known = [*BUILT_IN_WARNINGS, *(check.name for each in library(settings).versions for check in each.checks)]
     for text in (suites_under(shipped_folder("expectations")) | suites).values():
         known += re.findall(r'"(?:check_name|type)"\s*:\s*"([^"]+)"', text)
     for name in settings.validation.refuse:

@@ -10,7 +10,6 @@ import polars as pl
 
 from settlement.billing.documents import PTB
 from settlement.billing.overrides import cell_key
-from settlement.calculations import catalog
 from settlement.formula.attributes import RESOURCE
 from settlement.formula.block import Block
 from settlement.formula.calculation import FACTOR, FLAG, RANK, RATE
@@ -67,15 +66,15 @@ def _varies_by_day(determinant: Determinant) -> bool:
     return not determinant.standing and determinant.unit not in (FLAG, FACTOR, RANK)
 
 
-def undated_tables(file: InputFile) -> list[tuple[Determinant, str]]:
+def undated_tables(run: ThisRun, file: InputFile) -> list[tuple[Determinant, str]]:
     """Those that would be taken for any trade date, although their kind of data differs from day to day."""
     undated = [part for part in file.parts if part.undated and part.value_count]
-    found = ((catalog().find(part.determinant), part.table) for part in undated)
+    found = ((run.catalog.find(part.determinant), part.table) for part in undated)
     return [(each, table) for each, table in found if each and _varies_by_day(each)]
 
 
-def _adjustments() -> list[Determinant]:
-    lines = (line for each in catalog().calculations.values() for line in each.statement_lines)
+def _adjustments(run: ThisRun) -> list[Determinant]:
+    lines = (line for each in run.catalog.calculations.values() for line in each.statement_lines)
     return [line.amount for line in lines if line.line_type == PTB]
 
 
@@ -84,7 +83,7 @@ def _previous_series(session: Session, run: ThisRun, previous: RunRecord) -> dic
         {(part.determinant, part.parquet) for file in files for part in file.parts if part.value_count}
         for files in (previous.files, run.files)
     )
-    changed = filter(None, map(catalog().find, sorted({name for name, _ in before - now})))
+    changed = filter(None, map(run.catalog.find, sorted({name for name, _ in before - now})))
     sql = """
         SELECT json_agg(jsonb_strip_nulls(CASE WHEN :by_resource THEN jsonb_build_object('resource_id', resource_id)
             ELSE attributes END))
@@ -93,7 +92,7 @@ def _previous_series(session: Session, run: ThisRun, previous: RunRecord) -> dic
     return {
         each: session.value(sql, run_id=previous.run_id, name=each.name, by_resource=RESOURCE in each.attributes) or []
         for each in changed
-        if each in _adjustments() or (RESOURCE in each.attributes and _varies_by_day(each))
+        if each in _adjustments(run) or (RESOURCE in each.attributes and _varies_by_day(each))
     }
 
 
@@ -106,11 +105,11 @@ def _same_files(session: Session, run: ThisRun) -> dict[str, Elsewhere]:
             ORDER BY f.run_id LIMIT 1
         ) other
     """
-    return _elsewhere(session, sql, [str(file.sha256) for file in run.files if undated_tables(file)], run)
+    return _elsewhere(session, sql, [str(file.sha256) for file in run.files if undated_tables(run, file)], run)
 
 
 def _same_adjustments(session: Session, run: ThisRun) -> dict[str, Elsewhere]:
-    determinants = [each for each in _adjustments() if _PTB_ID in each.attributes]
+    determinants = [each for each in _adjustments(run) if _PTB_ID in each.attributes]
     ids = {ptb_id for each in determinants for ptb_id in _billed_ids(run.worksheet.block(each))}
     sql = """
         SELECT wanted AS key, other.* FROM unnest(:keys) wanted, LATERAL (
@@ -151,5 +150,5 @@ def _first_originals(session: Session, run: ThisRun, history: History) -> dict[t
 def _standing_rates(lake: Lake, run: ThisRun) -> Iterator[tuple[Determinant, str, Block]]:
     delivered = {part.determinant for file in run.files if is_delivered(file) for part in file.parts}
     for part in (part for file in run.files if file.name.startswith(STANDING_PREFIX) for part in file.parts):
-        if part.determinant in delivered and (rate := catalog().find(part.determinant)) and rate.unit == RATE:
+        if part.determinant in delivered and (rate := run.catalog.find(part.determinant)) and rate.unit == RATE:
             yield rate, part.table, lake.input(part.parquet, run.worksheet.day)[0]

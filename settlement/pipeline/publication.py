@@ -24,7 +24,7 @@ def publish(context: Context, results: Results, ledger: Ledger) -> None:
     started, record, findings = time.perf_counter(), ledger.record, results.findings
     stop_if_blocked(findings)
     worksheet, overrider = context.worksheet(results)
-    run = ThisRun(record, context.settings, results.files, worksheet, overrider)
+    run = ThisRun(record, context.settings, context.catalog, results.files, worksheet, overrider)
     calculations = context.calculations_run(results)
     with recording(ledger.database, ledger.lake) as chain:
         session = chain.session

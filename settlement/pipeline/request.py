@@ -8,12 +8,11 @@ from upath import UPath
 
 from settlement.billing.calendar import Calendar
 from settlement.billing.overrides import overrides_in_force
-from settlement.calculations import catalog
+from settlement.loading import catalog
 from settlement.pipeline.policy import site_suites
 from settlement.settings import Settings
-from settlement.shipped import code_version
 from settlement.store import runs
-from settlement.store.catalogs import keep_catalog
+from settlement.store.catalogs import keep_catalog, version_with
 from settlement.store.database import Database, to_json
 from settlement.store.users import current_user
 
@@ -39,6 +38,7 @@ def absolute(folder: str | os.PathLike[str]) -> str:
 
 def open_run(settings: Settings, database: Database, request: Request) -> int:
     """Records the request with the settings and overrides now in force, which every step then uses."""
+    names = catalog(settings, request.trade_date)
     used = settings.model_dump(mode="json", include={"reading", "validation"}) | {"suites": site_suites(settings)}
     if request.shared_folder:
         used["shared_folder"] = absolute(request.shared_folder)
@@ -57,8 +57,8 @@ def open_run(settings: Settings, database: Database, request: Request) -> int:
             dry_run=request.dry_run,
             allow_missing=request.allow_missing,
             extracts_folder=absolute(request.folder),
-            code_version=code_version(),
-            catalog_id=keep_catalog(session, catalog()),
+            code_version=version_with(names),
+            catalog_id=keep_catalog(session, names),
             settings=to_json(used),
             override_ids=overrides_in_force(session, request.trade_date),
             request_key=request.key,

@@ -7,15 +7,15 @@ from functools import cache, cached_property, partial
 
 from settlement.billing.calendar import Calendar
 from settlement.billing.overrides import load_overrides
-from settlement.calculations import catalog
 from settlement.errors import SettlementError
 from settlement.formula.catalog import Catalog
 from settlement.formula.trade_day import TradeDay
 from settlement.ingest.kept import KeptFiles
+from settlement.loading import catalog
 from settlement.pipeline.context import Context, Ledger
 from settlement.pipeline.driver import Progress, drive, walk
 from settlement.pipeline.folders import files_beside_dates
-from settlement.pipeline.graph import step_graph
+from settlement.pipeline.graph import calculations_before, step_graph
 from settlement.pipeline.inputs import Ingester
 from settlement.pipeline.policy import site_suites
 from settlement.pipeline.request import Request, absolute, open_run
@@ -23,8 +23,8 @@ from settlement.pipeline.results import LakeResults, Results
 from settlement.pipeline.run_result import RunResult, result_of
 from settlement.settings import Settings, Validation
 from settlement.settings.reading import Reading
-from settlement.shipped import code_version
 from settlement.store import runs
+from settlement.store.catalogs import version_with
 from settlement.store.database import Database, Lock
 from settlement.store.lake import Lake
 from settlement.store.runs import RunRecord
@@ -62,7 +62,11 @@ class Pipeline:
             return self._result(record)
         context = self._context(record)
         results = LakeResults(step_graph(context.catalog), self._lake, f"work/{record.work_key}", context.day)
-        return self._drive(context, results, [step])
+        if not context.catalog.site_code:
+            return self._drive(context, results, [step])
+        # A scheduler's graph has the calculations of every date, and may be older than the site's files.
+        steps = [*calculations_before(step, results.graph), step] if step in results.graph else []
+        return self._drive(context, results, steps)
 
     def record_of(self, run_id: int) -> RunRecord:
         with self.database.transaction() as session:
@@ -73,13 +77,14 @@ class Pipeline:
         return Lake(self.settings.locate(self.settings.lake))
 
     def _context(self, record: RunRecord) -> Context:
-        if record.code_version != code_version():
+        names = catalog(self.settings, record.trade_date)
+        if record.code_version != version_with(names):
             raise SettlementError(
-                f"Run {record.run_id} was started by version {record.code_version}, and this is {code_version()}. "
-                "Give every worker the same version, and start a new run."
+                f"Run {record.run_id} was started by version {record.code_version}, and this is {version_with(names)}. "
+                "Give every worker the same version and the same calculations, and start a new run."
             )
         reading, validation = Reading(**record.settings["reading"]), Validation(**record.settings["validation"])
-        day, names, shared = TradeDay(record.trade_date), catalog(), record.settings.get("shared_folder")
+        day, shared = TradeDay(record.trade_date), record.settings.get("shared_folder")
         kept = self._kept_files[names, reading.model_dump_json()] if shared else None
         with self.database.transaction() as session:
             overrides = load_overrides(session, record.override_ids)
@@ -114,8 +119,9 @@ def check_extracts(
     settings: Settings, folder: str, trade_date: date, run_type: str | None = None, progress: Progress = quietly
 ) -> tuple[Context, Results]:
     """Every step but publication, with no database and nothing stored. Raises Refused."""
+    names = catalog(settings, trade_date)
     runner.start()
-    run_type, day, names = Calendar(settings).resolve(trade_date, run_type, True), TradeDay(trade_date), catalog()
+    run_type, day = Calendar(settings).resolve(trade_date, run_type, True), TradeDay(trade_date)
     ingester = Ingester(names, day, settings.reading, None)
     context = Context(settings, names, day, run_type, absolute(folder), site_suites(settings), ingester)
     results = Results(step_graph(names))

@@ -6,7 +6,6 @@ from decimal import Decimal
 import polars as pl
 
 from settlement.billing.overrides import cell_key
-from settlement.calculations import catalog
 from settlement.findings import MAX_SAMPLE_ROWS, Finding, Severity, warning
 from settlement.formula.attributes import RESOURCE
 from settlement.formula.block import describe_row
@@ -30,7 +29,7 @@ def _repeated_files(run: ThisRun, precedents: Precedents) -> Iterator[Finding]:
     by_run: dict[Elsewhere, list[str]] = {}
     for file in run.files:
         if other := precedents.same_files.get(str(file.sha256)):
-            tables = undated_tables(file)
+            tables = undated_tables(run, file)
             if not all(_repeats_by_nature(each, table, run.worksheet.extracts[each.name]) for each, table in tables):
                 by_run.setdefault(other, []).append(file.name)
     for other, names in by_run.items():
@@ -104,7 +103,7 @@ def _outdated_overrides(run: ThisRun, precedents: Precedents) -> Iterator[Findin
                 continue
             was = cell.get("original_value", precedents.first_originals.get((number, key), found[key]))
             if _figure(was) != _figure(found[key]):
-                hour, interval = catalog()[override.determinant].grain.hour_and_interval(cell["slot"])
+                hour, interval = run.catalog[override.determinant].grain.hour_and_interval(cell["slot"])
                 where = describe_row(cell["attributes"] | {"trade_hour": hour, "trade_interval": interval})
                 changed.append({"where": where, "was": _figure(was), "now": _figure(found[key])})
         if changed:

@@ -48,7 +48,7 @@ def validate_inputs(context: Context, results: Results) -> Result:
     findings += _undated_in_range(context, results.files)
     earlier, confirmed = [], False
     if ledger := context.ledger:
-        run = ThisRun(ledger.record, context.settings, results.files, worksheet, overrider)
+        run = ThisRun(ledger.record, context.settings, context.catalog, results.files, worksheet, overrider)
         with ledger.database.transaction() as session:
             history = load_history(session, run)
         findings += history_findings(run, history)

@@ -9,6 +9,7 @@ from airflow.sdk.exceptions import AirflowSkipException
 from settlement.billing.calendar import DueRun, published_types
 from settlement.errors import UsageError
 from settlement.formula.trade_day import PACIFIC
+from settlement.loading import catalog
 from settlement.pipeline.inbox import DAILY_KEY, Inbox
 from settlement.pipeline.settle import Pipeline
 from settlement.scheduling.tasks import Job, Late, failing_at_once, label_task, notify_from_task, run_key
@@ -30,6 +31,8 @@ def plan() -> dict[str, list[Job]]:
     dag_run, settings = context["dag_run"], load_settings()
     as_of, inbox = (dag_run.logical_date or dag_run.run_after).astimezone(PACIFIC).date(), Inbox(settings)
     with failing_at_once(), Database(settings).transaction() as session:
+        # Broken site code fails the morning's first task, even if nothing is due.
+        catalog(settings)
         due = inbox.due(session, as_of)
     if overdue := [run for run in due if run.due_date < as_of and not run.run_type.optional]:
         listed = ", ".join(f"{run.trade_date} {run.run_type.name} (due {run.due_date})" for run in overdue[:10])

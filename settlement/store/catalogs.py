@@ -5,15 +5,16 @@ from functools import lru_cache
 from typing import Any
 
 from settlement.formula.calculation import Calculation, StatementLine
-from settlement.formula.catalog import Catalog, Names
+from settlement.formula.catalog import Catalog, Names, SourceText
 from settlement.formula.expressions import Determinant
 from settlement.formula.notation import formula_text, from_json, to_json
 from settlement.formula.trade_day import Grain
+from settlement.shipped import code_version
 from settlement.store import database
 
 _PLAIN_FIELDS = ("name", "calculation", "unit", "section", "suppliable", "reportable", "standing")
 _TUPLE_FIELDS = ("attributes", "required", "aliases")
-_CALCULATION_FIELDS = ("key", "title", "version", "charge_code", "bill_period")
+_CALCULATION_FIELDS = ("key", "title", "version", "charge_code", "charge_name", "bill_period")
 
 
 class StoredCatalog(Names):
@@ -21,7 +22,7 @@ class StoredCatalog(Names):
 
     def __init__(self, document: dict[str, Any]) -> None:
         self.calculations = {
-            data["key"]: Calculation(**{name: data[name] for name in _CALCULATION_FIELDS})
+            data["key"]: Calculation(**{name: data.get(name) for name in _CALCULATION_FIELDS})
             for data in document["calculations"]
         }
         determinants: dict[str, Determinant] = {}
@@ -39,6 +40,8 @@ class StoredCatalog(Names):
             lines = [StatementLine(line_type, determinants[name]) for line_type, name in data["statement_lines"]]
             self.calculations[data["key"]].statement_lines += lines
         super().__init__(determinants.values())
+        # For people to read. It is never run.
+        self.site_code = tuple(SourceText(**each) for each in document.get("site_code", []))
 
     @property
     def billed(self) -> dict[tuple[str, str], str]:
@@ -48,6 +51,13 @@ class StoredCatalog(Names):
             for calculation in self.calculations.values()
             for line in calculation.statement_lines
         }
+
+
+def version_with(catalog: Names) -> str:
+    """The product's version and, where a site has code, a digest of its text and of the formulas that it gave."""
+    if isinstance(catalog, Catalog) and catalog.site_code:
+        return f"{code_version()}.site.{_document(catalog)[0][:12]}"
+    return code_version()
 
 
 def keep_catalog(session: database.Session, catalog: Catalog) -> str:
@@ -69,6 +79,7 @@ def _document(catalog: Catalog) -> tuple[str, str]:
                 for calculation in catalog.calculations.values()
             ],
             "determinants": [_determinant_json(determinant) for determinant in catalog],
+            "site_code": [each._asdict() for each in catalog.site_code],
         }
     )
     return hashlib.sha256(document.encode()).hexdigest(), document

@@ -11,7 +11,7 @@ import polars as pl
 
 from settlement.errors import UsageError
 from settlement.findings import MAX_SAMPLE_ROWS, Finding, Severity
-from settlement.formula.catalog import Names
+from settlement.formula.catalog import Catalog
 from settlement.formula.worksheet import Worksheet, describe_samples
 from settlement.shipped import shipped_folder
 from settlement.validation.runner import runner
@@ -31,7 +31,7 @@ def suites_under(folder: Path) -> dict[str, str]:
 
 @dataclass
 class Gate:
-    names: Names
+    names: Catalog
     worksheet: Worksheet
     # A site's suite replaces a shipped one of the same path.
     site_suites: Mapping[str, str]
@@ -87,7 +87,11 @@ class Gate:
         return suites
 
     def _chosen(self, meta: Mapping[str, Any], stage: str, named_residuals: set[str]) -> list[Subject]:
-        determinants = [self.names[name] for name in meta.get("determinants", [])]
+        # A name that only another version of a calculation has is no mistake.
+        listed = [
+            name for name in meta.get("determinants", []) if self.names.find(name) or name not in self.names.on_any_date
+        ]
+        determinants = [self.names[name] for name in listed]
         determinants += [d for d in self.names if d.unit in meta.get("units", [])]
         wanted = meta.get("residuals", [])
         return [

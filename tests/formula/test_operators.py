@@ -10,13 +10,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from settlement.calculations import catalog
+from settlement.calculations import shipped_catalog
 from settlement.errors import Refused
+from settlement.formula.authoring import DeclarationError
 from settlement.formula.block import Block
-from settlement.formula.calculation import MWH, Calculation, input_determinant
+from settlement.formula.calculation import MWH, Calculation
 from settlement.formula.catalog import Catalog
 from settlement.formula.evaluate import Evaluator
-from settlement.formula.expressions import DeclarationError, maximum, when
+from settlement.formula.expressions import maximum, when
 from settlement.formula.notation import formula_text, from_json, to_json
 from settlement.formula.numbers import VALUE
 from settlement.formula.trade_day import DAILY, FIVE_MINUTE, HOURLY, TradeDay
@@ -24,9 +25,10 @@ from tests.scenario import Scenario
 from tests.tables import AMOUNT, metered_day
 
 DAY = TradeDay(date(2025, 11, 2))
-fine = input_determinant("Fine", ["ba_id", "resource_id"], FIVE_MINUTE, calculation="test", unit=MWH)
-hourly = input_determinant("Hourly", ["ba_id", "resource_id"], HOURLY, calculation="test", unit=MWH)
-narrow = input_determinant("Narrow", ["ba_id"], DAILY, calculation="test", unit=MWH)
+inputs = Calculation("test", "Test", "1")
+fine = inputs.input("Fine", ["ba_id", "resource_id"], FIVE_MINUTE, unit=MWH)
+hourly = inputs.input("Hourly", ["ba_id", "resource_id"], HOURLY, unit=MWH)
+narrow = inputs.input("Narrow", ["ba_id"], DAILY, unit=MWH)
 
 numbers = st.just(Decimal(0)) | st.decimals(-1000, 1000, places=4)
 bas, resources = st.sampled_from(["A", "B", ""]), st.sampled_from("RSTUVWXYZ")
@@ -110,6 +112,9 @@ def test_an_overflow_is_refused_with_the_formulas_name(rate):
         (lambda: narrow.where(resource_type="GEN"), "no attribute resource_type"),
         (lambda: hourly.sum_over(grain=FIVE_MINUTE), "spread_to"),
         (lambda: fine * 0.5, "not exact"),
+        (lambda: fine * Decimal.from_float(0.1), "not exact"),
+        (lambda: fine * (fine == hourly), "equals"),
+        (lambda: fine.where(ba_id=700), "in quotes"),
         (lambda: max(fine, hourly), "no truth value"),
         (lambda: fine.relabel(ba_id="resource_id"), "twice"),
     ],
@@ -130,12 +135,12 @@ def test_calculations_that_need_each_other_are_named():
 
 
 def test_the_order_of_calculation_is_derived():
-    order = list(catalog().calculations)
+    order = list(shipped_catalog().calculations)
     chain = ["deemed_delivered_energy", "contract_schedules", "etc_tor_cvr_quantity", "cc4561"]
     assert [key for key in order if key in chain] == chain
 
 
 def test_every_formula_survives_being_stored():
-    by_name = {determinant.name: determinant for determinant in catalog()}
-    for formula in (each.formula for each in catalog() if each.formula is not None):
+    by_name = {determinant.name: determinant for determinant in shipped_catalog()}
+    for formula in (each.formula for each in shipped_catalog() if each.formula is not None):
         assert formula_text(from_json(to_json(formula), by_name)) == formula_text(formula)

@@ -5,7 +5,7 @@ The guide takes the results as inputs and names nothing before them, so the othe
 
 from datetime import date
 
-from settlement.formula.calculation import Calculation
+from settlement.declare import Calculation
 
 calculation = Calculation(
     "contract_schedules", "Contract Schedules from SIBR Bids", version="5.7", applies_from=date(2009, 4, 1)

@@ -9,10 +9,7 @@ from settlement.calculations.contract_schedules.rights import (
     rights_input,
     sinks_reversed,
 )
-from settlement.formula.attributes import CHAIN
-from settlement.formula.calculation import FACTOR, MWH
-from settlement.formula.expressions import Determinant, Expression, maximum
-from settlement.formula.trade_day import DAILY, HOURLY
+from settlement.declare import CHAIN, DAILY, FACTOR, HOURLY, MWH, Determinant, Expression, maximum
 
 bid = rights_input(
     "SIBRDAContractSelfSchedule",

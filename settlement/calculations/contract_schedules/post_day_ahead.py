@@ -25,10 +25,22 @@ from settlement.calculations.contract_schedules.rights import (
 )
 from settlement.calculations.deemed_delivered import deemed_delivered, tag
 from settlement.calculations.shared_inputs import FINANCIAL_NODE, financial_map, legs, metered_demand
-from settlement.formula.attributes import CHAIN, CONTRACT, CONTRACT_TYPE, RESOURCE, RESOURCE_TYPE
-from settlement.formula.calculation import FLAG, MW, MWH
-from settlement.formula.expressions import maximum, minimum, when
-from settlement.formula.trade_day import DAILY, FIVE_MINUTE, HOURLY
+from settlement.declare import (
+    CHAIN,
+    CONTRACT,
+    CONTRACT_TYPE,
+    DAILY,
+    FIVE_MINUTE,
+    FLAG,
+    HOURLY,
+    MW,
+    MWH,
+    RESOURCE,
+    RESOURCE_TYPE,
+    maximum,
+    minimum,
+    when,
+)
 
 define = calculation.define
 

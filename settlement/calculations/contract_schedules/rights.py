@@ -1,12 +1,26 @@
 """What both markets do with a right: a single contract, or a chain, whose rows have no contract id or type."""
 
+from functools import partial
+
 from settlement.calculations.codes import BLANK, NEGLIGIBLE, REAL_TIME_RIGHTS, SINKS, SOURCES, TOR
 from settlement.calculations.contract_schedules import calculation
 from settlement.calculations.shared_inputs import FINANCIAL_NODE, first_leg, last_leg, leg_sequence, legs
-from settlement.formula.attributes import BA, CHAIN, CONTRACT, CONTRACT_TYPE, RESOURCE, RESOURCE_TYPE
-from settlement.formula.calculation import MWH, RANK
-from settlement.formula.expressions import Determinant, Expression, maximum, when
-from settlement.formula.trade_day import DAILY, Grain
+from settlement.declare import (
+    BA,
+    CHAIN,
+    CONTRACT,
+    CONTRACT_TYPE,
+    DAILY,
+    MWH,
+    RANK,
+    RESOURCE,
+    RESOURCE_TYPE,
+    Determinant,
+    Expression,
+    Grain,
+    maximum,
+    when,
+)
 
 BY_RESOURCE = (BA, RESOURCE, RESOURCE_TYPE)
 BY_RIGHT = (CONTRACT, CONTRACT_TYPE, CHAIN)
@@ -30,16 +44,8 @@ calculation.refuse(
 def rights_input(name: str, grain: Grain, *, description: str, unit: str = MWH, with_node: bool = False) -> Determinant:
     """An input whose rows each name either a contract or a chain."""
     attributes = RIGHT_AT_RESOURCE + (FINANCIAL_NODE if with_node else ())
-    rows = calculation.input(
-        name,
-        attributes,
-        grain,
-        unit=unit,
-        feed="sibr",
-        required=BY_RESOURCE,
-        standing=grain is DAILY,
-        description=description,
-    )
+    declare = calculation.standing if grain is DAILY else partial(calculation.input, grain=grain)
+    rows = declare(name, attributes, unit=unit, feed="sibr", required=BY_RESOURCE, description=description)
     chains = rows.where_not(chain_id=BLANK)
     singles = rows.where(chain_id=BLANK)
     calculation.refuse(

@@ -5,10 +5,7 @@ from settlement.calculations.contract_schedules.post_day_ahead import entitlemen
 from settlement.calculations.etc_tor_cvr import calculation
 from settlement.calculations.etc_tor_cvr.balancing import BY_CONTRACT
 from settlement.calculations.etc_tor_cvr.quantities import define, post_capacity
-from settlement.formula.attributes import subscripts
-from settlement.formula.calculation import FACTOR, MW
-from settlement.formula.expressions import Determinant, Expression, maximum, minimum, when
-from settlement.formula.trade_day import HOURLY
+from settlement.declare import FACTOR, HOURLY, MW, Determinant, Expression, maximum, minimum, subscripts, when
 
 _SERVICES = {
     "Spin": "spinning reserve",

@@ -8,10 +8,23 @@ from settlement.calculations.contract_schedules.day_ahead import accepted_schedu
 from settlement.calculations.contract_schedules.post_day_ahead import entitlement, post_schedule, post_shares
 from settlement.calculations.etc_tor_cvr import calculation
 from settlement.calculations.shared_inputs import FINANCIAL_NODE, first_leg, last_leg, leg_sequence, legs
-from settlement.formula.attributes import BA, CHAIN, CONTRACT, CONTRACT_TYPE, RESOURCE, RESOURCE_TYPE
-from settlement.formula.calculation import FACTOR, MWH
-from settlement.formula.expressions import Determinant, Expression, maximum, minimum, when
-from settlement.formula.trade_day import DAILY, HOURLY
+from settlement.declare import (
+    BA,
+    CHAIN,
+    CONTRACT,
+    CONTRACT_TYPE,
+    DAILY,
+    FACTOR,
+    HOURLY,
+    MWH,
+    RESOURCE,
+    RESOURCE_TYPE,
+    Determinant,
+    Expression,
+    maximum,
+    minimum,
+    when,
+)
 
 BY_CONTRACT = (CONTRACT, CONTRACT_TYPE)
 BY_CHAIN = (BA, RESOURCE, RESOURCE_TYPE, CHAIN)

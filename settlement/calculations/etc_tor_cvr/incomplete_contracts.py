@@ -10,8 +10,7 @@ from settlement.calculations.contract_schedules.post_day_ahead import entitlemen
 from settlement.calculations.contract_schedules.rights import BY_RIGHT, on_each_leg
 from settlement.calculations.etc_tor_cvr import calculation
 from settlement.calculations.etc_tor_cvr.balancing import BY_CONTRACT, day_ahead, day_ahead_entitlement, post_day_ahead
-from settlement.formula.expressions import Determinant, Expression
-from settlement.formula.trade_day import DAILY
+from settlement.declare import DAILY, Determinant, Expression
 
 
 def _no_entitlement(name: Determinant) -> str:

@@ -6,9 +6,7 @@ from settlement.calculations.etc_tor_cvr import calculation
 from settlement.calculations.etc_tor_cvr.balancing import BY_CONTRACT
 from settlement.calculations.etc_tor_cvr.quantities import change_quantity, day_ahead_quantity, define, final_quantity
 from settlement.calculations.shared_inputs import metered_demand
-from settlement.formula.attributes import BA, CONTRACT, subscripts
-from settlement.formula.calculation import FACTOR, FLAG
-from settlement.formula.trade_day import DAILY, HOURLY, TEN_MINUTE
+from settlement.declare import BA, CONTRACT, DAILY, FACTOR, FLAG, HOURLY, TEN_MINUTE, subscripts
 
 BY_ECA = subscripts("BrtQ'QF'S'z'")
 

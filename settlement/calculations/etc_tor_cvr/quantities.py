@@ -8,10 +8,18 @@ from settlement.calculations.contract_schedules.post_day_ahead import entitlemen
 from settlement.calculations.etc_tor_cvr import calculation
 from settlement.calculations.etc_tor_cvr.balancing import BY_CONTRACT, day_ahead, post_day_ahead, tolerance
 from settlement.calculations.shared_inputs import financial_map
-from settlement.formula.attributes import BA, CONTRACT, CONTRACT_TYPE, subscripts
-from settlement.formula.calculation import FLAG, MWH
-from settlement.formula.expressions import Determinant, Expression
-from settlement.formula.trade_day import DAILY, FIVE_MINUTE
+from settlement.declare import (
+    BA,
+    CONTRACT,
+    CONTRACT_TYPE,
+    DAILY,
+    FIVE_MINUTE,
+    FLAG,
+    MWH,
+    Determinant,
+    Expression,
+    subscripts,
+)
 
 
 def define(name: str, formula: Expression, unit: str = MWH, **options: Any) -> Determinant:

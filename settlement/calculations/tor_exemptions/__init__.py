@@ -4,9 +4,7 @@ The declarations belong to CC 4561's calculation. A chain stands as a contract, 
 """
 
 from settlement.calculations.cc4561 import calculation
-from settlement.formula.attributes import BA, CONTRACT, RESOURCE, RESOURCE_TYPE
-from settlement.formula.calculation import MWH
-from settlement.formula.expressions import Determinant, Expression
+from settlement.declare import BA, CONTRACT, MWH, RESOURCE, RESOURCE_TYPE, Determinant, Expression
 
 BY_USE = (BA, RESOURCE, RESOURCE_TYPE, CONTRACT)
 

@@ -19,10 +19,7 @@ from settlement.calculations.etc_tor_cvr.quantities import exempt
 from settlement.calculations.shared_inputs import first_leg, last_leg
 from settlement.calculations.tor_exemptions import BY_USE, define, stages
 from settlement.calculations.tor_exemptions.steps import LOSSES, Step
-from settlement.formula.attributes import CHAIN, CONTRACT
-from settlement.formula.calculation import DOLLARS
-from settlement.formula.expressions import Expression
-from settlement.formula.trade_day import DAILY
+from settlement.declare import CHAIN, CONTRACT, DAILY, DOLLARS, Expression
 
 
 def _daily(quantity: Expression) -> Expression:
@@ -90,7 +87,7 @@ def _message(step: Step, cause: str) -> str:
     )
 
 
-def _warn(step: Step, rows: Expression, cause: str, *replaced_by: Expression) -> None:
+def _warn(step: Step, rows: Expression, cause: str, *replaced_by: Determinant) -> None:
     calculation.warn(
         f"tor_lost_{step.name.lower()}",
         rows.unless(excluded),

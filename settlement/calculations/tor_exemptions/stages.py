@@ -7,9 +7,7 @@ from settlement.calculations.contract_schedules.rights import has_cvr_leg, sinks
 from settlement.calculations.etc_tor_cvr.quantities import post_chain, post_single
 from settlement.calculations.shared_inputs import legs
 from settlement.calculations.tor_exemptions import BY_USE, define
-from settlement.formula.attributes import CHAIN, RESOURCE
-from settlement.formula.expressions import Expression, maximum, when
-from settlement.formula.trade_day import DAILY
+from settlement.declare import CHAIN, DAILY, RESOURCE, Expression, maximum, when
 
 tor_legs = legs.where(contract_type=TOR).unless(has_cvr_leg)
 through_tor = tor_legs.any_by(CHAIN)

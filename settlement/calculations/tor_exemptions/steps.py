@@ -11,10 +11,20 @@ from settlement.calculations.etc_tor_cvr.balancing import post_day_ahead
 from settlement.calculations.shared_inputs import legs
 from settlement.calculations.tor_exemptions import BY_USE, define, stages
 from settlement.calculations.tor_exemptions.stages import asserted, balanced, posted, scheduled
-from settlement.formula.attributes import BA, CHAIN, CONTRACT, RESOURCE, RESOURCE_TYPE
-from settlement.formula.calculation import RANK
-from settlement.formula.expressions import Expression, lift, maximum, when
-from settlement.formula.trade_day import DAILY, HOURLY
+from settlement.declare import (
+    BA,
+    CHAIN,
+    CONTRACT,
+    DAILY,
+    HOURLY,
+    RANK,
+    RESOURCE,
+    RESOURCE_TYPE,
+    Expression,
+    constant,
+    maximum,
+    when,
+)
 
 # Files round their figures, so five-minute MWh this close count as equal.
 SLACK = Decimal("0.01")
@@ -41,7 +51,7 @@ class Step(IntEnum):
         return "no post-day-ahead schedule" if self is Step.NO_POST_DAY_AHEAD else self.name.lower().replace("_", " ")
 
     def at(self, rows: Expression) -> Expression:
-        return lift(self.value).on_rows_of(rows)
+        return constant(self.value).on_rows_of(rows)
 
 
 def loss(before: Expression, after: Expression) -> Expression:

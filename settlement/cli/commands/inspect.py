@@ -14,14 +14,14 @@ def inspect(
     form: ViewFormatOption = ViewFormat.TABLE,
 ) -> None:
     """Show what each table is taken to be, and why. Needs no trade date or database, and stores nothing."""
-    from settlement.calculations import catalog
     from settlement.cli.inspection import as_data, show_survey
     from settlement.ingest.inspection import inspect_location
+    from settlement.loading import catalog
     from settlement.reports import as_json
     from settlement.settings import load_settings
 
     settings = load_settings()
-    found = inspect_location(location, catalog(), settings)
+    found = inspect_location(location, catalog(settings), settings)
     if form is ViewFormat.JSON:
         print(as_json(as_data(found)))
     else:

@@ -1,0 +1,163 @@
+"""The public API for writing calculations. docs/calculations/declare.md describes each name."""
+
+from collections.abc import Iterator
+from datetime import date
+from typing import get_args
+
+from settlement.formula import authoring as _authoring
+from settlement.formula import calculation as _calculation
+from settlement.formula import declarations as _declarations
+from settlement.formula import versions as _versions
+from settlement.formula.attributes import (
+    AREA,
+    BA,
+    CHAIN,
+    COMPONENT_SUBTYPE,
+    COMPONENT_TYPE,
+    CONTRACT,
+    CONTRACT_TYPE,
+    INTERTIE,
+    RESOURCE,
+    RESOURCE_TYPE,
+    subscripts,
+)
+from settlement.formula.calculation import DOLLARS, FACTOR, FLAG, MW, MWH, RANK, RATE
+from settlement.formula.expressions import (
+    Determinant,
+    Expression,
+    constant,
+    maximum,
+    minimum,
+    run_type_is,
+    trade_date_before,
+    when,
+)
+from settlement.formula.trade_day import DAILY, FIFTEEN_MINUTE, FIVE_MINUTE, HOURLY, TEN_MINUTE, Grain
+
+__all__ = [
+    "AREA",
+    "BA",
+    "CHAIN",
+    "COMPONENT_SUBTYPE",
+    "COMPONENT_TYPE",
+    "CONTRACT",
+    "CONTRACT_TYPE",
+    "DAILY",
+    "DOLLARS",
+    "FACTOR",
+    "FIFTEEN_MINUTE",
+    "FIVE_MINUTE",
+    "FLAG",
+    "HOURLY",
+    "INTERTIE",
+    "MW",
+    "MWH",
+    "RANK",
+    "RATE",
+    "RESOURCE",
+    "RESOURCE_TYPE",
+    "TEN_MINUTE",
+    "Calculation",
+    "Determinant",
+    "Expression",
+    "Grain",
+    "attribute",
+    "constant",
+    "determinant",
+    "maximum",
+    "minimum",
+    "revise",
+    "run_type_is",
+    "set_dates",
+    "subscripts",
+    "trade_date_before",
+    "when",
+]
+
+
+class Calculation(_calculation.Calculation):
+    """One version of a guide. Making one is what adds it to every run."""
+
+    def __init__(
+        self,
+        key: str,
+        title: str,
+        version: str,
+        *,
+        applies_from: date | None = None,
+        applies_until: date | None = None,
+        version_from: date | None = None,
+        charge_code: str | None = None,
+        charge_name: str | None = None,
+        bill_period: _calculation.BillPeriod = "weekly",
+        replaced_by: str | None = None,
+    ) -> None:
+        dates = {"applies_from": applies_from, "applies_until": applies_until, "version_from": version_from}
+        texts = {"charge_code": charge_code, "charge_name": charge_name, "replaced_by": replaced_by}
+        _authoring.require_name(key, "a calculation's key", lower_case=True)
+        _authoring.require_text(title=title, version=version, **{k: v for k, v in texts.items() if v is not None})
+        _authoring.require_dates(**dates)
+        _authoring.require_one_of("bill_period", bill_period, get_args(_calculation.BillPeriod))
+        super().__init__(key, title, version, bill_period=bill_period, **dates, **texts)  # type: ignore[arg-type]
+        self.origin = _authoring.origin()
+        _declarations.record(self)
+
+
+def attribute(name: str) -> str:
+    """Declares an attribute beyond the standard ones, and gives its name."""
+    _authoring.require_name(name, "an attribute", lower_case=True)
+    _declarations.record(_declarations.NewAttribute(name, _authoring.origin()))
+    return name
+
+
+def determinant(name: str) -> Determinant:
+    """One that is shipped, or declared in another file. It stands for whichever version is in force on a date."""
+    _authoring.require_text(name=name)
+    known = []
+    for each in (each for calculation in _calculations() for each in calculation.determinants):
+        if name.lower() in (spelling.lower() for spelling in (each.name, *each.aliases)):
+            return each
+        known.append(each.name)
+    advice = _authoring.did_you_mean(name, known) or " Check its spelling."
+    raise _authoring.DeclarationError(
+        f"No determinant called {name} is declared before this line.{advice} If two files need each other's, move what "
+        "both need to a third."
+    )
+
+
+def revise(key: str, earlier_version: str, *, version: str, applies_from: date) -> Calculation:
+    """A new version that starts with all the declarations of an earlier one, which ends on the day before."""
+    _authoring.require_text(version=version)
+    _authoring.require_dates(applies_from=applies_from)
+    earlier = _version(key, earlier_version)
+    set_dates(key, earlier_version, applies_until=applies_from - _versions.ONE_DAY)
+    revised = earlier.copied(version=version, applies_from=applies_from, version_from=None, origin=_authoring.origin())
+    _declarations.record(revised)
+    assert isinstance(revised, Calculation)
+    return revised
+
+
+def set_dates(key: str, version: str, *, applies_from: date | None = None, applies_until: date | None = None) -> None:
+    """Moves the first or last trade date of a version that is declared elsewhere, such as a shipped one."""
+    _authoring.require_dates(applies_from=applies_from, applies_until=applies_until)
+    _declarations.record(_versions.NewDates(_version(key, version), applies_from, applies_until, _authoring.origin()))
+
+
+def _version(key: str, version: str) -> _calculation.Calculation:
+    _authoring.require_text(key=key, version=version)
+    known = []
+    for each in _calculations():
+        if (each.key, each.version) == (key, version):
+            return each
+        known.append(f"{each.key} {each.version}")
+    raise _authoring.DeclarationError(
+        f"There is no version {version} of {key}. Use one of: {', '.join(dict.fromkeys(known))}."
+    )
+
+
+def _calculations() -> Iterator[_calculation.Calculation]:
+    # Imported late, since the shipped calculations import this module.
+    from settlement.calculations import shipped_calculations
+
+    yield from shipped_calculations()
+    yield from _declarations.calculations_in_reach()
