@@ -19,7 +19,7 @@ from settlement.calculations.etc_tor_cvr.quantities import exempt
 from settlement.calculations.shared_inputs import first_leg, last_leg
 from settlement.calculations.tor_exemptions import BY_USE, define, stages
 from settlement.calculations.tor_exemptions.steps import LOSSES, Step
-from settlement.declare import CHAIN, CONTRACT, DAILY, DOLLARS, Expression
+from settlement.declare import CHAIN, CONTRACT, DAILY, DOLLARS, Determinant, Expression
 
 
 def _daily(quantity: Expression) -> Expression:
