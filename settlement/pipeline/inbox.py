@@ -62,18 +62,20 @@ class Inbox:
         folder = self.folder_of(trade_date, run_type, True) or self.root / trade_date.isoformat() / run_type
         return replace(request, folder=str(folder))
 
+    def first_trade_date(self, session: Session) -> date | None:
+        """Where the schedule starts: by the setting, or else the earliest date delivered or ever scheduled."""
+        sql = "SELECT min(trade_date) FROM settlement_ledger.requests WHERE starts_with(request_key, :key)"
+        return self._settings.schedule.first_trade_date or min(
+            filter(None, [*self.trade_dates(), session.value(sql, key=DAILY_KEY)]), default=None
+        )
+
     def due(self, session: Session, as_of: date) -> list[DueRun]:
         """Every run that has fallen due and is not settled, however long ago. Those with extracts come first.
 
         An optional run with no folder is listed only on its due date, and again once a folder appears.
         """
         delivered, published = self.trade_dates(), published_types(session)
-        scheduled_from = session.value(
-            "SELECT min(trade_date) FROM settlement_ledger.requests WHERE starts_with(request_key, :key)", key=DAILY_KEY
-        )
-        first = self._settings.schedule.first_trade_date or min(
-            filter(None, [*delivered, scheduled_from]), default=None
-        )
+        first = self.first_trade_date(session)
         with_folder, without = [], []
         for run in self.calendar.falling_due(date.min if first else as_of, as_of, first):
             if self.is_settled(run.trade_date, run.run_type.name, published):

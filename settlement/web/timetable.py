@@ -6,7 +6,7 @@ from itertools import groupby
 
 from settlement.billing.calendar import DueRun, published_types
 from settlement.billing.documents import date_spans
-from settlement.pipeline.inbox import DAILY_KEY, Inbox
+from settlement.pipeline.inbox import Inbox
 from settlement.settings import Settings
 from settlement.store.database import Session
 
@@ -37,10 +37,7 @@ class Timetable:
 
     def __init__(self, settings: Settings, session: Session, today: date) -> None:
         self._inbox, self._published, self._today = Inbox(settings), published_types(session), today
-        sql = "SELECT min(trade_date) FROM settlement_ledger.requests WHERE starts_with(request_key, :key)"
-        self._scheduled_from = settings.schedule.first_trade_date or min(
-            filter(None, [*self._inbox.trade_dates(), session.value(sql, key=DAILY_KEY)]), default=None
-        )
+        self._scheduled_from = self._inbox.first_trade_date(session)
         self._ignored_before = settings.schedule.first_trade_date or date.min
 
     def next_run(self, trade_date: date) -> DueRun | None:
