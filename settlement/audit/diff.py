@@ -1,5 +1,6 @@
 """What changed between two runs of a date: the causes, what followed, and the dollars."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
@@ -56,7 +57,10 @@ def runs_to_compare(session: Session, trade_date: date | None, run_ids: list[int
     return StoredRun(session, before), StoredRun(session, after)
 
 
-def diff(before: StoredRun, after: StoredRun, rows_shown: int = ROWS_SHOWN) -> Diff:
+def diff(
+    before: StoredRun, after: StoredRun, rows_shown: int = ROWS_SHOWN, series: Mapping[str, list[int]] | None = None
+) -> Diff:
+    """`series` are those whose values are compared, by default all that differ. The dollars are always whole."""
     notes = list(map(str, voids_of(after.session, after.day.date)))
     result = Diff(after.day.date, before.record.run_id, after.record.run_id, notes, [], [], _dollars(before, after))
     if VOID in (before.record.status, after.record.status):
@@ -66,9 +70,11 @@ def diff(before: StoredRun, after: StoredRun, rows_shown: int = ROWS_SHOWN) -> D
         if (old := getattr(before.record, what)) != (new := getattr(after.record, what)):
             result.notes.append(f"The {what.replace('_', ' ')} changed from {old} to {new}.")
     by_name = {determinant.name: determinant for determinant in (*before.determinants, *after.determinants)}
+    series = after.series_unlike(before) if series is None else series
     for determinant in by_name.values():
         result.notes += _derivation_notes(determinant, before, after)
-        if blocks := _changed_series(determinant, before, after):
+        if numbers := series.get(determinant.name):
+            blocks = aligned(*(run.block(determinant, series_numbers=numbers) for run in (before, after)))
             _add_changes(result, determinant, (before, after), blocks, rows_shown)
     return result
 
@@ -81,20 +87,6 @@ def _derivation_notes(determinant: Determinant, before: StoredRun, after: Stored
         if before.was_read(old) != after.was_read(new):
             return [f"{new.name} is {'now' if after.was_read(new) else 'no longer'} supplied."]
     return []
-
-
-def _changed_series(determinant: Determinant, before: StoredRun, after: StoredRun) -> tuple[Block, Block] | None:
-    """Within a date, equal series and equal arrays have equal numbers, so only those that differ are read."""
-    old, new = (run.listed.get(determinant.name) for run in (before, after))
-    if old and new and old.block_no == new.block_no:
-        return None
-    old_pairs, new_pairs = (
-        set(run.index(determinant).select("series_no", "array_no").rows()) for run in (before, after)
-    )
-    changed = sorted({series_no for series_no, _ in old_pairs ^ new_pairs})
-    if not changed:
-        return None
-    return aligned(before.block(determinant, series_numbers=changed), after.block(determinant, series_numbers=changed))
 
 
 def _add_changes(

@@ -94,15 +94,36 @@ class StoredRun:
 
     def slot_totals(self, determinant: Determinant, series_numbers: list[int]) -> dict[int, Decimal]:
         """The sum of the given series in each slot that has a value."""
+        # Unnested in the join itself, a parallel plan sorts every value.
         sql = f"""
-            SELECT v.slot - 1 AS slot, sum(v.value) AS total
-            FROM (SELECT a.slots {_SERIES_OF_BLOCK} AND b.series_no = ANY(:numbers)) chosen,
-                unnest(slots) WITH ORDINALITY AS v (value, slot)
-            WHERE v.value IS NOT NULL GROUP BY 1 ORDER BY 1
+            WITH chosen AS MATERIALIZED (SELECT a.slots {_SERIES_OF_BLOCK} AND b.series_no = ANY(:numbers))
+            SELECT slot, sum(value) AS total
+            FROM (SELECT unnest(slots) AS value, generate_series(0, cardinality(slots) - 1) AS slot FROM chosen) v
+            GROUP BY 1
         """
         block_no = self.listed[determinant.name].block_no if series_numbers else None
         rows = self.session.rows(sql, day=self.day.date, block_no=block_no, numbers=series_numbers)
-        return {row["slot"]: row["total"] for row in rows}
+        return dict(sorted((row["slot"], row["total"]) for row in rows if row["total"] is not None))
+
+    def series_unlike(self, other: "StoredRun", ba_id: str | None = None) -> dict[str, list[int]]:
+        """By determinant, the series whose values differ in another run of the date, or that only one of the two has.
+
+        Within a date, equal series and equal arrays have equal numbers, so no value is read. With `ba_id`, other
+        coordinators' series are left out.
+        """
+        sql = """
+            SELECT series_no FROM settlement_ledger.block_series
+            WHERE trade_date = :day AND block_no = ANY(:blocks) AND coalesce(nullif(ba_id, '') = :ba_id, true)
+            GROUP BY 1 HAVING count(*) = 1 OR min(array_no) <> max(array_no) ORDER BY 1
+        """
+        unlike = {}
+        for name in self.listed | other.listed:
+            blocks = [run.listed[name].block_no for run in (self, other) if name in run.listed]
+            if len(set(blocks)) < len(blocks):
+                continue
+            if rows := self.session.rows(sql, day=self.day.date, blocks=blocks, ba_id=ba_id):
+                unlike[name] = [row["series_no"] for row in rows]
+        return unlike
 
     def extract(self, determinant: Determinant, block: Block, wanted: Mapping[str, str] | None = None) -> Extract:
         """The origins of `block`, which holds some of the series that agree with `wanted`."""

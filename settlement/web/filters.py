@@ -8,7 +8,6 @@ from typing import Any
 
 from settlement.billing.documents import date_spans
 from settlement.formula.block import describe_row
-from settlement.formula.expressions import Determinant
 from settlement.formula.notation import formula_text
 from settlement.formula.numbers import plain, rounded
 from settlement.formula.trade_day import PACIFIC
@@ -25,27 +24,28 @@ def _pacific(moment: datetime | None) -> str:
     return f"{moment.astimezone(PACIFIC):%Y-%m-%d %H:%M %Z}" if moment else ""
 
 
-def _by_calculation(determinants: Iterable[Determinant]) -> list[tuple[str, list[Determinant]]]:
-    """The last calculation first, since it has the money."""
-    grouped: dict[str, list[Determinant]] = {}
-    for determinant in determinants:
-        grouped.setdefault(determinant.calculation, []).append(determinant)
-    return list(reversed(grouped.items()))
+def _grouped(items: Iterable[Any], field: str) -> list[tuple[Any, list[Any]]]:
+    """In the order of first appearance. Jinja's own `groupby` sorts, and ignores letter case."""
+    groups: dict[Any, list[Any]] = {}
+    for item in items:
+        groups.setdefault(item[field] if isinstance(item, dict) else getattr(item, field), []).append(item)
+    return list(groups.items())
 
 
 FILTERS: dict[str, Callable[..., Any]] = {
-    "by_calculation": _by_calculation,
     "camel_words": re.compile(r"(?<=[a-z])(?=[A-Z])").split,
     "count": "{:,}".format,
     "date_spans": date_spans,
     "dollars": dollars,
     "exact": "{:f}".format,
     "formula": formula_text,
+    "grouped": _grouped,
     "month": Month.of,
     "pacific": _pacific,
     "places": places_needed,
     "plain": lambda value: plain(rounded(value)),
     "readable": readable,
+    "rounded": rounded,
     "signed_dollars": _signed_dollars,
     "total": total,
     "where": describe_row,

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
+from functools import lru_cache, partial
 from typing import Annotated, Any
-from urllib.parse import quote, urlencode
+from urllib.parse import quote
 
 import jinja2
 from fastapi import Query, Request, Response
@@ -30,9 +30,15 @@ _templates.filters |= FILTERS
 
 def link_to(request: Request, /, *segments: object, **query: object) -> str:
     """Relative to wherever the page is mounted."""
-    given = {name: value for name, value in query.items() if value is not None}
-    path = "/".join(quote(str(segment), safe="") for segment in segments)
-    return f"{request.scope.get('root_path', '')}/{path}" + (f"?{urlencode(given)}" if given else "")
+    path = "/".join(_quoted(str(segment)) for segment in segments)
+    given = "&".join(f"{_quoted(name)}={_quoted(str(value))}" for name, value in query.items() if value is not None)
+    return f"{request.scope.get('root_path', '')}/{path}" + (f"?{given}" if given else "")
+
+
+@lru_cache(maxsize=4096)
+def _quoted(text: str) -> str:
+    """A table has thousands of links, made of the same few words."""
+    return quote(text, safe="")
 
 
 def render(request: Request, template: str, status: int = 200, **context: Any) -> Response:

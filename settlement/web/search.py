@@ -49,11 +49,13 @@ def codes(session: Session, attribute: Indexed) -> list[str]:
 
 def determinants(words: Sequence[str], catalogs: Iterable[Names]) -> list[Determinant]:
     known = {each.name: each for each in reversed(list(chain(*catalogs)))}
-    named = matching(words, known, {name: " ".join(each.aliases) for name, each in known.items()})
-    described = [each.name for each in reference.search(known.values(), " ".join(words))]
+    found = reference.search(known.values(), " ".join(words))
+    found.sort(key=lambda each: -sum(word.upper() in each.name or word.title() in each.name for word in words))
     # A few letters are part of too many names: "tor" would find every factor.
-    first = named if max(map(len, words)) >= _PART_OF_A_NAME else [name for name in named if name in described]
-    return [known[name] for name in dict.fromkeys(first + described)]
+    if max(map(len, words)) < _PART_OF_A_NAME:
+        return found
+    named = matching(words, known, {name: " ".join(each.aliases) for name, each in known.items()})
+    return list(dict.fromkeys([*(known[name] for name in named), *found]))
 
 
 def dates_with(session: Session, attribute: Indexed, code: str) -> list[date]:

@@ -46,9 +46,20 @@ def test_a_statement_has_cents_names_and_totals_and_hides_no_small_net(get):
     ]
     assert rows(get("/runs/2?ba_id=A"), "statement")[1:] == [["A details csv", "1,250.13"], [CHARGE, "1,250.13"]]
     assert rows(get("/diff?before=2&after=3"), "dollars")[1:3] == [
-        ["B", "", "10.00"],
+        ["B causes", "", "10.00"],
         [CHARGE, "0.13", "10.13", "10.00"],
     ]
+
+
+def test_a_comparison_narrows_to_a_coordinator_and_a_large_one_waits_to_be_asked_for(get, monkeypatch):
+    def causes(query=""):
+        return [row[1:4] for row in rows(get(f"/diff?before=2&after=3{query}"), "causes")[1:]]
+
+    both = [["1.00", "81.00", "80.00"], ["10,001.00", "10,001.008", "0.008"]]
+    assert (causes(), causes("&ba_id=A")) == (both, both[1:])
+    monkeypatch.setattr("settlement.web.routes.runs.VALUES_COMPARED", 287)
+    assert (causes(), causes("&whole=1")) == ([], both)
+    assert "compare every value" in get("/diff?before=2&after=3")
 
 
 def test_a_dry_run_shows_what_it_would_publish(get):
@@ -125,7 +136,7 @@ def test_search_finds_each_kind(get):
     assert "Nothing matches" in get("/search?q=%25")
     page = get("/resource?resource_id=G_B")
     assert "Current run 2025-07-15 RERUN Coordinator B" in text(page)
-    assert " 1 81.00 MWh" in text(page)
+    assert " 1 81.000 MWh" in text(page)
 
 
 def test_charges_are_stacked_up_from_zero_and_payments_down():

@@ -1,6 +1,5 @@
 """One run: its statement, its values, why each is what it is, and how it differs from another."""
 
-from itertools import groupby
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
@@ -24,6 +23,8 @@ from settlement.web.value_table import value_table
 router = APIRouter()
 
 CONTRIBUTORS = 12
+# Comparing more takes seconds, so it waits to be asked for.
+VALUES_COMPARED = 150_000
 
 
 @router.get("/runs/{run_id}")
@@ -42,7 +43,6 @@ def run(request: Request, run_id: int, ba_id: str | None = None) -> Response:
             is_published=is_published,
             history=session.rows(sql, day=record.trade_date),
             lines=lines,
-            statement={each: list(own) for each, own in groupby(lines, lambda line: line.ba_id)},
             names=ChargeNames.stored(session),
             billed=found.catalog.billed,
             run=found,
@@ -95,8 +95,21 @@ def source(request: Request, run_id: int, file: str, line: Annotated[int, Query(
 
 
 @router.get("/diff")
-def compare(request: Request, before: int, after: int) -> Response:
+def compare(request: Request, before: int, after: int, ba_id: str | None = None, whole: bool = False) -> Response:
     with reading(request) as session:
         old, new = runs_to_compare(session, None, [before, after])
-        result, names = diff(old, new), ChargeNames.stored(session)
-        return render(request, "diff.html", record=new.record, result=result, catalog=new.catalog, names=names)
+        series = new.series_unlike(old, ba_id)
+        size = sum(len(series.get(each.name, ())) * new.day.slots(each.grain) for each in new.catalog)
+        is_put_off = size > VALUES_COMPARED and not whole
+        result = diff(old, new, series={} if is_put_off else series)
+        return render(
+            request,
+            "diff.html",
+            record=new.record,
+            result=result,
+            ba_id=ba_id,
+            lines=[line for line in result.dollars if ba_id in (None, line["ba_id"])],
+            is_put_off=is_put_off,
+            catalog=new.catalog,
+            names=ChargeNames.stored(session),
+        )
