@@ -1,47 +1,76 @@
-"""In headless Chromium, against `settlement serve` and `settlement up`."""
+"""In headless Chromium, against `settlement up`. Screenshots are left in the test's temporary folder."""
 
 import re
 import signal
 from contextlib import suppress
+from decimal import Decimal
 
 import pytest
 
-from tests.e2e.services import answers, free_port
-from tests.tables import GENERATION, RATE
+from tests.e2e.airflow_ui import AirflowUI
+from tests.e2e.services import free_port
+from tests.tables import RATE
 from tests.waiting import wait_until
 
 pytestmark = pytest.mark.e2e
 
-SCRIPT = "<script>alert(1)</script>"
+
+def override_and_recalculate(ui, site, trade_date):
+    """Gives the new run's id."""
+    setting = ui.submit(
+        "settlement_set_override", trade_date=trade_date, determinant=RATE, value="0.260000001", reason="A new rate"
+    )
+    ui.clear(setting)
+    assert site.sql("SELECT created_by, reason FROM settlement.overrides") == [("operator", "A new rate")]
+    settling = ui.submit("settlement_recalculation", trade_date=trade_date, run_type="RERUN", reason="Bill the rate")
+    ((run_id, *who_and_why),) = site.sql(
+        "SELECT run_id, requested_by, reason FROM settlement.runs WHERE status = 'published' AND run_type = 'RERUN'"
+    )
+    assert who_and_why == ["operator", "Bill the rate"]
+    assert site.sql("SELECT value FROM settlement.overridden_values") == [(Decimal("0.260000001"),)]
+    ui.follow_link(settling, "publish")
+    ui.tab.get_by_text("Bill the rate").first.wait_for()
+    ui.photograph("run")
+    return run_id
 
 
-def test_from_a_statement_amount_down_to_a_file_and_line_by_keyboard(site, page):
-    site.run({GENERATION: f"ba=A type=GEN area=CISO hour=1 interval=1\nresource value\nG 1\n{SCRIPT} 99", RATE: "0.5"})
-    port, requested, dialogs = free_port(), [], []
-    address = f"http://127.0.0.1:{port}"
-    server = site.start("serve", "--port", port)
-    try:
-        wait_until(lambda: answers(address))
-        page.on("request", lambda request: requested.append(request.url))
-        page.on("dialog", dialogs.append)
-        page.goto(address)
-        page.get_by_role("link", name="T+9B published").click()
-        page.locator("#statement").get_by_role("link", name="50.000000000").first.click()
-        while not page.locator("dl a.source").count():
-            with page.expect_navigation():
-                page.locator("#operands .number a").first.press("Enter")
-        assert SCRIPT in page.locator(".chips").inner_text()
-        page.locator("dl a.source").click()
-        assert page.locator("h1").inner_text() == f"{GENERATION}.csv, line 3"
-        assert page.locator(".marked code").inner_text() == f"A,GEN,CISO,1,1,{SCRIPT},99"
-        assert (dialogs, [url for url in requested if not url.startswith(address)]) == ([], [])
-        assert page.request.get(address, headers={"Host": "elsewhere.example"}).status == 400
-    finally:
-        server.terminate()
-        server.communicate()
+def invoice_and_undo(ui, site, trade_date, run_id):
+    issued = "SELECT DISTINCT invoice_id, ba_id, issued_by, reason FROM settlement.invoice_lines"
+    ui.submit("settlement_invoice", reason="A look")
+    assert site.sql(issued) == []
+    invoicing = ui.submit("settlement_invoice", "dry_run", period=trade_date, ba_id="0700", reason="Week's end")
+    ui.submit("settlement_withdraw_override", override_id=1, reason="The old rate stands")
+    withdrawn = site.sql("SELECT withdrawn_by, withdrawal_reason FROM settlement.overrides")
+    assert withdrawn == [("operator", "The old rate stands")]
+    voiding = ui.submit("settlement_void", trade_date=trade_date, run_id=run_id, reason="Wrong rate")
+    # There is now an earlier run to void, and a reversal to bill.
+    ui.clear(voiding)
+    ui.clear(invoicing)
+    voided = site.sql("SELECT run_id, voided_by, void_reason FROM settlement.runs WHERE status = 'voided'")
+    assert voided == [(run_id, "operator", "Wrong rate")]
+    assert site.sql(issued) == [(1, "0700", "operator", "Week's end")]
+    ui.follow_link(invoicing, "invoice")
+    ui.tab.get_by_role("heading", name="Invoices", exact=True).wait_for()
 
 
-def test_an_operator_logs_in_and_submits_the_recalculation_form(embedded_site, page):
+def browse_the_tab(ui):
+    ui.page.get_by_role("link", name="Settlement", exact=True).click()
+    for name in ("Calendar", "Amounts", "Invoices", "Calculations", "Attention"):
+        ui.tab.get_by_role("navigation", name="Main").get_by_role("link", name=name).click()
+        ui.tab.locator("[aria-current=page]", has_text=name).first.wait_for()
+        ui.photograph(name)
+    ui.tab.get_by_role("searchbox").first.fill("0700")
+    ui.tab.get_by_role("searchbox").first.press("Enter")
+    ui.tab.locator("main a[href*='/coordinator?']").first.click()
+    ui.tab.get_by_role("heading", name="0700").first.wait_for()
+    ui.photograph("coordinator")
+    ui.tab.get_by_role("navigation", name="Main").get_by_role("link", name="Invoices").click()
+    with ui.page.expect_download() as download:
+        ui.tab.locator("a[href$='/invoices/1.pdf']").first.click()
+    assert download.value.path().read_bytes().startswith(b"%PDF")
+
+
+def test_an_operator_goes_through_every_form_and_the_tab(embedded_site, page, tmp_path):
     import psutil
 
     site, port = embedded_site, free_port()
@@ -56,26 +85,11 @@ def test_an_operator_logs_in_and_submits_the_recalculation_form(embedded_site, p
         )
         (trade_date,) = wait_until(lambda: site.sql(daily), 600)[0]
 
-        page.goto(address)
-        page.fill("input[name=username]", "operator")
-        page.fill("input[name=password]", password)
-        page.click("button[type=submit]")
-        page.get_by_role("link", name="Settlement", exact=True).wait_for()
-        page.goto(f"{address}/dags/settlement_recalculation")
-        page.get_by_role("button", name="Trigger").first.click()
-        rate = site.home / f"inbox/{trade_date}/T+9B/standing/{RATE}.csv"
-        rate.write_text(rate.read_text().replace("0.2750", "0.2600"))
-        page.fill("[name=element_trade_date]", str(trade_date))
-        page.fill("[name=element_reason]", "The rate was corrected")
-        page.wait_for_timeout(2000)  # the form copies its fields to the run's settings after a pause
-        page.get_by_role("dialog").get_by_role("button", name="Trigger").click()
-        rerun = "SELECT requested_by, reason FROM settlement.runs WHERE status = 'published' AND run_type = 'RERUN'"
-        assert wait_until(lambda: site.sql(rerun), 600) == [("operator", "The rate was corrected")]
+        ui = AirflowUI(page, address, tmp_path)
+        ui.log_in(password)
+        invoice_and_undo(ui, site, trade_date, override_and_recalculate(ui, site, trade_date))
+        browse_the_tab(ui)
 
-        page.get_by_role("link", name="Settlement", exact=True).click()
-        tab = page.frame_locator("iframe")
-        tab.get_by_role("link", name="RERUN published").click()
-        tab.get_by_text("The rate was corrected").wait_for()
         children, listening = psutil.Process(launcher.pid).children(recursive=True), set()
         for child in children:
             with suppress(psutil.NoSuchProcess):
