@@ -1,4 +1,4 @@
-"""CAISO settlement. The public API is what `__all__` names; every submodule is internal."""
+"""CAISO settlement. The public API is what `__all__` names, and `settlement.declare`. The rest is internal."""
 
 from __future__ import annotations
 

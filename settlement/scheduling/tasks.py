@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Any
 from airflow.sdk import Asset, AssetAlias, get_current_context, task
 from airflow.sdk.exceptions import AirflowFailException
 
-from settlement.calculations import catalog
 from settlement.errors import Refused, UsageError
-from settlement.pipeline.graph import PUBLISH, VALIDATE_INPUTS, VALIDATE_OUTPUTS, step_graph
+from settlement.pipeline.graph import PUBLISH, VALIDATE_INPUTS, VALIDATE_OUTPUTS
+from settlement.scheduling.graph import scheduled_steps
 from settlement.scheduling.links import add_link, address_of, link_to
 from settlement.scheduling.notify import notify
 from settlement.settings import load_settings
@@ -178,12 +178,11 @@ def log_net_change(lines: Iterable["Line"]) -> None:
 def add_steps(run_id: Any) -> None:
     """Adds every step of the pipeline after the task that gives `run_id`."""
     added: dict[str, Any] = {}
-    for step, predecessors in step_graph(catalog()).items():
-        calculation = catalog().calculations.get(step)
+    for step, predecessors, title in scheduled_steps():
         added[step] = task(
             task_id=step,
             outlets=[PUBLICATIONS] if step == PUBLISH else [],
-            doc_md=calculation and calculation.title,
+            doc_md=title,
             show_return_value_in_logs=False,
         )(_take_step)(step, run_id.operator.task_id)
         for predecessor in [added[each] for each in predecessors] or [run_id]:
