@@ -35,7 +35,7 @@ def set_override() -> None:
             description="Such as -1234.5, in the determinant's unit and without thousands separators.",
         ),
         "every_match": Param(
-            False, type="boolean", title="All that match", description="Allow the selectors to match several values."
+            False, type="boolean", title="All that match", description="Allow several values to match, as --all does."
         ),
         "reason": REASON,
     },

@@ -28,7 +28,7 @@ def read_dated_figures(
     location: str, catalogs: Mapping[date, Names], settings: Settings
 ) -> tuple[dict[date, Figures], list[Finding]]:
     """The figures of the dates that have any, and the warnings. Each date gets every determinant that one has."""
-    source = _Source(location, settings)
+    source = _Source(location, settings, needs_dates=len(catalogs) > 1)
     read = {day: source.figures_of(TradeDay(day), names) for day, names in catalogs.items()}
     given = dict.fromkeys(name for figures in read.values() for name in figures)
     # A rate that stands for the month does not make a date's statement present.
@@ -45,8 +45,8 @@ def read_dated_figures(
 
 
 class _Source:
-    def __init__(self, location: str, settings: Settings) -> None:
-        path, self._reading = UPath(location), settings.reading
+    def __init__(self, location: str, settings: Settings, needs_dates: bool) -> None:
+        path, self._reading, self._needs_dates = UPath(location), settings.reading, needs_dates
         self._folders = folders_by_date(path) if is_folder(path) else {}
         self._shared = files_beside_dates(location, settings) if is_folder(path) else [SourceFile(path.name, location)]
         self._opened: dict[tuple[str, Names], OpenedFile] = {}
@@ -60,7 +60,7 @@ class _Source:
             read = reader.convert(opened, reader.master(opened.masters))
             if file in self._shared:
                 self._opened[file.name, names] = opened
-                findings += _undated(read.converted, names)
+                findings += _undated(read.converted, names) if self._needs_dates else []
             parts += [part for part in read.parts if part[0] != MASTER_FILE]
             findings += read.findings
         figures = {name: each for name, each in combine(parts, names, problems).items() if each.block.count}

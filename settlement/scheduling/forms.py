@@ -71,7 +71,8 @@ def invoice() -> None:
             log.warning("%s", notice)
         if found and not form.settings.invoicing.issuer:
             log.warning("These name no issuer. Set `issuer` under [invoicing] in settings.toml.")
-        log.info("%s", ending if found else "There is nothing to bill.")
+        whom = f" to {ba_id}. Leading zeros count in a coordinator's id" if ba_id else ""
+        log.info("%s", ending if found else f"There is nothing to bill{whom}.")
 
 
 def set_override() -> None:

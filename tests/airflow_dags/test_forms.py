@@ -116,10 +116,12 @@ def test_the_tab_is_only_for_a_login_that_may_read_the_dags(site, tmp_path, monk
         headers = {}
         if login:
             headers["Authorization"] = f"Bearer {client.post('/auth/token', json=login).json()['access_token']}"
-        paths = ("api/v2/dags", "settlement/", "settlement/runs/1", "settlement/runs/1/download/statement.csv")
+        pages = ("", "runs/1", "runs/1/download/statement.csv", "amounts", "invoices", "search?q=G_A")
+        paths = ("api/v2/dags", *(f"settlement/{page}" for page in pages))
         return [client.get(f"/{path}", headers=headers) for path in paths]
 
     assert {answer.status_code for answer in answers()} == {401}
     assert {answer.status_code for answer in answers(username="analyst", password="one")} == {200}
     denied = answers(username="guest", password="two")
     assert {answer.status_code for answer in denied} == {403}
+    assert "permission to read the DAGs" in denied[1].text

@@ -179,6 +179,7 @@ def test_the_causes_dollars_add_up_to_the_whole_difference(site, readings, cents
 
 def test_undated_figures_are_refused_unless_each_is_in_its_dates_folder(site):
     assert "undated_in_range" in reconcile(site, site.published_values(FIRST), status=3).err
+    site.cli("reconcile", site.folder / "theirs.csv", "--trade-date", FIRST, "--through", FIRST)
     for day in (FIRST, LONG_DAY):
         (folder := site.folder / "theirs" / day).mkdir(parents=True)
         (folder / "values.csv").write_text(site.published_values(day))

@@ -22,6 +22,8 @@ def override_and_recalculate(ui, site, trade_date):
     )
     ui.clear(setting)
     assert site.sql("SELECT created_by, reason FROM settlement.overrides") == [("operator", "A new rate")]
+    ui.submit("settlement_backfill", "dry_run", first_trade_date=trade_date, last_trade_date=trade_date, reason="Look")
+    assert site.sql("SELECT requested_by, reason FROM settlement.requests WHERE dry_run") == [("operator", "Look")]
     settling = ui.submit("settlement_recalculation", trade_date=trade_date, run_type="RERUN", reason="Bill the rate")
     ((run_id, *who_and_why),) = site.sql(
         "SELECT run_id, requested_by, reason FROM settlement.runs WHERE status = 'published' AND run_type = 'RERUN'"
