@@ -52,7 +52,7 @@ class _Scale:
     @property
     def ticks(self) -> list[tuple[float, str]]:
         values = (tick * self._step for tick in range(self._first, self._last + 1))
-        return [(self(value), f"{value:,.10g}") for value in values]
+        return [(self(value), f"{value / 1e6:,.10g}M" if abs(value) >= 1e6 else f"{value:,.10g}") for value in values]
 
 
 def day_chart(totals: Mapping[int, Decimal], day: TradeDay, grain: Grain) -> Chart | None:

@@ -55,7 +55,7 @@ def test_a_comparison_narrows_to_a_coordinator_and_a_large_one_waits_to_be_asked
     def causes(query=""):
         return [row[1:4] for row in rows(get(f"/diff?before=2&after=3{query}"), "causes")[1:]]
 
-    both = [["1.00", "81.00", "80.00"], ["10,001.00", "10,001.008", "0.008"]]
+    both = [["1.000", "81.000", "80.000"], ["10,001.000", "10,001.008", "0.008"]]
     assert (causes(), causes("&ba_id=A")) == (both, both[1:])
     monkeypatch.setattr("settlement.web.routes.runs.VALUES_COMPARED", 287)
     assert (causes(), causes("&whole=1")) == ([], both)

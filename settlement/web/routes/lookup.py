@@ -6,10 +6,11 @@ from fastapi import APIRouter, Request, Response
 
 from settlement.errors import UsageError
 from settlement.formula.reference import describe
+from settlement.loading import catalog
 from settlement.store.runs import published_runs
 from settlement.store.stored_run import StoredRun
 from settlement.web import drawings, search
-from settlement.web.known import known_catalogs, todays_catalog
+from settlement.web.known import known_catalogs
 from settlement.web.rendering import reading, render, settings_of
 
 router = APIRouter()
@@ -68,22 +69,22 @@ def _day_of(request: Request, attribute: search.Indexed, code: str, trade_date: 
 def determinant(request: Request, name: str) -> Response:
     with reading(request) as session:
         # With neither, this raises what is wrong with the site's code.
-        catalogs = known_catalogs(settings_of(request), session) or [todays_catalog(settings_of(request))]
-        catalog = next((each for each in catalogs if each.find(name)), catalogs[0])
-        found = catalog[name]
+        catalogs = known_catalogs(settings_of(request), session) or [catalog(settings_of(request))]
+        names = next((each for each in catalogs if each.find(name)), catalogs[0])
+        found = names[name]
         sql = """
             SELECT c.trade_date, run_id, run_type, value_count, source_files
             FROM settlement_ledger.current_runs c
             JOIN settlement_ledger.run_determinants USING (run_id) JOIN settlement_ledger.requests USING (run_id)
             WHERE determinant = :name ORDER BY c.trade_date DESC LIMIT :count
         """
-        operands = {each: dict.fromkeys(each.formula.determinants()) for each in catalog if each.formula is not None}
+        operands = {each: dict.fromkeys(each.formula.determinants()) for each in names if each.formula is not None}
         return render(
             request,
             "determinant.html",
             determinant=found,
             about=describe(found),
-            calculation=catalog.calculations.get(found.calculation),
+            calculation=names.calculations.get(found.calculation),
             operands=list(operands.get(found, ())),
             users=[each for each, own in operands.items() if found in own],
             runs=session.rows(sql, name=found.name, count=LATEST_DATES),
@@ -92,6 +93,6 @@ def determinant(request: Request, name: str) -> Response:
 
 @router.get("/calculations")
 def calculations(request: Request) -> Response:
-    known = todays_catalog(settings_of(request))
+    known = catalog(settings_of(request))
     declared = {key: [each for each in known if each.calculation == key] for key in known.calculations}
     return render(request, "calculations.html", catalog=known, declared=declared, graph=drawings.graph(known))

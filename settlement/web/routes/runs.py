@@ -22,13 +22,15 @@ from settlement.web.value_table import value_table
 
 router = APIRouter()
 
+Coordinator = Annotated[str | None, Query(min_length=1)]
+
 CONTRIBUTORS = 12
 # Comparing more takes seconds, so it waits to be asked for.
 VALUES_COMPARED = 150_000
 
 
 @router.get("/runs/{run_id}")
-def run(request: Request, run_id: int, ba_id: str | None = None) -> Response:
+def run(request: Request, run_id: int, ba_id: Coordinator = None) -> Response:
     with reading(request) as session:
         record = get_run(session, run_id)
         found, is_published = StoredRun(session, record), record.status == PUBLISHED
@@ -95,7 +97,7 @@ def source(request: Request, run_id: int, file: str, line: Annotated[int, Query(
 
 
 @router.get("/diff")
-def compare(request: Request, before: int, after: int, ba_id: str | None = None, whole: bool = False) -> Response:
+def compare(request: Request, before: int, after: int, ba_id: Coordinator = None, whole: bool = False) -> Response:
     with reading(request) as session:
         old, new = runs_to_compare(session, None, [before, after])
         series = new.series_unlike(old, ba_id)
