@@ -1,6 +1,7 @@
 """Every address leads to a page, wherever the page is mounted, and users' text stays text."""
 
 import re
+import shutil
 
 import pytest
 from fastapi import Depends, FastAPI, HTTPException
@@ -8,6 +9,7 @@ from fastapi.testclient import TestClient
 
 from settlement.web.app import create_app
 from tests.audit.test_contract_report import LOWER_LOAD
+from tests.released.test_formats import FROZEN
 from tests.tables import AMOUNT, DAY, GENERATION, metered_day
 from tests.web.reading import client_of, links, rows, text
 
@@ -131,3 +133,15 @@ def test_the_runs_page_links_each_tor_figure_to_its_explanation(site):
     code = rows(client.get("/runs/1").text, "contracts")[1][1]
     assert rows(client.get("/search", params={"q": code.lower()}).text, "contracts") == [code]
     assert "BADailyResTORScheduledQuantity" in text(client.get("/contract", params={"contract_id": code}).text)
+
+
+def test_a_ledger_of_the_first_release_has_every_page(embedded_site):
+    site, frozen = embedded_site, FROZEN[0]
+    shutil.unpack_archive(frozen / "lake.zip", site.home / "lake")
+    site.cli("db", "restore", frozen / "ledger.dump")
+    client = client_of(site)
+    for start in ("/", "/calendar", "/amounts", "/invoices", "/invoices/1", "/runs/2", "/diff?before=1&after=2"):
+        kinds = {re.sub(r"=[^&]*|(?<=/values/).*", "", link): link for link in links(client.get(start).text)}
+        for link in set(kinds.values()) - {"/diff"}:
+            assert client.get(link).status_code == 200, link
+    assert ["4561 System Operations", "216.00", "204.00", "12.00"] in rows(client.get("/runs/2").text, "statement")
