@@ -21,27 +21,27 @@ from tests.tables import DAY, SHORT_NAMES, as_csv
 _shipped = {}
 
 
-def read_tables(tables, day):
-    reader = Reader(shipped_catalog(), day, Reading())
+def read_tables(tables, day, catalog=None):
+    catalog = catalog or shipped_catalog()
+    reader = Reader(catalog, day, Reading())
     if day not in _shipped:
         _shipped[day] = [reader.read(SHIPPED_PREFIX + path.name, path.read_bytes()) for path in DEFAULTS.iterdir()]
     readings = [reader.read(f"{name}.csv", as_csv(table).encode()) for name, table in tables.items()]
     assert not [str(finding) for reading in readings for finding in reading.findings]
-    return combine(
-        [part for reading in readings + _shipped[day] for part in reading.parts], shipped_catalog(), Problems()
-    )
+    return combine([part for reading in readings + _shipped[day] for part in reading.parts], catalog, Problems())
 
 
 class Scenario:
-    def __init__(self, tables, day=DAY, run_type="T+9B", refused=False, **worksheet_options):
+    def __init__(self, tables, day=DAY, run_type="T+9B", refused=False, catalog=None, **worksheet_options):
         trade_day = TradeDay(date.fromisoformat(day))
-        self.worksheet = Worksheet(trade_day, run_type, read_tables(tables, trade_day), **worksheet_options)
-        self.outcomes = {key: self.worksheet.calculate(each) for key, each in shipped_catalog().calculations.items()}
+        self.catalog = catalog or shipped_catalog()
+        self.worksheet = Worksheet(trade_day, run_type, read_tables(tables, trade_day, catalog), **worksheet_options)
+        self.outcomes = {key: self.worksheet.calculate(each) for key, each in self.catalog.calculations.items()}
         self.findings = [finding for outcome in self.outcomes.values() for finding in outcome.findings]
         assert refused or not blocking(self.findings), list(map(str, blocking(self.findings)))
 
     def rows(self, name, **where):
-        rows = self.worksheet.block(shipped_catalog()[name]).rows()
+        rows = self.worksheet.block(self.catalog[name]).rows()
         return rows.filter(True, *(pl.col(SHORT_NAMES.get(key, key)) == value for key, value in where.items()))
 
     def __call__(self, name, **where):
@@ -58,7 +58,7 @@ class Scenario:
 
     @property
     def statement(self):
-        ran = [each for key, each in shipped_catalog().calculations.items() if self.outcomes[key].ran]
+        ran = [each for key, each in self.catalog.calculations.items() if self.outcomes[key].ran]
         return {line.key: line.current_amount for line in build_statement(ran, self.worksheet.block, [])}
 
 

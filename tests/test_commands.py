@@ -7,7 +7,7 @@ import sys
 import pytest
 
 import settlement
-from settlement.calculations import catalog
+from settlement.calculations import shipped_catalog
 from tests.tables import DAY, GENERATION, metered_day
 
 
@@ -59,7 +59,7 @@ def test_a_sample_of_any_era_and_length_of_day_settles(site, day, charge_codes):
 def test_the_samples_exercise_every_calculation(sampled):
     published = {name for (name,) in sampled.sql("SELECT determinant FROM settlement_ledger.run_determinants")}
     # An ordinary day loses no TOR energy at most steps.
-    assert published >= {each.name for each in catalog() if not each.name.endswith("LossQuantity")}
+    assert published >= {each.name for each in shipped_catalog() if not each.name.endswith("LossQuantity")}
     binding = (
         "SELECT count(*) FROM settlement.bill_determinants a JOIN "
         "settlement.bill_determinants b USING (run_id, attributes, trade_hour, value)"

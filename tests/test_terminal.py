@@ -10,7 +10,7 @@ from settlement.cli.money import show_money
 from tests.tables import DAY, GENERATION, RATE, metered_day
 
 AMOUNT = "BADaySystemOperationsAmount"
-NAMES = ChargeNames([("1", "CC 1 GMC Short Charge"), ("2", "CC 2 " + "Very Long Name " * 4)])
+NAMES = ChargeNames({"1": "Short", "2": "Very Long Name " * 4})
 
 
 def words(text):

@@ -4,7 +4,7 @@ from decimal import Decimal
 import pytest
 
 from settlement.billing.charges import ChargeNames
-from settlement.calculations import catalog
+from settlement.calculations import shipped_catalog
 from settlement.reports import dollars
 
 
@@ -27,7 +27,7 @@ def test_dollars_are_shown_to_the_cent(exact, shown, as_a_difference):
 
 
 def test_a_charge_is_named_after_its_guide():
-    names = ChargeNames.of(catalog().calculations.values())
+    names = ChargeNames.of(shipped_catalog().calculations.values())
     assert names.label("4561") == "4561 System Operations"
     assert names.label("69850") == "69850 Real Time Marginal Losses Offset EIM"
     assert names.label("9999") == "9999"
@@ -35,6 +35,6 @@ def test_a_charge_is_named_after_its_guide():
 
 def test_every_determinant_has_a_unit_and_one_sentence_of_its_own():
     sentence = re.compile(r"[A-Z1](?!.*\. ).{25,}\.")
-    assert [each.name for each in catalog() if not (each.unit and sentence.fullmatch(each.description))] == []
-    descriptions = [each.description for each in catalog()]
+    assert [each.name for each in shipped_catalog() if not (each.unit and sentence.fullmatch(each.description))] == []
+    descriptions = [each.description for each in shipped_catalog()]
     assert len(set(descriptions)) == len(descriptions)

@@ -1,5 +1,5 @@
 #!/bin/sh
-# Installs the package outside the checkout, with no extras, and settles a sample day with it.
+# Installs the package outside the checkout, with no extras, and settles a sample day and the examples with it.
 # It builds a wheel, unless given something else to install, such as git+file:///path/to/clone.
 # With --lowest, each direct dependency has its lowest allowed version, and the extras are then tried too.
 set -eu
@@ -36,6 +36,9 @@ fi
 "$settlement" sample day --trade-date 2025-07-15
 "$settlement" run day --trade-date 2025-07-15
 "$settlement" verify --trade-date 2025-07-15
+cp -R "$checkout/examples" "$SETTLEMENT_HOME/calculations"
+"$settlement" test "$SETTLEMENT_HOME/calculations"
+"$settlement" run "$SETTLEMENT_HOME/calculations/fifteen_minute_losses/long-day/extracts" --trade-date 2025-11-02
 ls venv/lib/*/site-packages/settlement/_shipped/dags/settlement_daily.py \
     venv/lib/*/site-packages/settlement/_shipped/expectations/inputs/flags.json \
     venv/lib/*/site-packages/settlement/web/templates/run.html

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from settlement.calculations import catalog
+from settlement.calculations import shipped_catalog
 from settlement.formula.attributes import BY_SUBSCRIPT
 from settlement.formula.calculation import Calculation
 from settlement.formula.expressions import Determinant
@@ -28,7 +28,7 @@ def _about(determinant: Determinant) -> str:
 
 
 def reference(calculation: Calculation) -> str:
-    own = [each for each in catalog() if each.calculation == calculation.key]
+    own = [each for each in shipped_catalog() if each.calculation == calculation.key]
     lines = [MARK, "", "## Inputs", "", "| Name | Meaning | Shape |", "|---|---|---|"]
     lines += [f"| `{each.name}` | {each.description} | {_about(each)} |" for each in own if each.formula is None]
     lines += ["", "## Formulas", "", "[The index](README.md#notation) explains the notation."]
@@ -48,7 +48,7 @@ def reference(calculation: Calculation) -> str:
 def pages() -> dict[Path, str]:
     """What each page should hold."""
     found = {}
-    for key, calculation in catalog().calculations.items():
+    for key, calculation in shipped_catalog().calculations.items():
         page = PAGES / f"{key}.md"
         written = page.read_text("utf-8").partition(MARK)[0] if page.exists() else f"# {calculation.title}\n\n"
         found[page] = written + reference(calculation)

@@ -8,30 +8,35 @@ from settlement.store.database import Session
 
 # In order of last use, so that the newest title of a charge code wins.
 _STORED_TITLES = """
-    SELECT charge_code, title
+    SELECT charge_code, charge_name, title
     FROM settlement_ledger.catalogs
         JOIN (SELECT catalog_id, max(run_id) AS run_id FROM settlement_ledger.requests GROUP BY 1) u USING (catalog_id),
-        jsonb_to_recordset(document -> 'calculations') AS c (charge_code text, title text)
+        jsonb_to_recordset(document -> 'calculations') AS c (charge_code text, charge_name text, title text)
     WHERE charge_code IS NOT NULL ORDER BY run_id
 """
 
 
-class ChargeNames(dict[str, str]):
-    """By charge code: "System Operations" for the guide titled "CC 4561 GMC System Operations Charge"."""
+def _from_title(code: str, title: str) -> str:
+    """Where no name is declared: "System Operations" for the title "CC 4561 GMC System Operations Charge"."""
+    return re.sub(rf"^(\w+ )?{re.escape(code)} (GMC )?| Charge$", "", title)
 
-    def __init__(self, titles: Iterable[tuple[str, str]]) -> None:
-        super().__init__(
-            (code, re.sub(rf"^(\w+ )?{re.escape(code)} (GMC )?| Charge$", "", title)) for code, title in titles
-        )
+
+class ChargeNames(dict[str, str]):
+    """By charge code."""
 
     @classmethod
     def of(cls, calculations: Iterable[Calculation]) -> "ChargeNames":
-        return cls((each.charge_code, each.title) for each in calculations if each.charge_code)
+        return cls(
+            (code, each.charge_name or _from_title(code, each.title))
+            for each in calculations
+            if (code := each.charge_code)
+        )
 
     @classmethod
     def stored(cls, session: Session) -> "ChargeNames":
         """Of every charge code that a stored run knew, even if today's code does not."""
-        return cls((row["charge_code"], row["title"]) for row in session.rows(_STORED_TITLES))
+        rows = (row.values() for row in session.rows(_STORED_TITLES))
+        return cls((code, name or _from_title(code, title)) for code, name, title in rows)
 
     def label(self, charge_code: str) -> str:
         """Such as "4561 System Operations"."""

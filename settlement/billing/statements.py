@@ -14,6 +14,7 @@ from settlement.formula.block import Block
 from settlement.formula.calculation import Calculation
 from settlement.formula.expressions import Determinant
 from settlement.formula.numbers import EXACT, published, rounded
+from settlement.reports import dollars
 from settlement.settings import Validation
 from settlement.store.database import Session
 
@@ -95,7 +96,7 @@ def statement_findings(
         message = (
             f"{len(swings):,} statement line(s) moved by more than {limits.swing_percent} % and "
             f"${limits.swing_dollars} since the previous run. The largest: {first.ba_id}, charge code "
-            f"{first.charge_code}, from {first.previous_amount:f} to {first.current_amount:f}. "
+            f"{first.charge_code}, from {dollars(first.previous_amount)} to {dollars(first.current_amount)}. "
             "`settlement diff` shows why."
         )
         samples = [{key: str(value) for key, value in line.as_row().items()} for line in swings[:5]]

@@ -9,8 +9,8 @@ import typer
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
 from settlement.billing.charges import ChargeNames
-from settlement.calculations import catalog
 from settlement.cli.money import STATEMENT_COLUMNS, show_money, summed_by_charge
+from settlement.cli.options import connected
 from settlement.cli.terminal import console, say, show_findings, show_rows
 from settlement.errors import Refused
 from settlement.findings import Finding, Severity, blocking
@@ -55,7 +55,8 @@ def report_run(result: RunResult, verbose: bool) -> None:
 
 
 def _charge_names() -> ChargeNames:
-    return ChargeNames.of(catalog().calculations.values())
+    with connected() as session:
+        return ChargeNames.stored(session)
 
 
 def report_range(results: Iterable[RunResult], dates: Sequence[date], verbose: bool) -> None:

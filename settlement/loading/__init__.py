@@ -20,17 +20,17 @@ from settlement.settings import Settings
 _loading = RLock()
 
 
-def library(settings: Settings, folder: Path | None = None) -> Library:
-    """As the files are now. `folder` stands in for the home's. Raises DeclarationError."""
-    folder = folder or settings.home / FOLDER
+def library(settings: Settings) -> Library:
+    """As the files are now. Raises DeclarationError."""
+    folder = settings.home / FOLDER
     with _loading:
         files, packages = read_files(folder, settings), installed_packages()
         return _library(folder, files, packages) if files or packages.sources else shipped_library()
 
 
-def catalog(settings: Settings, trade_date: date | None = None, folder: Path | None = None) -> Catalog:
+def catalog(settings: Settings, trade_date: date | None = None) -> Catalog:
     """What is in force on the date, or today, with the inputs of every version. Raises DeclarationError."""
-    found = library(settings, folder).on(trade_date)
+    found = library(settings).on(trade_date)
     if found.site_code:
         check_headers(found)
     return found

@@ -9,10 +9,10 @@ from pathlib import PurePosixPath
 from upath import UPath
 
 from settlement.billing.calendar import RERUN, Calendar, DueRun, published_types
-from settlement.calculations import catalog
 from settlement.errors import UsageError
 from settlement.ingest.naming import named_by
 from settlement.ingest.sources import SourceFile, files_under, matches
+from settlement.loading import catalog
 from settlement.pipeline.folders import folder_of_type, folders_by_date
 from settlement.pipeline.request import Request
 from settlement.settings import Settings
@@ -116,7 +116,7 @@ class Inbox:
 
     def _provides(self, file: SourceFile, wanted: str) -> bool:
         """`wanted` is a feed, a determinant or a file pattern."""
-        determinant = named_by(file.name, self._settings.reading, catalog())
+        determinant = named_by(file.name, self._settings.reading, catalog(self._settings))
         return matches(file.name, wanted) or bool(
             determinant and wanted.lower() in (determinant.feed, determinant.name.lower())
         )

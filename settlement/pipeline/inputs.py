@@ -229,18 +229,16 @@ def missing_since(previous: Sequence[InputFile], current: Sequence[InputFile]) -
     return missing
 
 
-def other_days_only(
-    files: Sequence[InputFile], names: Names, extracts: Mapping[str, Extract] | None = None
-) -> list[str]:
+def other_days_only(files: Sequence[InputFile], names: Names, extracts: Mapping[str, Extract]) -> list[str]:
     """Meter tables that have rows but no value for the date, where no other table makes up for them."""
     parts = [part for file in files for part in file.parts]
     given = {key for part in parts if part.value_count for key in (part.determinant, part.table)}
     meters = {determinant.name for determinant in names if determinant.feed == "meter"}
-    blocks = [extract.block for name, extract in (extracts or {}).items() if name in meters]
+    blocks = [extract.block for name, extract in extracts.items() if name in meters]
     metered = {resource for block in blocks if RESOURCE in block.attributes for resource in block.series[RESOURCE]}
 
     def is_made_up_for(part: Part) -> bool:
-        if extracts and part.resources_left_out:
+        if part.resources_left_out:
             return not metered.isdisjoint(part.resources_left_out)
         return part.determinant in given
 

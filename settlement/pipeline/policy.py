@@ -57,6 +57,8 @@ BUILT_IN_WARNINGS = (
 def site_suites(settings: Settings) -> dict[str, str]:
     """Raises UsageError if the settings name a check that does not exist, since it would never refuse anything."""
     suites = suites_under(settings.home / "expectations")
+    if not settings.validation.refuse:
+        return suites
     known = [*BUILT_IN_WARNINGS, *(check.name for each in library(settings).versions for check in each.checks)]
     for text in (suites_under(shipped_folder("expectations")) | suites).values():
         known += re.findall(r'"(?:check_name|type)"\s*:\s*"([^"]+)"', text)

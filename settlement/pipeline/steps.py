@@ -53,7 +53,7 @@ def validate_inputs(context: Context, results: Results) -> Result:
             history = load_history(session, run)
         findings += history_findings(run, history)
         earlier, confirmed = history.runs, ledger.record.allow_missing
-    if not earlier and (stale := other_days_only(results.files, context.catalog)):
+    if not earlier and (stale := other_days_only(results.files, context.catalog, worksheet.extracts)):
         message = f"These meter files have only other days, and no value for {context.day.date}: {'; '.join(stale)}."
         remedy = "Deliver the day's meters, or confirm with --allow-missing."
         findings.append(

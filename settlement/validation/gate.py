@@ -93,10 +93,10 @@ class Gate:
         ]
         determinants = [self.names[name] for name in listed]
         determinants += [d for d in self.names if d.unit in meta.get("units", [])]
-        wanted = meta.get("residuals", [])
+        wanted, extracts = meta.get("residuals", []), self.worksheet.extracts
         return [
             *(
-                Subject(d.name, self.worksheet.block(d), d)
+                Subject(d.name, self.worksheet.block(d), d, in_blocks=d.name in extracts and extracts[d.name].in_blocks)
                 for d in dict.fromkeys(determinants)
                 if stage == OUTPUTS or self.worksheet.is_read(d)
             ),

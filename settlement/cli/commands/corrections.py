@@ -84,14 +84,14 @@ def load_override(
 ) -> None:
     """Override the rows that a file gives. They take effect in the next run."""
     from settlement.billing.override_entries import set_overrides_from
-    from settlement.calculations import catalog
     from settlement.formula.trade_day import TradeDay
     from settlement.ingest.figures import read_figures
+    from settlement.loading import catalog
     from settlement.settings import load_settings
     from settlement.store.users import current_user
 
     settings = load_settings()
-    figures, found = read_figures(file, catalog(), TradeDay(trade_date), settings.reading)
+    figures, found = read_figures(file, catalog(settings, trade_date), TradeDay(trade_date), settings.reading)
     show_findings(found)
     for added in set_overrides_from(settings, trade_date, figures, reason=reason, created_by=current_user()):
         say(f"{added.headline} {_PREVIEW_IT}")

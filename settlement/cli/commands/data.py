@@ -2,13 +2,23 @@
 
 import textwrap
 from collections.abc import Iterable, Mapping
+from datetime import date
 from typing import Annotated, Any
 
 import typer
 from rich.text import Text
 
 from settlement.cli.app import Job, command
-from settlement.cli.options import AnyTradeDate, Coordinator, Format, FormatOption, Output, RunId, connected
+from settlement.cli.options import (
+    AnyTradeDate,
+    Coordinator,
+    Format,
+    FormatOption,
+    Output,
+    RunId,
+    connected,
+    date_option,
+)
 from settlement.cli.terminal import console, write_frames, write_rows
 from settlement.errors import UsageError
 
@@ -45,14 +55,16 @@ def catalog(
         list[str] | None,
         typer.Argument(metavar="[NAME | WORDS...]", help="A calculation, a determinant, or words to search for."),
     ] = None,
+    trade_date: Annotated[date | None, date_option(help="The versions in force on this date, not today's.")] = None,
     form: FormatOption = Format.TABLE,
     output: Output = None,
 ) -> None:
     """List or search the determinants and what they mean. For one, --format csv prints its extract's header."""
-    from settlement import calculations
+    from settlement import loading
     from settlement.formula.reference import DETERMINANT_COLUMNS, describe, extract_columns, search
+    from settlement.settings import load_settings
 
-    known, asked = calculations.catalog(), " ".join(words or [])
+    known, asked = loading.catalog(load_settings(), trade_date), " ".join(words or [])
     on_screen = form is Format.TABLE and output is None
     if not asked or asked.lower() in known.calculations:
         rows = [describe(each) for each in known if asked.lower() in ("", each.calculation)]
@@ -75,7 +87,7 @@ def catalog(
     for key, calculation in known.calculations.items():
         if own := [row for row in rows if row["calculation"] == key]:
             after = f", after {', '.join(known.predecessors[key])}" if known.predecessors[key] else ""
-            _show_list(f"{key}: {calculation.title}, version {calculation.version}{after}", own)
+            _show_list(f"{key}: {calculation.title}, version {calculation.version}, {calculation.dates}{after}", own)
 
 
 def _show_determinant(row: Mapping[str, Any]) -> None:

@@ -1,0 +1,1 @@
+"""Cases that an analyst writes as data, and `settlement test` runs."""
