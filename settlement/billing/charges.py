@@ -35,8 +35,10 @@ class ChargeNames(dict[str, str]):
     @classmethod
     def stored(cls, session: Session) -> "ChargeNames":
         """Of every charge code that a stored run knew, even if today's code does not."""
-        rows = (row.values() for row in session.rows(_STORED_TITLES))
-        return cls((code, name or _from_title(code, title)) for code, name, title in rows)
+        return cls(
+            (row["charge_code"], row["charge_name"] or _from_title(row["charge_code"], row["title"]))
+            for row in session.rows(_STORED_TITLES)
+        )
 
     def label(self, charge_code: str) -> str:
         """Such as "4561 System Operations"."""

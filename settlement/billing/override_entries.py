@@ -121,6 +121,7 @@ def _insert(
     cells = [
         {
             "attributes": {name: row[name] for name in block.attributes if row[name]},
+            "grain": block.grain,
             "slot": row["cell"] % block.slots,
             "value": f"{row['value']:f}",
         }

@@ -34,7 +34,7 @@ class Override:
     determinant: str
     reason: str
     # Each has `attributes` (those that are not blank), `slot`, `value` and, if its date had a run when it was set, the
-    # `original_value` in that run.
+    # `original_value` in that run. Since database format 2, it also has the `grain` that the slot is of.
     cells: list[dict[str, Any]]
 
 
@@ -56,19 +56,9 @@ def listed_overrides(session: Session, trade_date: date | None) -> Iterator[dict
     for row in session.rows(sql, day=trade_date):
         cell, shipped = row["cell"], shipped_catalog().find(row["determinant"])
         where = dict(cell["attributes"])
-        if grain := shipped.grain if shipped else _stored_grain(session, row["determinant"]):
-            where["trade_hour"], where["trade_interval"] = grain.hour_and_interval(cell["slot"])
+        if grain := cell.get("grain", shipped and shipped.grain):
+            where["trade_hour"], where["trade_interval"] = Grain(grain).hour_and_interval(cell["slot"])
         yield {**row, "first_row": f"{describe_row(where)} value={plain(Decimal(cell['value']))}".strip()}
-
-
-def _stored_grain(session: Session, name: str) -> Grain | None:
-    """From the ledger, since the site's code may be broken or gone."""
-    sql = """
-        SELECT grain FROM settlement_ledger.catalogs,
-            jsonb_to_recordset(document -> 'determinants') AS d (name text, grain text)
-        WHERE name = :name LIMIT 1
-    """
-    return Grain(grain) if (grain := session.value(sql, name=name)) else None
 
 
 def load_overrides(session: Session, override_ids: Sequence[int]) -> list[Override]:
@@ -92,7 +82,8 @@ class Overrider:
             found = [cell for cell, at in zip(override.cells, cells, strict=True) if at is not None]
             cells = cells.drop_nulls()
             self.applied[str(override.override_id)] = [
-                cell | {"original_value": None if was is None else f"{was:f}"}
+                {key: cell[key] for key in ("attributes", "slot", "value")}
+                | {"original_value": None if was is None else f"{was:f}"}
                 for cell, was in zip(found, original.gather(cells), strict=True)
             ]
             new = scatter(cells, pl.Series([Decimal(cell["value"]) for cell in found], dtype=VALUE), len(original))
@@ -121,7 +112,7 @@ class Overrider:
                 matched = [cell["attributes"] for cell in applied]
                 missing = next(cell["attributes"] for cell in override.cells if cell["attributes"] not in matched)
                 message = (
-                    f"Override {number} is for a series that {override.determinant} does not have in this run: "
+                    f"Override {number} is for a series or grain that {override.determinant} lacks in this run: "
                     f"{describe_row(missing)}. Withdraw it with `settlement override withdraw {number}`."
                 )
                 findings.append(error("override_unmatched", message))
@@ -137,9 +128,18 @@ class Overrider:
 
 
 def _locate(override: Override, block: Block) -> pl.Series:
-    """Each cell's place in the block, or null if its series is not there."""
+    """Each cell's place in the block, or null if its series is not there or its determinant has been reshaped."""
+    attributes = set(block.attributes)
+    fits = [
+        cell.get("grain", block.grain) == block.grain and cell["attributes"].keys() <= attributes
+        for cell in override.cells
+    ]
     wanted = pl.DataFrame(
         {name: [cell["attributes"].get(name, "") for cell in override.cells] for name in block.attributes}
-        | {"slot": [cell["slot"] for cell in override.cells]}
+        | {
+            "slot": pl.Series(
+                [cell["slot"] if fit else None for cell, fit in zip(override.cells, fits, strict=True)], dtype=pl.Int64
+            )
+        }
     )
     return positions(anchored(wanted), block.series).cast(pl.Int64) * block.slots + wanted["slot"]

@@ -62,7 +62,7 @@ def history_findings(run: ThisRun, history: History) -> list[Finding]:
     """Raises Unchanged. Applied at the input gate, and again at publication, since the history may have grown."""
     if same := _same_run(run, history):
         raise Unchanged(same.run_id)
-    rules = (_run_type_order, _missing_extracts, _voided_files, _overtaken)
+    rules = (_run_type_order, _missing_extracts, _missing_calculations, _voided_files, _overtaken)
     return [finding for rule in rules for finding in rule(run, history)]
 
 
@@ -107,6 +107,17 @@ def _missing_extracts(run: ThisRun, history: History) -> Iterator[Finding]:
         else:
             remedy = "A recalculation needs the whole day. Restore them, or confirm with --allow-missing."
             yield error("missing_extracts", f"{message} {remedy}")
+
+
+def _missing_calculations(run: ThisRun, history: History) -> Iterator[Finding]:
+    ran_before = (history.runs[-1].calculations or []) if history.runs else []
+    if gone := [key for key in ran_before if key not in run.catalog.calculations]:
+        message = f"Run {history.runs[-1].run_id} used calculations that are gone: {', '.join(gone)}."
+        if run.record.allow_missing:
+            yield warning("missing_calculation", f"{message} {run.record.requested_by} confirmed this.")
+        else:
+            remedy = "What they billed would be reversed. Restore their code, or confirm with --allow-missing."
+            yield error("missing_calculation", f"{message} {remedy}")
 
 
 def is_delivered(file: InputFile) -> bool:

@@ -29,6 +29,7 @@ BUILT_IN_WARNINGS = (
     "header_note",
     "hidden_standing_rate",
     "missing_adjustment",
+    "missing_calculation",
     "missing_extracts",
     "missing_readings",
     "missing_resource",

@@ -1,5 +1,7 @@
 """A site's calculations in real Airflow."""
 
+import shutil
+
 import pytest
 
 from tests.airflow_dags.running import load, trigger
@@ -13,8 +15,8 @@ notices = []
 def test_a_sites_calculation_has_a_task_before_those_that_need_it_and_a_broken_one_fails_loudly(site):
     with_examples(site.home)
     site.configure(f'[schedule]\nnotifier = "{__name__}:notices.append"')
-    folder = EXAMPLES / "fifteen_minute_losses/long-day/extracts"
-    form = {"trade_date": "2025-11-02", "folder": str(folder), "reason": "Testing"}
+    shutil.copytree(EXAMPLES / "fifteen_minute_losses/long-day/extracts", site.home / "inbox/day")
+    form = {"trade_date": "2025-11-02", "extracts_folder": "day", "reason": "Testing"}
     with site.active():
         assert load("settlement_recalculation").get_task("cc69850").upstream_task_ids == {"fifteen_minute_losses"}
         assert trigger("settlement_recalculation", **form)[0] == "success"

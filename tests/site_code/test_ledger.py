@@ -5,13 +5,13 @@ from datetime import UTC, date, datetime
 import pytest
 from fastapi.testclient import TestClient
 
-from settlement.errors import SettlementError
+from settlement.errors import Refused, SettlementError
 from settlement.pipeline.graph import INGEST_STEPS
 from settlement.pipeline.request import Request, open_run
 from settlement.pipeline.settle import Pipeline
 from settlement.web.app import create_app
 from tests.site_code.homes import EXAMPLES, FEE, FEE_ENERGY, with_examples, write
-from tests.tables import DAY
+from tests.tables import DAY, metered_day
 
 LOSSES, LONG_DAY = EXAMPLES / "fifteen_minute_losses/long-day/extracts", "2025-11-02"
 
@@ -32,7 +32,7 @@ def test_a_run_outlives_its_code(site):
     assert site.statuses() == ["published", "published"]
     assert "= 10 * 2" in site.cli("explain", "FeeAmount", "--run", 1, "tier=peak").out
     assert site.cli("export", *on_day, "--determinant", "FeeAmount").rows[0]["tier"] == "peak"
-    assert "FeeAmount" in site.cli("diff", *on_day, status=4).out
+    assert "FeeAmount" in site.cli("diff", *on_day).out
     assert "FeeAmount" in site.cli("reconcile", theirs, *on_day, status=4).out
     assert "trade_hour=1" in site.cli("override", "list", "--format", "csv").out
     assert "9999 Fee" in site.cli("statement", *on_day).out
@@ -50,6 +50,33 @@ def test_a_file_is_read_again_when_its_declaration_changes(site):
         write(site.home, fee=FEE.replace("HOURLY", grain))
         assert site.run(folder).statement[0].current_amount == 24
         assert len(site.cli("export", "--trade-date", DAY, "--determinant", "FeeEnergy").rows) == values
+    assert "FeeEnergy" in site.cli("diff", "--trade-date", DAY).out
+
+
+@pytest.mark.parametrize("change", [("HOURLY", "FIFTEEN_MINUTE"), ("[BA, RESOURCE]", "[BA]")])
+def test_an_override_is_not_moved_to_another_row_by_a_new_declaration(site, change):
+    by_resource = FEE.replace("[BA]", "[BA, RESOURCE]")
+    write(site.home, fee=by_resource)
+    folder = site.extracts({"FeeEnergy": "ba_id resource_id trade_hour interval_minutes value\n0700 G 2 60 12"})
+    site.run(folder)
+    site.cli("override", "set", "FeeEnergy", "--trade-date", DAY, "--value", 1, "--reason", "Testing")
+    write(site.home, fee=by_resource.replace(*change))
+    with pytest.raises(Refused, match="override_unmatched"):
+        site.run(folder)
+    site.cli("override", "withdraw", 1, "--reason", "Testing")
+    assert site.run(folder).net_amount == 0
+    site.cli("diff", "--trade-date", DAY)
+
+
+def test_a_charge_whose_file_is_gone_is_reversed_only_when_that_is_confirmed(site):
+    own_input = 'fee.input("FeeEnergy", [BA], HOURLY, unit=MWH)'
+    write(site.home, fee=FEE.replace(own_input, 'determinant("MeteredGenerationQuantity")'))
+    folder = site.extracts(metered_day(A=10))
+    site.run(folder)
+    (site.home / "calculations/fee.py").unlink()
+    with pytest.raises(Refused, match="missing_calculation"):
+        site.run(folder)
+    assert site.run(folder, allow_missing=True).net_amount == -20
 
 
 def test_fifteen_minute_values_reach_sql_explain_and_the_page(site):
