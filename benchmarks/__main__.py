@@ -12,10 +12,9 @@ from functools import partial
 from pathlib import Path
 from statistics import median
 
-from fastapi.testclient import TestClient
-
 import settlement
 from benchmarks.baselines import Baselines
+from benchmarks.pages import page_seconds
 from benchmarks.report import DAY, new_home, table
 from benchmarks.resettling import report_airflow, report_small_days
 from benchmarks.runs import Measured, timed
@@ -23,10 +22,8 @@ from benchmarks.workbooks import workbook_seconds
 from settlement.calculations import catalog
 from settlement.pipeline.graph import step_graph
 from settlement.sample import write_sample
-from settlement.settings import load_settings
 from settlement.shipped import PACKAGE
 from settlement.store.embedded import EmbeddedServer
-from settlement.web.app import create_app
 
 PARTS = ("run", "small", "airflow", "workbooks", "baselines", "queries", "scale")
 AMOUNT, METERED = "BADaySystemOperationsAmount", "SettlementIntervalMeteredEnergy"
@@ -109,17 +106,11 @@ def report_queries(scratch: Path, days: int, repeats: int) -> None:
             "A month of one meter, summed, by trade date": f"trade_date >= '{DAY}' AND trade_date < '{last}'",
             "The same by `interval_start`": f"interval_start >= '{DAY} 07:00Z' AND interval_start < '{last} 07:00Z'",
         }
-        page = TestClient(create_app(load_settings(home.folder)))
         actions = {
             "One coordinator's determinant by SQL, connecting first": lambda ba: home.database.rows(query, ba=ba),
             "`explain` of one amount, cold process": lambda ba: home.command(
                 "explain", AMOUNT, "--run", run_id, f"ba_id={ba}"
             ),
-            "Web page: a run": lambda _: page.get(f"/runs/{run_id}").raise_for_status(),
-            "Web page: explain": lambda ba: page.get(f"/runs/{run_id}/explain/{AMOUNT}?ba_id={ba}").raise_for_status(),
-            "Web page: the largest determinant": lambda _: page.get(
-                f"/runs/{run_id}/values/{METERED}"
-            ).raise_for_status(),
             "`settlement --help`": lambda _: home.command("--help"),
         }
         with home.database.transaction() as session:
@@ -137,6 +128,7 @@ def report_queries(scratch: Path, days: int, repeats: int) -> None:
                 label: median(timed(partial(action, ba)) for ba in coordinators)
                 for label, action in (connected | actions).items()
             }
+        medians |= {f"Page: {page}": taken for page, taken in page_seconds(home.folder).items()}
     table([f"With {days} days stored", "ms"], *([label, f"{taken * 1000:,.0f}"] for label, taken in medians.items()))
 
 
