@@ -39,6 +39,8 @@ _REGIONS = {
 _REGION = re.compile(
     r"(?:us[ /])?(pacific|mountain|central|eastern)(?: (standard|daylight|prevailing))?(?: time)?|([pmce])([sdp]?)t"
 )
+# `(UTC-08:00) Pacific Time (US & Canada)`: the offset is only that of winter.
+_AS_WINDOWS_NAMES_IT = re.compile(r"\((?:utc|gmt)[-+:\d]*\) ([a-z ]+?)(?: \(us.*\))?")
 _OFFSET = re.compile(r"(?:utc|gmt)? ?([-+\u2212])([01]?[0-9])(?::?([0-5][0-9]))?")
 
 
@@ -64,6 +66,10 @@ def read_zone(text: str) -> Zone | None:
         return Zone(UTC, "UTC")
     if plain in ("local", "local time", "prevailing", "prevailing time", "local prevailing time"):
         return PACIFIC_TIME
+    if plain in ("standard time", "local standard time", "lst"):
+        return read_zone("PST")
+    if found := _AS_WINDOWS_NAMES_IT.fullmatch(plain):
+        return read_zone(found[1])
     if plain in ("cet", "cest"):
         return Zone(ZoneInfo("Europe/Paris"), plain.upper(), timedelta(hours=len(plain) - 2))
     if found := _REGION.fullmatch(plain):

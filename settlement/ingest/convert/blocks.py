@@ -204,7 +204,7 @@ def _refuse_overlaps(rows: Rows, determinant: Determinant, slots: int) -> None:
 
 def _check_whole_day(rows: Rows, table: Interpreted, determinant: Determinant, extract: Extract) -> None:
     if not table.timing.length_is_certain:
-        oddities.refuse_patterns(rows, extract.block, extract.origins, table.timing.through_day)
+        oddities.check_patterns(rows, extract.block, extract.origins, table.timing.through_day)
     if (kind := unit_named(determinant.unit).kind) in (Kind.ENERGY, Kind.POWER):
         oddities.warn_of_doubtful_values(rows, determinant, kind is Kind.ENERGY)
 

@@ -4,10 +4,11 @@ from datetime import date
 
 import polars as pl
 
+from settlement.formula.attributes import RESOURCE
 from settlement.ingest.interpret.columns import EFFECTIVE_END, EFFECTIVE_START
 from settlement.ingest.interpret.draft import IN_A_MAPPING
 from settlement.ingest.interpret.stamps import EFFECTIVE_READ, IF_DAY_FIRST
-from settlement.ingest.problems import LINE
+from settlement.ingest.problems import LINE, quoted
 from settlement.ingest.rows import Rows
 
 FROM, UNTIL = EFFECTIVE_READ.values()
@@ -63,8 +64,9 @@ def _refuse_overlaps(rows: Rows, key: str) -> None:
         rows.file,
         overlapping,
         lambda row: {
-            "message": f"The period overlaps that of line {row['_by']}, for the same key. Both dates are inclusive: "
-            "end one the day before the other starts.",
+            "message": f"The period overlaps that of line {row['_by']}, for "
+            f"{quoted(row[RESOURCE]) if row.get(RESOURCE) else 'the same key'}. Both dates are inclusive: end one "
+            "the day before the other starts.",
             "column": rows.headers.get(EFFECTIVE_START),
             "value": row.get(EFFECTIVE_START),
         },

@@ -16,7 +16,7 @@ from settlement.formula.trade_day import DAILY, TradeDay
 from settlement.ingest.convert.attributes import read_attributes
 from settlement.ingest.convert.in_force import keep_in_force
 from settlement.ingest.interpret.columns import DATE
-from settlement.ingest.interpret.stamps import DATE_READ
+from settlement.ingest.interpret.stamps import DATE_READ, EFFECTIVE_READ
 from settlement.ingest.interpret.tables import Interpreted
 from settlement.ingest.problems import LINE, Problems, quoted
 from settlement.ingest.rows import Rows, is_blank
@@ -35,8 +35,10 @@ def master_extract(table: Interpreted, attributes: Sequence[str], day: TradeDay,
         rows.keep((pl.col(DATE_READ) == day.date).fill_null(True))
     read_attributes(rows, given)
     rows.refuse("blank_attribute", is_blank(RESOURCE), RESOURCE, f"The row needs a {RESOURCE}. Fill it in.")
+    # A list made from meters names a resource once for each.
+    dates = filter(rows.__contains__, EFFECTIVE_READ.values())
+    rows.frame = rows.frame.unique([*given, *dates], keep="first", maintain_order=True)
     keep_in_force(rows, day.date, RESOURCE)
-    rows.frame = rows.frame.unique(given, keep="first", maintain_order=True)
     message = "The resource has another row in force on this date. Remove one, or give them effective dates."
     rows.refuse("duplicate_key", ~pl.col(RESOURCE).is_first_distinct(), RESOURCE, message)
     listed = anchored(rows.frame).sort(given)
@@ -98,7 +100,7 @@ class Master:
             for each in (deemed_delivered.tag, deemed_delivered.pseudo_meter)
             if each.name in extracts
         ]
-        if indicator is None or not flows or COMPONENT_TYPE not in self.attributes:
+        if indicator is None or indicator.formula is not None or not flows or COMPONENT_TYPE not in self.attributes:
             return {}
         if indicator.name in extracts and extracts[indicator.name].block.count:
             return {}

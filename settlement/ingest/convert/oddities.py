@@ -30,6 +30,10 @@ _PLACEHOLDER_RATIO, _SPIKE_RATIO = 3, 50
 _MOST_SPIKES, _FEWEST_OTHERS = 3, 12
 # A peaker on station power starts from next to nothing, and that is no spike.
 _SMALLEST_SPIKE_MW = 240
+# Ten times that is more than any one plant, so a whole stretch of such readings stands out too.
+_STRETCH_RATIO = 10
+# The same gaps in fewer hours than this may be chance.
+_FEWEST_HOURS = 4
 
 
 def warn_of_doubtful_values(rows: Rows, determinant: Determinant, is_energy: bool) -> None:
@@ -38,7 +42,8 @@ def warn_of_doubtful_values(rows: Rows, determinant: Determinant, is_energy: boo
     least, most = rows.frame[DELIVERED].min(), rows.frame[DELIVERED].max()
     may_hold_placeholders = isinstance(least, Decimal) and isinstance(most, Decimal) and (least <= -99 or most >= 999)
     size, is_placeholder = pl.col(IN_A_SLOT).to_physical().abs(), pl.col(DELIVERED).is_in(_PLACEHOLDERS.implode())
-    is_large = size >= pl.lit(floor * 10**WORKING_PLACES, pl.Int128)
+    least_spike = pl.lit(floor * 10**WORKING_PLACES, pl.Int128)
+    is_large = size >= least_spike
     # Only the few series that could hold one are looked at closely.
     suspects = rows.frame.lazy().filter(is_placeholder if may_hold_placeholders else False).select(SERIES)
     totals = (
@@ -61,6 +66,8 @@ def warn_of_doubtful_values(rows: Rows, determinant: Determinant, is_energy: boo
     )
     rest = size.sort(descending=True).slice(_MOST_SPIKES).max().over(SERIES)
     spike = is_large & (size // _SPIKE_RATIO >= rest) & ((size > 0).sum().over(SERIES) > _FEWEST_OTHERS)
+    typical = size.filter(size > 0).sort().gather((size > 0).sum() // 2, null_on_oob=True).first().over(SERIES)
+    spike |= (size // _STRETCH_RATIO >= least_spike) & (size // _SPIKE_RATIO >= typical)
     message = (
         "The reading is far from the others of its series, and is settled as it stands. If it stands for no reading, "
         f"list it in missing {IN_A_MAPPING}."
@@ -86,28 +93,38 @@ def note_estimates(rows: Rows, determinant: Determinant, values: pl.Series) -> N
     rows.problems.note("estimated_readings", message, rows.file, lines[0])
 
 
-def refuse_patterns(rows: Rows, block: Block, lines: pl.Series, through_day: bool) -> None:
+def check_patterns(rows: Rows, block: Block, lines: pl.Series, through_day: bool) -> None:
     """Gaps that recur in every hour are longer periods under the wrong label, or else most of the data is missing."""
     per_hour, hours = block.grain.per_hour, block.day.hours
     if per_hour <= 1 or not block.values.has_nulls():
         return
     by_hour = block.present.reshape(-1, hours, per_hour)
-    counts = block.present.sum(axis=1)
-    is_partial = (counts > 0) & (counts < block.slots) & (counts % hours == 0)
-    recurs = is_partial & (by_hour == by_hour[:, :1]).all(axis=(1, 2))
+    counts, hours_given = block.present.sum(axis=1), by_hour.any(axis=2).sum(axis=1)
+    in_an_hour = by_hour.any(axis=1).sum(axis=1)
+    recurs = (counts > 0) & (in_an_hour < per_hour) & (counts == hours_given * in_an_hour)
     if through_day:
-        leading = block.present.argmin(axis=1)
-        recurs |= is_partial & (leading == counts) & (per_hour % np.maximum(counts // hours, 1) == 0)
-    if not recurs.any():
+        is_leading = (counts > 0) & (block.present.argmin(axis=1) == counts) & (counts % hours == 0)
+        is_leading &= per_hour % np.maximum(counts // hours, 1) == 0
+        recurs |= is_leading
+        hours_given, in_an_hour = np.where(
+            is_leading, [np.full_like(counts, hours), counts // hours], [hours_given, in_an_hour]
+        )
+    is_all_day = (all_day := recurs & (hours_given == hours)).any()
+    found = all_day if is_all_day else recurs & (hours_given >= _FEWEST_HOURS) & (per_hour % in_an_hour.clip(1) == 0)
+    if not found.any():
         return
-    first = int(recurs.argmax())
-    in_an_hour = int(counts[first]) // hours
+    first = int(found.argmax())
+    given = int(in_an_hour[first])
     series = describe_row(block.series.drop(ANCHOR).row(first, named=True))
     message = (
-        f"{series or 'The series'} has {in_an_hour} of {per_hour} intervals for every hour of the day"
-        f"{f', like {recurs.sum() - 1:,} more series' if recurs.sum() > 1 else ''}. Either its periods are longer or "
+        f"{series or 'The series'} has {given} of {per_hour} intervals for "
+        f"{'every hour of the day' if is_all_day else f'each of its {hours_given[first]} hours'}"
+        f"{f', like {found.sum() - 1:,} more series' if found.sum() > 1 else ''}. Either its periods are longer or "
         f"readings are missing: say which with interval_minutes, as a column or {IN_A_MAPPING}."
     )
     line = lines[first * block.slots + int(block.present[first].argmax())]
-    rows.problems.add("period_unclear", message, rows.file, line)
-    rows.problems.suggested["interval_minutes"] = 60 // (in_an_hour if per_hour % in_an_hour == 0 else per_hour)
+    if is_all_day:
+        rows.problems.add("period_unclear", message, rows.file, line)
+    else:
+        rows.problems.warn("missing_readings", message, rows.file, line)
+    rows.problems.suggested["interval_minutes"] = 60 // (given if per_hour % given == 0 else per_hour)

@@ -44,8 +44,12 @@ class Placer:
     def keep_trade_date(self) -> None:
         rows, on_day = self.rows, []
         time_doubts.check_dates_shown(rows, self.table, self.day)
+        if self.table.is_undated and not self.table.dates_shown and not self.determinant.standing:
+            time_doubts.check_date_in_name(rows, self.table, self.day)
         if not self._stamps:
             time_doubts.check_season(rows, self.table, self.day)
+        elif len(self._stamps) == 2:
+            time_doubts.warn_of_last_day(rows, self.day)
         if c.DATE in rows:
             on_day.append(pl.col(DATE_READ) == self.day.date)
         if self._stamps:
@@ -119,6 +123,7 @@ class Placer:
             rows.add(SLOT, pl.lit(0, pl.Int64))
             return
         length, is_plain = self._length(), self.table.timing.minutes == self._step // 60
+        self._refuse_stamps_off_the_grid()
         if not is_plain:
             self._check_lengths(length)
         if self.table.mapping.interval_minutes and len(self._stamps) == 2 and not self._stamp_span:
@@ -157,6 +162,14 @@ class Placer:
         message = f"{self.determinant.name} is daily, and this period is not the trade day. Give the day's value."
         self.rows.refuse("wrong_grain", ~is_the_day, self._stamps[0], message)
 
+    def _refuse_stamps_off_the_grid(self) -> None:
+        name, grain = self.determinant.name, self.determinant.grain
+        for stamp in self._stamps[:1]:
+            edge = "starts" if stamp == c.START else "ends"
+            message = f"{name} is {grain}, and no such period {edge} at this time. Give the time at which it {edge}."
+            is_off = pl.col(_BEGINS) % (self._stamp_span or self._step) != 0
+            self.rows.refuse("wrong_grain", is_off & self._length().is_not_null(), stamp, message)
+
     def _check_lengths(self, length: pl.Expr) -> None:
         rows, name, grain = self.rows, self.determinant.name, self.determinant.grain
         column = next(
@@ -176,11 +189,6 @@ class Placer:
         """Seconds from the start of the day. Where a row gives its time twice, the two must agree."""
         rows, span, through_day = self.rows, self._stamp_span, self.table.timing.through_day
         stamp, stamped = next(iter(self._stamps), None), pl.col(_BEGINS)
-        if stamp:
-            name, grain = self.determinant.name, self.determinant.grain
-            edge = "starts" if stamp == c.START else "ends"
-            message = f"{name} is {grain}, and no such period {edge} at this time. Give the time at which it {edge}."
-            rows.refuse("wrong_grain", stamped % (span or self._step) != 0, stamp, message)
         has_intervals = c.INTERVAL in rows and (self.determinant.grain.per_hour > 1 or through_day)
         if through_day:
             return self._intervals(length, self._day_seconds, {}) * length

@@ -81,8 +81,11 @@ def read_series(
     filled = [name for name in determinant.attributes if name in can_fill and name not in given]
     for name in determinant.required:
         if name not in given and name not in filled and not rows.frame.is_empty():
-            where = f"to the {MASTER_FILE}" if master else f"add a {MASTER_FILE} that gives it for each resource"
-            message = f"{determinant.name} needs a {name} column. Add it, or {where}, or map it {IN_A_MAPPING}."
+            has_none = f"No {MASTER_FILE} could be read to give it. " * (master is None)
+            message = (
+                f"{determinant.name} needs a {name} column. {has_none}Add it here or in a {MASTER_FILE}, or map it "
+                f"{IN_A_MAPPING}."
+            )
             rows.problems.add("missing_column", message, rows.file, header_line)
     if master and filled:
         distinct.frame = master.fill(distinct.frame, filled)

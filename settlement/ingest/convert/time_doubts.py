@@ -1,6 +1,8 @@
 """Times that could mean another day or moment than the one read. They matter only on the day being settled."""
 
+import re
 from datetime import datetime, time
+from pathlib import PurePosixPath
 
 import polars as pl
 
@@ -13,6 +15,8 @@ from settlement.ingest.interpret.tables import Interpreted
 from settlement.ingest.problems import quoted
 from settlement.ingest.rows import Rows
 
+_DATE_IN_A_NAME = re.compile(r"(?<!\d)20\d\d-?[01]\d-?[0-3]\d(?!\d)")
+
 
 def check_dates_shown(rows: Rows, table: Interpreted, day: TradeDay) -> None:
     for evidence, texts in table.dates_shown.items():
@@ -23,6 +27,29 @@ def check_dates_shown(rows: Rows, table: Interpreted, day: TradeDay) -> None:
                 f"{c.DATE} column."
             )
             rows.problems.add("another_day", message, rows.file, table.description.header_line)
+
+
+def check_date_in_name(rows: Rows, table: Interpreted, day: TradeDay) -> None:
+    """For rows with no dates. A later date in the name may be that of delivery, and an earlier one cannot."""
+    named = times.dates_meant(_DATE_IN_A_NAME.findall(PurePosixPath(rows.file).name))
+    if named and max(named) < day.date:
+        message = (
+            f"The rows have no trade date, and are settled on {day.date} although the file's name says {max(named)}. "
+            f"If that is their date, remove the file. If not, give the rows a {c.DATE} column."
+        )
+        rows.problems.warn("undated_row", message, rows.file, table.description.header_line)
+
+
+def warn_of_last_day(rows: Rows, day: TradeDay) -> None:
+    """An end that is a bare date is read as that date's first moment, though people often mean its last."""
+    start, end = (pl.col(stamps.SECONDS[column]) for column in (c.START, c.END))
+    midnight = int(day.start.timestamp())
+    if rows.any(end == midnight) and not rows.any(pl.col(c.END).str.contains(":") | (start == midnight)):
+        message = (
+            f"The period is read as ending when {day.date} begins, so it has nothing on that date. If the date is its "
+            "last day, write the end with 24:00."
+        )
+        rows.problems.warn("header_note", message, rows.file, rows.first_line(end == midnight), rows.headers.get(c.END))
 
 
 def check_season(rows: Rows, table: Interpreted, day: TradeDay) -> None:

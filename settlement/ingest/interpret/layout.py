@@ -98,12 +98,12 @@ def _borne_out(draft: Draft, position: int, hint: str | None, texts: list[str], 
     def mostly(test: Callable[[str], object]) -> bool:
         return bool(texts) and 2 * sum(bool(test(text)) for text in texts[:6]) >= len(texts[:6])
 
-    header = squash(draft.header(position))
+    header, has_no_rows = squash(draft.header(position)), draft.cells.is_empty()
     if is_daily and hint in (*_AS_EFFECTIVE, *c.EFFECTIVE_COLUMNS):
-        if not texts or mostly(lambda text: text.lower() == "open" or times.read_moment(text) or is_date(text)):
+        if not texts or mostly(lambda text: text.lower() == "open" or _is_moment(text)):
             return _AS_EFFECTIVE.get(hint, hint)
     elif hint in c.STAMP_COLUMNS and not is_daily:
-        if mostly(lambda text: times.read_clock(text) is not None or times.read_moment(text) or is_date(text)):
+        if has_no_rows or mostly(lambda text: times.read_clock(text) is not None or _is_moment(text)):
             return hint
     elif hint == c.DATE and not is_daily and mostly(is_date):
         return c.STAMP if _are_timestamps(texts) else hint
@@ -125,6 +125,10 @@ def _borne_out(draft: Draft, position: int, hint: str | None, texts: list[str], 
     ):
         return c.ZONE
     return c.ZONE if re.fullmatch("(utc|gmt|tz)offset|.*timezone.*", header) else None
+
+
+def _is_moment(text: str) -> bool:
+    return bool(times.read_moment(text)) or is_date(text)
 
 
 def _are_timestamps(texts: list[str]) -> bool:

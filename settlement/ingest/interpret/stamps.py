@@ -11,7 +11,8 @@ from settlement.formula.trade_day import PACIFIC
 from settlement.ingest import times
 from settlement.ingest.interpret import columns as c
 from settlement.ingest.interpret.draft import IN_A_MAPPING, Draft
-from settlement.ingest.interpret.timing import DATE_ORDER, STAMPS, Timing
+from settlement.ingest.interpret.timing import Timing
+from settlement.ingest.interpret.titles import DATE_ORDER, STAMPS
 from settlement.ingest.problems import BadCell
 from settlement.ingest.rows import Rows
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import polars as pl
 
-from settlement.formula.attributes import RESOURCE, STANDARD_ATTRIBUTES
+from settlement.formula.attributes import RESOURCE
 from settlement.formula.expressions import Determinant
 from settlement.formula.trade_day import DAILY
 from settlement.ingest import numbers, times
@@ -23,6 +23,8 @@ from settlement.ingest.opening.table import Table
 from settlement.ingest.problems import LINE, Problems, quoted
 from settlement.ingest.rows import VALUE_HEADER, Rows, is_blank
 from settlement.settings.reading import FileMapping
+
+_PLACES = ("zone_id", "pnode_id", "apnode_id", "intertie_id", "tac_area_id", "udc_id", "bal_authority_area")
 
 
 @dataclass
@@ -62,7 +64,7 @@ def first_draft(table: Table, mapping: FileMapping, vocabulary: c.Vocabulary) ->
     units_row = _units_row(table, vocabulary)
     cells = table.cells if units_row is None else table.cells.slice(1)
     description = Description(table.name, notes=table.notes, header_line=table.header_line)
-    return Draft(table, cells, mapping, vocabulary, read_titles(table.titles), units_row or {}, description)
+    return Draft(table, cells, mapping, vocabulary, read_titles(table.name, table.titles), units_row or {}, description)
 
 
 def _units_row(table: Table, vocabulary: c.Vocabulary) -> dict[int, str] | None:
@@ -110,6 +112,8 @@ def interpret(whole: Draft, holding: Holding) -> Interpreted:
     found.decimal_mark = _decimal_mark(whole, layout.values)
     rows = _standard_rows(draft, units if units and found.unit is None else {})
     found.doubts = read_times(draft, rows, timing, needs_zone=holding.sign is not None and draft.is_default(TIME_ZONE))
+    if determinant is None or determinant.standing:
+        _date_by_titles(draft, rows)
     if determinant is None or determinant.grain is DAILY:
         read_effective_dates(draft, rows, timing)
     found.frame = rows.frame if draft.is_settled else None
@@ -117,6 +121,16 @@ def interpret(whole: Draft, holding: Holding) -> Interpreted:
         titled = {each.evidence: [each.text] for each in draft.titles.get(c.DATE, []) if times.read_moment(each.text)}
         found.dates_shown = {draft.by_column(position): draft.texts(position) for position in dated} | titled
     return found
+
+
+def _date_by_titles(draft: Draft, rows: Rows) -> None:
+    """A title such as `Effective 2026-01-01` dates standing data whose rows have no dates."""
+    if any(map(rows.__contains__, (c.DATE, c.START, c.END, *c.EFFECTIVE_COLUMNS))):
+        return
+    for column in c.EFFECTIVE_COLUMNS:
+        for stated in draft.titles.get(column, [])[:1]:
+            draft.description.facts[column] = Fact(stated.text, stated.evidence)
+            rows.add(column, pl.lit(stated.text))
 
 
 def _describe_mapping(draft: Draft, holding: Holding) -> None:
@@ -152,13 +166,19 @@ def _check_columns(draft: Draft, holding: Holding, timing: Timing) -> None:
         message = f"{name} needs a {column} column. Add it, or map it {IN_A_MAPPING}."
         if column == c.INTERVAL and c.HOUR not in missing:
             draft.refuse("missing_column", f"{message} For hourly values, set interval_minutes.", interval_minutes=60)
+        elif column == c.HOUR:
+            draft.refuse("missing_column", f"{message} Times of day in {c.START} or {c.END} would do instead.")
         else:
             draft.refuse("missing_column", message)
     if determinant is None:
         return
     for column, position in layout.named.items():
-        if column in STANDARD_ATTRIBUTES and column not in determinant.attributes and draft.first_texts(position):
-            draft.warn("unknown_column", f"{name} has no such attribute, so the column is not read.", position)
+        is_foreign = column in draft.vocabulary.attributes and column not in determinant.attributes
+        if is_foreign and draft.first_texts(position):
+            draft.description.unread.append(draft.header(position))
+            # A flag or rate would reach further than meant, and a contract would earn nothing. A place only describes.
+            if determinant.standing or column not in _PLACES:
+                draft.warn("unknown_column", f"{name} has no such attribute, so the column is not read.", position)
     for position in (layout.named[column] for column in (c.UNIT, c.MINUTES) if holding.sign and column in layout.named):
         is_given_elsewhere = not draft.table.cells.select(is_blank(str(position)).all()).item()
         if is_given_elsewhere and draft.cells.height and not draft.first_texts(position):

@@ -11,14 +11,13 @@ from settlement.formula.expressions import Determinant
 from settlement.formula.trade_day import DAILY
 from settlement.ingest import times
 from settlement.ingest.interpret import columns as c
-from settlement.ingest.interpret import titles
 from settlement.ingest.interpret.description import DEFAULT, MAPPING, Fact
 from settlement.ingest.interpret.draft import IN_A_MAPPING, Draft
+from settlement.ingest.interpret.titles import DATE_ORDER, DAY_FIRST, MONTH_FIRST, STAMPS, date_order_in
 from settlement.ingest.problems import BadCell, quoted
 from settlement.ingest.times import PACIFIC_TIME, Zone
 
-PERIOD, STAMPS, TIME_ZONE, DATE_ORDER = "period", "stamps", "time zone", "date order"
-DAY_FIRST, MONTH_FIRST = "day-first", "month-first"
+PERIOD, TIME_ZONE = "period", "time zone"
 MINUTES_IN_A_DAY = 1440
 
 _DATED = (c.DATE, *c.STAMP_COLUMNS, *c.EFFECTIVE_COLUMNS)
@@ -56,23 +55,31 @@ def settle_timing(draft: Draft, determinant: Determinant | None) -> Timing:
 
 
 def _settle_date_order(draft: Draft) -> bool:
-    evidence, matters = [], False
-    for position in (draft.layout.named[name] for name in _DATED if name in draft.layout.named):
-        for note in draft.notes(position):
-            if found := re.search(r"\b(d+[/-]m+|m+[/-]d+)[/-]y+", note.lower()):
-                evidence.append((DAY_FIRST if found[1][0] == "d" else MONTH_FIRST, draft.by_header(position)))
-        # All the table's dates count, whichever determinant they are of.
-        texts = draft.table.cells[str(position)].unique(maintain_order=True)
-        if not texts.str.contains(times.EITHER_ORDER).any():
-            continue
-        matters = True
-        first, second = texts.str.extract_groups(times.EITHER_ORDER).struct.unnest().cast(pl.Int64)
-        for order, day, month in ((MONTH_FIRST, second, first), (DAY_FIRST, first, second)):
-            if len(showing := texts.filter(day.is_between(13, 31) & (month <= 12))):
-                evidence.append((order, f"the date {quoted(showing[0])}"))
-    return (
-        matters and draft.weigh(DATE_ORDER, "date_order", draft.mapping.date_order, evidence, MONTH_FIRST) == DAY_FIRST
-    )
+    # All the table's dates count, whichever determinant they are of.
+    cells, dated = draft.table.cells, [draft.layout.named[name] for name in _DATED if name in draft.layout.named]
+    own = [cells[str(position)].unique(maintain_order=True) for position in dated]
+    if not any(texts.str.contains(times.EITHER_ORDER).any() for texts in own):
+        return False
+    evidence = [(stated.text, stated.evidence) for stated in draft.titles.get(DATE_ORDER, [])]
+    for position in dated:
+        orders = filter(None, map(date_order_in, draft.notes(position)))
+        evidence += [(order, draft.by_header(position)) for order in orders]
+    evidence += _orders_shown(pl.concat(own))
+    if not evidence:
+        # Dates that are not read may come from another system, and so count only where these leave it open.
+        titled = re.findall(r"[\d/-]+", " ".join(cell for _, title in draft.table.titles for cell in title))
+        unread = [cells[str(position)] for position in draft.layout.unknown]
+        evidence = _orders_shown(pl.concat([pl.Series(titled, dtype=pl.String), *unread]).unique(maintain_order=True))
+    return draft.weigh(DATE_ORDER, "date_order", draft.mapping.date_order, evidence, MONTH_FIRST) == DAY_FIRST
+
+
+def _orders_shown(texts: pl.Series) -> list[tuple[str, str]]:
+    first, second = texts.str.extract_groups(times.EITHER_ORDER).struct.unnest().cast(pl.Int64)
+    return [
+        (order, f"the date {quoted(showing[0])}")
+        for order, day, month in ((MONTH_FIRST, second, first), (DAY_FIRST, first, second))
+        if len(showing := texts.filter(day.is_between(13, 31) & (month <= 12)))
+    ]
 
 
 def _check_notes(draft: Draft) -> None:
@@ -100,7 +107,7 @@ def _settle_stamps(draft: Draft) -> None:
     if not (name := next(filter(layout.has, c.STAMP_COLUMNS), None)):
         return
     ends = {c.START: "start", c.END: "end"}
-    evidence = [(ends[each.text], each.evidence) for each in draft.titles.get(titles.STAMPS, [])]
+    evidence = [(ends[each.text], each.evidence) for each in draft.titles.get(STAMPS, [])]
     if layout.has(*c.HOUR_COLUMNS):
         evidence = []
     if name in layout.named:

@@ -6,11 +6,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from settlement.ingest import times
-from settlement.ingest.interpret.columns import DATE, END, MINUTES, START, UNIT, ZONE
+from settlement.ingest.interpret.columns import DATE, EFFECTIVE_END, EFFECTIVE_START, END, MINUTES, START, UNIT, ZONE
 from settlement.ingest.interpret.units import read_unit, units_in
 from settlement.ingest.problems import quoted
 
-STAMPS, MULTIPLIER = "stamps", "multiplier"
+STAMPS, MULTIPLIER, DATE_ORDER = "stamps", "multiplier", "date order"
+DAY_FIRST, MONTH_FIRST = "day-first", "month-first"
 # A unit given in passing, as in `Meter export (kWh)`, and one that is only named.
 UNIT_IN_PASSING, UNIT_NAMED = "unit in passing", "unit named"
 
@@ -32,8 +33,21 @@ _LABELLED = {
 }
 # With no number after it, unlike `Capacity (MW): 50`.
 _IN_PASSING = re.compile(
-    r"(?:\bin +([^\s,;()]+(?: per \w+)?)|(?<![\d ]) *[(\[]([^)\]]+)[)\]])(?!\S*\s*[:=]?\s*\d)", re.I
+    r"(?:(?:\b(?:in|are|uom|units)|\b(?:values|readings|energy|data)(?: -|:)) +"
+    r"([^\s,;()]+(?: h(?:ou)?rs?)?(?: per \w+)?)"
+    r"|(?<![\d ]) *[(\[]([^)\]]+)[)\]])(?!\S*\s*[:=]?\s*\d)",
+    re.IGNORECASE,
 )
+_DATE = r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}|[a-z]{3,9} \d{1,2}, \d{4}|\d{1,2} [a-z]{3,9} \d{4}"
+_STARTS = rf"\b(?:effective|valid|in force)(?: (?:start|date|from|on|as of))*[:=\s]+({_DATE})"
+_IN_FORCE = {
+    EFFECTIVE_START: re.compile(_STARTS, re.IGNORECASE),
+    EFFECTIVE_END: re.compile(
+        rf"(?:{_STARTS} (?:to|through|until|-)|\b(?:effective|valid|in force) (?:end|to|through|until)"
+        rf"|\bexpir\w+|\bterminat\w+)(?: date| on)?[:=\s]+({_DATE})",
+        re.IGNORECASE,
+    ),
+}
 _ZONE = re.compile(
     r"\b(?:times?|timestamps?|hours|stamps|intervals|dates)(?: (?:are|is|shown|given|expressed|stated|reported|in))*"
     r":? +((?:\w+ ){1,2}time\b|[\w/+:-]+)",
@@ -41,7 +55,8 @@ _ZONE = re.compile(
 )
 _STAMPED = re.compile(
     r"\b(?:(?:interval|period|hour)[ -](end|begin|start)(?:n?ing)?\b(?!:?\s*(?:\d|\w+ \d))"
-    r"|(end|begin|start)(?:ning)? of (?:the |each )?(?:interval|period))",
+    r"|(end|begin|start)(?:ning)? of (?:the |each )?(?:interval|period)"
+    r"|(?:time ?)?stamps?[:=\s]+(end|begin|start)(?:n?ing)?$)",
     re.IGNORECASE,
 )
 
@@ -52,8 +67,11 @@ class Stated:
     evidence: str
 
 
-def read_titles(titles: Sequence[tuple[int, Sequence[str]]]) -> dict[str, list[Stated]]:
+def read_titles(name: str, titles: Sequence[tuple[int, Sequence[str]]]) -> dict[str, list[Stated]]:
+    """The name of the file or sheet may mention a unit too."""
     stated = defaultdict(list)
+    for unit in re.findall(r"(?i)(?<![a-z\d])[kg]?wh(?![a-z])", name.rpartition("/")[2]):
+        stated[UNIT_NAMED].append(Stated(unit, "the table's name"))
     for line, cells in titles:
         title = "\t".join(cells)[:_LONGEST_TITLE]
         for subject, text in _statements(title):
@@ -80,7 +98,18 @@ def _statements(title: str) -> Iterator[tuple[str, str]]:
             said += [*in_passing, title, *re.findall(r"^\D*\b(UTC|GMT)\b(?! ?[-+]\d)", title)]
         yield from ((ZONE, text) for text in said if _is_surely_a_zone(text))
     if found := _STAMPED.search(title):
-        yield STAMPS, END if (found[1] or found[2]).lower() == "end" else START
+        yield STAMPS, END if (found[1] or found[2] or found[3]).lower() == "end" else START
+    if order := date_order_in(title):
+        yield DATE_ORDER, order
+    for subject, pattern in _IN_FORCE.items():
+        if found := pattern.search(title):
+            yield subject, found.groups()[-1]
+
+
+def date_order_in(text: str) -> str | None:
+    """That of a format such as `DD/MM/YYYY`."""
+    found = re.search(r"\b(d+[/-]m+|m+[/-]d+)[/-]y+", text.lower())
+    return found and (DAY_FIRST if found[1][0] == "d" else MONTH_FIRST)
 
 
 def _is_surely_a_zone(text: str) -> bool:

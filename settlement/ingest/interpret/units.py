@@ -38,14 +38,14 @@ _COINS = {"$": 0, "¢": -2, "mills": -3}
 _SPELLINGS = (
     (r"(?<=[a-z]{2})(?=[kKMG]Wh?\b|[kKMG]Wh?_|[KM]WH)|_", " "),
     (r"(?i)\b(?:(k)ilo|(m)ega|(g)iga)?-?watts?[ -]?(?:(h)(?:ou)?rs?\b|\b)", r"\1\2\3w\4"),
-    (r"(?i)\b([kmg]w)[ -]?h(?:rs?|s)?\b", r"\1h"),
+    (r"(?i)\b([kmg]w)[ ·*.-]?h(?:(?:ou)?rs?|s)?\b", r"\1h"),
     (r"(?i)\b(usd|us\$|dollars?\b)", "$"),
     (r"(?i)\bcents?\b|\bct?(?= ?/)", "¢"),
     (r"(?i)\s*(/|\bper\b)\s*", "/"),
 )
 _UNIT = re.compile(
     r"(?P<other>\b([kmg]?va(rh?|h)|[km]va|therms?|(mm)?btu|kv|volts?|amps?|[kmg]j|eur|cad|gbp|mxn|thousands?|millions?"
-    r"|x ?1,?000)\b|[€£]|\b[km]\$|\$ ?[km]\b|^\W*000s?$|(\$|¢)/[kmg]?w\b[-\w]*)"
+    r"|x ?1,?000|000'?s)\b|[€£]|\b[km]\$|\$ ?[km]\b|^\W*000$|(\$|¢)/[kmg]?w\b[-\w]*)"
     r"|(?P<coin>\$|¢|\bmills?)?[ /]?(?(coin)|(?<=/))(?P<per>[kmg]?)wh\b"
     r"|(?P<money>\$|¢)"
     r"|\b(?P<prefix>[kmg]|(?=wh\b)|^)w(?P<hours>h)?\b"

@@ -10,24 +10,36 @@ from settlement.ingest import times
 from settlement.ingest.interpret import columns as c
 from settlement.ingest.interpret.columns import squash
 from settlement.ingest.interpret.draft import IN_A_MAPPING, Draft
-from settlement.ingest.interpret.units import read_unit, unit_named
-from settlement.ingest.interpret.values import could_be_value, unit_of
+from settlement.ingest.interpret.units import Kind, read_unit, unit_named
+from settlement.ingest.interpret.values import could_be_value, is_dollars_beside, unit_of
 from settlement.ingest.problems import LINE, quoted
 from settlement.ingest.rows import is_blank
 
 _HARMLESS = re.compile(
     r".*(status|comments?|notes?|remarks?|description|desc|name|quality|flag|code|source|version|revision|reference|"
     r"reason|user|author|owner|serial|fuel|city|county|address)|.*(updat|modif|creat|insert|approv|publish|submit|print|"
-    r"extracted|exported|generated|loaded|upload|retriev|revised|review|entered|posted|changed|issued|filed|signed).*|"
-    r"(row|record|line|seq|sequence|batch|file|meter|tag|etag|account|site|doc)?(id|no|num|number)?|unnamed\d+|index|"
-    r"(daily|day|row)?(total|sum).*|(run|report|export|load|received)(date|time|at|on)|ref|memo|weekday|dayofweek"
+    r"extracted|exported|generated|loaded|upload|retriev|revised|review|entered|posted|changed|issued|filed|signed|ingested|processed|"
+    r"validated|download|synced).*|(date|time)(received|sent)|"
+    r"(row|record|line|seq|sequence|batch|file|meter|tag|etag|account|site|doc)?(id|no|num|number)?|unit(id|no|number)|servicepoint(id)?|"
+    r"unnamed\d+|index|"
+    r"(daily|day|row)?(total|sum).*|(run|report|export|load|received|sent)(date|time|at|on)|ref|memo|weekday|dayofweek"
 )
 # Numbers that stand beside energy without bearing on it.
 _OTHER_MEASURES = re.compile(
-    r".*(amount|cost|price|revenue|charge|lmp|temp|volt|powerfactor|freq|capacity|pmax|pmin).*|pf"
+    r".*(amount|cost|price|revenue|charge|lmp|temp|volt|factor|wind|freq|capacity|pmax|pmin|latitude|longitude).*|pf|amt"
 )
+_CALENDAR = re.compile(r"(rate|fiscal|calendar|trade|effective)?(year|month|quarter|season)|fy|period|week")
+# Dates under such a header are those of the rows themselves.
+_OWN_DATES = re.compile(
+    r".*(trad|opr|operat|flow|deliver|read|meter|usage|service|market|business|interval|period|data|local|effective).*|"
+    r"(date|day|dt|time|for)+"
+)
+# These only sound like a multiplier or a direction.
+_DESCRIBES = re.compile(r"(power|capacity|load|emissions?|co2|availability|utili[sz]ation)factor|wind(direction|dir)")
+_EXPONENT = "exponent|poweroften.*"
 _MULTIPLIER = re.compile(
-    r".*(multipl|scal(e|ing|ar)).*|.*mult|.*factor|(meter)?constant|[cpv]t(pt)?ratio|.*(pct|percent|share)"
+    r".*(multipl|scal(e|ing|ar)).*|.*mult|.*factor|(meter)?constant|[cpv]t(pt)?ratio|.*share|"
+    r"(.*(own|alloc|share|split|loss|particip).*)?(pct|percent(age)?)|" + _EXPONENT
 )
 _DIRECTION = re.compile(r".*direction.*|(flow)?dir|sign|(importexport|impexp|inout|delrec|drcr|debitcredit).*")
 _DIRECTIONS = re.compile(
@@ -42,6 +54,9 @@ _NOT_IN_FORCE = re.compile(r"cancell?ed|void(ed)?|deleted|inactive|denied|withdr
 _DATE = re.compile(
     r"(\d{1,4}[-/.]\d{1,2}[-/.]\d{2,4}|\d{1,2}[- ][a-z]{3,9}[- ]\d{2,4}|[a-z]{3,9} \d{1,2}, \d{4})([ T].*)?", re.I
 )
+_MONTH = re.compile(
+    r"20\d\d[-/][01]\d|[01]?\d/20\d\d|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[- ](20)?\d\d", re.I
+)
 
 
 def is_harmless(header: str) -> bool:
@@ -50,6 +65,10 @@ def is_harmless(header: str) -> bool:
 
 def is_date(text: str) -> bool:
     return bool(_DATE.fullmatch(text) or re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", text))
+
+
+def _is_date_or_month(text: str) -> bool:
+    return is_date(text) or bool(_MONTH.fullmatch(text))
 
 
 def holds_numbers(texts: list[str]) -> bool:
@@ -77,7 +96,7 @@ def check_unread(draft: Draft, determinant: Determinant | None) -> list[int]:
             draft.warn("unknown_column", doubt, position)
         else:
             harmless.append(quoted(header))
-        if texts and all(map(is_date, texts)) and not is_harmless(header):
+        if texts and all(map(is_date, texts)) and _OWN_DATES.fullmatch(squash(header)) and not is_harmless(header):
             dated.append(position)
     if harmless:
         message = f"Columns that are not read: {', '.join(harmless[:20])}."
@@ -88,7 +107,8 @@ def check_unread(draft: Draft, determinant: Determinant | None) -> list[int]:
 
 def _check_headless(draft: Draft, position: int) -> None:
     used = draft.cells.filter(~is_blank(str(position)))
-    if used.is_empty():
+    # A data frame is saved with the numbers of its rows first.
+    if used.is_empty() or (position == 0 and all(map(str.isdigit, draft.texts(position)))):
         return
     if "".join(draft.table.headers[position:]).strip():
         draft.warn("unknown_column", f"Column {position + 1} has no header, and is not read.")
@@ -103,10 +123,12 @@ def _risk(draft: Draft, position: int, texts: list[str], determinant: Determinan
         return (
             "The column holds dates, which may say when a row is in force. Map it to effective_start or effective_end."
         )
+    is_neutral = lowered == {"0"} if re.match(_EXPONENT, header) else all(map(_NEUTRAL.fullmatch, texts))
     if determinant is None:
+        return None if is_neutral else _risk_in_master_file(header, texts)
+    if _DESCRIBES.fullmatch(header):
         return None
-    is_neutral = all(map(_NEUTRAL.fullmatch, texts))
-    if _MULTIPLIER.fullmatch(header) and header != "powerfactor" and holds_numbers(texts) and not is_neutral:
+    if _MULTIPLIER.fullmatch(header) and holds_numbers(texts) and not is_neutral:
         return "The column may multiply the values. Apply it to them."
     says_direction = not is_harmless(header) and all(map(_DIRECTIONS.fullmatch, lowered))
     if (_DIRECTION.fullmatch(header) or says_direction) and not is_neutral:
@@ -124,11 +146,24 @@ def _risk(draft: Draft, position: int, texts: list[str], determinant: Determinan
     return None
 
 
+def _risk_in_master_file(header: str, texts: list[str]) -> str | None:
+    """It describes resources in many ways that settlement has no use for, and says nothing of their readings."""
+    if re.search("multipl|scal(ing|ar|efactor)|meterconstant", header) and holds_numbers(texts):
+        return "The column may multiply the resources' readings, and a master file does not. Apply it to them."
+    if re.search("uom|^units?(ofmeasure.*)?$", header) and any(unit_named(text).exponent for text in texts):
+        return "The column may give the unit of the resources' readings, and a master file does not. State it there."
+    if re.search("timezone|^tz$", header) and {*map(times.read_zone, texts)} - {None, times.PACIFIC_TIME}:
+        return "The column may give the zone of the resources' stamps, and a master file does not. State it there."
+    return None
+
+
 def _could_be_units(draft: Draft, header: str, texts: list[str], determinant: Determinant) -> bool:
     if draft.mapping.unit or _OTHER_MEASURES.fullmatch(header):
         return False
     settled = draft.description.facts.get(c.UNIT)
     if all(len(text) > 1 and read_unit(text) for text in texts):
+        if unit_named(determinant.unit).kind is Kind.PRICE and any(unit_named(text).exponent for text in texts):
+            return {unit_named(text) for text in texts} != {unit_named(settled.value if settled else "")}
         others = {unit_named(text) for text in texts} - {unit_named(settled.value if settled else determinant.unit)}
         return any(unit.converts_to(unit_named(determinant.unit)) for unit in others)
     return header == "units" and not holds_numbers(texts)
@@ -137,10 +172,11 @@ def _could_be_units(draft: Draft, header: str, texts: list[str], determinant: De
 def _could_be_effective_dates(draft: Draft, position: int, texts: list[str]) -> bool:
     header, layout = squash(draft.header(position)), draft.layout
     is_undated = not layout.has(c.DATE, *c.EFFECTIVE_COLUMNS, *c.STAMP_COLUMNS)
-    if re.fullmatch(r"(rate|fiscal|calendar|trade|effective)?(year|month|quarter|season)|fy|period", header):
+    if _CALENDAR.fullmatch(header):
         return is_undated
-    serials = all(re.fullmatch(r"[45]\d{4}", text) for text in texts) and re.search("date|dt$", header)
-    if is_harmless(header) or not (serials or 2 * sum(map(is_date, texts)) >= len(texts)):
+    is_a_limit = bool(re.search("until|through|thru|expir|end(s|date)?$|from$|since", header))
+    as_numbers = re.search("date|dt$|year", header) and any(re.fullmatch(r"[45]\d{4}|20\d\d", text) for text in texts)
+    if (is_harmless(header) and not is_a_limit) or not (as_numbers or any(map(_is_date_or_month, texts))):
         return False
     if is_undated or not layout.has(c.EFFECTIVE_START) or layout.has(c.EFFECTIVE_END):
         return is_undated or (layout.has(c.EFFECTIVE_END) and not layout.has(c.EFFECTIVE_START))
@@ -150,26 +186,37 @@ def _could_be_effective_dates(draft: Draft, position: int, texts: list[str]) -> 
     return any(start < other for start, other in latest)
 
 
+def _word_for_not_in_force(header: str, texts: list[str]) -> str | None:
+    if re.fullmatch("(is)?(active|enabled|current|inforce)(flag|ind|yn)?", header):
+        return next((text for text in texts if text.lower() in ("n", "no", "false", "0")), None)
+    if re.fullmatch("(is)?(deleted|void(ed)?|cancell?ed|inactive)(flag|ind|yn)?", header):
+        return next((text for text in texts if text.lower() in ("y", "yes", "true", "1")), None)
+    return next(filter(_NOT_IN_FORCE.fullmatch, texts), None) if re.search("status|state", header) else None
+
+
 def _doubt(draft: Draft, position: int, texts: list[str], determinant: Determinant | None) -> str | None:
     header = draft.header(position)
-    if "status" in squash(header) and (word := next(filter(_NOT_IN_FORCE.fullmatch, texts), None)):
+    if word := _word_for_not_in_force(squash(header), texts):
         return (
             f"The column is not read, so rows that say {quoted(word)} count. Leave them out with keep {IN_A_MAPPING}."
         )
-    if determinant is None and re.search("multipl|uom", squash(header)) and not all(map(_NEUTRAL.fullmatch, texts)):
-        return "The column is not read: a master file neither scales readings nor gives their unit."
     if position in draft.table.partitions or is_harmless(header):
+        return None
+    is_dated = draft.layout.has(c.DATE, *c.STAMP_COLUMNS, *c.EFFECTIVE_COLUMNS)
+    if is_dated and texts and (_CALENDAR.fullmatch(squash(header)) or all(map(is_date, texts))):
         return None
     meaning = draft.vocabulary.meaning(header)
     if determinant and meaning and meaning[1] == c.VALUE and c.VALUE in draft.layout.named:
         unit, chosen = unit_of(draft, position), draft.layout.named[c.VALUE]
         is_other_measure = unit_of(draft, chosen) is not None and unit != unit_of(draft, chosen)
+        is_other_measure |= is_dollars_beside(header, determinant)
         if draft.is_mapped(chosen) or is_other_measure or not could_be_value(draft, position, determinant):
             return None
         return f"The column is not read: the values are those of {quoted(draft.header(chosen))}."
     if meaning or (draft.mapping.columns and not draft.mapping.resource_columns):
         return None
-    near = get_close_matches(squash(header), draft.vocabulary.columns, n=1, cutoff=0.8)
+    known = draft.vocabulary.columns if determinant else [*draft.vocabulary.attributes, *c.EFFECTIVE_COLUMNS]
+    near = get_close_matches(squash(header), known, n=1, cutoff=0.8)
     if near:
         return f"The column is not known, and is not read. Did you mean {near[0]}?"
     if determinant is None:

@@ -36,15 +36,24 @@ def could_be_value(draft: Draft, position: int, determinant: Determinant) -> boo
     return wanted.kind in _QUANTITIES or not re.search("energy|usage|consumption", word)
 
 
+def is_dollars_beside(header: str, determinant: Determinant) -> bool:
+    """`Amount` is any table's value, unless another column could be."""
+    return squash(header) in ("amount", "amt") and unit_named(determinant.unit).kind is not Kind.MONEY
+
+
 def choose_value(draft: Draft, determinant: Determinant, claims: list[tuple[Strength, int]]) -> None:
     wanted = unit_named(determinant.unit)
 
     def rank(claim: tuple[Strength, int]) -> tuple[Strength, bool, bool, Strength]:
         strength, position = claim
         unit = unit_of(draft, position)
-        is_amount = squash(draft.header(position)) in ("amount", "amt") and wanted.kind is not Kind.MONEY
         needs_period = unit is not None and {unit.kind, wanted.kind} == set(_QUANTITIES)
-        return min(strength, Strength.ALIAS), is_amount, needs_period, strength
+        return (
+            min(strength, Strength.ALIAS),
+            is_dollars_beside(draft.header(position), determinant),
+            needs_period,
+            strength,
+        )
 
     fitting = [claim for claim in claims if claim[0] < Strength.ALIAS or could_be_value(draft, claim[1], determinant)]
     # One column of a table of several determinants holds all their values, whatever it is called.
@@ -86,6 +95,9 @@ def not_convertible(unit: Unit, determinant: Determinant) -> str:
 def unit_in_cell(text: str, determinant: Determinant) -> Unit:
     wanted = unit_named(determinant.unit)
     unit = meter_unit(text) if determinant.feed == "meter" else as_unit_of(unit_named(text), wanted)
+    if wanted.kind is Kind.PRICE and unit == unit_named("MWh"):
+        # A tariff names the unit that is billed. Per kWh it could be in dollars or cents.
+        return unit_named("$/MWh")
     # Whatever word a sender has for a flag or a factor scales nothing.
     return wanted if wanted.kind is Kind.OTHER and not read_unit(text) and not re.search("%|cent", text) else unit
 
@@ -149,6 +161,8 @@ def _header_evidence(draft: Draft, position: int, determinant: Determinant) -> l
     if draft.layout.across and draft.layout.across[position] == header.strip():
         header = ""
     evidence = [(unit, draft.by_header(position)) for unit in units_in(note_of(header)) or units_in(header)]
+    if note_of(header) == "%" and wanted.kind in _QUANTITIES:
+        evidence.append((unit_named("%"), draft.by_header(position)))
     if position in draft.units_row:
         evidence.append((unit_in_cell(draft.units_row[position], determinant), "the row of units"))
     evidence = [(as_unit_of(unit, wanted), source) for unit, source in evidence]

@@ -185,7 +185,8 @@ def _refuse_ragged(table: Table, ragged: dict[int, int], last_line: int, problem
     needed, is_ragged = _cells_needed(table), pl.col(LINE).is_in(list(ragged))
     for line, *cells in table.cells.filter(is_ragged).iter_rows():
         text = table.delimiter.join(cells[: ragged[line]])
-        if ragged[line] < needed and line == last_line:
+        is_a_note = ragged[line] == 1 and text.count(" ") > 1
+        if ragged[line] < needed and line == last_line and not is_a_note:
             problems.add("cut_off", _CUT_OFF, table.name, line, value=text)
         else:
             message = (

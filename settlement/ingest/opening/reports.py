@@ -29,6 +29,7 @@ _FILLER = r"of|report|file|data|export|extract|total|number|no|num|detail|select
 _NUMBER = re.compile(r"-?\d{1,3}(,\d{3})+(?![\d.])|-?\d+(\.\d+)?")
 _UNIT = re.compile(r"[(\[]?((\$|usd|¢|cents)?/?[kmg]?wh?|\$|utc|gmt|p[sdp]t)[)\]]?", re.IGNORECASE)
 _COUNT_DIGITS = 18
+_COUNT_IN_A_TITLE = re.compile(r"[# ]*(?:total |number of )?(?:row|record)(?:s|[ _]?count)[:= ]+(\d{1,18})")
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class _Section:
 
 
 def remove_page_layout(table: Table, problems: Problems) -> None:
-    repeats = _repeated_headers(table)
+    repeats = _repeated_headers(table, problems)
     header_lines = [table.header_line, *table.cells[LINE].gather(list(repeats))]
     bounds = zip([-1, *repeats], [*repeats, table.cells.height], header_lines, strict=True)
     sections = [_Section(at + 1, stop, line, repeats.get(at, {})) for at, stop, line in bounds]
@@ -77,10 +78,12 @@ def remove_page_layout(table: Table, problems: Problems) -> None:
         table.notes.append(f"The header recurs, first on line {header_lines[1]:,}, and is passed over there.")
     if any(section.trailers for section in sections):
         _check_counts(table, sections, problems)
+    if not repeats:
+        _check_count_in_title(table, sections[0], problems)
     table.cells = pl.concat((section.rows(table) for section in sections), rechunk=bool(repeats))
 
 
-def _repeated_headers(table: Table) -> dict[int, dict[str, str]]:
+def _repeated_headers(table: Table, problems: Problems) -> dict[int, dict[str, str]]:
     """By the position of each row that is the header again: where each column that has moved then stands."""
     headers = {str(at): header.strip().lower() for at, header in enumerate(table.headers) if header.strip()}
     words, first = list(headers.values()), next(iter(headers))
@@ -91,13 +94,19 @@ def _repeated_headers(table: Table) -> dict[int, dict[str, str]]:
     # A joined file may bring its byte-order mark, and a page its form feed.
     bare = {name: pl.col(name).str.strip_chars('\ufeff\f\t "').str.to_lowercase() for name in headers}
     rows = table.cells.with_row_index().filter(bare[first].is_in(words)).select("index", *bare.values())
-    repeats = {}
-    for position, *cells in rows.filter(pl.all_horizontal(pl.exclude("index").is_in(words))).iter_rows():
+    is_header = 2 * pl.sum_horizontal(pl.exclude("index").is_in(words)) > len(words)
+    repeats: dict[int, dict[str, str]] = {}
+    for position, *cells in rows.filter(is_header).iter_rows():
         place = dict(zip(cells, headers, strict=True))
         if cells == words:
-            repeats[position] = dict[str, str]()
-        elif len(place) == len(words):
+            repeats[position] = {}
+        elif place.keys() == set(words):
             repeats[position] = {name: place[header] for name, header in headers.items()}
+        elif other := next((name for cell, name in place.items() if cell not in words), None):
+            message = "The header recurs with this column changed. Keep the parts as separate files."
+            line, text = table.cells[LINE][position], table.cells[other][position]
+            problems.add("joined_files_differ", message, table.name, line, table.headers[int(other)], text)
+            repeats[position] = {}
     return repeats
 
 
@@ -186,6 +195,15 @@ def _check_counts(table: Table, sections: list[_Section], problems: Problems) ->
     if last_trailer and since:
         message = "An earlier part ends with a trailer that counts its rows, and the last does not. Export it again."
         problems.add("cut_off", message, table.name, table.cells[LINE][-1])
+
+
+def _check_count_in_title(table: Table, section: _Section, problems: Problems) -> None:
+    for line, cells in table.titles:
+        if (found := _COUNT_IN_A_TITLE.fullmatch(_text(cells))) and int(found[1]) != (
+            rows := _count_rows(table, section)
+        ):
+            message = f"The title counts {int(found[1]):,} rows, but {rows:,} follow. Check that the file is whole."
+            problems.warn("header_note", message, table.name, line)
 
 
 def _count_rows(table: Table, section: _Section) -> int:
