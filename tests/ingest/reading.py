@@ -2,7 +2,7 @@
 
 from datetime import date, datetime, timedelta
 
-from settlement.calculations import catalog
+from settlement.calculations import shipped_catalog
 from settlement.formula.trade_day import TradeDay
 from settlement.ingest.reader import Reader
 from settlement.settings.reading import Reading
@@ -14,7 +14,7 @@ ATTRIBUTES = "ba_id,resource_id,resource_type,bal_authority_area"
 
 
 def read(content, name=f"{GENERATION}.csv", day=DAY, **settings):
-    reader = Reader(catalog(), TradeDay(date.fromisoformat(day)), Reading(**settings))
+    reader = Reader(shipped_catalog(), TradeDay(date.fromisoformat(day)), Reading(**settings))
     return reader.read(name, content.encode() if isinstance(content, str) else content)
 
 

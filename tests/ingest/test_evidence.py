@@ -117,7 +117,7 @@ def test_the_row_numbers_of_a_data_frame_are_harmless():
 
 
 def test_other_dates_refuse_undated_rows_only_if_they_could_be_the_rows_own():
-    assert "another day's file" in said(lines(f"{HEADER},Local Day", f"{ROW},2025-07-13"))
+    assert "another day's file" in said(lines(f"{HEADER},Flow Time", f"{ROW},2025-07-13"))
     assert "column 'Due'" in warned(lines(f"{HEADER},Due", f"{ROW},2025-07-24"))
     assert total(lines(f"trade_date,{HEADER},Due,Year", f"{DAY},{ROW},2025-07-24,2025")) == 1000
 

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 from upath import UPath
 
-from settlement.calculations import catalog
+from settlement.calculations import shipped_catalog
 from settlement.formula.trade_day import TradeDay
 from settlement.formula.worksheet import Worksheet
 from settlement.ingest import kept
@@ -48,9 +48,9 @@ class Day:
             (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
         trade_day, discovered = TradeDay(date.fromisoformat(day)), files_under(UPath(folder))
         # As in Airflow, where each feed has a process of its own.
-        ingester = Ingester(catalog(), trade_day, Reading(**settings), lake, kept)
+        ingester = Ingester(shipped_catalog(), trade_day, Reading(**settings), lake, kept)
         ingested = [
-            (Ingester(catalog(), trade_day, Reading(**settings), lake, kept) if lake else ingester).ingest(
+            (Ingester(shipped_catalog(), trade_day, Reading(**settings), lake, kept) if lake else ingester).ingest(
                 discovered, feed
             )
             for feed in FEEDS
@@ -58,7 +58,7 @@ class Day:
         self.files = [file for files, _ in ingested for file in files]
         self.extracts, findings = ingester.assemble(self.files)
         self.findings = [*(each for _, found in ingested for each in found), *findings]
-        self.findings += coverage_findings(catalog(), Worksheet(trade_day, "T+9B", self.extracts), "folder")
+        self.findings += coverage_findings(shipped_catalog(), Worksheet(trade_day, "T+9B", self.extracts), "folder")
 
     def totals(self, name):
         rows = self.extracts[name].block.rows().group_by("ba_id", "resource_id").agg(pl.col("value").sum())
@@ -142,7 +142,7 @@ def test_a_files_own_columns_win_and_a_resource_that_has_them_all_need_not_be_li
 @pytest.mark.parametrize(
     ("files", "words"),
     [
-        ({}, "add a MasterFile"),
+        ({}, "No MasterFile could be read"),
         ({"MasterFile.csv": MASTER + "G 1,0800,GEN,CISO,,,,\n"}, "MasterFile.csv, line 5"),
         (
             {"MasterFile.csv": MASTER, "MasterFile_2.csv": MASTER.replace("0700", "0800")},
@@ -189,7 +189,7 @@ def test_a_range_of_dates_reads_each_file_once_unless_it_changes(tmp_path, monke
 def test_a_meter_file_of_other_days_is_named_unless_another_file_has_its_resources_on_the_day(tmp_path):
     def named(**files):
         day = Day(tmp_path, {f"{GENERATION}_{number}.csv": content for number, content in files.items()})
-        return other_days_only(day.files, catalog(), day.extracts)
+        return other_days_only(day.files, shipped_catalog(), day.extracts)
 
     stale = lines(f"trade_date,{HEADER}", f"2025-07-13,{KEY},1,1,5")
     fresh = stale.replace("-13", "-15")
@@ -255,9 +255,9 @@ def test_many_series_of_one_value_are_refused_before_they_are_laid_out(tmp_path)
 def test_a_survey_needs_no_date_and_offers_a_mapping_that_settles_the_doubt(tmp_path):
     quarters = lines("resource_id,timestamp,MW", *(f"TIE1,{at},8" for at in stamps("2025-07-15T00:15", 15, 192)))
     Day(tmp_path, {"MasterFile.csv": MASTER, "MeterData.csv": METER, f"{TAG}.csv": quarters})
-    tags, _, generation, demand = survey(files_under(UPath(tmp_path)), catalog(), Reading()).tables
+    tags, _, generation, demand = survey(files_under(UPath(tmp_path)), shipped_catalog(), Reading()).tables
     assert (generation.total_mwh, generation.resources, generation.mapping) == (3, ["G 1"], None)
     assert (demand.total_mwh, demand.dates) == (Decimal("-72.3"), [date(2025, 7, 14), date(2025, 7, 15)])
     reading = Reading(**tomllib.loads(tags.mapping)["reading"])
-    tags = survey(files_under(UPath(tmp_path)), catalog(), reading).tables[0]
+    tags = survey(files_under(UPath(tmp_path)), shipped_catalog(), reading).tables[0]
     assert (tags.total_mwh, tags.dates, tags.findings) == (384, [date(2025, 7, 15), date(2025, 7, 16)], [])

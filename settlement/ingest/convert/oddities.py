@@ -33,7 +33,7 @@ _SMALLEST_SPIKE_MW = 240
 # Ten times that is more than any one plant, so a whole stretch of such readings stands out too.
 _STRETCH_RATIO = 10
 # The same gaps in fewer hours than this may be chance.
-_FEWEST_HOURS = 4
+_FEWEST_HOURS = 5
 
 
 def warn_of_doubtful_values(rows: Rows, determinant: Determinant, is_energy: bool) -> None:

@@ -123,9 +123,13 @@ class Placer:
             rows.add(SLOT, pl.lit(0, pl.Int64))
             return
         length, is_plain = self._length(), self.table.timing.minutes == self._step // 60
-        self._refuse_stamps_off_the_grid()
+        if len(self._stamps) == 2:
+            self._refuse_stamps_off_the_grid()
         if not is_plain:
             self._check_lengths(length)
+        if len(self._stamps) == 1:
+            # Its period's start is worked out from the length, which is therefore checked first.
+            self._refuse_stamps_off_the_grid()
         if self.table.mapping.interval_minutes and len(self._stamps) == 2 and not self._stamp_span:
             self._warn_of_other_ends(length)
         rows.add(SLOT, self._begins(length) // self._step)
@@ -163,12 +167,11 @@ class Placer:
         self.rows.refuse("wrong_grain", ~is_the_day, self._stamps[0], message)
 
     def _refuse_stamps_off_the_grid(self) -> None:
-        name, grain = self.determinant.name, self.determinant.grain
-        for stamp in self._stamps[:1]:
-            edge = "starts" if stamp == c.START else "ends"
-            message = f"{name} is {grain}, and no such period {edge} at this time. Give the time at which it {edge}."
-            is_off = pl.col(_BEGINS) % (self._stamp_span or self._step) != 0
-            self.rows.refuse("wrong_grain", is_off & self._length().is_not_null(), stamp, message)
+        name, grain, stamp = self.determinant.name, self.determinant.grain, self._stamps[0]
+        edge = "starts" if stamp == c.START else "ends"
+        message = f"{name} is {grain}, and no such period {edge} at this time. Give the time at which it {edge}."
+        is_off = pl.col(_BEGINS) % (self._stamp_span or self._step) != 0
+        self.rows.refuse("wrong_grain", is_off & self._length().is_not_null(), stamp, message)
 
     def _check_lengths(self, length: pl.Expr) -> None:
         rows, name, grain = self.rows, self.determinant.name, self.determinant.grain

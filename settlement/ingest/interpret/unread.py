@@ -32,7 +32,7 @@ _CALENDAR = re.compile(r"(rate|fiscal|calendar|trade|effective)?(year|month|quar
 # Dates under such a header are those of the rows themselves.
 _OWN_DATES = re.compile(
     r".*(trad|opr|operat|flow|deliver|read|meter|usage|service|market|business|interval|period|data|local|effective).*|"
-    r"(date|day|dt|time|for)+"
+    r".*day|(date|dt|time|for)+"
 )
 # These only sound like a multiplier or a direction.
 _DESCRIBES = re.compile(r"(power|capacity|load|emissions?|co2|availability|utili[sz]ation)factor|wind(direction|dir)")
@@ -117,13 +117,18 @@ def _check_headless(draft: Draft, position: int) -> None:
         draft.problems.add("ragged_row", message, draft.table.name, used[LINE][0], value=used[str(position)][0])
 
 
+def _is_neutral(header: str, texts: list[str]) -> bool:
+    """Whether the column would change nothing even if it were applied."""
+    return texts == ["0"] if re.match(_EXPONENT, header) else all(map(_NEUTRAL.fullmatch, texts))
+
+
 def _risk(draft: Draft, position: int, texts: list[str], determinant: Determinant | None) -> str | None:
     header, lowered = squash(draft.header(position)), {text.lower() for text in texts}
     if (determinant is None or determinant.standing) and _could_be_effective_dates(draft, position, texts):
         return (
             "The column holds dates, which may say when a row is in force. Map it to effective_start or effective_end."
         )
-    is_neutral = lowered == {"0"} if re.match(_EXPONENT, header) else all(map(_NEUTRAL.fullmatch, texts))
+    is_neutral = _is_neutral(header, texts)
     if determinant is None:
         return None if is_neutral else _risk_in_master_file(header, texts)
     if _DESCRIBES.fullmatch(header):
@@ -226,9 +231,8 @@ def _doubt(draft: Draft, position: int, texts: list[str], determinant: Determina
     could_be_attribute = any(
         word in squash(header).replace("crn", "contract") for word in absent - {"id", "type", "ba"}
     )
-    could_be_number = any(holds_numbers([text]) or is_date(text) for text in texts[:3]) and not all(
-        map(_NEUTRAL.fullmatch, texts)
-    )
+    could_be_number = any(holds_numbers([text]) or is_date(text) for text in texts[:3])
+    could_be_number &= not _is_neutral(squash(header), texts)
     if not could_be_attribute and (not could_be_number or _OTHER_MEASURES.fullmatch(squash(header))):
         return None
     return f"The column is not known, and is not read. Map it, or list it in ignore_columns {IN_A_MAPPING}."
