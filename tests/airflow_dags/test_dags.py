@@ -210,7 +210,8 @@ def test_two_years_make_few_batches_that_keep_each_dates_runs_together(site):
 def test_the_graph_is_the_pipeline(site):
     before = {task.task_id: task.upstream_task_ids for task in load("settlement_recalculation").tasks}
     assert before["validate_inputs"] == {"ingest_its", "ingest_meter", "ingest_sibr", "ingest_other"}
-    assert before["cc4561"] == {"deemed_delivered_energy", "etc_tor_cvr_quantity"}
+    chain = ("deemed_delivered_energy", "contract_schedules", "etc_tor_cvr_quantity", "cc4561")
+    assert [before[later] for later in chain[1:]] == [{earlier} for earlier in chain[:-1]]
     assert before["validate_outputs"] == {"cc4561", "ct4503", "cc69850"}
     assert before["publish"] == {"validate_outputs"}
     assert load("settlement_daily").get_task("settle.wait_for_extracts").mode == "reschedule"
