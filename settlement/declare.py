@@ -119,9 +119,9 @@ def determinant(name: str) -> Determinant:
             return each
         known.append(each.name)
     advice = _authoring.did_you_mean(name, known) or " Check its spelling."
-    raise _authoring.DeclarationError(
-        f"No determinant called {name} is declared before this line.{advice} If two files need each other's, move what "
-        "both need to a third."
+    raise _declarations.NotDeclared(
+        f"No determinant called {name} is declared above, or in a file that loads.{advice} If two files need each "
+        "other's, move what both need to a third."
     )
 
 
@@ -150,7 +150,7 @@ def _version(key: str, version: str) -> _calculation.Calculation:
         if (each.key, each.version) == (key, version):
             return each
         known.append(f"{each.key} {each.version}")
-    raise _authoring.DeclarationError(
+    raise _declarations.NotDeclared(
         f"There is no version {version} of {key}. Use one of: {', '.join(dict.fromkeys(known))}."
     )
 

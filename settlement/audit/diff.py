@@ -72,6 +72,10 @@ def diff(
     by_name = {determinant.name: determinant for determinant in (*before.determinants, *after.determinants)}
     series = after.series_unlike(before) if series is None else series
     for determinant in by_name.values():
+        earlier, later = (run.catalog.find(determinant.name) or determinant for run in (before, after))
+        if earlier.difference_from(later):
+            result.notes.append(f"{determinant.name} has other attributes or another grain, so it is not compared.")
+            continue
         result.notes += _derivation_notes(determinant, before, after)
         if numbers := series.get(determinant.name):
             blocks = aligned(*(run.block(determinant, series_numbers=numbers) for run in (before, after)))
@@ -86,6 +90,8 @@ def _derivation_notes(determinant: Determinant, before: StoredRun, after: Stored
             return [f"The formula of {new.name} changed to {formula_text(new.formula)}."]
         if before.was_read(old) != after.was_read(new):
             return [f"{new.name} is {'now' if after.was_read(new) else 'no longer'} supplied."]
+    elif old and new and (old.formula is None) != (new.formula is None):
+        return [f"{new.name} is now {'an input' if new.formula is None else f'derived by {new.calculation}'}."]
     return []
 
 

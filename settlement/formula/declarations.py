@@ -1,15 +1,19 @@
 """What modules have declared, whether or not they kept it in a variable."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from settlement.formula.authoring import frames
+from settlement.formula.authoring import DeclarationError, frames
 from settlement.formula.calculation import Calculation
 from settlement.formula.versions import NewDates
 
 _RECORD = "__settlement_declarations__"
+
+
+class NotDeclared(DeclarationError):
+    """A look-up found nothing, though a module that has yet to run may declare it."""
 
 
 @dataclass(frozen=True)
@@ -22,8 +26,8 @@ Declaration = Calculation | NewDates | NewAttribute
 Kind = TypeVar("Kind", bound=Declaration)
 Namespace = Mapping[str, Any]
 
-# While a site's code loads: its modules, each run only when a search gets as far as it.
-modules_in_reach: ContextVar[Callable[[], Iterable[Namespace]]] = ContextVar("modules_in_reach", default=tuple)
+# While a site's code loads, those of its modules that have run to their end.
+modules_in_reach: ContextVar[Sequence[Namespace]] = ContextVar("modules_in_reach", default=())
 
 
 def _running_module() -> dict[str, Any]:
@@ -41,4 +45,4 @@ def declared_in(modules: Iterable[Namespace], kind: type[Kind]) -> Iterator[Kind
 
 def calculations_in_reach() -> Iterator[Calculation]:
     yield from declared_in([_running_module()], Calculation)
-    yield from declared_in(modules_in_reach.get()(), Calculation)
+    yield from declared_in(modules_in_reach.get(), Calculation)

@@ -38,7 +38,7 @@ def catalog(settings: Settings, trade_date: date | None = None) -> Catalog:
 
 @lru_cache(maxsize=8)
 def _library(folder: Path, files: Sequence[SourceText], packages: Packages) -> Library:
-    modules = [*packages.modules, *run_files(folder, files, packages.modules)]
+    modules = run_files(folder, files, packages.modules)
     own = list(declared_in(modules, Calculation))
     check_names(own, declared_in(modules, NewAttribute))
     return Library([*shipped_calculations(), *own], [*declared_in(modules, NewDates)], [*packages.sources, *files])

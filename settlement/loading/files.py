@@ -2,7 +2,8 @@
 
 import builtins
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from functools import partial
 from importlib.util import decode_source
 from pathlib import Path
 from types import ModuleType
@@ -10,8 +11,8 @@ from typing import Any
 
 from settlement.formula.authoring import DeclarationError
 from settlement.formula.catalog import SourceText
-from settlement.formula.declarations import Namespace, modules_in_reach
-from settlement.loading.faults import running_site_code
+from settlement.formula.declarations import Namespace
+from settlement.loading.running import run_in_any_order, running_site_code
 from settlement.settings import Settings
 
 FOLDER = "calculations"
@@ -49,14 +50,9 @@ def _require_outside_data(path: Path, settings: Settings) -> None:
 
 
 def run_files(folder: Path, files: Sequence[SourceText], packages: Sequence[Namespace]) -> list[Namespace]:
+    """The packages' modules, and then those of the files."""
     runner = _Runner(folder, files)
-    token = modules_in_reach.set(lambda: (module for each in (packages, runner.in_reach()) for module in each))
-    try:
-        return list(runner.in_reach())
-    finally:
-        modules_in_reach.reset(token)
-        for module in runner.modules.values():
-            sys.modules.pop(module.__name__, None)
+    return run_in_any_order((partial(runner.run, Path(file.name).stem) for file in files), packages)
 
 
 class _Runner:
@@ -64,20 +60,26 @@ class _Runner:
 
     def __init__(self, folder: Path, files: Sequence[SourceText]) -> None:
         self._files = {Path(file.name).stem: (str(folder / Path(file.name).name), file.text) for file in files}
-        self.modules: dict[str, ModuleType] = {}
+        self._modules: dict[str, ModuleType] = {}
 
-    def in_reach(self) -> Iterator[Namespace]:
-        """Those that have begun to run come first, so that a search runs no more files than it must."""
-        return (vars(self._module(name)) for name in dict.fromkeys([*self.modules, *self._files]))
+    def run(self, name: str) -> Namespace:
+        return vars(self._module(name))
 
     def _module(self, name: str) -> ModuleType:
-        if name not in self.modules:
+        if name not in self._modules:
             path, text = self._files[name]
-            module = self.modules[name] = sys.modules[f"{_PACKAGE}.{name}"] = ModuleType(f"{_PACKAGE}.{name}")
+            module = self._modules[name] = sys.modules[f"{_PACKAGE}.{name}"] = ModuleType(f"{_PACKAGE}.{name}")
             vars(module).update(__file__=path, __builtins__=vars(builtins) | {"__import__": self._import})
-            with running_site_code(path, lambda file: Path(file).parent == Path(path).parent):
-                exec(compile(text, path, "exec", dont_inherit=True), vars(module))
-        return self.modules[name]
+            try:
+                with running_site_code(path, lambda file: Path(file).parent == Path(path).parent):
+                    exec(compile(text, path, "exec", dont_inherit=True), vars(module))
+            except DeclarationError:
+                del self._modules[name]
+                raise
+            finally:
+                # It was listed only because dataclasses look their module up.
+                del sys.modules[module.__name__]
+        return self._modules[name]
 
     def _import(self, name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0) -> Any:
         """A file may import those beside it, by their plain names or relatively."""

@@ -1,20 +1,20 @@
 """Calculations from installed packages, which name a module or package by entry point."""
 
-import pkgutil
-from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
 from importlib.metadata import EntryPoint, entry_points
+from importlib.util import find_spec
 from pathlib import Path
 
 from settlement.formula.authoring import DeclarationError
 from settlement.formula.calculation import Calculation
 from settlement.formula.catalog import SourceText
-from settlement.formula.declarations import Namespace, declared_in, modules_in_reach
+from settlement.formula.declarations import Namespace, declared_in
 from settlement.formula.versions import NewDates
-from settlement.loading.faults import running_site_code
 from settlement.loading.files import read_source
+from settlement.loading.running import run_in_any_order, running_site_code
 
 GROUP = "settlement.calculations"
 
@@ -28,35 +28,43 @@ class Packages:
 @cache
 def installed_packages() -> Packages:
     """As they were when this process first asked, since Python imports a module once."""
-    points = {point.module: point for point in sorted(entry_points(group=GROUP), key=lambda point: point.name)}
-    token = modules_in_reach.set(lambda: (module for point in points.values() for module in _modules(point)))
-    try:
-        loaded = {point: list(_modules(point)) for point in points.values()}
-    finally:
-        modules_in_reach.reset(token)
-    modules, sources = {}, {}
-    for point, own in loaded.items():
+    points = sorted(entry_points(group=GROUP), key=lambda point: point.name)
+    point_of = {name: point for point in points for name in _module_names(point)}
+    modules = run_in_any_order(partial(_import, name, point) for name, point in point_of.items())
+    for point in dict.fromkeys(point_of.values()):
+        own = [module for module in modules if point_of[module["__name__"]] is point]
         if not any(declared_in(own, Calculation)) and not any(declared_in(own, NewDates)):
             raise DeclarationError(f"{_label(point)} declares no calculation. Name the module or package that does.")
-        for module in own:
-            modules[module["__name__"]] = module
-            name, path = f"{_release(point)}: {module['__name__']}", Path(module.get("__file__") or "")
-            sources[name] = read_source(path, name) if path.suffix == ".py" else SourceText(name, "")
-    return Packages(list(modules.values()), list(sources.values()))
+    return Packages(modules, [_source(module, point_of[module["__name__"]]) for module in modules])
 
 
-def _modules(point: EntryPoint) -> Iterator[Namespace]:
+def _module_names(point: EntryPoint) -> list[str]:
     """The named module and, if it is a package, all within it."""
+    with _running(point):
+        spec = find_spec(point.module)
     names = [point.module]
-    for name in names:
-        with running_site_code(_label(point), lambda file: point.module.partition(".")[0] in _names_in(file)):
-            module = import_module(name)
-        names += [found.name for found in pkgutil.iter_modules(getattr(module, "__path__", []), f"{name}.")]
-        yield vars(module)
+    for folder in (spec and spec.submodule_search_locations) or ():
+        paths = (path.relative_to(folder).with_suffix("") for path in sorted(Path(folder).rglob("*.py")))
+        inner = (
+            path.parts[:-1] if path.name == "__init__" else path.parts for path in paths if path.name != "__main__"
+        )
+        names += [".".join((point.module, *parts)) for parts in inner if "." not in "".join(parts)]
+    return names
 
 
-def _names_in(file: str) -> tuple[str, ...]:
-    return Path(file).with_suffix("").parts
+def _import(name: str, point: EntryPoint) -> Namespace:
+    with _running(point):
+        return vars(import_module(name))
+
+
+def _running(point: EntryPoint) -> AbstractContextManager[None]:
+    top = point.module.partition(".")[0]
+    return running_site_code(_label(point), lambda file: top in Path(file).with_suffix("").parts)
+
+
+def _source(module: Namespace, point: EntryPoint) -> SourceText:
+    name, path = f"{_release(point)}: {module['__name__']}", Path(module.get("__file__") or "")
+    return read_source(path, name) if path.suffix == ".py" else SourceText(name, "")
 
 
 def _release(point: EntryPoint) -> str:

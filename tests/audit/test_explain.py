@@ -5,7 +5,7 @@ from fractions import Fraction
 import pytest
 
 from settlement.audit.explain import Explainer
-from settlement.calculations import catalog
+from settlement.calculations import shipped_catalog
 from settlement.store.catalogs import _document
 from settlement.store.database import Database
 from settlement.store.stored_run import StoredRun
@@ -69,7 +69,9 @@ def test_for_sampled_values_of_every_determinant_the_operands_shown_recompute_th
                     }
                     assert {Fraction(text) for text in re.findall(r"[\d.]+", node["worked"])} <= allowed, node
     # The samples lose no contract energy.
-    assert explained >= {d.name for d in catalog() if d.formula is not None and not d.name.endswith("LossQuantity")}
+    assert explained >= {
+        d.name for d in shipped_catalog() if d.formula is not None and not d.name.endswith("LossQuantity")
+    }
 
 
 @pytest.mark.parametrize("ba_id", ["0700", "0702"])
@@ -109,7 +111,7 @@ def test_a_shipped_default_is_named_as_one(site):
 
 
 def test_an_old_run_is_explained_and_verified_by_its_own_formulas(site, monkeypatch):
-    amount = catalog()[AMOUNT]
+    amount = shipped_catalog()[AMOUNT]
     with monkeypatch.context() as older_code:
         older_code.setattr(amount, "formula", amount.formula * 2)
         _document.cache_clear()

@@ -11,7 +11,7 @@ from settlement import Refused, UsageError
 from settlement.billing.invoices import issue_invoices
 from settlement.billing.override_entries import set_override, withdraw_override
 from settlement.billing.voids import void_run
-from settlement.calculations import catalog
+from settlement.calculations import shipped_catalog
 from settlement.formula.expressions import upstream
 from tests.tables import AMOUNT, DAY, GENERATION, PTB, RATE, metered_day
 
@@ -151,7 +151,7 @@ def test_a_recalculation_stores_only_what_changed(site):
         SELECT DISTINCT determinant FROM settlement_ledger.run_determinants
         JOIN settlement_ledger.block_series USING (trade_date, block_no) WHERE array_no > %s
     """
-    follow_the_rate = {each.name for each in catalog() if RATE in (source.name for source in upstream(each))}
+    follow_the_rate = {each.name for each in shipped_catalog() if RATE in (source.name for source in upstream(each))}
     assert {RATE, AMOUNT} <= {name for (name,) in site.sql(stored_anew, last)} <= follow_the_rate
 
 

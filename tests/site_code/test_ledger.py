@@ -50,7 +50,7 @@ def test_a_file_is_read_again_when_its_declaration_changes(site):
         write(site.home, fee=FEE.replace("HOURLY", grain))
         assert site.run(folder).statement[0].current_amount == 24
         assert len(site.cli("export", "--trade-date", DAY, "--determinant", "FeeEnergy").rows) == values
-    assert "FeeEnergy" in site.cli("diff", "--trade-date", DAY).out
+    assert "FeeEnergy has other attributes or another grain" in site.cli("diff", "--trade-date", DAY).out
 
 
 @pytest.mark.parametrize("change", [("HOURLY", "FIFTEEN_MINUTE"), ("[BA, RESOURCE]", "[BA]")])

@@ -99,6 +99,21 @@ def test_a_mistake_is_told_with_its_line_and_remedy(tmp_path, line, said):
     assert said in told
 
 
+def test_files_load_whatever_the_order_of_their_names(tmp_path):
+    def adding_one(key, source):
+        return f"""
+            c = Calculation("{key}", "C", "1")
+            c.works_on(determinant("{source}"))
+            c.define("After_{key}", determinant("{source}") + 1, unit=DOLLARS)
+        """
+
+    revision = 'revise("first", "1", version="2", applies_from=date(2025, 1, 1))'
+    chain = (FEE, adding_one("first", "FeeAmount"), revision, adding_one("second", "After_first"))
+    for number, names in enumerate(("zabc", "zcba", "azbc")):
+        home = write(tmp_path / str(number), **dict(zip(names, chain, strict=True)))
+        assert settled(home, FEE_ENERGY)("After_second") == 22
+
+
 def test_a_fault_in_a_needed_file_is_told_of_that_file(tmp_path):
     assert complaint(tmp_path, a="import b", b="\n\n1 / 0").startswith("b.py, line 3: ZeroDivisionError")
 

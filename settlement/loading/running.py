@@ -1,11 +1,12 @@
-"""Tells an author what went wrong in their code, and where."""
+"""Runs a site's modules in an order that works, and tells their author what went wrong, and where."""
 
 import sys
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 
 from settlement.formula.authoring import DeclarationError
+from settlement.formula.declarations import Namespace, NotDeclared, modules_in_reach
 
 _REMEDIES = {
     ImportError: "Check the name, and that the package is installed. All that a calculation needs is in "
@@ -16,6 +17,28 @@ _REMEDIES = {
 
 class _Located(DeclarationError):
     """It has its file and line, and passes unchanged through the files that needed that one."""
+
+
+def run_in_any_order(modules: Iterable[Callable[[], Namespace]], earlier: Sequence[Namespace] = ()) -> list[Namespace]:
+    """One that looks up what is not declared yet starts again after the others, so none sees half of another."""
+    waiting, done = list(modules), list(earlier)
+    token = modules_in_reach.set(done)
+    try:
+        while waiting:
+            put_off = {}
+            for run in waiting:
+                try:
+                    done.append(run())
+                except _Located as problem:
+                    if not isinstance(problem.__context__, NotDeclared):
+                        raise
+                    put_off[run] = str(problem)
+            if len(put_off) == len(waiting):
+                raise DeclarationError("\n".join(dict.fromkeys(put_off.values())))
+            waiting = list(put_off)
+    finally:
+        modules_in_reach.reset(token)
+    return done
 
 
 @contextmanager
