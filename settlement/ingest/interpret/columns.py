@@ -8,6 +8,7 @@ from functools import lru_cache
 
 from settlement.ingest import times
 from settlement.ingest.interpret.units import units_in
+from settlement.ingest.opening.table import KNOWN_HEADER_SCORE
 
 VALUE, DETERMINANT = "value", "determinant"
 DATE, HOUR, OASIS_HOUR, INTERVAL = "trade_date", "trade_hour", "opr_hr", "trade_interval"
@@ -158,12 +159,13 @@ class Vocabulary:
         if not any(meanings) and len(cells) < _FEWEST_NUMBERED:
             return 0
         weights = {
-            name: 1 if strength is Strength.HINT else 2 for strength, name in sorted(filter(None, meanings))[::-1]
+            name: 1 if strength is Strength.HINT else KNOWN_HEADER_SCORE
+            for strength, name in sorted(filter(None, meanings))[::-1]
         }
         score = sum(weights.values())
         if len(cells) >= _FEWEST_NUMBERED:
             unknown = [cell for cell, meaning in zip(cells, meanings, strict=True) if not meaning]
-            score += 2 * (len(numbered(dict(enumerate(unknown)), False)[1]) >= _FEWEST_NUMBERED)
+            score += KNOWN_HEADER_SCORE * (len(numbered(dict(enumerate(unknown)), False)[1]) >= _FEWEST_NUMBERED)
         return score // 2 if score and any(re.match(r"\s*\d+[-/]\d+[-/]\d", cell) for cell in cells) else score
 
     def is_surely_header(self, row: Sequence[str]) -> bool:

@@ -19,6 +19,10 @@ _SAMPLE_ROWS = 200
 T = TypeVar("T")
 
 
+def _different(texts: pl.Series) -> list[str]:
+    return list(dict.fromkeys(filter(None, (text.strip() for text in dict.fromkeys(texts.to_list()) if text))))
+
+
 @dataclass
 class Draft:
     table: Table
@@ -56,13 +60,11 @@ class Draft:
 
     def first_texts(self, position: int) -> list[str]:
         """Enough of a column to see what kind of thing it holds."""
-        first = self.cells[str(position)].head(_SAMPLE_ROWS).to_list()
-        return list(dict.fromkeys(text.strip() for text in first if text and text.strip())) or self.texts(position)
+        return _different(self.cells[str(position)].slice(0, _SAMPLE_ROWS)) or self.texts(position)
 
     def texts(self, position: int) -> list[str]:
         """A column's different texts, unless they are very many."""
-        different = self.cells[str(position)].unique(maintain_order=True).drop_nulls().head(_SAMPLE_ROWS).to_list()
-        return list(dict.fromkeys(filter(None, map(str.strip, different))))
+        return _different(self.cells[str(position)].unique(maintain_order=True).slice(0, _SAMPLE_ROWS))
 
     def refuse(self, check_name: str, message: str, position: int | None = None, **suggested: Any) -> None:
         """`suggested` are the lines of a mapping that would settle it."""

@@ -56,7 +56,7 @@ def read_delimited(name: str, text: bytes, header_score: HeaderScore, limits: Li
     delimiter, position, headers = _find_header(first_lines, header_score)
     check_width(len(headers), position + 1, limits)
     body = text[sum(map(len, first_lines[: position + 1])) :]
-    table = Table(name, headers, position + 1, frame_of([], len(headers)), delimiter)
+    table = Table(name, headers, position + 1, pl.DataFrame(), delimiter)
     table.titles = titles_of(enumerate((_split(line, delimiter) for line in first_lines[:position]), 1))
     cells = _read_regular(table, body, line_count - table.header_line)
     ragged: dict[int, int] = {}
@@ -104,12 +104,13 @@ def _count_lines(text: bytes, limits: Limits) -> int:
 
 
 def _find_header(lines: list[bytes], header_score: HeaderScore) -> tuple[str, int, list[str]]:
-    best = (0, _NO_DELIMITER, 0, [""])
+    best: tuple[int, str, int, list[str]] = (0, _NO_DELIMITER, 0, [])
     for delimiter in [each for each in DELIMITERS if each.encode() in b"".join(lines)] or [_NO_DELIMITER]:
-        rows = [_split(line, delimiter) for line in lines]
-        score, position = best_header(rows, header_score)
-        if score and (score, len(rows[position])) > (best[0], len(best[3]) if best[0] else 0):
-            best = (score, delimiter if len(rows[position]) > 1 else _NO_DELIMITER, position, rows[position])
+        width = 1 + max((line.count(delimiter.encode()) for line in lines), default=0)
+        score, position = best_header((_split(line, delimiter) for line in lines), header_score, width)
+        headers = _split(lines[position], delimiter) if score else []
+        if (score, len(headers)) > (best[0], len(best[3])):
+            best = (score, delimiter if len(headers) > 1 else _NO_DELIMITER, position, headers)
     if not best[0]:
         raise no_header()
     return best[1:]

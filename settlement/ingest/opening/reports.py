@@ -52,7 +52,7 @@ class _Section:
     has_units: bool = False
 
     def rows(self, table: Table) -> pl.DataFrame:
-        rows = table.cells[self.start : self.stop]
+        rows = table.cells.slice(self.start, self.stop - self.start)
         return rows.with_columns(**{name: pl.col(place) for name, place in self.moved.items()}) if self.moved else rows
 
 
@@ -80,7 +80,9 @@ def remove_page_layout(table: Table, problems: Problems) -> None:
         _check_counts(table, sections, problems)
     if not repeats:
         _check_count_in_title(table, sections[0], problems)
-    table.cells = pl.concat((section.rows(table) for section in sections), rechunk=bool(repeats))
+    table.cells = (
+        pl.concat(section.rows(table) for section in sections).rechunk() if repeats else sections[0].rows(table)
+    )
 
 
 def _repeated_headers(table: Table, problems: Problems) -> dict[int, dict[str, str]]:
@@ -121,7 +123,7 @@ def _trim_end(table: Table, section: _Section, titles: set[str]) -> None:
     """Leaves out the section's trailers, and the titles of the next."""
     for position in reversed(range(max(section.start, section.stop - HEADER_SEARCH_ROWS), section.stop)):
         line, *cells = table.cells.row(position)
-        if _without_incidentals(cells) in titles:
+        if titles and _without_incidentals(cells) in titles:
             if not _is_known(title := _filled(cells), table):
                 table.titles.append((line, title))
         elif trailer := _as_trailer(line, cells, table):

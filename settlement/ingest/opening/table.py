@@ -13,6 +13,8 @@ _BATCH_ROWS = 100_000
 
 # How much a row looks like a header: 0 if not at all.
 HeaderScore = Callable[[Sequence[str]], int]
+# The most that one cell adds to that.
+KNOWN_HEADER_SCORE = 2
 
 
 @dataclass
@@ -50,10 +52,18 @@ def titles_of(rows: Iterable[tuple[int, Sequence[str]]]) -> list[tuple[int, list
     return [(line, cells) for line, cells in filled if cells]
 
 
-def best_header(rows: Sequence[Sequence[str]], header_score: HeaderScore) -> tuple[int, int]:
-    """The score and position of the first row that looks most like a header. Titles may stand above it."""
-    scores = [header_score(row) for row in rows]
-    return (max(scores), scores.index(max(scores))) if scores else (0, 0)
+def best_header(rows: Iterable[Sequence[str]], header_score: HeaderScore, width: int | None = None) -> tuple[int, int]:
+    """The score and position of the first row that looks most like a header. Titles may stand above it.
+
+    `width` is that of the widest row: a header that has as many cells, all of them known, ends the search.
+    """
+    best = (0, 0)
+    for position, row in enumerate(rows):
+        if (score := header_score(row)) > best[0]:
+            best = (score, position)
+        if width and score >= KNOWN_HEADER_SCORE * width:
+            break
+    return best
 
 
 def check_width(columns: int, line: int | None, limits: Limits) -> None:
