@@ -66,6 +66,8 @@ def read_zone(text: str) -> Zone | None:
         return Zone(UTC, "UTC")
     if plain in ("local", "local time", "prevailing", "prevailing time", "local prevailing time"):
         return PACIFIC_TIME
+    if re.fullmatch("pst ?/ ?pdt|pdt ?/ ?pst|pst8pdt", plain):
+        return PACIFIC_TIME
     if plain in ("standard time", "local standard time", "lst"):
         return read_zone("PST")
     if found := _AS_WINDOWS_NAMES_IT.fullmatch(plain):

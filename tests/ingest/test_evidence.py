@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import pytest
 
-from tests.ingest.reading import ATTRIBUTES, HEADER, KEY, lines, said, stamps, total, values
+from tests.ingest.reading import ATTRIBUTES, HEADER, KEY, lines, mapped, read, rows_of, said, stamps, total, values
 from tests.tables import DAY, GENERATION
 
 RATE, FLAG = "CAISOGMCSystemOperationsChargeRate.csv", "GMCSystemOperationsExclusionFlag.csv"
@@ -181,3 +181,58 @@ def test_a_count_in_a_title_is_checked():
 def test_joined_files_in_different_units_are_refused_by_name():
     content = lines(f"{HEADER} (kWh)", ROW, f"{HEADER} (MWh)", f"{KEY},1,2,1")
     assert "line 3, column 'value (kWh)', value 'value (MWh)': The header recurs" in said(content)
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        "Plant rating (MW)",
+        "Capacity is stated in MW",
+        "Losses in kW are excluded",
+        "Voltage in kV",
+        "Scale: none",
+        "Time zone: PST/PDT",
+        "Exported (UTC)",
+        "UOM: MWh/5min",
+    ],
+)
+def test_a_title_that_changes_nothing(title):
+    assert said(lines(title, HEADER, ROW)) == ""
+    assert rows_of(read(lines(title, HEADER, ROW)))[0][-1] == 1000
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("timestamp", "2025-07-16 08:00:13"),
+        ("Start,End", "2020-01-01,2030-01-01"),
+        ("measurement_type", "Generation"),
+        ("Duration (s)", "300"),
+        ("Direction", "Generation"),
+    ],
+)
+def test_a_dated_hour_and_interval_need_no_more(header, cells):
+    assert total(lines(f"trade_date,{HEADER},{header}", f"{DAY},{ROW},{cells}")) == 1000
+
+
+def test_a_timestamp_dates_undated_rows_unless_it_is_one_for_all():
+    def content(first, second):
+        return lines(f"{HEADER},timestamp", f"{KEY},1,1,5,{first}", f"{KEY},2,1,7,{second}")
+
+    assert total(content(f"{DAY} 00:00", "2025-07-16 01:00")) == 5
+    assert [row[-1] for row in rows_of(read(content("2025-07-16 08:00", "2025-07-16 08:00")))] == [5, 7]
+
+
+def test_a_direction_is_harmless_only_if_the_values_have_its_signs():
+    def content(export):
+        return lines(f"{HEADER},Direction", f"{KEY},1,1,5,Import", f"{KEY},1,2,{export},Export", f"{KEY},1,3,0,Export")
+
+    assert total(content(-2)) == 3
+    assert "may give the values' sign" in said(content(2))
+    assert "may give the values' sign" in said(content(-2), **mapped(reverse_sign=True))
+
+
+def test_ends_may_all_be_their_periods_last_minute():
+    first = f"{ATTRIBUTES},date,start,end,MW", f"{KEY},{DAY},00:00,00:14,12"
+    assert total(lines(*first, f"{KEY},{DAY},23:45,23:59,24")) == 9
+    assert "not a whole number" in said(lines(*first, f"{KEY},{DAY},23:45,24:00,24"))

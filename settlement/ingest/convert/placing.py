@@ -230,7 +230,10 @@ class Placer:
             rows.read(c.INTERVAL, lambda text: times.read_interval(text, last, of), pl.Int64, f"_{c.INTERVAL}")
         index = _agreed(rows, stamped | {c.INTERVAL: pl.col(f"_{c.INTERVAL}")}, "bad_interval") - 1
         if not minutes:
-            message = f"Periods of this row's length do not reach this number in {of}. Correct one or the other."
+            message = (
+                f"Periods as long as the row's {rows.headers.get(c.MINUTES, 'start and end')} says do not reach this "
+                f"number in {of}. Correct one or the other."
+            )
             rows.refuse("bad_interval", index * length >= span, c.INTERVAL, message)
         return index
 

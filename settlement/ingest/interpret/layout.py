@@ -8,7 +8,7 @@ from datetime import time
 
 from settlement.formula.attributes import RESOURCE
 from settlement.formula.expressions import Determinant
-from settlement.formula.trade_day import DAILY
+from settlement.formula.trade_day import DAILY, HOURLY
 from settlement.ingest import times
 from settlement.ingest.interpret import columns as c
 from settlement.ingest.interpret.columns import Meaning, Strength, squash
@@ -22,6 +22,7 @@ from settlement.ingest.problems import BadCell
 _IN_UTC = {c.START_UTC: c.START, c.END_UTC: c.END}
 _AS_EFFECTIVE = {c.START: c.EFFECTIVE_START, c.END: c.EFFECTIVE_END}
 _FEWEST_ACROSS = 4
+_MOST_LENGTHS = 5
 _COULD_HEAD_UNITS = re.compile(
     r"(value|energy|reading|meter|qty|quantity|data|rate)?(units?|uom)(code|name|type|symbol|multiplier)?|"
     r"measure(ment)?|metric|channel|register"
@@ -43,7 +44,7 @@ def find_layout(draft: Draft, determinant: Determinant | None) -> None:
     values = claims.pop(c.VALUE, [])
     for name, rivals in claims.items():
         _give_to_strongest(draft, name, rivals)
-    _drop_needless_hints(draft)
+    _drop_needless_hints(draft, determinant)
     layout.unknown += [position for _, position in values]
     if determinant is None:
         layout.unknown += [layout.named.pop(name) for name in (c.UNIT, c.MINUTES, c.ZONE) if name in layout.named]
@@ -109,7 +110,12 @@ def _borne_out(draft: Draft, position: int, hint: str | None, texts: list[str], 
         return c.STAMP if _are_timestamps(texts) else hint
     elif hint == c.MINUTES and not is_daily and header not in ("in", "min", "period", "size") and mostly(_is_length):
         is_in_hertz = header == "frequency" and holds_numbers(texts)
-        return None if is_in_hertz or re.search(r"sec|\(s\)|hour|\bhr?s?\b", draft.header(position).lower()) else hint
+        counts_minutes = header in ("mins", "minutes") and len(texts) > _MOST_LENGTHS
+        return (
+            None
+            if is_in_hertz or counts_minutes or re.search(r"sec|\(s\)|hour|\bhr?s?\b", draft.header(position).lower())
+            else hint
+        )
     if _COULD_HEAD_UNITS.fullmatch(header) and mostly(
         lambda text: read_unit(meter_unit(text).name if "unit" in header else text)
     ):
@@ -160,7 +166,7 @@ def _give_to_strongest(draft: Draft, name: str, rivals: list[tuple[Strength, int
             draft.layout.unknown.append(other[1])
 
 
-def _drop_needless_hints(draft: Draft) -> None:
+def _drop_needless_hints(draft: Draft, determinant: Determinant | None) -> None:
     """A column that might be a time is not weighed against columns that say they are."""
     named = draft.layout.named
 
@@ -173,6 +179,14 @@ def _drop_needless_hints(draft: Draft) -> None:
 
     has_hour = draft.layout.has(*c.HOUR_COLUMNS)
     needless = [name for name in c.STAMP_COLUMNS if name in named and has_hour and is_clock(name)]
+    if has_hour and determinant and (c.INTERVAL in named or determinant.grain is HOURLY):
+        hour = next(named[name] for name in c.HOUR_COLUMNS if name in named)
+        for name in (name for name in c.STAMP_COLUMNS if name in named and name not in needless):
+            # One time for many hours is that of the export, or of a contract. Otherwise it may be the rows' only date.
+            is_fixed = len(draft.texts(named[name])) == 1 < len(draft.texts(hour))
+            needless += [name] * ((name == c.STAMP or is_hint(name)) and (c.DATE in named or is_fixed))
+    if c.DATE in named and determinant and not determinant.standing:
+        needless += [name for name in c.EFFECTIVE_COLUMNS if name in named and is_hint(name)]
     if c.STAMP in named and c.STAMP not in needless:
         is_vague = is_hint(c.STAMP) and not squash(draft.header(named[c.STAMP])).startswith(c.STAMP)
         needless += [c.STAMP] * (draft.layout.has(c.START, c.END) or (has_hour and is_vague))

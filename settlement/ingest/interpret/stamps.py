@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from settlement.formula.trade_day import PACIFIC
 from settlement.ingest import times
 from settlement.ingest.interpret import columns as c
+from settlement.ingest.interpret.description import Fact
 from settlement.ingest.interpret.draft import IN_A_MAPPING, Draft
 from settlement.ingest.interpret.timing import Timing
 from settlement.ingest.interpret.titles import DATE_ORDER, STAMPS
@@ -48,6 +49,8 @@ def read_times(draft: Draft, rows: Rows, timing: Timing, needs_zone: bool) -> Do
             rows.add(column, pl.concat_str(column, pl.col(c.ZONE).fill_null(""), separator=" "))
         reader = _StampReader(timing, column == c.END, needs_zone, doubts[column])
         rows.read(column, reader.seconds, pl.Int64, SECONDS[column])
+    if len(stamps) == 2 or (c.END in stamps and draft.layout.has(c.INTERVAL)):
+        _round_up_last_minutes(draft, rows)
     if len(stamps) == 1 and not draft.layout.has(*c.HOUR_COLUMNS, c.INTERVAL):
         seconds = rows.frame[SECONDS[stamps[0]]].drop_nulls().unique().sort().to_numpy()
         position = draft.layout.named.get(stamps[0])
@@ -94,6 +97,14 @@ class _StampReader:
             return OCCURS_TWICE
         # The interval before the clocks go forward ends at 02:00 as well as at 03:00.
         return None if self._is_end and moment.minute == 0 else DOES_NOT_EXIST
+
+
+def _round_up_last_minutes(draft: Draft, rows: Rows) -> None:
+    """Utilities write 00:00 to 00:14 for a quarter of an hour. It counts only if every end is so."""
+    ends = rows.frame[SECONDS[c.END]].drop_nulls()
+    if len(ends) and (ends % 300 == 240).all():
+        rows.add(SECONDS[c.END], pl.col(SECONDS[c.END]) + 60)
+        draft.description.facts["end"] = Fact("the period's last minute", "every end is a minute short")
 
 
 def _holds_clocks(rows: Rows, column: str) -> bool:

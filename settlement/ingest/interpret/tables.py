@@ -185,7 +185,8 @@ def _check_columns(draft: Draft, holding: Holding, timing: Timing) -> None:
             draft.refuse("blank_attribute", f"The column is empty for all readings of {name}. Fill it in.", position)
     if holding.sign is None and c.MEASUREMENT in layout.named:
         own = [kind for kind, (holds, _) in SETTLED_MEASUREMENTS.items() if holds == name]
-        others = [text for text in draft.texts(layout.named[c.MEASUREMENT]) if text.upper() not in own]
+        alike = (*own, "ENERGY", "ACTUAL", "METER")
+        others = [text for text in draft.texts(layout.named[c.MEASUREMENT]) if not text.upper().startswith(alike)]
         if own and others:
             message = (
                 f"Readings of type {quoted(others[0])} are not {name}. Name a file of mixed readings MeterData, or "

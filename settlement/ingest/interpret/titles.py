@@ -38,6 +38,12 @@ _IN_PASSING = re.compile(
     r"|(?<![\d ]) *[(\[]([^)\]]+)[)\]])(?!\S*\s*[:=]?\s*\d)",
     re.IGNORECASE,
 )
+# What a unit or zone in passing belongs to, if it follows closely.
+_OF_SOMETHING_ELSE = re.compile(
+    r"\b(rating|rated|capacit(y|ies)|nameplate|pm(ax|in)|losses|voltage|limits?|peak( demand)?|exported|printed)"
+    r"( (is|are|stated|given|shown))* ?$",
+    re.IGNORECASE,
+)
 _DATE = r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}|[a-z]{3,9} \d{1,2}, \d{4}|\d{1,2} [a-z]{3,9} \d{4}"
 _STARTS = rf"\b(?:effective|valid|in force)(?: (?:start|date|from|on|as of))*[:=\s]+({_DATE})"
 _IN_FORCE = {
@@ -85,7 +91,11 @@ def _statements(title: str) -> Iterator[tuple[str, str]]:
     if UNIT in labelled and "m" not in labelled[UNIT]["label"].lower() and not units_in(labelled[UNIT]["said"]):
         del labelled[UNIT]
     yield from ((subject, found["said"].rstrip(".")) for subject, found in labelled.items())
-    in_passing = [(found[1] or found[2]).rstrip(".") for found in _IN_PASSING.finditer(title)]
+    in_passing = [
+        (found[1] or found[2]).rstrip(".")
+        for found in _IN_PASSING.finditer(title)
+        if not _OF_SOMETHING_ELSE.search(title, 0, found.start())
+    ]
     if UNIT not in labelled:
         if all(map(read_unit, cells := title.split("\t"))):
             in_passing += cells
@@ -94,7 +104,7 @@ def _statements(title: str) -> Iterator[tuple[str, str]]:
     if ZONE not in labelled:
         said = [found[1] for found in _ZONE.finditer(title)]
         # After a time, a zone is that time's own, as in `Printed 08:00 (UTC)`.
-        if not re.search(r"(?<![-+\d])\d+:\d\d", title):
+        if not re.search(r"(?i)(?<![-+\d])\d+:\d\d|exported|printed", title):
             said += [*in_passing, title, *re.findall(r"^\D*\b(UTC|GMT)\b(?! ?[-+]\d)", title)]
         yield from ((ZONE, text) for text in said if _is_surely_a_zone(text))
     if found := _STAMPED.search(title):

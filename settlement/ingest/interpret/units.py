@@ -42,6 +42,7 @@ _SPELLINGS = (
     (r"(?i)\b(usd|us\$|dollars?\b)", "$"),
     (r"(?i)\bcents?\b|\bct?(?= ?/)", "¢"),
     (r"(?i)\s*(/|\bper\b)\s*", "/"),
+    (r"(?i)(?<=wh)/(interval|5[ -]?min(ute)?s?)$", ""),
 )
 _UNIT = re.compile(
     r"(?P<other>\b([kmg]?va(rh?|h)|[km]va|therms?|(mm)?btu|kv|volts?|amps?|[kmg]j|eur|cad|gbp|mxn|thousands?|millions?"

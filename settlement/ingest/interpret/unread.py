@@ -4,12 +4,15 @@ import re
 from datetime import date
 from difflib import get_close_matches
 
+import polars as pl
+
 from settlement.formula.expressions import Determinant
 from settlement.formula.trade_day import DAILY
 from settlement.ingest import times
 from settlement.ingest.interpret import columns as c
 from settlement.ingest.interpret.columns import squash
 from settlement.ingest.interpret.draft import IN_A_MAPPING, Draft
+from settlement.ingest.interpret.timing import PERIOD
 from settlement.ingest.interpret.units import Kind, read_unit, unit_named
 from settlement.ingest.interpret.values import could_be_value, is_dollars_beside, unit_of
 from settlement.ingest.problems import LINE, quoted
@@ -45,6 +48,8 @@ _DIRECTION = re.compile(r".*direction.*|(flow)?dir|sign|(importexport|impexp|ino
 _DIRECTIONS = re.compile(
     r"(kwh )?(imports?|exports?|imp|exp|delivered|received|del|rec|in|out|debit|credit|dr|cr|(dis)?charge)"
 )
+_SUPPLY = ("import", "imports", "imp", "i", "gen", "generation", "supply", "discharge", "injection")
+_DEMAND = ("export", "exports", "exp", "e", "load", "demand", "charge", "withdrawal")
 _LENGTH = re.compile(
     r".*(duration|resolution|granularity).*|(interval|period)(length|size)?(s|h|secs?|seconds|hours)|length"
 )
@@ -136,9 +141,9 @@ def _risk(draft: Draft, position: int, texts: list[str], determinant: Determinan
     if _MULTIPLIER.fullmatch(header) and holds_numbers(texts) and not is_neutral:
         return "The column may multiply the values. Apply it to them."
     says_direction = not is_harmless(header) and all(map(_DIRECTIONS.fullmatch, lowered))
-    if (_DIRECTION.fullmatch(header) or says_direction) and not is_neutral:
+    if (_DIRECTION.fullmatch(header) or says_direction) and not is_neutral and not _signs_agree(draft, position):
         return "The column may give the values' sign. Supply is positive: sign them, or use keep and reverse_sign."
-    if _LENGTH.fullmatch(header) and determinant.grain is not DAILY:
+    if _LENGTH.fullmatch(header) and not _is_length_known(draft, lowered, determinant):
         return "The column may give the length of each period. Give that in minutes, as interval_minutes."
     if "currency" in header and not lowered <= {"usd", "$", "us$"}:
         return "The column names a currency other than dollars. Convert the values."
@@ -149,6 +154,24 @@ def _risk(draft: Draft, position: int, texts: list[str], determinant: Determinan
     ):
         return "The column shows that some rows are not energy to settle. Choose the rows with keep."
     return None
+
+
+def _signs_agree(draft: Draft, position: int) -> bool:
+    """Whether the values already have the signs that a column of directions gives them."""
+    if c.VALUE not in draft.layout.named:
+        return False
+    said, value = pl.col(str(position)).str.strip_chars().str.to_lowercase(), pl.col(str(draft.layout.named[c.VALUE]))
+    is_supply = value.str.contains(r"^[\s$]*[-(\u2212]|-\s*$").not_() != draft.mapping.reverse_sign
+    agrees = pl.when(is_supply).then(said.is_in(_SUPPLY)).otherwise(said.is_in(_DEMAND))
+    return bool(draft.cells.select(agrees.fill_null(False).filter(value.str.contains("[1-9]")).all()).item())
+
+
+def _is_length_known(draft: Draft, lengths: set[str], determinant: Determinant) -> bool:
+    """It is if the rows have a start and an end, or if the column gives the period that is taken anyway."""
+    if determinant.grain is DAILY or (draft.layout.has(c.START) and draft.layout.has(c.END)):
+        return True
+    minutes = draft.description.facts[PERIOD].value.removesuffix(" minutes")
+    return minutes.isdigit() and lengths == {str(int(minutes) * 60)}
 
 
 def _risk_in_master_file(header: str, texts: list[str]) -> str | None:
@@ -205,7 +228,7 @@ def _doubt(draft: Draft, position: int, texts: list[str], determinant: Determina
         return (
             f"The column is not read, so rows that say {quoted(word)} count. Leave them out with keep {IN_A_MAPPING}."
         )
-    if position in draft.table.partitions or is_harmless(header):
+    if position in draft.table.partitions or is_harmless(header) or _LENGTH.fullmatch(squash(header)):
         return None
     is_dated = draft.layout.has(c.DATE, *c.STAMP_COLUMNS, *c.EFFECTIVE_COLUMNS)
     if is_dated and texts and (_CALENDAR.fullmatch(squash(header)) or all(map(is_date, texts))):

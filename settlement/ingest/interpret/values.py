@@ -197,7 +197,7 @@ def _is_loosely_named(draft: Draft, position: int, unit: Unit, determinant: Dete
 def _title_evidence(draft: Draft, determinant: Determinant) -> list[tuple[Unit, str]]:
     wanted = unit_named(determinant.unit)
     for stated in draft.titles.get(titles.MULTIPLIER, []):
-        if not re.fullmatch(r"1([.,]0+)?", stated.text):
+        if not re.fullmatch(r"(?i)1([.,]0+)?|none|n/?a|applied", stated.text):
             message = f"By {stated.evidence} the values have a multiplier. Apply it, and set unit {IN_A_MAPPING}."
             draft.refuse("unread_column", message, unit=determinant.unit)
     evidence = []
