@@ -19,7 +19,7 @@ from benchmarks.report import DAY, new_home, table
 from benchmarks.resettling import report_airflow, report_small_days
 from benchmarks.runs import Measured, timed
 from benchmarks.workbooks import workbook_seconds
-from settlement.calculations import catalog
+from settlement.calculations import shipped_catalog
 from settlement.pipeline.graph import step_graph
 from settlement.sample import write_sample
 from settlement.shipped import PACKAGE
@@ -38,7 +38,10 @@ def run_table(columns: dict[str, list[Measured]]) -> None:
         row("Whole run, s", lambda run: run.seconds, "{:.1f}"),
         row("Polars reading the CSV as text, s", lambda run: run.csv_seconds, "{:.2f}"),
         row("Whole run, in CSV reads", lambda run: run.seconds / run.csv_seconds, "{:.0f}"),
-        *(row(f"`{step}`, s", lambda run, step=step: run.steps[step], "{:.2f}") for step in step_graph(catalog())),
+        *(
+            row(f"`{step}`, s", lambda run, step=step: run.steps[step], "{:.2f}")
+            for step in step_graph(shipped_catalog())
+        ),
         row("Peak memory, GB", lambda run: run.peak_bytes / 1e9, "{:.2f}"),
         row("Values published, M", lambda run: run.values / 1e6, "{:.1f}"),
         row("Added to PostgreSQL, MB", lambda run: run.database_bytes / 1e6, "{:.1f}"),

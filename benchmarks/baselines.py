@@ -13,7 +13,7 @@ import polars as pl
 import psycopg2
 
 from benchmarks.runs import timed
-from settlement.calculations import catalog, cc4561, deemed_delivered
+from settlement.calculations import cc4561, deemed_delivered, shipped_catalog
 from settlement.calculations.shared_inputs import metered_demand
 from settlement.formula.extract import Extract
 from settlement.formula.numbers import published
@@ -68,7 +68,7 @@ class Baselines:
         }
 
     def _rows(self, name: str) -> pl.DataFrame:
-        rows = self._sheet.block(catalog()[name]).rows()
+        rows = self._sheet.block(shipped_catalog()[name]).rows()
         return rows.with_columns(h=pl.col("trade_hour").cast(pl.Int32), i=pl.col("trade_interval").cast(pl.Int32))
 
     def ours(self) -> float:
@@ -139,7 +139,7 @@ class Baselines:
                 "CREATE TABLE floor (run_id integer, determinant_no smallint, series_no integer, slot smallint, "
                 "value numeric, PRIMARY KEY (run_id, determinant_no, series_no, slot))"
             )
-            for number, determinant in enumerate(catalog()):
+            for number, determinant in enumerate(shipped_catalog()):
                 block = self._sheet.block(determinant)
                 rows = block.rows().select(
                     run_id=1,

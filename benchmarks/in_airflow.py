@@ -18,7 +18,7 @@ import psycopg2
 import requests
 
 from benchmarks.runs import Home
-from settlement.calculations import catalog
+from settlement.calculations import shipped_catalog
 from settlement.pipeline.graph import step_graph
 from settlement.shipped import shipped_folder
 from settlement.store.embedded import EmbeddedServer
@@ -116,7 +116,7 @@ class Airflow:
 def running_airflow(home: Home) -> Iterator[Airflow]:
     dags = home.folder / "dags"
     shutil.copytree(shipped_folder("dags"), dags, ignore=shutil.ignore_patterns("settlement_daily.py"))
-    (dags / "empty_graph.py").write_text(_EMPTY_GRAPH.format(graph=step_graph(catalog())))
+    (dags / "empty_graph.py").write_text(_EMPTY_GRAPH.format(graph=step_graph(shipped_catalog())))
     with socket.create_server(("127.0.0.1", 0)) as listener:
         port = listener.getsockname()[1]
     environment = os.environ | {"SETTLEMENT_HOME": str(home.folder)}

@@ -1,7 +1,9 @@
 import itertools
 import os
 import sys
+from contextlib import closing
 
+import psycopg2
 import pytest
 from hypothesis import HealthCheck
 from hypothesis import settings as hypothesis_settings
@@ -31,6 +33,11 @@ def _scratch_home(tmp_path_factory):
 def new_database(tmp_path_factory):
     """Gives the URL of an empty database, on a real server that the tests share."""
     server = EmbeddedServer(tmp_path_factory.mktemp("server"))
+    with closing(psycopg2.connect(server.start())) as connection:
+        connection.autocommit = True
+        # Tests of crashes have servers of their own.
+        for statement in ("ALTER SYSTEM SET fsync = off", "SELECT pg_reload_conf()"):
+            connection.cursor().execute(statement)
     yield lambda: server.start(f"test_{next(_database_numbers)}")
     server.stop()
 

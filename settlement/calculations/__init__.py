@@ -28,6 +28,3 @@ def shipped_library() -> Library:
 def shipped_catalog() -> Catalog:
     """Without a site's calculations, which `settlement.loading.catalog` has too."""
     return shipped_library().on()
-
-
-catalog = shipped_catalog

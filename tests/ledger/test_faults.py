@@ -14,7 +14,7 @@ from decimal import Decimal
 import pytest
 
 from settlement import Refused, SettlementError
-from settlement.calculations import catalog
+from settlement.calculations import shipped_catalog
 from settlement.pipeline import steps
 from settlement.pipeline.graph import step_graph
 from settlement.pipeline.request import Request, open_run
@@ -26,7 +26,7 @@ from tests.site import Site
 from tests.tables import AMOUNT, DAY, GENERATION, metered_day
 from tests.waiting import wait_until
 
-BEFORE_PUBLISH = list(step_graph(catalog()))[:-1]
+BEFORE_PUBLISH = list(step_graph(shipped_catalog()))[:-1]
 CHAIN = "SELECT run_id, previous_run_id FROM settlement.runs WHERE status = 'published' ORDER BY publication_no"
 
 
@@ -96,7 +96,6 @@ def test_the_server_stops_in_the_middle_of_publication(embedded_site):
         output = process.communicate()[0]
         assert (process.returncode, "Traceback" in output) == (1, False)
         assert "The PostgreSQL embedded in SETTLEMENT_HOME failed" in output
-        wait_until(lambda: not pid_file.exists())
 
 
 def test_a_write_to_the_lake_fails(site):

@@ -1,6 +1,7 @@
 """What an invoice bills and prints, and that issuing one loses nothing."""
 
 import io
+import re
 from datetime import date, timedelta
 from decimal import Decimal
 
@@ -78,7 +79,7 @@ def test_an_invoice_has_its_particulars_and_prints_the_same_after_everything_cha
     ):
         assert expected in text
     assert "../B" not in text
-    assert "PTB adjustments" in site.cli("invoice", "--issued").out
+    assert re.search(r"4561 System Operations: PTB .* -7.00", site.cli("invoice", "--issued").out)
 
     site.configure("[invoicing]\nissuer = 'Renamed'")
     site.cli("void", "--trade-date", "2025-07-16", "--reason", "Wrong folder")

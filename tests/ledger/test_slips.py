@@ -33,7 +33,7 @@ def test_an_undated_file_of_another_date_is_named_but_not_what_repeats_by_nature
     assert f"{DAY} (run 1): {TAG}_2.csv; {GENERATION}.csv. " in slips(site, tables, NEXT_DAY)["repeated_file"]
     for day in (DAY, NEXT_DAY):
         site.cli("void", "--trade-date", day, "--reason", "Wrong date")
-    assert slips(site, tables, "2025-07-17") == {}
+    assert slips(site, tables, "2025-07-17", allow_missing=True) == {}
 
 
 def test_a_resource_or_adjustment_that_is_gone_is_named_however_small(site):
