@@ -128,6 +128,8 @@ def _show_outcomes(results: Sequence[RunResult]) -> None:
         more = f" (and on {len(others):,} more date(s))" if others else ""
         say(f"{result.trade_date}{more}: {finding}", "yellow")
     for result in results:
+        if result.superseded_by:
+            say(f"{result.trade_date}: Run {result.superseded_by} has since replaced it, and stays current.")
         if errors := blocking(result.findings):
             more = f" `settlement findings --run {result.run_id}` has {len(errors) - 1:,} more." * (len(errors) > 1)
             say(f"{result.trade_date}: {errors[0]}{more}", "red")

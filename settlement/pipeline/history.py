@@ -62,7 +62,7 @@ def history_findings(run: ThisRun, history: History) -> list[Finding]:
     """Raises Unchanged. Applied at the input gate, and again at publication, since the history may have grown."""
     if same := _same_run(run, history):
         raise Unchanged(same.run_id)
-    rules = (_run_type_order, _missing_extracts, _missing_calculations, _voided_files, _overtaken)
+    rules = (_run_type_order, _superseded_folder, _missing_extracts, _missing_calculations, _voided_files, _overtaken)
     return [finding for rule in rules for finding in rule(run, history)]
 
 
@@ -75,7 +75,30 @@ def _same_run(run: ThisRun, history: History) -> RunRecord | None:
         candidates = [each for each in history.runs[-1:] if each.run_type == RERUN]
     else:
         candidates = [each for each in history.runs if each.run_type == record.run_type][-1:]
+    candidates += _superseded_runs(record, history)[-1:]
     return next((each for each in candidates if each.fingerprint == run.fingerprint), None)
+
+
+def _superseded_runs(record: RunRecord, history: History) -> list[RunRecord]:
+    """Those that a range repeats, if the date has since been settled from another folder. RERUN asks to go back."""
+    if "shared_folder" not in record.settings or (record.run_type_given and record.run_type == RERUN):
+        return []
+    own = [each for each in history.runs if each.extracts_folder == record.extracts_folder]
+    if history.runs[-1:] == own[-1:]:
+        return []
+    return [each for each in own if each.run_type == record.run_type or not record.run_type_given]
+
+
+def _superseded_folder(run: ThisRun, history: History) -> Iterator[Finding]:
+    """Whoever repeats a range has not chosen this date, and may not know of its correction."""
+    earlier = _superseded_runs(run.record, history)
+    if earlier and _delivered((latest := history.runs[-1]).files) != _delivered(run.files):
+        yield error(
+            "superseded_folder",
+            f"Run {earlier[-1].run_id} read this folder, and run {latest.run_id} replaced it from "
+            f"{latest.extracts_folder}. The range would undo that. Run this date from that folder, or give "
+            f"--run-type {RERUN} to go back to this one.",
+        )
 
 
 def _run_type_order(run: ThisRun, history: History) -> Iterator[Finding]:
@@ -125,17 +148,17 @@ def is_delivered(file: InputFile) -> bool:
     return not file.name.startswith((STANDING_PREFIX, SHIPPED_PREFIX))
 
 
+def _delivered(files: list[InputFile]) -> set[str | None]:
+    return {file.sha256 for file in files if file.parts and is_delivered(file)}
+
+
 def _voided_files(run: ThisRun, history: History) -> Iterator[Finding]:
     """A person may mean to publish them again, as after a wrong override. The schedule cannot know."""
-
-    def delivered(files: list[InputFile]) -> set[str | None]:
-        return {file.sha256 for file in files if file.parts and is_delivered(file)}
-
-    record, own = run.record, delivered(run.files)
-    still_count = any(delivered(each.files) == own for each in history.runs)
+    record, own = run.record, _delivered(run.files)
+    still_count = any(_delivered(each.files) == own for each in history.runs)
     for void, voided in reversed(history.voided):
         same_type = voided.run_type == record.run_type
-        if delivered(voided.files) != own:
+        if _delivered(voided.files) != own:
             continue
         message = f"These are the files of run {voided.run_id}, which {void.voided_by} voided ({void.reason})."
         if record.requested_by == DAILY_KEY and (same_type or not still_count):
