@@ -9,7 +9,7 @@ from upath import UPath
 from settlement.billing.calendar import RERUN, Calendar
 from settlement.errors import UsageError
 from settlement.ingest.sources import is_folder
-from settlement.pipeline.folders import folder_of_type, folders_by_date
+from settlement.pipeline.folders import folder_of_type, folders_by_date, require_one_folder_a_date
 from settlement.pipeline.request import Request, absolute
 from settlement.pipeline.run_result import RunResult
 from settlement.pipeline.settle import Pipeline
@@ -31,6 +31,7 @@ def settle_range(pipeline: Pipeline, first: Request, last: date) -> Iterator[Run
     dates, dated = dates_through(first.trade_date, last), folders_by_date(root)
     if not is_folder(root):
         raise UsageError(f"{root} is not a folder. Give the folder that holds the dates' folders or files.")
+    require_one_folder_a_date(root)
     for trade_date in dates:
         # A run type that some of the dates lack is better found before any is published.
         calendar.resolve(trade_date, first.run_type, is_first=True)

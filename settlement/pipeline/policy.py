@@ -24,6 +24,7 @@ BUILT_IN_WARNINGS = (
     "empty_extract",
     "empty_value",
     "estimated_readings",
+    "files_passed_over",
     "generation_and_demand",
     "guide_version",
     "header_note",

@@ -8,6 +8,7 @@ from settlement.findings import Finding, blocking, error, warning
 from settlement.formula.calculation import FLAG
 from settlement.pipeline import outputs
 from settlement.pipeline.context import Context
+from settlement.pipeline.folders import files_beside_type
 from settlement.pipeline.graph import INGEST_STEPS, PUBLISH, VALIDATE_INPUTS, VALIDATE_OUTPUTS
 from settlement.pipeline.history import ThisRun, history_findings, load_history
 from settlement.pipeline.inputs import coverage_findings, other_days_only
@@ -53,6 +54,8 @@ def validate_inputs(context: Context, results: Results) -> Result:
             history = load_history(session, run)
         findings += history_findings(run, history)
         earlier, confirmed = history.runs, ledger.record.allow_missing
+    if not earlier:
+        findings += _files_passed_over(context)
     if not earlier and (stale := other_days_only(results.files, context.catalog, worksheet.extracts)):
         message = f"These meter files have only other days, and no value for {context.day.date}: {'; '.join(stale)}."
         remedy = "Deliver the day's meters, or confirm with --allow-missing."
@@ -65,6 +68,16 @@ def validate_inputs(context: Context, results: Results) -> Result:
         worksheet.block(determinant)
     verdict = _in_background(Gate(context.catalog, worksheet, context.site_suites), INPUTS, context)
     return Result(findings, verdict, overrides=dict(overrider.applied))
+
+
+def _files_passed_over(context: Context) -> Iterator[Finding]:
+    """Of a first run only: beside a later run's folder they are the initial run's files."""
+    if files := files_beside_type(context.folder, context.day.date, context.run_type, context.settings):
+        yield warning(
+            "files_passed_over",
+            f"These files lie beside {context.folder}, and were not read: {', '.join(file.name for file in files)}. "
+            "Move them into it if they are to be billed.",
+        )
 
 
 def _undated_in_range(context: Context, files: Sequence[InputFile]) -> Iterator[Finding]:
