@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
-from functools import cache, reduce
+from functools import cache
 from typing import Any
 
 import polars as pl
@@ -17,7 +17,7 @@ from settlement.formula.block import Block, describe_row
 from settlement.formula.evaluate import Evaluator
 from settlement.formula.extract import SHIPPED_PREFIX
 from settlement.formula.notation import formula_text
-from settlement.formula.numbers import EXACT, plain, rounded
+from settlement.formula.numbers import exact_sum, plain, rounded
 from settlement.formula.selection import Selection
 from settlement.store.lake import Lake
 from settlement.store.stored_run import StoredRun
@@ -171,7 +171,7 @@ class Explainer:
             raise UsageError(f"Run {self._run.record.run_id} has no value of {determinant.name}{where}.")
         if len(shown) + others == 1:
             return self._cell(determinant, *shown[0], levels, leading=True)
-        exact = reduce(EXACT.add, (value for _, value in shown), remainder)
+        exact = exact_sum((value for _, value in shown), remainder)
         total = Explanation(
             determinant,
             self._guide(determinant),

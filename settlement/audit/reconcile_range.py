@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
-from functools import reduce
 from typing import Any
 
 from settlement.audit.cause_dollars import PricedCause, Pricer
@@ -13,7 +12,7 @@ from settlement.audit.dated_figures import Figures
 from settlement.audit.reconcile import Reconciler, Reconciliation
 from settlement.billing.documents import date_spans
 from settlement.formula.block import describe_row
-from settlement.formula.numbers import EXACT, rounded
+from settlement.formula.numbers import EXACT, exact_sum, rounded
 from settlement.formula.selection import TIME_COLUMNS
 from settlement.store.stored_run import StoredRun
 
@@ -117,7 +116,7 @@ def _changes(causes: Iterable[PricedCause]) -> list[Decimal]:
 
 
 def _total(amounts: Iterable[Decimal]) -> Decimal:
-    return reduce(EXACT.add, amounts, rounded(Decimal(0)))
+    return exact_sum(amounts, rounded(Decimal(0)))
 
 
 def _cause_row(key: _Cause, days: Mapping[date, PricedCause]) -> Row:

@@ -5,7 +5,6 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, replace
 from datetime import date
-from functools import reduce
 from itertools import groupby
 from pathlib import Path
 from statistics import median_low, multimode
@@ -15,7 +14,7 @@ from rich.text import Text
 
 from settlement.cli.terminal import console
 from settlement.findings import Finding, Severity, blocking
-from settlement.formula.numbers import EXACT
+from settlement.formula.numbers import EXACT, exact_sum
 from settlement.ingest.interpret.columns import VALUE
 from settlement.ingest.interpret.description import DEFAULT
 from settlement.ingest.survey import Survey, TableSurvey
@@ -163,7 +162,7 @@ def _file_of(finding: Finding) -> str:
 def _total(tables: list[TableSurvey]) -> str:
     rows = _counted(sum(table.rows for table in tables), "row")
     totals = [table.total_mwh for table in tables if table.total_mwh is not None]
-    return f"{EXACT.normalize(reduce(EXACT.add, totals)):,f} MWh in {rows}" if totals else rows
+    return f"{EXACT.normalize(exact_sum(totals)):,f} MWh in {rows}" if totals else rows
 
 
 def _dates(dates: list[date]) -> str:

@@ -2,13 +2,12 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
-from functools import reduce
 from typing import Any
 
 from settlement.billing.charges import ChargeNames
 from settlement.cli.terminal import console, show_rows
 from settlement.formula.attributes import BA
-from settlement.formula.numbers import EXACT
+from settlement.formula.numbers import exact_sum
 from settlement.reports import cents
 
 Row = Mapping[Any, Any]
@@ -85,7 +84,7 @@ def _named(row: Row, names: ChargeNames) -> dict[str, Any]:
 
 def _sums(rows: Sequence[Row], amounts: Sequence[str]) -> dict[str, Any]:
     given = {name: [row[name] for row in rows if row[name] is not None] for name in amounts}
-    return {name: reduce(EXACT.add, values) if values else None for name, values in given.items()}
+    return {name: exact_sum(values) if values else None for name, values in given.items()}
 
 
 def _in_cents(row: Row, amounts: Sequence[str]) -> dict[str, Any]:

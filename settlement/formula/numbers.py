@@ -1,6 +1,8 @@
 """Decimal throughout: 18 places while calculating, 9 when published, ties away from zero."""
 
+from collections.abc import Iterable
 from decimal import ROUND_HALF_UP, Context, Decimal
+from functools import reduce
 
 import polars as pl
 import pyarrow as pa
@@ -22,6 +24,11 @@ ZERO, ONE, ABSENT = (pl.Series("value", [value], VALUE) for value in (Decimal(0)
 def only_where(condition: pl.Series, values: pl.Series) -> pl.Series:
     """Null where the condition is false or null."""
     return values.zip_with(condition, ABSENT)
+
+
+def exact_sum(values: Iterable[Decimal], start: Decimal = Decimal(0)) -> Decimal:
+    """The built-in `sum` would round to 28 digits."""
+    return reduce(EXACT.add, values, start)
 
 
 def rounded(value: Decimal, places: int = PUBLISHED_PLACES) -> Decimal:

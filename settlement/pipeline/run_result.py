@@ -7,7 +7,7 @@ from decimal import Decimal
 from settlement.billing.statements import Line, stored_statement
 from settlement.errors import Refused
 from settlement.findings import Finding
-from settlement.formula.numbers import EXACT
+from settlement.formula.numbers import exact_sum
 from settlement.store import runs
 from settlement.store.database import Session
 from settlement.store.runs import RunRecord
@@ -29,10 +29,7 @@ class RunResult:
     @property
     def net_amount(self) -> Decimal:
         """What this request adds to the bills, or would add if it is a dry run."""
-        net = Decimal(0)
-        for line in self.statement if self.status != runs.UNCHANGED else ():
-            net = EXACT.add(net, line.net_amount)
-        return net
+        return exact_sum(line.net_amount for line in self.statement if self.status != runs.UNCHANGED)
 
     @property
     def headline(self) -> str:

@@ -5,16 +5,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
-from functools import reduce
 from typing import Any
 
 from settlement.billing.invoices import uninvoiced
-from settlement.formula.numbers import EXACT
+from settlement.formula.numbers import EXACT, exact_sum
 from settlement.store.database import Session
-
-
-def total(amounts: Iterable[Decimal]) -> Decimal:
-    return reduce(EXACT.add, amounts, Decimal(0))
 
 
 class Grid:
@@ -27,7 +22,7 @@ class Grid:
             row = self.rows.setdefault(key, {})
             row[charge_code] = EXACT.add(row.get(charge_code, 0), amount)
             columns[charge_code].append(amount)
-        self.columns = {charge_code: total(columns[charge_code]) for charge_code in sorted(columns)}
+        self.columns = {charge_code: exact_sum(columns[charge_code]) for charge_code in sorted(columns)}
 
     def regrouped(self, keys: Mapping[Any, Any]) -> "Grid":
         """The rows that `keys` has, each under its new key."""
@@ -66,11 +61,11 @@ class ToInvoice:
 
     @property
     def charges(self) -> Decimal:
-        return total(amount for amount in self.documents if amount > 0)
+        return exact_sum(amount for amount in self.documents if amount > 0)
 
     @property
     def payments(self) -> Decimal:
-        return total(amount.copy_abs() for amount in self.documents if amount < 0)
+        return exact_sum(amount.copy_abs() for amount in self.documents if amount < 0)
 
 
 def to_invoice(
@@ -80,7 +75,7 @@ def to_invoice(
     periods: dict[tuple[date, date], dict[str, list[Decimal]]] = defaultdict(lambda: defaultdict(list))
     for row in uninvoiced(session, today, ba_id):
         periods[row["period_start"], row["period_end"]][row["ba_id"]].append(row["amount"])
-    each = {period: ToInvoice(list(map(total, periods[period].values())), *period) for period in sorted(periods)}
+    each = {period: ToInvoice(list(map(exact_sum, periods[period].values())), *period) for period in sorted(periods)}
     if not each:
         return None, each
     documents = [amount for period in each.values() for amount in period.documents]

@@ -7,8 +7,8 @@ from datetime import date, timedelta
 from decimal import Decimal
 
 from settlement.formula.catalog import Catalog
+from settlement.formula.numbers import exact_sum
 from settlement.formula.trade_day import DAILY, Grain, TradeDay
-from settlement.web.amounts import total
 
 BOX_WIDTH, BOX_HEIGHT = 200, 48
 
@@ -80,7 +80,7 @@ def amounts_chart(amounts: Mapping[date, Mapping[str, Decimal]]) -> Chart | None
     bars = [
         Bar(
             day,
-            total(amounts[day].values()),
+            exact_sum(amounts[day].values()),
             round((at + 0.1) * width, 3),
             round(0.8 * width, 3),
             [(code, scale(high), round(scale(low) - scale(high), 2)) for code, low, high in stacks[day]],

@@ -9,10 +9,9 @@ from typing import Any
 from settlement.billing.documents import date_spans
 from settlement.formula.block import describe_row
 from settlement.formula.notation import formula_text
-from settlement.formula.numbers import plain, rounded
+from settlement.formula.numbers import exact_sum, plain, rounded
 from settlement.formula.trade_day import PACIFIC
 from settlement.reports import dollars, places_needed, readable
-from settlement.web.amounts import total
 from settlement.web.months import Month
 
 
@@ -47,6 +46,6 @@ FILTERS: dict[str, Callable[..., Any]] = {
     "readable": readable,
     "rounded": rounded,
     "signed_dollars": _signed_dollars,
-    "total": total,
+    "total": exact_sum,
     "where": describe_row,
 }

@@ -8,6 +8,7 @@ from fastapi.responses import RedirectResponse
 
 from settlement.billing.charges import ChargeNames
 from settlement.errors import SettlementError
+from settlement.formula.numbers import exact_sum
 from settlement.formula.trade_day import PACIFIC, today
 from settlement.web import amounts, attention
 from settlement.web.months import Month, MonthText
@@ -74,7 +75,7 @@ def calendar(request: Request, month: MonthText = None) -> Response:
             runs=runs,
             current=amounts.current_runs(session, days[0], days[-1]),
             amounts=grid,
-            month_total=amounts.total(amounts.total(row.values()) for day, row in grid.rows.items() if day in shown),
+            month_total=exact_sum(exact_sum(row.values()) for day, row in grid.rows.items() if day in shown),
             next_runs=next_runs,
             timetable_fault=timetable_fault,
         )
