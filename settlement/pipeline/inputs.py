@@ -10,7 +10,9 @@ from typing import Any
 
 from settlement.findings import Finding, error, info, warning
 from settlement.formula.attributes import RESOURCE
+from settlement.formula.calculation import FLAG
 from settlement.formula.catalog import Catalog, Names
+from settlement.formula.expressions import Determinant
 from settlement.formula.extract import SHIPPED_PREFIX, Extract
 from settlement.formula.trade_day import TradeDay, today
 from settlement.formula.worksheet import Worksheet
@@ -227,6 +229,12 @@ def missing_since(previous: Sequence[InputFile], current: Sequence[InputFile]) -
         ):
             missing.append(f"{name} ({', '.join(gone)})")
     return missing
+
+
+def undated_tables(file: InputFile, catalog: Catalog) -> list[tuple[Determinant, str]]:
+    """Those that would be taken for any trade date, standing data and flags aside."""
+    found = ((catalog.find(part.determinant), part.table) for part in file.parts if part.undated and part.value_count)
+    return [(each, table) for each, table in found if each and not each.standing and each.unit != FLAG]
 
 
 def other_days_only(files: Sequence[InputFile], names: Names, extracts: Mapping[str, Extract]) -> list[str]:

@@ -16,6 +16,7 @@ from settlement.formula.calculation import FACTOR, FLAG, RANK, RATE
 from settlement.formula.expressions import Determinant
 from settlement.formula.extract import STANDING_PREFIX
 from settlement.pipeline.history import History, ThisRun, is_delivered
+from settlement.pipeline.inputs import undated_tables
 from settlement.store.database import Session
 from settlement.store.input_files import InputFile
 from settlement.store.lake import Lake
@@ -66,11 +67,9 @@ def _varies_by_day(determinant: Determinant) -> bool:
     return not determinant.standing and determinant.unit not in (FLAG, FACTOR, RANK)
 
 
-def undated_tables(run: ThisRun, file: InputFile) -> list[tuple[Determinant, str]]:
-    """Those that would be taken for any trade date, although their kind of data differs from day to day."""
-    undated = [part for part in file.parts if part.undated and part.value_count]
-    found = ((run.catalog.find(part.determinant), part.table) for part in undated)
-    return [(each, table) for each, table in found if each and _varies_by_day(each)]
+def telltale_tables(run: ThisRun, file: InputFile) -> list[tuple[Determinant, str]]:
+    """The undated ones that would hardly be the same on two days."""
+    return [(each, table) for each, table in undated_tables(file, run.catalog) if _varies_by_day(each)]
 
 
 def _adjustments(run: ThisRun) -> list[Determinant]:
@@ -105,7 +104,7 @@ def _same_files(session: Session, run: ThisRun) -> dict[str, Elsewhere]:
             ORDER BY f.run_id LIMIT 1
         ) other
     """
-    return _elsewhere(session, sql, [str(file.sha256) for file in run.files if undated_tables(run, file)], run)
+    return _elsewhere(session, sql, [str(file.sha256) for file in run.files if telltale_tables(run, file)], run)
 
 
 def _same_adjustments(session: Session, run: ThisRun) -> dict[str, Elsewhere]:

@@ -14,7 +14,7 @@ from settlement.formula.expressions import Determinant
 from settlement.formula.extract import FILE_STEP, Extract
 from settlement.formula.numbers import plain, rounded
 from settlement.pipeline.history import ThisRun
-from settlement.pipeline.precedents import Elsewhere, Precedents, undated_tables
+from settlement.pipeline.precedents import Elsewhere, Precedents, telltale_tables
 
 _NAMES_SHOWN = 10
 
@@ -29,7 +29,7 @@ def _repeated_files(run: ThisRun, precedents: Precedents) -> Iterator[Finding]:
     by_run: dict[Elsewhere, list[str]] = {}
     for file in run.files:
         if other := precedents.same_files.get(str(file.sha256)):
-            tables = undated_tables(run, file)
+            tables = telltale_tables(run, file)
             if not all(_repeats_by_nature(each, table, run.worksheet.extracts[each.name]) for each, table in tables):
                 by_run.setdefault(other, []).append(file.name)
     for other, names in by_run.items():

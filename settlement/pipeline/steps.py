@@ -5,13 +5,12 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 from settlement.billing.statements import Line, build_statement, statement_findings, stored_statement
 from settlement.findings import Finding, blocking, error, warning
-from settlement.formula.calculation import FLAG
 from settlement.pipeline import outputs
 from settlement.pipeline.context import Context
 from settlement.pipeline.folders import files_beside_type
 from settlement.pipeline.graph import INGEST_STEPS, PUBLISH, VALIDATE_INPUTS, VALIDATE_OUTPUTS
 from settlement.pipeline.history import ThisRun, history_findings, load_history
-from settlement.pipeline.inputs import coverage_findings, other_days_only
+from settlement.pipeline.inputs import coverage_findings, other_days_only, undated_tables
 from settlement.pipeline.policy import escalated
 from settlement.pipeline.publication import publish
 from settlement.pipeline.results import Result, Results
@@ -85,12 +84,11 @@ def _undated_in_range(context: Context, files: Sequence[InputFile]) -> Iterator[
         return
     shared = {file.location for file in context.shared_files}
     for_all_dates = {file.name for file in context.files if context.serves_many_dates or file.location in shared}
-    for part in (part for file in files if file.name in for_all_dates for part in file.parts):
-        determinant = context.catalog.find(part.determinant)
-        if part.undated and part.value_count and determinant and not determinant.standing and determinant.unit != FLAG:
+    for file in (file for file in files if file.name in for_all_dates):
+        for determinant, table in undated_tables(file, context.catalog):
             yield error(
                 "undated_in_range",
-                f"{part.table} has no dates, so its {determinant.name} would be billed on every date of the range. "
+                f"{table} has no dates, so its {determinant.name} would be billed on every date of the range. "
                 "Add a trade_date column, or put the file in a folder named after its date.",
             )
 
