@@ -122,8 +122,11 @@ def test_other_dates_refuse_undated_rows_only_if_they_could_be_the_rows_own():
     assert total(lines(f"trade_date,{HEADER},Due,Year", f"{DAY},{ROW},2025-07-24,2025")) == 1000
 
 
-def test_an_exponent_is_a_multiplier():
-    assert "may multiply" in said(lines(f"{HEADER},Exponent", f"{ROW},1"))
+@pytest.mark.parametrize(
+    ("header", "cell"), [("Exponent", "1"), ("Multiplier", "k"), ("Scale", "x1000"), ("CT Ratio", "200:5")]
+)
+def test_a_multiplier_need_not_be_a_plain_number(header, cell):
+    assert "may multiply" in said(lines(f"{HEADER},{header}", f"{ROW},{cell}"))
 
 
 @pytest.mark.parametrize(
@@ -236,3 +239,8 @@ def test_ends_may_all_be_their_periods_last_minute():
     first = f"{ATTRIBUTES},date,start,end,MW", f"{KEY},{DAY},00:00,00:14,12"
     assert total(lines(*first, f"{KEY},{DAY},23:45,23:59,24")) == 9
     assert "not a whole number" in said(lines(*first, f"{KEY},{DAY},23:45,24:00,24"))
+
+
+def test_a_mapping_that_keeps_no_row_says_what_the_column_has():
+    content = lines(f"{HEADER},Channel", f"{ROW},energy")
+    assert "has 'energy', and no enrgy" in warned(content, **mapped(keep={"Channel": ["enrgy"]}))

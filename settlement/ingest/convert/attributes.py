@@ -11,16 +11,19 @@ from settlement.ingest.problems import BadCell
 from settlement.ingest.rows import Rows
 
 MAX_ATTRIBUTE_LENGTH = 200
+# The two ways in which a CSV keeps a spreadsheet from changing text.
+_KEPT_AS_TEXT = re.compile(r"""^="(.*)"$|^'('*[=+\-@].*)""")
+_SCIENTIFIC = re.compile(r"[0-9]([.,][0-9]+)?[eE]\+[0-9]+|[0-9][.,][0-9]+[eE]-?[0-9]+")
+_TOTAL = re.compile(r"(grand |sub-?)?totals?:?", re.IGNORECASE)
 
 
 @lru_cache(maxsize=2**15)
 def read_attribute(attribute: str, text: str) -> str:
-    # The two ways in which a CSV keeps a spreadsheet from changing text.
-    text = re.sub(r"""^="(.*)"$|^'('*[=+\-@].*)""", lambda found: found[1] or found[2] or "", text)
-    if re.fullmatch(r"[0-9]([.,][0-9]+)?[eE]\+[0-9]+|[0-9][.,][0-9]+[eE]-?[0-9]+", text):
+    text = _KEPT_AS_TEXT.sub(lambda found: found[1] or found[2] or "", text)
+    if _SCIENTIFIC.fullmatch(text):
         message = "A spreadsheet has turned this id into scientific notation. Export again with the column as text."
         raise BadCell("id_in_scientific_notation", message)
-    if re.fullmatch(r"(grand |sub-?)?totals?:?", text, re.IGNORECASE):
+    if _TOTAL.fullmatch(text):
         raise BadCell("total_row", "This looks like a row of totals, which would be counted twice. Remove it.")
     if len(text) > MAX_ATTRIBUTE_LENGTH or not text.replace("\u00a0", " ").isprintable():
         message = f"An id has at most {MAX_ATTRIBUTE_LENGTH} characters, all of them visible. Retype it."

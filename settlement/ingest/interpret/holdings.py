@@ -62,7 +62,11 @@ def _keep_rows(draft: Draft) -> None:
             raise Unreadable("missing_column", message, draft.table.header_line)
         draft.table.check_readable([position])
         text = pl.col(str(position)).fill_null("").str.strip_chars().str.to_lowercase()
-        draft.cells = draft.cells.filter(text.is_in([each.strip().lower() for each in wanted]))
+        kept = draft.cells.filter(text.is_in([each.strip().lower() for each in wanted]))
+        if kept.is_empty() and (found := draft.first_texts(position)):
+            message = f"The mapping keeps no row: the column has {quoted(found[0])}, and no {' or '.join(wanted)}."
+            draft.warn("empty_extract", f"{message} Check keep {IN_A_MAPPING}.", position)
+        draft.cells = kept
 
 
 def _grouped(draft: Draft, position: int) -> list[tuple[str, pl.DataFrame]]:

@@ -11,11 +11,12 @@ from settlement.formula.expressions import Determinant
 from settlement.formula.trade_day import DAILY, HOURLY
 from settlement.ingest import times
 from settlement.ingest.interpret import columns as c
+from settlement.ingest.interpret.cell_kinds import holds_numbers, is_date
 from settlement.ingest.interpret.columns import Meaning, Strength, squash
 from settlement.ingest.interpret.description import MAPPING, Fact
 from settlement.ingest.interpret.draft import Draft
 from settlement.ingest.interpret.units import meter_unit, read_unit
-from settlement.ingest.interpret.unread import holds_numbers, is_date, is_harmless
+from settlement.ingest.interpret.unread import is_harmless
 from settlement.ingest.interpret.values import choose_value
 from settlement.ingest.problems import BadCell
 

@@ -9,6 +9,7 @@ from settlement.formula.expressions import Determinant
 from settlement.formula.trade_day import DAILY
 from settlement.ingest import numbers, times
 from settlement.ingest.interpret import columns as c
+from settlement.ingest.interpret.cell_kinds import holds_numbers, is_date
 from settlement.ingest.interpret.description import MAPPING, MASTER_FILE, Description, Fact
 from settlement.ingest.interpret.draft import IN_A_MAPPING, Draft
 from settlement.ingest.interpret.holdings import SETTLED_MEASUREMENTS, Holding
@@ -17,7 +18,7 @@ from settlement.ingest.interpret.stamps import Doubts, read_effective_dates, rea
 from settlement.ingest.interpret.timing import MINUTES_IN_A_DAY, TIME_ZONE, Timing, settle_timing
 from settlement.ingest.interpret.titles import read_titles
 from settlement.ingest.interpret.units import Unit, read_unit
-from settlement.ingest.interpret.unread import check_unread, holds_numbers, is_date
+from settlement.ingest.interpret.unread import check_unread
 from settlement.ingest.interpret.values import settle_unit
 from settlement.ingest.opening.table import Table
 from settlement.ingest.problems import LINE, Problems, quoted

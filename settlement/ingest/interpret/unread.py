@@ -10,74 +10,30 @@ from settlement.formula.expressions import Determinant
 from settlement.formula.trade_day import DAILY
 from settlement.ingest import times
 from settlement.ingest.interpret import columns as c
+from settlement.ingest.interpret import header_words as words
+from settlement.ingest.interpret.cell_kinds import holds_numbers, is_date, is_date_or_month
 from settlement.ingest.interpret.columns import squash
 from settlement.ingest.interpret.draft import IN_A_MAPPING, Draft
 from settlement.ingest.interpret.timing import PERIOD
-from settlement.ingest.interpret.units import Kind, read_unit, unit_named
+from settlement.ingest.interpret.units import Kind, meter_unit, read_unit, unit_named
 from settlement.ingest.interpret.values import could_be_value, is_dollars_beside, unit_of
 from settlement.ingest.problems import LINE, quoted
 from settlement.ingest.rows import is_blank
 
-_HARMLESS = re.compile(
-    r".*(status|comments?|notes?|remarks?|description|desc|name|quality|flag|code|source|version|revision|reference|"
-    r"reason|user|author|owner|serial|fuel|city|county|address)|.*(updat|modif|creat|insert|approv|publish|submit|print|"
-    r"extracted|exported|generated|loaded|upload|retriev|revised|review|entered|posted|changed|issued|filed|signed|ingested|processed|"
-    r"validated|download|synced).*|(date|time)(received|sent)|"
-    r"(row|record|line|seq|sequence|batch|file|meter|tag|etag|account|site|doc)?(id|no|num|number)?|unit(id|no|number)|servicepoint(id)?|"
-    r"unnamed\d+|index|"
-    r"(daily|day|row)?(total|sum).*|(run|report|export|load|received|sent)(date|time|at|on)|ref|memo|weekday|dayofweek"
-)
-# Numbers that stand beside energy without bearing on it.
-_OTHER_MEASURES = re.compile(
-    r".*(amount|cost|price|revenue|charge|lmp|temp|volt|factor|wind|freq|capacity|pmax|pmin|latitude|longitude).*|pf|amt"
-)
-_CALENDAR = re.compile(r"(rate|fiscal|calendar|trade|effective)?(year|month|quarter|season)|fy|period|week")
-# Dates under such a header are those of the rows themselves.
-_OWN_DATES = re.compile(
-    r".*(trad|opr|operat|flow|deliver|read|meter|usage|service|market|business|interval|period|data|local|effective).*|"
-    r".*day|(date|dt|time|for)+"
-)
-# These only sound like a multiplier or a direction.
-_DESCRIBES = re.compile(r"(power|capacity|load|emissions?|co2|availability|utili[sz]ation)factor|wind(direction|dir)")
-_EXPONENT = "exponent|poweroften.*"
-_MULTIPLIER = re.compile(
-    r".*(multipl|scal(e|ing|ar)).*|.*mult|.*factor|(meter)?constant|[cpv]t(pt)?ratio|.*share|"
-    r"(.*(own|alloc|share|split|loss|particip).*)?(pct|percent(age)?)|" + _EXPONENT
-)
-_DIRECTION = re.compile(r".*direction.*|(flow)?dir|sign|(importexport|impexp|inout|delrec|drcr|debitcredit).*")
 _DIRECTIONS = re.compile(
     r"(kwh )?(imports?|exports?|imp|exp|delivered|received|del|rec|in|out|debit|credit|dr|cr|(dis)?charge)"
 )
 _SUPPLY = ("import", "imports", "imp", "i", "gen", "generation", "supply", "discharge", "injection")
 _DEMAND = ("export", "exports", "exp", "e", "load", "demand", "charge", "withdrawal")
-_LENGTH = re.compile(
-    r".*(duration|resolution|granularity).*|(interval|period)(length|size)?(s|h|secs?|seconds|hours)|length"
-)
 _REACTIVE = re.compile(r".*(reactive|varh?\b|baseline|forecast).*", re.IGNORECASE)
+# Such as 40, x1000, 200:5 and k.
+_SCALE = re.compile(r"[-+x\u00d7* ]*[\d.,]+([:/^][\d.]+|e[-+]?\d+)? ?[x%]?|k|kilo|thousands?", re.IGNORECASE)
 _NEUTRAL = re.compile(r"\+?1([.,]0+)?|100([.,]0+)?%|\+")
 _NOT_IN_FORCE = re.compile(r"cancell?ed|void(ed)?|deleted|inactive|denied|withdrawn|superseded|rejected|expired", re.I)
-_DATE = re.compile(
-    r"(\d{1,4}[-/.]\d{1,2}[-/.]\d{2,4}|\d{1,2}[- ][a-z]{3,9}[- ]\d{2,4}|[a-z]{3,9} \d{1,2}, \d{4})([ T].*)?", re.I
-)
-_MONTH = re.compile(
-    r"20\d\d[-/][01]\d|[01]?\d/20\d\d|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[- ](20)?\d\d", re.I
-)
 
 
 def is_harmless(header: str) -> bool:
-    return bool(header.strip() and _HARMLESS.fullmatch(squash(header)))
-
-
-def is_date(text: str) -> bool:
-    return bool(_DATE.fullmatch(text) or re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", text))
-
-
-def _is_date_or_month(text: str) -> bool:
-    return is_date(text) or bool(_MONTH.fullmatch(text))
-
-
-def holds_numbers(texts: list[str]) -> bool:
-    return bool(texts) and all(re.fullmatch(r"[-+($ ]*[\d.,]+(e[-+]?\d+)?[)%-]?", text, re.I) for text in texts[:20])
+    return bool(header.strip() and words.HARMLESS.fullmatch(squash(header)))
 
 
 def check_unread(draft: Draft, determinant: Determinant | None) -> list[int]:
@@ -101,7 +57,7 @@ def check_unread(draft: Draft, determinant: Determinant | None) -> list[int]:
             draft.warn("unknown_column", doubt, position)
         else:
             harmless.append(quoted(header))
-        if texts and all(map(is_date, texts)) and _OWN_DATES.fullmatch(squash(header)) and not is_harmless(header):
+        if texts and all(map(is_date, texts)) and words.OWN_DATE.fullmatch(squash(header)) and not is_harmless(header):
             dated.append(position)
     if harmless:
         message = f"Columns that are not read: {', '.join(harmless[:20])}."
@@ -124,7 +80,7 @@ def _check_headless(draft: Draft, position: int) -> None:
 
 def _is_neutral(header: str, texts: list[str]) -> bool:
     """Whether the column would change nothing even if it were applied."""
-    return texts == ["0"] if re.match(_EXPONENT, header) else all(map(_NEUTRAL.fullmatch, texts))
+    return texts == ["0"] if words.EXPONENT.fullmatch(header) else all(map(_NEUTRAL.fullmatch, texts))
 
 
 def _risk(draft: Draft, position: int, texts: list[str], determinant: Determinant | None) -> str | None:
@@ -136,22 +92,21 @@ def _risk(draft: Draft, position: int, texts: list[str], determinant: Determinan
     is_neutral = _is_neutral(header, texts)
     if determinant is None:
         return None if is_neutral else _risk_in_master_file(header, texts)
-    if _DESCRIBES.fullmatch(header):
+    if words.DESCRIPTION.fullmatch(header):
         return None
-    if _MULTIPLIER.fullmatch(header) and holds_numbers(texts) and not is_neutral:
+    multiplies = words.MULTIPLIER.fullmatch(header) or words.EXPONENT.fullmatch(header)
+    if multiplies and any(map(_SCALE.fullmatch, texts)) and not is_neutral:
         return "The column may multiply the values. Apply it to them."
     says_direction = not is_harmless(header) and all(map(_DIRECTIONS.fullmatch, lowered))
-    if (_DIRECTION.fullmatch(header) or says_direction) and not is_neutral and not _signs_agree(draft, position):
+    if (words.DIRECTION.fullmatch(header) or says_direction) and not is_neutral and not _signs_agree(draft, position):
         return "The column may give the values' sign. Supply is positive: sign them, or use keep and reverse_sign."
-    if _LENGTH.fullmatch(header) and not _is_length_known(draft, lowered, determinant):
+    if words.LENGTH.fullmatch(header) and not _is_length_known(draft, lowered, determinant):
         return "The column may give the length of each period. Give that in minutes, as interval_minutes."
     if "currency" in header and not lowered <= {"usd", "$", "us$"}:
         return "The column names a currency other than dollars. Convert the values."
     if _could_be_units(draft, header, texts, determinant):
         return "The column may give the values' unit. Head it `unit`, and write units such as kWh."
-    if re.fullmatch(r"(meter)?channel.*|register|(data|reading|value)?type|kind", header) and any(
-        map(_REACTIVE.match, texts)
-    ):
+    if words.KIND_OF_ROW.fullmatch(header) and any(map(_REACTIVE.match, texts)):
         return "The column shows that some rows are not energy to settle. Choose the rows with keep."
     return None
 
@@ -176,17 +131,17 @@ def _is_length_known(draft: Draft, lengths: set[str], determinant: Determinant) 
 
 def _risk_in_master_file(header: str, texts: list[str]) -> str | None:
     """It describes resources in many ways that settlement has no use for, and says nothing of their readings."""
-    if re.search("multipl|scal(ing|ar|efactor)|meterconstant", header) and holds_numbers(texts):
+    if words.READINGS_MULTIPLIER.fullmatch(header) and any(map(_SCALE.fullmatch, texts)):
         return "The column may multiply the resources' readings, and a master file does not. Apply it to them."
-    if re.search("uom|^units?(ofmeasure.*)?$", header) and any(unit_named(text).exponent for text in texts):
+    if words.READINGS_UNIT.fullmatch(header) and any(meter_unit(text).exponent for text in texts):
         return "The column may give the unit of the resources' readings, and a master file does not. State it there."
-    if re.search("timezone|^tz$", header) and {*map(times.read_zone, texts)} - {None, times.PACIFIC_TIME}:
+    if words.READINGS_ZONE.fullmatch(header) and {*map(times.read_zone, texts)} - {None, times.PACIFIC_TIME}:
         return "The column may give the zone of the resources' stamps, and a master file does not. State it there."
     return None
 
 
 def _could_be_units(draft: Draft, header: str, texts: list[str], determinant: Determinant) -> bool:
-    if draft.mapping.unit or _OTHER_MEASURES.fullmatch(header):
+    if draft.mapping.unit or words.OTHER_MEASURE.fullmatch(header):
         return False
     settled = draft.description.facts.get(c.UNIT)
     if all(len(text) > 1 and read_unit(text) for text in texts):
@@ -200,11 +155,11 @@ def _could_be_units(draft: Draft, header: str, texts: list[str], determinant: De
 def _could_be_effective_dates(draft: Draft, position: int, texts: list[str]) -> bool:
     header, layout = squash(draft.header(position)), draft.layout
     is_undated = not layout.has(c.DATE, *c.EFFECTIVE_COLUMNS, *c.STAMP_COLUMNS)
-    if _CALENDAR.fullmatch(header):
+    if words.CALENDAR.fullmatch(header):
         return is_undated
-    is_a_limit = bool(re.search("until|through|thru|expir|end(s|date)?$|from$|since", header))
+    is_a_limit = words.LIMIT_IN_TIME.fullmatch(header)
     as_numbers = re.search("date|dt$|year", header) and any(re.fullmatch(r"[45]\d{4}|20\d\d", text) for text in texts)
-    if (is_harmless(header) and not is_a_limit) or not (as_numbers or any(map(_is_date_or_month, texts))):
+    if (is_harmless(header) and not is_a_limit) or not (as_numbers or any(map(is_date_or_month, texts))):
         return False
     if is_undated or not layout.has(c.EFFECTIVE_START) or layout.has(c.EFFECTIVE_END):
         return is_undated or (layout.has(c.EFFECTIVE_END) and not layout.has(c.EFFECTIVE_START))
@@ -215,11 +170,11 @@ def _could_be_effective_dates(draft: Draft, position: int, texts: list[str]) -> 
 
 
 def _word_for_not_in_force(header: str, texts: list[str]) -> str | None:
-    if re.fullmatch("(is)?(active|enabled|current|inforce)(flag|ind|yn)?", header):
+    if words.IS_ACTIVE.fullmatch(header):
         return next((text for text in texts if text.lower() in ("n", "no", "false", "0")), None)
-    if re.fullmatch("(is)?(deleted|void(ed)?|cancell?ed|inactive)(flag|ind|yn)?", header):
+    if words.IS_VOID.fullmatch(header):
         return next((text for text in texts if text.lower() in ("y", "yes", "true", "1")), None)
-    return next(filter(_NOT_IN_FORCE.fullmatch, texts), None) if re.search("status|state", header) else None
+    return next(filter(_NOT_IN_FORCE.fullmatch, texts), None) if words.STATUS.fullmatch(header) else None
 
 
 def _doubt(draft: Draft, position: int, texts: list[str], determinant: Determinant | None) -> str | None:
@@ -228,10 +183,10 @@ def _doubt(draft: Draft, position: int, texts: list[str], determinant: Determina
         return (
             f"The column is not read, so rows that say {quoted(word)} count. Leave them out with keep {IN_A_MAPPING}."
         )
-    if position in draft.table.partitions or is_harmless(header) or _LENGTH.fullmatch(squash(header)):
+    if position in draft.table.partitions or is_harmless(header) or words.LENGTH.fullmatch(squash(header)):
         return None
     is_dated = draft.layout.has(c.DATE, *c.STAMP_COLUMNS, *c.EFFECTIVE_COLUMNS)
-    if is_dated and texts and (_CALENDAR.fullmatch(squash(header)) or all(map(is_date, texts))):
+    if is_dated and texts and (words.CALENDAR.fullmatch(squash(header)) or all(map(is_date, texts))):
         return None
     meaning = draft.vocabulary.meaning(header)
     if determinant and meaning and meaning[1] == c.VALUE and c.VALUE in draft.layout.named:
@@ -256,6 +211,6 @@ def _doubt(draft: Draft, position: int, texts: list[str], determinant: Determina
     )
     could_be_number = any(holds_numbers([text]) or is_date(text) for text in texts[:3])
     could_be_number &= not _is_neutral(squash(header), texts)
-    if not could_be_attribute and (not could_be_number or _OTHER_MEASURES.fullmatch(squash(header))):
+    if not could_be_attribute and (not could_be_number or words.OTHER_MEASURE.fullmatch(squash(header))):
         return None
     return f"The column is not known, and is not read. Map it, or list it in ignore_columns {IN_A_MAPPING}."
