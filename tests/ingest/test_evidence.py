@@ -18,7 +18,9 @@ def warned(content, *arguments, **options):
     return said(content, *arguments, severity="warning", **options)
 
 
-@pytest.mark.parametrize("title", ["Values are kWh", "UOM kWh", "Interval data - kWh", "Readings in kilowatt hours"])
+@pytest.mark.parametrize(
+    "title", ["Values are kWh", "UOM kWh", "Interval data - kWh", "Readings in kilowatt hours", "Quantities: kWh"]
+)
 def test_a_title_states_the_unit(title):
     assert total(lines(title, HEADER, ROW)) == 1
 
@@ -48,6 +50,8 @@ def test_a_rate_is_per_mwh_and_never_per_kwh_in_silence():
         ("Time Zone: (UTC) Coordinated Universal Time", "07:00"),
         ("Time Zone: (UTC-08:00) Pacific Time (US & Canada)", "00:00"),
         ("Stamp: end", "00:05"),
+        ("Times are Eastern", "03:00"),
+        ("Offset: +00:00", "07:00"),
     ],
 )
 def test_a_title_places_the_stamps(title, stamp):
@@ -244,3 +248,27 @@ def test_ends_may_all_be_their_periods_last_minute():
 def test_a_mapping_that_keeps_no_row_says_what_the_column_has():
     content = lines(f"{HEADER},Channel", f"{ROW},energy")
     assert "has 'energy', and no enrgy" in warned(content, **mapped(keep={"Channel": ["enrgy"]}))
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "doubt"),
+    [
+        ("Channel Name", "kWh Delivered", "the values' unit"),
+        ("UOM_CD", "KH", "the values' unit"),
+        ("Is UTC", "Y", "the stamps' time zone"),
+        ("Offset", "0", "the stamps' time zone"),
+        ("Time Label", "END", "the stamps are endings"),
+    ],
+)
+def test_a_column_that_hints_at_what_is_otherwise_open_is_refused(header, cell, doubt):
+    content = lines(f"{STAMPED},{header}", f"{KEY},{DAY} 12:00,7,{cell}")
+    assert doubt in said(content)
+    assert said(content, **mapped(unit="MWh", time_zone="UTC", stamps="end")) == ""
+
+
+def test_a_zones_name_is_no_mere_name():
+    assert values(lines(f"{STAMPED},TZ_NAME", f"{KEY},{DAY} 07:00,7,UTC")) == values(lines(HEADER, f"{KEY},1,1,7"))
+
+
+def test_a_title_may_give_a_multiplier_in_passing():
+    assert "have a multiplier" in said(lines("Values in Wh x1000", HEADER, ROW))

@@ -42,6 +42,8 @@ DIRECTION = _headers("(flow)?dir sign (importexport|impexp|inout|delrec|drcr|deb
 LENGTH = _headers(
     "length (interval|period)(length|size)?(s|h|secs?|seconds|hours)", hold="duration resolution granularity"
 )
+UNIT = _headers("units (unit|si)?prefix", hold="uom unitofmeas")
+ZONE = _headers("(time)?offset(h|hours|min|minutes)? clock time(basis|standard)", hold="utc gmt")
 KIND_OF_ROW = _headers("(meter)?channel.* register (data|reading|value)?type kind")
 
 # A master file has many factors and units of its own, such as a plant's. These are of its meter's readings.

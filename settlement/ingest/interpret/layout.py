@@ -127,7 +127,7 @@ def _borne_out(draft: Draft, position: int, hint: str | None, texts: list[str], 
     )
     if (
         texts
-        and not is_harmless(header)
+        and (not is_harmless(header) or re.search("zone|tz", header))
         and all(re.fullmatch(zones, text, re.I) and times.read_zone(text) for text in texts)
     ):
         return c.ZONE

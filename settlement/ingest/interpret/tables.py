@@ -65,7 +65,15 @@ def first_draft(table: Table, mapping: FileMapping, vocabulary: c.Vocabulary) ->
     units_row = _units_row(table, vocabulary)
     cells = table.cells if units_row is None else table.cells.slice(1)
     description = Description(table.name, notes=table.notes, header_line=table.header_line)
-    return Draft(table, cells, mapping, vocabulary, read_titles(table.name, table.titles), units_row or {}, description)
+    return Draft(
+        table,
+        cells,
+        mapping,
+        vocabulary,
+        read_titles(f"{table.name} {table.sheet or ''}", table.titles),
+        units_row or {},
+        description,
+    )
 
 
 def _units_row(table: Table, vocabulary: c.Vocabulary) -> dict[int, str] | None:

@@ -18,7 +18,7 @@ UNIT_IN_PASSING, UNIT_NAMED = "unit in passing", "unit named"
 _LONGEST_TITLE = 300
 _LABELS = {
     UNIT: r"uom|units?( of measure(ment)?)?",
-    ZONE: r"time ?zone|tz|time basis",
+    ZONE: r"time ?zone|tz|time basis|offset(?=\W+\d\d:\d\d)",
     MINUTES: r"interval([ _]?(length|minutes|size|duration))?|resolution|granularity",
     MULTIPLIER: r"multiplier|scal(e|ing)( factor)?",
     DATE: r"(trade|trading|operating|opr)[ _]?(date|day|dt)",
@@ -62,7 +62,7 @@ _ZONE = re.compile(
 _STAMPED = re.compile(
     r"\b(?:(?:interval|period|hour)[ -](end|begin|start)(?:n?ing)?\b(?!:?\s*(?:\d|\w+ \d))"
     r"|(end|begin|start)(?:ning)? of (?:the |each )?(?:interval|period)"
-    r"|(?:time ?)?stamps?[:=\s]+(end|begin|start)(?:n?ing)?$)",
+    r"|(?:time ?)?stamp(?:s|ed at(?: the)?)?[:=\s]+(end|begin|start)(?:n?ing)?$)",
     re.IGNORECASE,
 )
 
@@ -99,10 +99,12 @@ def _statements(title: str) -> Iterator[tuple[str, str]]:
     if UNIT not in labelled:
         if all(map(read_unit, cells := title.split("\t"))):
             in_passing += cells
+        in_passing += re.findall(r"(?i)[:=\t-] *([kmg]?wh)\.?$", title)
         yield from ((UNIT_IN_PASSING, text) for text in in_passing if read_unit(text))
         yield from ((UNIT_NAMED, unit.name) for unit in units_in(title))
+    yield from ((MULTIPLIER, text) for text in re.findall(r"(?i)(?<![\d.] )\bx ?(1,?000)\b", title))
     if ZONE not in labelled:
-        said = [found[1] for found in _ZONE.finditer(title)]
+        said = [re.sub(r"(?i)^(central|eastern|mountain)$", r"\1 time", found[1]) for found in _ZONE.finditer(title)]
         # After a time, a zone is that time's own, as in `Printed 08:00 (UTC)`.
         if not re.search(r"(?i)(?<![-+\d])\d+:\d\d|exported|printed", title):
             said += [*in_passing, title, *re.findall(r"^\D*\b(UTC|GMT)\b(?! ?[-+]\d)", title)]

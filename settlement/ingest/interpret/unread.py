@@ -14,7 +14,8 @@ from settlement.ingest.interpret import header_words as words
 from settlement.ingest.interpret.cell_kinds import holds_numbers, is_date, is_date_or_month
 from settlement.ingest.interpret.columns import squash
 from settlement.ingest.interpret.draft import IN_A_MAPPING, Draft
-from settlement.ingest.interpret.timing import PERIOD
+from settlement.ingest.interpret.timing import PERIOD, TIME_ZONE
+from settlement.ingest.interpret.titles import STAMPS
 from settlement.ingest.interpret.units import Kind, meter_unit, read_unit, unit_named
 from settlement.ingest.interpret.values import could_be_value, is_dollars_beside, unit_of
 from settlement.ingest.problems import LINE, quoted
@@ -28,6 +29,9 @@ _DEMAND = ("export", "exports", "exp", "e", "load", "demand", "charge", "withdra
 _REACTIVE = re.compile(r".*(reactive|varh?\b|baseline|forecast).*", re.IGNORECASE)
 # Such as 40, x1000, 200:5 and k.
 _SCALE = re.compile(r"[-+x\u00d7* ]*[\d.,]+([:/^][\d.]+|e[-+]?\d+)? ?[x%]?|k|kilo|thousands?", re.IGNORECASE)
+# A channel's name, such as `kWh Delivered`, and not a sentence.
+_MENTIONS_A_SCALED_UNIT = re.compile(r".{0,15}\b[kg]?wh(?![a-z]).{0,12}", re.IGNORECASE)
+_ENDING = re.compile(r"((interval|period|hour)[ _-]?)?end(ing)?", re.IGNORECASE)
 _NEUTRAL = re.compile(r"\+?1([.,]0+)?|100([.,]0+)?%|\+")
 _NOT_IN_FORCE = re.compile(r"cancell?ed|void(ed)?|deleted|inactive|denied|withdrawn|superseded|rejected|expired", re.I)
 
@@ -106,6 +110,10 @@ def _risk(draft: Draft, position: int, texts: list[str], determinant: Determinan
         return "The column names a currency other than dollars. Convert the values."
     if _could_be_units(draft, header, texts, determinant):
         return "The column may give the values' unit. Head it `unit`, and write units such as kWh."
+    if _could_be_a_zone(draft, header, texts):
+        return "The column may give the stamps' time zone. Head it `time_zone`, and write zones such as UTC or -08:00."
+    if draft.is_default(STAMPS) and all(map(_ENDING.fullmatch, texts)):
+        return 'The column may say that the stamps are endings. Head them interval_end, or set stamps = "end".'
     if words.KIND_OF_ROW.fullmatch(header) and any(map(_REACTIVE.match, texts)):
         return "The column shows that some rows are not energy to settle. Choose the rows with keep."
     return None
@@ -140,6 +148,12 @@ def _risk_in_master_file(header: str, texts: list[str]) -> str | None:
     return None
 
 
+def _could_be_a_zone(draft: Draft, header: str, texts: list[str]) -> bool:
+    is_open = draft.layout.has(c.START, c.END) and draft.is_default(TIME_ZONE)
+    says_pacific = {*map(times.read_zone, texts)} == {times.PACIFIC_TIME} or {*map(str.upper, texts)} <= {"N", "FALSE"}
+    return is_open and bool(words.ZONE.fullmatch(header)) and not says_pacific and not any(map(is_date, texts))
+
+
 def _could_be_units(draft: Draft, header: str, texts: list[str], determinant: Determinant) -> bool:
     if draft.mapping.unit or words.OTHER_MEASURE.fullmatch(header):
         return False
@@ -149,7 +163,9 @@ def _could_be_units(draft: Draft, header: str, texts: list[str], determinant: De
             return {unit_named(text) for text in texts} != {unit_named(settled.value if settled else "")}
         others = {unit_named(text) for text in texts} - {unit_named(settled.value if settled else determinant.unit)}
         return any(unit.converts_to(unit_named(determinant.unit)) for unit in others)
-    return header == "units" and not holds_numbers(texts)
+    if draft.is_default(c.UNIT) and all(map(_MENTIONS_A_SCALED_UNIT.fullmatch, texts)):
+        return True
+    return bool(words.UNIT.fullmatch(header)) and not holds_numbers(texts) and draft.is_default(c.UNIT)
 
 
 def _could_be_effective_dates(draft: Draft, position: int, texts: list[str]) -> bool:
