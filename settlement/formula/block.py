@@ -18,6 +18,7 @@ ANCHOR = "_anchor"
 
 # Up to this many series, Python is quicker than planning a Polars query on twenty-odd columns.
 _FEW_SERIES = 200
+_FEW_VALUES = 4_000
 
 Rows = NDArray[np.int64] | pl.Series
 
@@ -153,7 +154,9 @@ class Block:
 
     @property
     def total(self) -> Decimal:
-        return from_units(sum(self.series_units))
+        # A few are added up as Python's integers, which is quicker than planning a query.
+        units = self.values.to_physical().to_list() if len(self.values) <= _FEW_VALUES else self.series_units.to_list()
+        return from_units(sum(filter(None, units)))
 
     def with_values(self, values: pl.Series) -> "Block":
         return replace(self, values=values)

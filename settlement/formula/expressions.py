@@ -31,8 +31,11 @@ class Expression:
 
     def determinants(self) -> Iterator[Determinant]:
         """The determinants that the expression names, left to right."""
-        for operand in self.operands:
-            yield from operand.determinants()
+        return iter(self._named)
+
+    @cached_property
+    def _named(self) -> tuple[Determinant, ...]:
+        return tuple(dict.fromkeys(each for operand in self.operands for each in operand.determinants()))
 
     def difference_from(self, wanted: Expression) -> str | None:
         """What keeps it from standing in for `wanted`, and the remedy."""

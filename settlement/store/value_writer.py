@@ -1,6 +1,8 @@
 """Writes a run's values with COPY, storing only the series, arrays and blocks that its trade date lacks."""
 
+import csv
 import hashlib
+import io
 import json
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -22,16 +24,14 @@ from settlement.store.database import Session
 
 _VALUES_PER_COPY = 150_000
 _BATCHES_AHEAD = 80
-_MEMBER = pl.Schema(
-    {
-        "series_no": pl.Int64(),
-        "array_no": pl.Int64(),
-        "ba_id": pl.String(),
-        "first_origin": pl.Int64(),
-        "origin_step": pl.Int64(),
-        "origins": pl.String(),
-    }
-)
+_MEMBER = {
+    "series_no": pl.Int64,
+    "array_no": pl.Int64,
+    "ba_id": pl.String,
+    "first_origin": pl.Int64,
+    "origin_step": pl.Int64,
+    "origins": pl.String,
+}
 # As PostgreSQL writes jsonb, once the keys are in its order.
 _as_jsonb = json.JSONEncoder(ensure_ascii=False).encode
 
@@ -83,13 +83,14 @@ class _Writer:
         for slots in list(self._unsent):
             yield self._array_batch(slots)
         known_series, known_blocks = len(self._series), len(self._blocks)
-        members, listed = [], []
+        members: list[tuple[Any, ...]] = []
+        listed = []
         for values in published:
             block, rows = values.block, self._members(values)
-            digest = hashlib.sha256(rows.write_csv().encode()).hexdigest()
+            digest = _digest_of_members(rows)
             if digest not in self._blocks:
-                self._blocks[digest] = len(self._blocks)
-                members.append(rows.insert_column(0, pl.Series("block_no", np.full(rows.height, self._blocks[digest]))))
+                number = self._blocks[digest] = len(self._blocks)
+                members += [(*row, number) for row in rows]
             listed.append(
                 {
                     "run_id": run_id,
@@ -105,18 +106,17 @@ class _Writer:
             "series",
             pl.DataFrame(list(self._series.items())[known_series:], ["attributes", "series_no"], orient="row"),
         )
-        if members:
-            yield "block_series", pl.concat(members)
+        yield "block_series", pl.DataFrame(members, _MEMBER | {"block_no": pl.Int64}, orient="row")
         yield "blocks", pl.DataFrame(list(self._blocks.items())[known_blocks:], ["digest", "block_no"], orient="row")
         yield "run_determinants", pl.DataFrame(listed, infer_schema_length=None)
 
-    def _members(self, values: Values) -> pl.DataFrame:
+    def _members(self, values: Values) -> list[tuple[Any, ...]]:
         block = values.block
         nothing = [None] * block.series.height
         coordinators = [ba or None for ba in block.series[BA].to_list()] if BA in block.attributes else nothing
         origins = _origin_columns(block, values.source.origins) if values.source else [nothing] * 3
         columns = [self._number_series(block), self._numbered[id(block.values)], coordinators, *origins]
-        return pl.DataFrame(dict(zip(_MEMBER, columns, strict=True)), _MEMBER)
+        return list(zip(*columns, strict=True))
 
     def _number_series(self, block: Block) -> list[int]:
         if id(block.series) not in self._numbered:
@@ -152,6 +152,11 @@ class _Writer:
         numbers, digests, flat = self._unsent.pop(slots)
         literals = _array_literals(pl.concat(flat, rechunk=True), slots)
         return "value_arrays", pl.DataFrame({"array_no": numbers, "digest": digests, "slots": literals})
+
+
+def _digest_of_members(rows: Sequence[tuple[Any, ...]]) -> str:
+    csv.writer(text := io.StringIO(), lineterminator="\n").writerows([list(_MEMBER), *rows])
+    return hashlib.sha256(text.getvalue().encode()).hexdigest()
 
 
 def _array_digests(block: Block) -> list[str]:

@@ -5,6 +5,7 @@ Standard input is a socket. A request on it is a list of (suite, columns), and t
 
 import gc
 import importlib.util
+import json
 import os
 import pickle
 import signal
@@ -12,19 +13,28 @@ import socket
 import sys
 import warnings
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 IDLE_SECONDS = 90
 
 
-def validate(batches: Any, suite_json: dict[str, Any], columns: dict[str, Any]) -> list[dict[str, Any]]:
+@lru_cache(maxsize=256)
+def _suite(name: str, expectations: str) -> Any:
     import great_expectations as gx
+
+    listed = json.loads(expectations)
+    suite = gx.ExpectationSuite(name=name, expectations=listed)
+    # A suite drops an expectation that it cannot build, with no more than a log line.
+    if len(suite.expectations) != len(listed):
+        raise ValueError("an expectation has an unknown type or a wrong argument, or is there twice")
+    return suite
+
+
+def validate(batches: Any, suite_json: dict[str, Any], columns: dict[str, Any]) -> list[dict[str, Any]]:
     import pandas as pd
 
-    suite = gx.ExpectationSuite(name=suite_json["name"], expectations=suite_json["expectations"])
-    # A suite drops an expectation that it cannot build, with no more than a log line.
-    if len(suite.expectations) != len(suite_json["expectations"]):
-        raise ValueError("an expectation has an unknown type or a wrong argument, or is there twice")
+    suite = _suite(suite_json["name"], json.dumps(suite_json["expectations"]))
     batch = batches.get_batch(batch_parameters={"dataframe": pd.DataFrame(columns)})
     results = batch.validate(
         suite,
