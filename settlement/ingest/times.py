@@ -12,6 +12,7 @@ from settlement.formula.trade_day import PACIFIC, TradeDay
 from settlement.ingest.problems import BadCell
 
 OASIS_SETTING = 'hour_labels = "oasis" under [reading] in settings.toml'
+_NUMBER_WORDS = {"one": "1", "five": "5", "ten": "10", "fifteen": "15", "thirty": "30", "sixty": "60"}
 # The first two numbers of a date that could have its month or its day first.
 EITHER_ORDER = r"^\s*([0-9]{1,2})[/-]([0-9]{1,2})[/-][0-9]{2}"
 
@@ -145,9 +146,22 @@ def read_date(text: str, day_first: bool = False) -> date:
     return moment.date()
 
 
+def _pacific(text: str, day_first: bool) -> datetime | None:
+    """Of a stamp that has an offset, as OASIS gives effective dates."""
+    moment = read_moment(text, day_first)
+    return moment.astimezone(PACIFIC) if moment and moment.tzinfo and 1 < moment.year < date.max.year else None
+
+
+def read_start_date(text: str, day_first: bool = False) -> date:
+    moment = _pacific(text, day_first)
+    return moment.date() if moment and moment.time() == time() else read_date(text, day_first)
+
+
 def read_end_date(text: str, day_first: bool = False) -> date:
     if text.lower() == "open":
         return date.max
+    if (moment := _pacific(text, day_first)) and moment.time() >= time(23, 59):
+        return moment.date()
     return read_date(re.sub(r"[ T](23:59(:59(\.9+)?)?|24:00(:00)?)$", "", text), day_first)
 
 
@@ -159,7 +173,7 @@ def dates_meant(texts: Iterable[str]) -> set[date]:
 
 def read_length(text: str) -> int:
     """A period's minutes, from `15`, `15 min`, `PT15M`, `0:15`, `1 hour` or `hourly`."""
-    plain = text.lower().strip()
+    plain = re.sub("|".join(_NUMBER_WORDS), lambda word: _NUMBER_WORDS[word[0]], text.lower().strip().replace("_", " "))
     found = re.fullmatch(r"(?:pt)?([0-9]{1,5})(?:[.,]0+)?[ -]?(?:(h)(?:ou)?r?s?|m(?:in(?:ute)?s?\.?)?)?", plain)
     minutes = {"hourly": 60, "hour": 60}.get(plain, 0)
     if found:

@@ -272,3 +272,24 @@ def test_a_zones_name_is_no_mere_name():
 
 def test_a_title_may_give_a_multiplier_in_passing():
     assert "have a multiplier" in said(lines("Values in Wh x1000", HEADER, ROW))
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"), [("Granularity", "FIVE_MIN"), ("Duration (h)", "0.0833"), ("Direction", "Export")]
+)
+def test_a_column_that_only_confirms_the_reading_is_harmless(header, cell):
+    assert total(lines(f"{HEADER},{header}", f"{ROW},{cell}")) == 1000
+
+
+def test_a_length_in_hours_that_differs_is_refused():
+    assert "length of each period" in said(lines(f"{HEADER},Duration (h)", f"{ROW},0.25"))
+
+
+@pytest.mark.parametrize(("day", "rate"), [("2025-07-14", "0.25"), ("2025-07-15", "0.3")])
+def test_effective_dates_in_gmt_are_pacific_days(day, rate):
+    content = lines(
+        "EFF_START_DT_GMT,EFF_END_DT_GMT,value",
+        "2025-01-01T08:00:00-00:00,2025-07-15T06:59:59-00:00,0.25",
+        "2025-07-15T07:00:00-00:00,2026-01-01T07:59:59-00:00,0.3",
+    )
+    assert total(content, RATE, day) == Decimal(rate)

@@ -159,7 +159,7 @@ def _run_to_midnight(seconds: NDArray[np.int64], timing: Timing) -> bool:
 
 
 def read_effective_dates(draft: Draft, rows: Rows, timing: Timing) -> None:
-    readers = dict(zip(EFFECTIVE_READ, (times.read_date, times.read_end_date), strict=True))
+    readers = dict(zip(EFFECTIVE_READ, (times.read_start_date, times.read_end_date), strict=True))
     given = list(filter(rows.__contains__, readers))
     for column in given:
         rows.read(column, partial(readers[column], day_first=timing.day_first), pl.Date, EFFECTIVE_READ[column])

@@ -102,7 +102,11 @@ def _risk(draft: Draft, position: int, texts: list[str], determinant: Determinan
     if multiplies and any(map(_SCALE.fullmatch, texts)) and not is_neutral:
         return "The column may multiply the values. Apply it to them."
     says_direction = not is_harmless(header) and all(map(_DIRECTIONS.fullmatch, lowered))
-    if (words.DIRECTION.fullmatch(header) or says_direction) and not is_neutral and not _signs_agree(draft, position):
+    if (
+        (words.DIRECTION.fullmatch(header) or says_direction)
+        and not is_neutral
+        and not _signs_agree(draft, position, determinant)
+    ):
         return "The column may give the values' sign. Supply is positive: sign them, or use keep and reverse_sign."
     if words.LENGTH.fullmatch(header) and not _is_length_known(draft, lowered, determinant):
         return "The column may give the length of each period. Give that in minutes, as interval_minutes."
@@ -119,14 +123,19 @@ def _risk(draft: Draft, position: int, texts: list[str], determinant: Determinan
     return None
 
 
-def _signs_agree(draft: Draft, position: int) -> bool:
+def _signs_agree(draft: Draft, position: int, determinant: Determinant) -> bool:
     """Whether the values already have the signs that a column of directions gives them."""
     if c.VALUE not in draft.layout.named:
         return False
     said, value = pl.col(str(position)).str.strip_chars().str.to_lowercase(), pl.col(str(draft.layout.named[c.VALUE]))
     is_supply = value.str.contains(r"^[\s$]*[-(\u2212]|-\s*$").not_() != draft.mapping.reverse_sign
-    agrees = pl.when(is_supply).then(said.is_in(_SUPPLY)).otherwise(said.is_in(_DEMAND))
-    return bool(draft.cells.select(agrees.fill_null(False).filter(value.str.contains("[1-9]")).all()).item())
+    conventions = [(_SUPPLY, _DEMAND)]
+    if determinant.feed == "meter":
+        # Seen from the meter, what is generated is exported.
+        conventions.append((("export", "exports", "exp"), ("import", "imports", "imp")))
+    agrees = (pl.when(is_supply).then(said.is_in(plus)).otherwise(said.is_in(minus)) for plus, minus in conventions)
+    flows = draft.cells.filter(value.str.contains("[1-9]"))
+    return any(flows.select(each.fill_null(False).all()).item() for each in agrees)
 
 
 def _is_length_known(draft: Draft, lengths: set[str], determinant: Determinant) -> bool:
@@ -134,7 +143,10 @@ def _is_length_known(draft: Draft, lengths: set[str], determinant: Determinant) 
     if determinant.grain is DAILY or (draft.layout.has(c.START) and draft.layout.has(c.END)):
         return True
     minutes = draft.description.facts[PERIOD].value.removesuffix(" minutes")
-    return minutes.isdigit() and lengths == {str(int(minutes) * 60)}
+    if not minutes.isdigit():
+        return False
+    in_hours = {f"{int(minutes) / 60:.{places}f}".rstrip("0") for places in range(2, 16)}
+    return lengths == {str(int(minutes) * 60)} or lengths <= in_hours
 
 
 def _risk_in_master_file(header: str, texts: list[str]) -> str | None:
