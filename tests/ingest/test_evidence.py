@@ -236,7 +236,9 @@ def test_a_direction_is_harmless_only_if_the_values_have_its_signs():
 
     assert total(content(-2)) == 3
     assert "may give the values' sign" in said(content(2))
-    assert "may give the values' sign" in said(content(-2), **mapped(reverse_sign=True))
+    assert "may give the values' sign" in said(content(2), **mapped(reverse_sign=True))
+    # Seen from a generator's meter, an import is negative.
+    assert total(content(-2), **mapped(reverse_sign=True)) == -3
 
 
 def test_ends_may_all_be_their_periods_last_minute():
