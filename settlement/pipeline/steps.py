@@ -1,20 +1,18 @@
 """The steps of a run: functions from its context and the earlier results to a result."""
 
-from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 
 from settlement.billing.statements import Line, build_statement, statement_findings, stored_statement
-from settlement.findings import Finding, blocking, error, warning
+from settlement.findings import Finding, blocking, error
 from settlement.pipeline import outputs
 from settlement.pipeline.context import Context
-from settlement.pipeline.folders import files_beside_type
+from settlement.pipeline.delivery import files_passed_over, meters_of_other_days, undated_in_range
 from settlement.pipeline.graph import INGEST_STEPS, PUBLISH, VALIDATE_INPUTS, VALIDATE_OUTPUTS
 from settlement.pipeline.history import ThisRun, history_findings, load_history
-from settlement.pipeline.inputs import coverage_findings, other_days_only, undated_tables
+from settlement.pipeline.inputs import coverage_findings
 from settlement.pipeline.policy import escalated
 from settlement.pipeline.publication import publish
 from settlement.pipeline.results import Result, Results
-from settlement.store.input_files import InputFile
 from settlement.store.runs import published_runs
 from settlement.validation.gate import INPUTS, OUTPUTS, Gate
 
@@ -45,52 +43,22 @@ def validate_inputs(context: Context, results: Results) -> Result:
         return Result(findings + faults)
     worksheet, overrider = context.worksheet(results)
     findings += coverage_findings(context.catalog, worksheet, context.folder)
-    findings += _undated_in_range(context, results.files)
-    earlier, confirmed = [], False
+    findings += undated_in_range(context, results.files)
+    is_first = True
     if ledger := context.ledger:
         run = ThisRun(ledger.record, context.settings, context.catalog, results.files, worksheet, overrider)
         with ledger.database.transaction() as session:
             history = load_history(session, run)
         findings += history_findings(run, history)
-        earlier, confirmed = history.runs, ledger.record.allow_missing
-    if not earlier:
-        findings += _files_passed_over(context)
-    if not earlier and (stale := other_days_only(results.files, context.catalog, worksheet.extracts)):
-        message = f"These meter files have only other days, and no value for {context.day.date}: {'; '.join(stale)}."
-        remedy = "Deliver the day's meters, or confirm with --allow-missing."
-        findings.append(
-            warning("missing_extracts", message) if confirmed else error("missing_extracts", f"{message} {remedy}")
-        )
+        is_first = not history.runs
+    if is_first:
+        findings += [*files_passed_over(context), *meters_of_other_days(context, results.files, worksheet)]
     if blocking(findings):
         return Result(findings)
     for determinant in filter(worksheet.is_read, context.catalog):
         worksheet.block(determinant)
     verdict = _in_background(Gate(context.catalog, worksheet, context.site_suites), INPUTS, context)
     return Result(findings, verdict, overrides=dict(overrider.applied))
-
-
-def _files_passed_over(context: Context) -> Iterator[Finding]:
-    """Of a first run only: beside a later run's folder they are the initial run's files."""
-    if files := files_beside_type(context.folder, context.day.date, context.run_type, context.settings):
-        yield warning(
-            "files_passed_over",
-            f"These files lie beside {context.folder}, and were not read: {', '.join(file.name for file in files)}. "
-            "Move them into it if they are to be billed.",
-        )
-
-
-def _undated_in_range(context: Context, files: Sequence[InputFile]) -> Iterator[Finding]:
-    if not (context.serves_many_dates or context.shared_files):
-        return
-    shared = {file.location for file in context.shared_files}
-    for_all_dates = {file.name for file in context.files if context.serves_many_dates or file.location in shared}
-    for file in (file for file in files if file.name in for_all_dates):
-        for determinant, table in undated_tables(file, context.catalog):
-            yield error(
-                "undated_in_range",
-                f"{table} has no dates, so its {determinant.name} would be billed on every date of the range. "
-                "Add a trade_date column, or put the file in a folder named after its date.",
-            )
 
 
 def calculate(key: str, context: Context, results: Results) -> Result:
