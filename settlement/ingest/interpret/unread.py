@@ -129,7 +129,7 @@ def _signs_agree(draft: Draft, position: int, determinant: Determinant) -> bool:
         return False
     said, value = pl.col(str(position)).str.strip_chars().str.to_lowercase(), pl.col(str(draft.layout.named[c.VALUE]))
     is_supply = value.str.contains(r"^[\s$]*[-(\u2212]|-\s*$").not_() != draft.mapping.reverse_sign
-    conventions = [(_SUPPLY, _DEMAND)]
+    conventions: list[tuple[tuple[str, ...], tuple[str, ...]]] = [(_SUPPLY, _DEMAND)]
     if determinant.feed == "meter":
         # Seen from the meter, what is generated is exported.
         conventions.append((("export", "exports", "exp"), ("import", "imports", "imp")))
