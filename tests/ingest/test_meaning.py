@@ -152,7 +152,7 @@ def test_an_exclusion_that_has_ended(header):
         ),
         (meter("value,Basis", "3,kWh"), "'Basis': The column may give the values' unit"),
         (meter("value,Direction", "3,R"), "'Direction': The column may give the values' sign"),
-        (meter("value,Flow", "3,Export"), "'Flow': The column may give the values' sign"),
+        (meter("value,Flow", "3,Received"), "'Flow': The column may give the values' sign"),
         (meter("value,Duration (s)", "3,900"), "length of each period"),
         (meter("value,channel", "3,reactive"), "keep"),
         (meter("value,MSMT_TYPE", "3,CBL"), "'CBL' are not"),
