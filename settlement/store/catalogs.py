@@ -1,6 +1,7 @@
 """The formulas that a run was calculated by, kept so that later code can explain and verify it."""
 
 import hashlib
+import json
 from functools import lru_cache
 from typing import Any
 
@@ -95,5 +96,11 @@ def _determinant_json(determinant: Determinant) -> dict[str, Any]:
 
 
 def load_catalog(session: database.Session, catalog_id: str) -> StoredCatalog:
-    sql = "SELECT document FROM settlement_ledger.catalogs WHERE catalog_id = :catalog_id"
-    return StoredCatalog(session.value(sql, catalog_id=catalog_id))
+    sql = "SELECT document::text FROM settlement_ledger.catalogs WHERE catalog_id = :catalog_id"
+    return _parsed(session.value(sql, catalog_id=catalog_id))
+
+
+# By its text and not its id, so that an altered document is never hidden.
+@lru_cache(maxsize=8)
+def _parsed(document: str) -> StoredCatalog:
+    return StoredCatalog(json.loads(document))
