@@ -19,10 +19,18 @@ from settlement.store.catalogs import StoredCatalog, load_catalog
 from settlement.store.database import Session, to_json
 from settlement.store.runs import RunRecord, published_run
 
+# OFFSET 0 forces a look-up by key. Until a new date is analysed the planner takes it for one row, and would read the
+# whole date again for each series.
 _SERIES_OF_BLOCK = """
     FROM settlement_ledger.block_series b
-    JOIN settlement_ledger.series s USING (trade_date, series_no)
-    JOIN settlement_ledger.value_arrays a USING (trade_date, array_no)
+    CROSS JOIN LATERAL (
+        SELECT attributes FROM settlement_ledger.series WHERE (trade_date, series_no) = (b.trade_date, b.series_no)
+        OFFSET 0
+    ) s
+    CROSS JOIN LATERAL (
+        SELECT slots, value_count FROM settlement_ledger.value_arrays
+        WHERE (trade_date, array_no) = (b.trade_date, b.array_no) OFFSET 0
+    ) a
     WHERE b.trade_date = :day AND b.block_no = :block_no
 """
 
