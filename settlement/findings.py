@@ -24,6 +24,8 @@ class Finding:
     check_name: str
     message: str
     sample_rows: list[dict[str, Any]] = field(default_factory=list)
+    # The ids of all the resources that it is about, if it is about particular ones.
+    resources: list[str] = field(default_factory=list)
 
     @property
     def blocks(self) -> bool:
@@ -31,7 +33,13 @@ class Finding:
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Finding":
-        return cls(Severity(data["severity"]), data["check_name"], data["message"], data["sample_rows"])
+        return cls(
+            Severity(data["severity"]),
+            data["check_name"],
+            data["message"],
+            data["sample_rows"],
+            data.get("resources", []),
+        )
 
     def __str__(self) -> str:
         return printable(f"{self.severity} [{self.check_name}] {self.message}")
@@ -41,8 +49,8 @@ def error(check_name: str, message: str) -> Finding:
     return Finding(Severity.ERROR, check_name, message)
 
 
-def warning(check_name: str, message: str) -> Finding:
-    return Finding(Severity.WARNING, check_name, message)
+def warning(check_name: str, message: str, resources: Iterable[str] = ()) -> Finding:
+    return Finding(Severity.WARNING, check_name, message, resources=list(resources))
 
 
 def info(check_name: str, message: str) -> Finding:

@@ -1,5 +1,6 @@
 """A block that was read from files, with the file and line of each value."""
 
+import re
 from dataclasses import dataclass
 
 import polars as pl
@@ -11,6 +12,23 @@ FILE_STEP = 2**32
 
 STANDING_PREFIX = "standing:"
 SHIPPED_PREFIX = "shipped:"
+_PREFIX = re.compile(rf"{STANDING_PREFIX}|{SHIPPED_PREFIX}|amendment-(\d+):")
+
+
+def amendment_prefix(number: int) -> str:
+    """A run's first delivery is number 0, and its files keep their own names."""
+    return f"amendment-{number}:" if number else ""
+
+
+def amendment_number(name: str) -> int:
+    """Which amendment a file or table came with, or 0."""
+    found = _PREFIX.match(name)
+    return int(found[1] or 0) if found else 0
+
+
+def without_prefix(name: str) -> str:
+    found = _PREFIX.match(name)
+    return name[found.end() :] if found else name
 
 
 @dataclass(frozen=True, eq=False)

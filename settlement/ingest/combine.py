@@ -9,7 +9,14 @@ import polars as pl
 from settlement.formula.block import Block, describe_row, positions, series_table, take_series
 from settlement.formula.catalog import Names
 from settlement.formula.expressions import Determinant
-from settlement.formula.extract import FILE_STEP, SHIPPED_PREFIX, STANDING_PREFIX, Extract
+from settlement.formula.extract import (
+    FILE_STEP,
+    SHIPPED_PREFIX,
+    STANDING_PREFIX,
+    Extract,
+    amendment_number,
+    without_prefix,
+)
 from settlement.ingest.convert.blocks import repeated
 from settlement.ingest.convert.master import Master
 from settlement.ingest.interpret.description import MASTER_FILE
@@ -17,19 +24,22 @@ from settlement.ingest.problems import LINE, Problems
 
 
 def combine(parts: Iterable[tuple[str, Extract]], names: Names, problems: Problems) -> dict[str, Extract]:
-    """The day's folder replaces a determinant's standing data whole. Users' rows replace shipped ones row by row."""
+    """The day's folder replaces a determinant's standing data whole.
+
+    Otherwise a value replaces only its like: an amendment's those before it, and a user's the shipped one.
+    """
     layers: dict[str, dict[str, list[Extract]]] = defaultdict(lambda: defaultdict(list))
     masters = []
     for name, part in sorted(parts, key=lambda named: (named[0], named[1].files)):
         if name == MASTER_FILE:
             masters.append(part)
             continue
-        prefix = next((p for p in (STANDING_PREFIX, SHIPPED_PREFIX) if part.files[0].startswith(p)), "")
-        layers[name][prefix].append(part)
+        layers[name][part.files[0].removesuffix(without_prefix(part.files[0]))].append(part)
     extracts = {}
     for name, layer in layers.items():
-        users = layer[""] or layer[STANDING_PREFIX]
-        merged = [_merge(names[name], users, problems)] if users else []
+        amendments = sorted(filter(amendment_number, layer), key=amendment_number, reverse=True)
+        deliveries = [*(layer[prefix] for prefix in amendments), layer[""] or layer[STANDING_PREFIX]]
+        merged = [_merge(names[name], delivery, problems) for delivery in deliveries if delivery]
         extracts[name] = _merge(names[name], merged + layer[SHIPPED_PREFIX], None)
     master = Master.of(masters, problems)
     return extracts | (master.indicator(extracts, names) if master else {})

@@ -15,7 +15,7 @@ from settlement.findings import Finding, Severity, warning
 from settlement.formula.attributes import BA, CHAIN, CONTRACT, CONTRACT_TYPE, RESOURCE
 from settlement.formula.block import describe_row
 from settlement.formula.expressions import Determinant
-from settlement.formula.extract import FILE_STEP, SHIPPED_PREFIX, Extract
+from settlement.formula.extract import FILE_STEP, SHIPPED_PREFIX, Extract, amendment_number
 from settlement.ingest.problems import SHOWN_PER_KIND, quoted
 
 _IDS = (BA, RESOURCE, CONTRACT, CHAIN, "location_id", "interchange_id")
@@ -71,10 +71,14 @@ def delivered_twice(determinant: Determinant, extract: Extract) -> list[Finding]
             differing = [name for name in block.attributes if one[name] != other[name]]
             has_gained = any(not any(each[name] for name in differing) for each in (one, other))
             has_gained &= not _PARTS_OF_A_FLOW.intersection(differing)
-            are_apart = len({extract.origins[cell] // FILE_STEP for cell in cells}) == 2
+            tables = {extract.files[extract.origins[cell] // FILE_STEP] for cell in cells}
+            are_apart, is_amended = len(tables) == 2, len(set(map(amendment_number, tables))) == 2
             is_copy = has_gained or (
                 not _PARTS_OF_A_FLOW.intersection(differing)
-                and block.take(np.array([one["_row"]])).values.equals(block.take(np.array([other["_row"]])).values)
+                and (
+                    is_amended
+                    or block.take(np.array([one["_row"]])).values.equals(block.take(np.array([other["_row"]])).values)
+                )
             )
             if (are_apart or has_gained) if is_meter else (are_apart and is_copy):
                 first, second = (

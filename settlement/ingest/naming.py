@@ -7,9 +7,10 @@ from settlement.calculations.cc4561 import metered_generation
 from settlement.errors import UsageError
 from settlement.formula.catalog import Names
 from settlement.formula.expressions import Determinant
+from settlement.formula.extract import without_prefix
 from settlement.ingest.interpret.description import MAPPING, MASTER_FILE, METER_DATA, Fact
 from settlement.ingest.problems import Unreadable, quoted
-from settlement.ingest.sources import folder_of_parts, matches, without_prefix
+from settlement.ingest.sources import folder_of_parts, matches
 from settlement.settings.reading import FileMapping, Reading
 
 NEAR = 0.85

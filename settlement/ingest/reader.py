@@ -54,6 +54,8 @@ class FileReading:
 
 def load(file: SourceFile, reading: Reading) -> bytes:
     """Raises Unreadable. The bytes are read once, so that what is hashed and kept is what was settled."""
+    if file.fetch:
+        return file.fetch()
     try:
         if not file.path.is_file():
             if file.path.is_dir():

@@ -1,8 +1,9 @@
 """Finds the files of a trade date: the day's folder, the standing folder and the shipped defaults."""
 
+import os
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from itertools import takewhile
 from pathlib import PurePosixPath
@@ -13,7 +14,7 @@ from upath import UPath
 from settlement.calculations import DEFAULTS
 from settlement.errors import Refused
 from settlement.findings import error
-from settlement.formula.extract import SHIPPED_PREFIX, STANDING_PREFIX
+from settlement.formula.extract import SHIPPED_PREFIX, STANDING_PREFIX, without_prefix
 from settlement.ingest.opening import s3
 from settlement.settings import Settings
 
@@ -27,9 +28,14 @@ _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 
 @dataclass(frozen=True)
 class SourceFile:
-    # The path within its folder, after a prefix if it is standing or shipped data.
+    # The path within its folder, after a prefix if it is standing or shipped data or an amendment.
     name: str
     location: str
+    # When it last changed, as a POSIX time, and what changes whenever it does. Both are as it was listed.
+    changed_at: float = field(default=0, compare=False)
+    stamp: str = field(default="", compare=False)
+    # Gives the bytes of a file that an earlier run left in the lake.
+    fetch: Callable[[], bytes] | None = field(default=None, compare=False)
 
     @property
     def path(self) -> UPath:
@@ -39,13 +45,14 @@ class SourceFile:
 def is_hidden(name: str) -> bool:
     return any(
         part.startswith((".", "~$")) or part in _SYSTEM_FILES or _WRITERS_MARKS.fullmatch(part)
-        for part in PurePosixPath(name.lower()).parts
+        for part in name.lower().split("/")
+        if part != "."
     )
 
 
 def folder_of_parts(name: str) -> str | None:
     """The folder that names the table of which this file may be a part: `Meter` for `Meter/day=1/part-0.parquet`."""
-    *folders, file = name.split("/")
+    *folders, file = without_prefix(name).split("/")
     while folders and _PARTITION.fullmatch(folders[-1]):
         folders.pop()
     return "/".join(folders) if folders and _PART.fullmatch(file) else None
@@ -57,10 +64,6 @@ def partitions_of(name: str) -> dict[str, str]:
     pairs = [folder.split("=", 1) for folder in takewhile(_PARTITION.fullmatch, reversed(folders))]
     found = {key: "" if text == _NO_VALUE else unquote(text) for key, text in reversed(pairs)}
     return found if _PART.fullmatch(file) else {}
-
-
-def without_prefix(name: str) -> str:
-    return name.removeprefix(STANDING_PREFIX).removeprefix(SHIPPED_PREFIX)
 
 
 def matches(name: str, pattern: str) -> bool:
@@ -82,27 +85,40 @@ def folders_in(folder: UPath) -> list[UPath]:
 
 def files_under(folder: UPath, prefix: str = "") -> list[SourceFile]:
     folder.fs.invalidate_cache()
-    locations = s3.files(folder).items() if s3.is_s3(folder) else _walk(folder)
-    found = [SourceFile(prefix + name, location) for name, location in locations if not is_hidden(name)]
+    listed = s3.files(folder) if s3.is_s3(folder) else _walk(folder.path)
+    found = [
+        SourceFile(prefix + name, at, changed, stamp) for name, at, changed, stamp in listed if not is_hidden(name)
+    ]
     return sorted(found, key=lambda file: file.name)
 
 
-def _walk(folder: UPath) -> Iterator[tuple[str, str]]:
+def _walk(folder: str) -> Iterator[tuple[str, str, float, str]]:
     """Follows linked folders, each once, since passing one over would leave energy unbilled."""
     visited = set()
-    pending = [(folder, "")] if folder.is_dir() else []
+    pending = [(folder, "")] if os.path.isdir(folder) else []  # noqa: PTH112
     while pending:
         directory, relative = pending.pop()
-        if (real := str(directory.resolve())) in visited:
+        status = os.stat(directory)  # noqa: PTH116
+        if (identity := (status.st_dev, status.st_ino)) in visited:
             continue
-        visited.add(real)
-        for path in directory.iterdir():
-            # A name that is not valid Unicode could not be stored.
-            name = relative + path.name.encode(errors="replace").decode()
-            if not path.is_dir():
-                yield name, str(path)
-            elif not is_hidden(path.name):
-                pending.append((path, f"{name}/"))
+        visited.add(identity)
+        with os.scandir(directory) as entries:
+            for entry in entries:
+                # A name that is not valid Unicode could not be stored.
+                name = relative + entry.name.encode(errors="replace").decode()
+                if not entry.is_dir():
+                    yield name, entry.path, *_last_change(entry)
+                elif not is_hidden(entry.name):
+                    pending.append((entry.path, f"{name}/"))
+
+
+def _last_change(entry: os.DirEntry[str]) -> tuple[float, str]:
+    try:
+        status = entry.stat()
+    except OSError:
+        return 0, ""
+    # A copy may keep the original's modification time, but not its status change time.
+    return max(status.st_mtime, status.st_ctime), f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
 
 
 def discover(folder: UPath, settings: Settings) -> list[SourceFile]:

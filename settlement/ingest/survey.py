@@ -15,6 +15,7 @@ import polars as pl
 from settlement.findings import Finding
 from settlement.formula.attributes import RESOURCE
 from settlement.formula.catalog import Names
+from settlement.formula.extract import without_prefix
 from settlement.formula.numbers import EXACT, rounded
 from settlement.formula.trade_day import DAILY, PACIFIC, TradeDay, today
 from settlement.ingest import times
@@ -27,7 +28,7 @@ from settlement.ingest.interpret.tables import Interpreted
 from settlement.ingest.interpret.units import Kind, unit_named
 from settlement.ingest.problems import Problems, Unreadable
 from settlement.ingest.reader import Interpreter, Reader, load, unreadable
-from settlement.ingest.sources import SourceFile, folder_of_parts, without_prefix
+from settlement.ingest.sources import SourceFile, folder_of_parts
 from settlement.settings.reading import FileMapping, Reading
 
 # A mistyped year must not make a survey of centuries.

@@ -56,7 +56,13 @@ class Ingester:
 
     def ingest(self, discovered: Sequence[SourceFile], feed: str) -> tuple[list[InputFile], list[Finding]]:
         """`discovered` are the files of every feed, since any may need the master file."""
-        if not (files := [file for file in discovered if self.feed_of(file) == feed]):
+        return self.read([file for file in discovered if self.feed_of(file) == feed], discovered)
+
+    def read(
+        self, files: Sequence[SourceFile], discovered: Sequence[SourceFile]
+    ) -> tuple[list[InputFile], list[Finding]]:
+        """Some of `discovered`, among which the master file is looked for."""
+        if not files:
             return [], []
         with self._master_lock:
             if self._master is None:
@@ -144,7 +150,7 @@ class Ingester:
                 return None
             file = InputFile.from_json(known["file"])
             for part in file.parts:
-                block = self._extract(part).block
+                block = self.extract(part).block
                 self._reader.allowance.spend(part.determinant, block.series.height, block.slots, part.value_count)
                 if part.delivered:
                     read_delivered(lake, part.delivered)
@@ -152,7 +158,7 @@ class Ingester:
         except (AlteredFile, Unreadable):
             return None
 
-    def _extract(self, part: Part) -> Extract:
+    def extract(self, part: Part) -> Extract:
         if part not in self._extracts:
             assert self.lake
             block, lines = self.lake.input(part.parquet, self.day)
@@ -162,7 +168,7 @@ class Ingester:
     def assemble(self, files: Iterable[InputFile]) -> tuple[dict[str, Extract], list[Finding]]:
         problems, files = Problems(), list(files)
         extracts = combine(
-            [(part.determinant, self._extract(part)) for file in files for part in file.parts], self.names, problems
+            [(part.determinant, self.extract(part)) for file in files for part in file.parts], self.names, problems
         )
         if len({file.master for file in files}) > 1:
             return extracts, [

@@ -10,7 +10,7 @@ from settlement.calculations import deemed_delivered
 from settlement.formula.attributes import COMPONENT_TYPE, RESOURCE, in_order
 from settlement.formula.block import ANCHOR, Block, anchored, positions, repeat_each, series_table, take_series
 from settlement.formula.catalog import Names
-from settlement.formula.extract import FILE_STEP, STANDING_PREFIX, Extract
+from settlement.formula.extract import FILE_STEP, STANDING_PREFIX, Extract, amendment_number, without_prefix
 from settlement.formula.numbers import VALUE
 from settlement.formula.trade_day import DAILY, TradeDay
 from settlement.ingest.convert.attributes import read_attributes
@@ -23,7 +23,7 @@ from settlement.ingest.rows import Rows, is_blank
 
 # The file and line of a resource's row, as text.
 SOURCE = "_master_source"
-_ORIGIN = "_origin"
+_ORIGIN, _AMENDMENT = "_origin", "_amendment"
 
 
 def master_extract(table: Interpreted, attributes: Sequence[str], day: TradeDay, problems: Problems) -> Extract:
@@ -54,8 +54,9 @@ class Master:
 
     @classmethod
     def of(cls, parts: Sequence[Extract], problems: Problems) -> "Master | None":
-        """One in the day's folder replaces the standing one whole."""
-        parts = [part for part in parts if not part.files[0].startswith(STANDING_PREFIX)] or parts
+        """One in the day's folder replaces the standing one whole, and an amendment only the resources that it has."""
+        if any(part.files[0] == without_prefix(part.files[0]) for part in parts):
+            parts = [part for part in parts if not part.files[0].startswith(STANDING_PREFIX)]
         if not parts:
             return None
         parts = sorted(parts, key=lambda part: part.files)
@@ -63,10 +64,12 @@ class Master:
             part.block.series.drop(ANCHOR).with_columns(
                 (part.origins + position * FILE_STEP).alias(_ORIGIN),
                 (f"{part.files[0]}, line " + part.origins.cast(pl.String)).alias(SOURCE),
+                pl.lit(amendment_number(part.files[0])).alias(_AMENDMENT),
             )
             for position, part in enumerate(parts)
         ]
         resources = pl.concat(frames, how="diagonal").fill_null("")
+        resources = resources.filter(pl.col(_AMENDMENT) == pl.col(_AMENDMENT).max().over(RESOURCE)).drop(_AMENDMENT)
         master = cls(tuple(part.files[0] for part in parts), resources)
         if len(parts) == 1:
             return master

@@ -28,23 +28,25 @@ def folder_names(folder: UPath) -> set[str]:
     } - {""}
 
 
-def files(folder: UPath) -> dict[str, str]:
-    """The URL of each object, by its path within the folder."""
-    sizes = {
-        each["Key"]: each["Size"]
-        for prefix in _spellings(folder)
-        for each in _listing(folder, "Contents", Prefix=prefix)
+def files(folder: UPath) -> list[tuple[str, str, float, str]]:
+    """Each object's path within the folder, URL, time of last change and ETag."""
+    objects = {
+        each["Key"]: each for prefix in _spellings(folder) for each in _listing(folder, "Contents", Prefix=prefix)
     }
     depth = len(_parts(folder.path)) - 1
-    paths = {key: _parts(key)[depth:] for key in sizes}
+    paths = {key: _parts(key)[depth:] for key in objects}
     folders = {tuple(parts[:end]) for parts in paths.values() for end in range(len(parts))}
-    found: dict[str, str] = {}
+    keys: dict[str, str] = {}
     for key, parts in sorted(paths.items(), key=lambda item: len(item[0])):
         # Some tools mark a folder with an empty object.
-        if not key.endswith("/") and (sizes[key] or tuple(parts) not in folders):
+        if not key.endswith("/") and (objects[key]["Size"] or tuple(parts) not in folders):
             name = "/".join(parts)
-            found[key if name in found else name] = f"{folder.protocol}://{_bucket(folder)}/{key}"
-    return found
+            keys[key if name in keys else name] = key
+    root = f"{folder.protocol}://{_bucket(folder)}"
+    return [
+        (name, f"{root}/{key}", objects[key]["LastModified"].timestamp(), objects[key]["ETag"])
+        for name, key in keys.items()
+    ]
 
 
 def _spellings(folder: UPath) -> list[str]:
