@@ -1,13 +1,13 @@
-"""Rewrites the generated part of each calculation's page from its declarations. `make docs` runs it."""
+"""Rewrites the generated part of each calculation's page, and the list of checks. `make docs` runs it."""
 
 from pathlib import Path
 
 from settlement.calculations import shipped_catalog
+from settlement.checks import area_of, by_area, gathered
 from settlement.formula.attributes import BY_SUBSCRIPT
 from settlement.formula.calculation import Calculation
 from settlement.formula.expressions import Determinant
 from settlement.formula.notation import formula_text
-from settlement.formula.worksheet import PLACEHOLDER
 
 PAGES = Path(__file__).parents[1] / "docs/calculations"
 MARK = "<!-- Everything below is generated from the declarations by `make docs`. -->"
@@ -35,19 +35,28 @@ def reference(calculation: Calculation) -> str:
     for each in (each for each in own if each.formula is not None):
         heading = f"**{each.name}** ({each.section}; {_about(each)})"
         lines += ["", f"{heading}\\", f"{each.description}\\", f"`{formula_text(each.formula)}`"]
-    lines += ["", "## Checks", "", "| Check | Severity | Message |", "|---|---|---|"]
-    lines += [
-        f"| `{each.name}` | {each.severity} | {PLACEHOLDER.sub('…', each.message)} |" for each in calculation.checks
-    ]
+    area = area_of(calculation).lower().replace(" ", "-")
+    lines += ["", "## Checks", "", f"The [list of checks](../checks.md#{area}) has this calculation's."]
     if calculation.residuals:
         names = ", ".join(f"`{each.name}`" for each in calculation.residuals)
         lines += ["", f"The [output gate](../validation.md) also requires these residuals to be zero: {names}."]
     return "\n".join(lines) + "\n"
 
 
+def list_of_checks() -> str:
+    lines = [MARK]
+    for area, entries in by_area(gathered(shipped_catalog().calculations.values(), {}).values()).items():
+        lines += ["", f"## {area}", "", "| Check | Severity | Meaning | Remedy |", "|---|---|---|---|"]
+        lines += [
+            f"| `{each.name}` | {', '.join(each.severities)} | {each.meaning} | {each.remedy} |" for each in entries
+        ]
+    return "\n".join(lines) + "\n"
+
+
 def pages() -> dict[Path, str]:
     """What each page should hold."""
-    found = {}
+    checks = PAGES.with_name("checks.md")
+    found = {checks: checks.read_text("utf-8").partition(MARK)[0] + list_of_checks()}
     for key, calculation in shipped_catalog().calculations.items():
         page = PAGES / f"{key}.md"
         written = page.read_text("utf-8").partition(MARK)[0] if page.exists() else f"# {calculation.title}\n\n"

@@ -151,14 +151,15 @@ calculation.works_on(deemed_delivered, metered_demand, metered_generation, meter
 calculation.refuse(
     "no_system_operations_rate",
     quantity.unless(rate.exists()),
-    f"There are quantities to bill, but no {rate.name} is in force. Add a row whose effective dates cover this date.",
+    f"There are quantities to bill, but no {rate.name} is in force.",
+    remedy="Add a row whose effective dates cover this date.",
 )
 has_meter = demand.any_by(RESOURCE, grain=DAILY) + generation.any_by(RESOURCE, grain=DAILY)
 calculation.refuse(
     "metered_and_deemed_delivered",
     has_meter.only_if(interchange.any_by(RESOURCE, grain=DAILY)),
-    "A resource has both a meter and deemed delivered energy, so it would be billed twice. Remove one of them, or "
-    f"supply {metered_energy.name}.",
+    "A resource has both a meter and deemed delivered energy, so it would be billed twice.",
+    remedy=f"Remove one of them, or supply {metered_energy.name}.",
     unless_supplied=metered_energy,
 )
 meters = demand + generation
@@ -168,14 +169,15 @@ calculation.warn(
     shared_meters.only_if(shared_meters.exists().sum_to(RESOURCE) > 1).only_if(
         shared_meters.min_to(RESOURCE).equals(shared_meters.max_to(RESOURCE))
     ),
-    "A resource has the same meter value twice under different attributes, and is billed for both. If one is a copy, "
-    "remove it.",
+    "A resource has the same meter value twice under different attributes, and is billed for both.",
+    remedy="If one is a copy, remove it.",
     unless_supplied=metered_energy,
 )
 calculation.warn(
     "meter_of_two_coordinators",
     shared_meters.only_if(shared_meters.any_by(BA, RESOURCE).sum_to(RESOURCE) > 1),
-    "A resource is metered under two coordinators at once, and each is billed. Check who schedules it.",
+    "A resource is metered under two coordinators at once, and each is billed.",
+    remedy="Check who schedules it.",
     unless_supplied=metered_energy,
 )
 calculation.note(
@@ -187,7 +189,8 @@ calculation.note(
 calculation.warn(
     "grandfathering_without_meter",
     grandfathered.nonzero().only_if(coordinator_energy.exists()).unless(daily_energy.exists()),
-    "A grandfathered quantity meets no metered energy, and reduces no charge. Check its resource id and type.",
+    "A grandfathered quantity meets no metered energy, and reduces no charge.",
+    remedy="Check its resource id and type.",
 )
 calculation.note(
     "meter_outside_ciso",
@@ -201,12 +204,13 @@ unmetered_tor = tor_quantity.nonzero().unless(metered_rows)
 calculation.warn(
     "tor_without_meter",
     unmetered_tor,
-    "TOR quantities of {gross} MWh meet no metered row of their coordinator, and reduce no charge. Check that the "
-    "meter is in the extracts, with the same coordinator, resource id and type.",
+    "TOR quantities of {gross} MWh meet no metered row of their coordinator, and reduce no charge.",
+    remedy="Check that the meter is in the extracts, with the same coordinator, resource id and type.",
 )
 calculation.warn(
     "tor_on_several_meters",
     tor_quantity.only_if(metered_rows > 1),
     "A TOR quantity meets more than one metered row of its resource, and is taken off each of them.",
+    remedy="Deliver the resource's meter as one series.",
 )
 calculation.must_be_zero("system_operations_grains", daily_energy - interval_energy.sum_to(*BY_RESOURCE, grain=DAILY))

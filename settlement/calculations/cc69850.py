@@ -72,17 +72,19 @@ coordinators = entity_flag.nonzero().exists().sum_to(AREA)
 calculation.refuse(
     "area_without_coordinator",
     offset.nonzero().unless(coordinators),
-    f"An EIM area has an amount but no coordinator to take it. Add a row of 1 for the area to {entity_flag.name}.",
+    "An EIM area has an amount but no coordinator to take it.",
+    remedy=f"Add a row of 1 for the area to {entity_flag.name}.",
 )
 calculation.refuse(
     "area_with_two_coordinators",
     entity_flag.nonzero().only_if(coordinators > 1).only_if(offset.nonzero().any_by(AREA, grain=DAILY)),
-    f"An EIM area has more than one coordinator in {entity_flag.name}, and each would take the whole amount. End or "
-    "clear all but one.",
+    f"An EIM area has more than one coordinator in {entity_flag.name}, and each would take the whole amount.",
+    remedy="End or clear all but one.",
 )
 calculation.warn(
     "etsr_losses_left_out",
     (rtd_etsr.nonzero() + fmm_etsr.nonzero()).where_not(bal_authority_area=CISO).unless(include_etsr),
-    f"ETSR losses of ${{total}} are left out of CC 69850. Set {include_etsr.name} to 1 to include them.",
+    "ETSR losses of ${total} are left out of CC 69850.",
+    remedy=f"Set {include_etsr.name} to 1 to include them.",
 )
 calculation.must_be_zero("losses_offset_neutral", allocation.sum_to(AREA) + offset)

@@ -88,25 +88,27 @@ calculation.works_on(rate.exists() * deemed_delivered.any_by(grain=DAILY), sched
 calculation.refuse(
     "no_export_rate",
     scheduled_energy.unless(rate.exists()),
-    f"{scheduled_energy.name} is supplied, but no {rate.name} is in force. Add a row whose effective dates cover this "
-    "date.",
+    f"{scheduled_energy.name} is supplied, but no {rate.name} is in force.",
+    remedy="Add a row whose effective dates cover this date.",
 )
 calculation.refuse(
     "negative_export_amount",
     hourly_amount.negative().sum_to(BA, grain=DAILY).or_else(daily_amount.negative()),
-    f"A CT 4503 amount is negative, though it can only be a charge. Check the sign of {rate.name} and any override.",
+    "A CT 4503 amount is negative, though it can only be a charge.",
+    remedy=f"Check the sign of {rate.name} and any override.",
 )
 area_total = daily_quantity.sum_to()
 calculation.refuse(
     "negative_export_total",
     area_total.negative(),
-    "The control area's total of exports is negative. Check any override of the quantities.",
+    "The control area's total of exports is negative.",
+    remedy="Check any override of the quantities.",
 )
 calculation.warn(
     "zero_export_total",
     rate.unless(area_total),
-    f"CT 4503's rate is in force, but there are no exports to bill. In {scheduled_energy.name}, exports are positive "
-    f"and of location type {SYSTEM_RESOURCE}.",
+    "CT 4503's rate is in force, but there are no exports to bill.",
+    remedy=f"In {scheduled_energy.name}, exports are positive and of location type {SYSTEM_RESOURCE}.",
 )
 calculation.note(
     "export_location_type",
@@ -118,8 +120,9 @@ on_exports = shadow_losses.where(resource_type="ETIE").or_else(shadow_losses.neg
 calculation.warn(
     "shadow_losses_left_out",
     on_exports,
-    "Shadow losses of {gross} MWh on exports are not billed, since deemed delivered energy stands in for "
-    f"{scheduled_energy.name}. To bill them, supply it with the losses as rows of their own.",
+    f"Shadow losses of {{gross}} MWh on exports are not billed, since deemed delivered energy stands in for "
+    f"{scheduled_energy.name}.",
+    remedy="To bill them, supply it with the losses as rows of their own.",
     unless_supplied=scheduled_energy,
 )
 calculation.note(

@@ -27,7 +27,7 @@ class Job(StrEnum):
 # As a newcomer meets them, within each job. Any other command follows those of its job.
 _ORDER = (
     *("sample", "inspect", "validate", "run", "calendar"),
-    *("statement", "contracts", "runs", "findings", "export", "catalog"),
+    *("statement", "contracts", "runs", "findings", "checks", "export", "catalog"),
     *("override", "void", "recover"),
     *("explain", "diff", "reconcile", "verify"),
 )

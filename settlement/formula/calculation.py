@@ -33,6 +33,8 @@ class DeterminantOptions(TypedDict, total=False):
 
 
 class CheckOptions(TypedDict, total=False):
+    remedy: str
+    meaning: str
     unless_supplied: Supplied
     only_if_supplied: Supplied
     rate: Determinant
@@ -43,7 +45,8 @@ class Check:
     """Fires when `offending` has any row.
 
     In the message, `{total}` stands for the sum of those rows, `{gross}` for the sum of their sizes, `{dollars}` for
-    that at `rate`, and an attribute such as `{contract_id}` for its codes on those rows.
+    that at `rate`, and an attribute such as `{contract_id}` for its codes on those rows. A finding gives the message
+    and then the remedy. The list of checks gives `meaning` in place of the message, if there is one.
     """
 
     name: str
@@ -53,6 +56,8 @@ class Check:
     unless_supplied: Supplied = ()
     only_if_supplied: Supplied = ()
     rate: Determinant | None = None
+    remedy: str = ""
+    meaning: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -262,6 +267,8 @@ class Calculation:
         authoring.require_name(name, "a check's name")
         authoring.require_text(message=message)
         for option, given in options.items():
-            if not all(isinstance(each, Determinant) for each in (given if isinstance(given, tuple) else [given])):
+            if option in ("remedy", "meaning"):
+                authoring.require_text(**{option: given})
+            elif not all(isinstance(each, Determinant) for each in (given if isinstance(given, tuple) else [given])):
                 raise DeclarationError(f"{option} takes a determinant, which {given!r} is not.")
         self.checks.append(Check(name, severity, lift(rows), message, **options))

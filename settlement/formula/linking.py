@@ -141,10 +141,12 @@ class _Binder:
         assert stand_in.formula is not None
         message = (
             f"{self._declared[stand_in.name].calculation} derives {stand_in.name} and gave no rows, though the formula "
-            "that it replaces has some. They are not billed. Check that its extracts were delivered."
+            "that it replaces has some. They are not billed."
         )
         rows = stand_in.formula.nonzero().unless(stand_in.any_by(grain=DAILY))
-        return Check("nothing_derived", Severity.WARNING, rows, message)
+        return Check(
+            "nothing_derived", Severity.WARNING, rows, message, remedy="Check that its extracts were delivered."
+        )
 
     def _bind(self, value: Any) -> Any:
         if isinstance(value, Determinant):

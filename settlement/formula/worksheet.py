@@ -1,13 +1,16 @@
 """One day's values, filled in calculation by calculation, with each calculation's checks."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping, MutableMapping
+from collections.abc import Callable, Collection, Iterable, Mapping, MutableMapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+import polars as pl
+
 from settlement.errors import Refused
 from settlement.findings import MAX_SAMPLE_ROWS, Finding, error, info, warning
-from settlement.formula.attributes import CHAIN, CONTRACT, CONTRACT_TYPE
+from settlement.formula.attributes import CHAIN, CONTRACT, CONTRACT_TYPE, RESOURCE
 from settlement.formula.block import Block, describe_row
 from settlement.formula.calculation import Calculation, Check, Supplied
 from settlement.formula.evaluate import Evaluator
@@ -37,12 +40,15 @@ class Worksheet:
         run_type: str,
         extracts: Mapping[str, Extract],
         override: Callable[[Determinant, Block], Block] = lambda _, block: block,
+        accepted: Callable[[str], Collection[str]] = lambda _: (),
     ) -> None:
         self.day = day
         self.run_type = run_type
         self.extracts = extracts
         self.calculated: MutableMapping[str, Block] = {}
         self._override = override
+        # The resources for which the site accepts a check, by its name.
+        self._accepted = accepted
         self._read: dict[str, Block] = {}
 
     def is_read(self, determinant: Determinant) -> bool:
@@ -70,13 +76,23 @@ class Worksheet:
         for check in filter(self._applies, calculation.checks):
             offending = checked_result(evaluate, f"check {check.name}", check.offending)
             if offending.count:
-                outcome.findings.append(self._finding(check, offending))
+                offending = offending.pruned()
+                groups = self.reported_together(check.name, resources_of(offending.series))
+                outcome.findings += [self._finding(check, offending.take(np.array(rows))) for rows in groups]
         for residual in calculation.residuals:
             if not self._any_read(residual.unless_supplied or ()):
                 outcome.residuals[residual.name] = checked_result(
                     evaluate, f"check {residual.name}", residual.expression
                 )
         return outcome
+
+    def reported_together(self, check_name: str, resources: Iterable[str]) -> list[list[int]]:
+        """The positions that make each finding. An accepted resource has its own, so that it hides no other."""
+        accepted = self._accepted(check_name)
+        groups: dict[str, list[int]] = {}
+        for position, resource in enumerate(resources):
+            groups.setdefault(resource if resource in accepted else "", []).append(position)
+        return list(groups.values())
 
     def apply_formulas(self, calculation: Calculation, evaluate: Evaluator) -> dict[str, Block]:
         blocks = {}
@@ -128,8 +144,10 @@ class Worksheet:
 
     def _finding(self, check: Check, offending: Block) -> Finding:
         samples = self.sample_rows(offending, check.offending)
-        message = PLACEHOLDER.sub(lambda found: self._filled_in(found[1], check, offending), check.message)
-        return Finding(check.severity, check.name, f"{message} {describe_samples(samples, offending.count)}", samples)
+        text = f"{check.message} {check.remedy}".rstrip()
+        message = PLACEHOLDER.sub(lambda found: self._filled_in(found[1], check, offending), text)
+        message += f" {describe_samples(samples, offending.count)}"
+        return Finding(check.severity, check.name, message, samples, distinct_resources(offending.series))
 
     def _filled_in(self, placeholder: str, check: Check, offending: Block) -> str:
         if placeholder in offending.attributes:
@@ -181,6 +199,15 @@ def _series_behind(source: Block, key: Mapping[str, str]) -> list[int]:
         others = {name: key[name] for name in key.keys() - {CONTRACT, CONTRACT_TYPE}}
         found = source.rows_matching(others | {CHAIN: key[CONTRACT]})
     return list(found)
+
+
+def resources_of(series: pl.DataFrame) -> list[str]:
+    """One for each row, blank where it has none."""
+    return series[RESOURCE].fill_null("").to_list() if RESOURCE in series.columns else [""] * series.height
+
+
+def distinct_resources(series: pl.DataFrame) -> list[str]:
+    return sorted(set(resources_of(series)) - {""})
 
 
 def describe_samples(samples: list[dict[str, Any]], count: int, noun: str = "rows") -> str:

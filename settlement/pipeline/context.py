@@ -64,7 +64,8 @@ class Context:
         overrider = Overrider(list(self.overrides))
         for result in results:
             overrider.applied |= result.overrides
-        worksheet = Worksheet(self.day, self.run_type, self.assembled(results)[0], overrider)
+        accepted = self.settings.validation.reasons_for
+        worksheet = Worksheet(self.day, self.run_type, self.assembled(results)[0], overrider, accepted)
         earlier: list[Any] = [result.blocks for result in results]
         worksheet.calculated = ChainMap({}, *earlier)
         return worksheet, overrider

@@ -11,7 +11,7 @@ from settlement.pipeline.context import Context, Ledger
 from settlement.pipeline.graph import INGEST_STEPS, PUBLISH
 from settlement.pipeline.history import Unchanged
 from settlement.pipeline.inputs import capped
-from settlement.pipeline.policy import escalated
+from settlement.pipeline.policy import judged
 from settlement.pipeline.results import Result, Results
 from settlement.pipeline.steps import take_step
 from settlement.store import runs
@@ -63,7 +63,7 @@ def _take(step: str, context: Context, results: Results) -> None:
         if step == PUBLISH:
             raise
         result = Result(refusal.findings)
-    result.findings = escalated(result.findings, context.settings.validation)
+    result.findings = judged(result.findings, context.settings.validation)
     result.seconds = round(time.perf_counter() - started, 3)
     if step != PUBLISH:
         results.add(step, result)

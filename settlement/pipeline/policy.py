@@ -1,78 +1,54 @@
-"""A site's own say in validation: its suites, and the warnings that it treats as refusals."""
+"""A site's own say in validation: its suites, the warnings that it treats as refusals, and those that it accepts."""
 
 import re
 from collections.abc import Iterable
 from dataclasses import replace
-from difflib import get_close_matches
 
+from settlement.checks import checks_of
 from settlement.errors import UsageError
 from settlement.findings import Finding, Severity
-from settlement.loading import library
-from settlement.settings import Settings, Validation
-from settlement.shipped import shipped_folder
-from settlement.validation.gate import suites_under
-
-# Those that neither a calculation nor a suite declares.
-BUILT_IN_WARNINGS = (
-    "assumed_encoding",
-    "award_parts_differ",
-    "calculated_in_extracts",
-    "date_order",
-    "day_not_over",
-    "delivered_twice",
-    "doubtful_value",
-    "empty_extract",
-    "empty_value",
-    "estimated_readings",
-    "files_passed_over",
-    "generation_and_demand",
-    "guide_version",
-    "header_note",
-    "hidden_standing_rate",
-    "missing_adjustment",
-    "missing_calculation",
-    "missing_extracts",
-    "missing_readings",
-    "missing_resource",
-    "no_final_line_break",
-    "not_in_force",
-    "nothing_derived",
-    "oasis_order",
-    "override_outdated",
-    "repeated_adjustment",
-    "repeated_file",
-    "replaced_charge_billed",
-    "replaces_correction",
-    "similar_ids",
-    "swing",
-    "undated_row",
-    "unknown_column",
-    "unknown_determinant",
-    "unknown_file",
-    "unknown_sheet",
-    "unsettled_readings",
-    "value_rounded",
-    "voided_files",
-)
+from settlement.formula.authoring import did_you_mean
+from settlement.settings import ANY_RESOURCE, Settings, Validation
+from settlement.validation.gate import suites_under, with_shipped
 
 
 def site_suites(settings: Settings) -> dict[str, str]:
-    """Raises UsageError if the settings name a check that does not exist, since it would never refuse anything."""
-    suites = suites_under(settings.home / "expectations")
-    if not settings.validation.refuse:
+    """Raises UsageError if the settings name a check that does not exist, since they would have no effect."""
+    suites, validation = suites_under(settings.home / "expectations"), settings.validation
+    if not (validation.refuse or validation.accept):
         return suites
-    known = [*BUILT_IN_WARNINGS, *(check.name for each in library(settings).versions for check in each.checks)]
-    for text in (suites_under(shipped_folder("expectations")) | suites).values():
-        known += re.findall(r'"(?:check_name|type)"\s*:\s*"([^"]+)"', text)
-    for name in settings.validation.refuse:
+    known = checks_of(settings)
+    # Settings have always been able to name an expectation's type, even where it has a name of its own.
+    types = re.findall(r'"type"\s*:\s*"([^"]+)"', "".join(with_shipped(suites).values()))
+    named = [("refuse", name) for name in validation.refuse if name not in types]
+    for setting, name in named + [("accept", each.check) for each in validation.accept]:
+        where = f"validation.{setting} in settings.toml names {name}"
         if name not in known:
-            hint = "".join(f" Did you mean {near}?" for near in get_close_matches(name, known, n=1))
-            raise UsageError(f"validation.refuse in settings.toml names {name}, which is not a check.{hint}")
+            raise UsageError(
+                f"{where}, which is not a check.{did_you_mean(name, known)} `settlement checks` lists them."
+            )
+        if setting == "accept" and {Severity.WARNING, Severity.INFO}.isdisjoint(known[name].severities):
+            raise UsageError(f"{where}, which refuses a run. Only a warning can be accepted.")
     return suites
 
 
-def escalated(findings: Iterable[Finding], validation: Validation) -> list[Finding]:
-    return [
-        replace(each, severity=Severity.ERROR) if each.check_name in validation.refuse and not each.blocks else each
-        for each in findings
+def judged(findings: Iterable[Finding], validation: Validation) -> list[Finding]:
+    """Each at the severity that the site gives it. What is accepted for a resource is not refused for it."""
+    return [each if each.blocks else _judged(each, validation) for each in findings]
+
+
+def _judged(finding: Finding, validation: Validation) -> Finding:
+    reasons = validation.reasons_for(finding.check_name)
+    given = [reasons.get(resource) or reasons.get(ANY_RESOURCE) for resource in finding.resources or [ANY_RESOURCE]]
+    if all(given):
+        message = f"{finding.message} Accepted in settings.toml: {'; '.join(dict.fromkeys(map(str, given)))}"
+        return replace(finding, severity=Severity.INFO, message=message)
+    return replace(finding, severity=Severity.ERROR) if finding.check_name in validation.refuse else finding
+
+
+def rulings_on(check_name: str, validation: Validation) -> list[str]:
+    """What the settings make of a check, in words."""
+    return ["This site refuses it."] * (check_name in validation.refuse) + [
+        f"Accepted for {'every resource' if resource == ANY_RESOURCE else resource}: {reason}"
+        for resource, reason in validation.reasons_for(check_name).items()
     ]

@@ -9,7 +9,7 @@ from settlement.pipeline.context import Context, Ledger
 from settlement.pipeline.graph import PUBLISH
 from settlement.pipeline.history import ThisRun, history_findings, load_history
 from settlement.pipeline.outputs import values_to_publish
-from settlement.pipeline.policy import escalated
+from settlement.pipeline.policy import judged
 from settlement.pipeline.precedents import load_precedents
 from settlement.pipeline.results import Results
 from settlement.pipeline.slips import slip_findings
@@ -35,7 +35,7 @@ def publish(context: Context, results: Results, ledger: Ledger) -> None:
         history = load_history(session, run)
         latest_word = history_findings(run, history)
         latest_word += slip_findings(run, load_precedents(session, ledger.lake, run, history))
-        latest_word = escalated(latest_word, context.settings.validation)
+        latest_word = judged(latest_word, context.settings.validation)
         findings += [finding for finding in latest_word if finding not in findings]
         stop_if_blocked(findings)
         previous_id = history.runs[-1].run_id if history.runs else None

@@ -66,12 +66,15 @@ def _missing_series(run: ThisRun, precedents: Precedents) -> Iterator[Finding]:
             else:
                 adjustments.append(describe_row(dict(zip(keys, key, strict=True))))
     had = f"Run {precedents.previous and precedents.previous.run_id} had"
-    if resources:
-        named = [f"{resource} (in {', '.join(names)})" for resource, names in resources.items()]
+    ids = list(resources)
+    for positions in run.worksheet.reported_together("missing_resource", ids):
+        gone = [ids[position] for position in positions]
+        named = [f"{resource} (in {', '.join(resources[resource])})" for resource in gone]
         yield warning(
             "missing_resource",
             f"{had} {len(named):,} resource(s) that this run lacks: {_some_of(named)}. Whatever was billed for them "
             "is reversed. Check that the extracts are whole.",
+            gone,
         )
     if adjustments:
         yield warning(

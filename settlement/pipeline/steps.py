@@ -10,7 +10,7 @@ from settlement.pipeline.delivery import files_passed_over, meters_of_other_days
 from settlement.pipeline.graph import INGEST_STEPS, PUBLISH, VALIDATE_INPUTS, VALIDATE_OUTPUTS
 from settlement.pipeline.history import ThisRun, history_findings, load_history
 from settlement.pipeline.inputs import coverage_findings
-from settlement.pipeline.policy import escalated
+from settlement.pipeline.policy import judged
 from settlement.pipeline.publication import publish
 from settlement.pipeline.results import Result, Results
 from settlement.store.runs import published_runs
@@ -101,6 +101,6 @@ def _previous_statement(context: Context) -> list[Line] | None:
 
 def _in_background(gate: Gate, stage: str, context: Context) -> Future[list[Finding]]:
     pool = ThreadPoolExecutor(1)
-    verdict = pool.submit(lambda: escalated(gate.check(stage), context.settings.validation))
+    verdict = pool.submit(lambda: judged(gate.check(stage), context.settings.validation))
     pool.shutdown(wait=False)
     return verdict

@@ -6,8 +6,9 @@ from datetime import date
 from decimal import Decimal
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Annotated
 
-from pydantic import Field, ValidationError
+from pydantic import Field, StringConstraints, ValidationError
 from upath import UPath
 
 from settlement.errors import UsageError
@@ -15,12 +16,28 @@ from settlement.settings.invoicing import Invoicing
 from settlement.settings.reading import Reading
 from settlement.settings.section import Section
 
+ANY_RESOURCE = "*"
+_Text = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
+
+
+class Acceptance(Section):
+    """A warning that the site knows of, and that is only a note for this resource."""
+
+    check: _Text
+    resource: _Text
+    reason: _Text
+
 
 class Validation(Section):
     # Names of warnings to treat as refusals.
     refuse: list[str] = []
+    accept: list[Acceptance] = []
     swing_percent: Decimal = Field(default=Decimal(20), ge=0)
     swing_dollars: Decimal = Field(default=Decimal(100), ge=0)
+
+    def reasons_for(self, check_name: str) -> dict[str, str]:
+        """Why the check is accepted, by resource."""
+        return {each.resource: each.reason for each in self.accept if each.check == check_name}
 
 
 class Calendar(Section):

@@ -12,13 +12,13 @@ import polars as pl
 from settlement.errors import UsageError
 from settlement.findings import MAX_SAMPLE_ROWS, Finding, Severity
 from settlement.formula.catalog import Catalog
-from settlement.formula.worksheet import Worksheet, describe_samples
+from settlement.formula.worksheet import Worksheet, describe_samples, distinct_resources, resources_of
 from settlement.shipped import shipped_folder
 from settlement.validation.runner import runner
 from settlement.validation.tables import GAP_COLUMNS, Subject, as_columns, summarise, telling_value
 
 INPUTS, OUTPUTS = "inputs", "outputs"
-_SEVERITIES = {"critical": Severity.ERROR, "warning": Severity.WARNING, "info": Severity.INFO}
+SEVERITIES = {"critical": Severity.ERROR, "warning": Severity.WARNING, "info": Severity.INFO}
 _SELECTORS = ("determinants", "units", "residuals")
 _OTHER_RESIDUALS = "*"
 
@@ -29,11 +29,19 @@ def suites_under(folder: Path) -> dict[str, str]:
     return {path.relative_to(folder).as_posix(): path.read_text("utf-8-sig", errors="replace") for path in paths}
 
 
+def with_shipped(site_suites: Mapping[str, str]) -> dict[str, str]:
+    """A site's suite replaces a shipped one of the same path."""
+    return suites_under(shipped_folder("expectations")) | dict(site_suites)
+
+
+def check_name_of(expectation: Mapping[str, Any]) -> str:
+    return str((expectation.get("meta") or {}).get("check_name") or expectation["type"])
+
+
 @dataclass
 class Gate:
     names: Catalog
     worksheet: Worksheet
-    # A site's suite replaces a shipped one of the same path.
     site_suites: Mapping[str, str]
     residuals: Sequence[Subject] = ()
     # Residuals that rest on a supplied or overridden value, and so need not be zero.
@@ -68,7 +76,7 @@ class Gate:
 
     def _load(self, stage: str) -> dict[str, dict[str, Any]]:
         suites = {}
-        for path, text in (suites_under(shipped_folder("expectations")) | dict(self.site_suites)).items():
+        for path, text in with_shipped(self.site_suites).items():
             try:
                 if not path.startswith((f"{INPUTS}/", f"{OUTPUTS}/")):
                     raise ValueError(f"it is in neither {INPUTS}/ nor {OUTPUTS}/")
@@ -116,13 +124,18 @@ class Gate:
     def _findings(
         self, path: str, result: dict[str, Any], table: pl.DataFrame, subjects: Mapping[str, Subject]
     ) -> list[Finding]:
-        severity = _SEVERITIES[result["severity"]]
-        check_name = str(result["meta"].get("check_name") or result["type"])
+        severity = SEVERITIES[result["severity"]]
+        check_name = check_name_of(result)
         description = result["description"] or f"{result['type']} fails on {result['column']} in {path}."
+        description = f"{description} {result['meta'].get('remedy', '')}".rstrip()
         if not result["rows"]:
             return [Finding(severity, check_name, f"{description} Observed: {result['observed'][:200]}.")]
         findings = []
-        for failed in table[result["rows"]].partition_by("name"):
+        for failed in (
+            own[rows]
+            for own in table[result["rows"]].partition_by("name")
+            for rows in self.worksheet.reported_together(check_name, resources_of(own))
+        ):
             subject = subjects[failed["name"][0]]
             samples = [
                 self.worksheet.sample_rows(telling_value(subject.block, row, result["column"]), subject.expression)[0]
@@ -132,11 +145,10 @@ class Gate:
                 counts = failed[result["column"]].head(MAX_SAMPLE_ROWS)
                 samples = [sample | {counts.name: count} for sample, count in zip(samples, counts, strict=True)]
             message = f"{subject.name}: {description} {describe_samples(samples, failed.height, 'series')}"
-            if subject.name in self.excused and severity is Severity.ERROR:
-                message += " This is allowed because it rests on a supplied or overridden value."
-                findings.append(Finding(Severity.WARNING, check_name, message, samples))
-            else:
-                findings.append(Finding(severity, check_name, message, samples))
+            is_excused = subject.name in self.excused and severity is Severity.ERROR
+            message += " This is allowed because it rests on a supplied or overridden value." * is_excused
+            given = Severity.WARNING if is_excused else severity
+            findings.append(Finding(given, check_name, message, samples, distinct_resources(failed)))
         return findings
 
 

@@ -67,14 +67,15 @@ def check_signs(key: str, bids: Determinant, schedule: Determinant) -> None:
     calculation.refuse(
         f"{key}_sink_bids_all_positive",
         sinks.positive().unless(sinks.negative().any_by(grain=DAILY)),
-        f"Every sink in {bids.name} is positive, so none would be scheduled. Give loads and exports as negative "
-        "quantities.",
+        f"Every sink in {bids.name} is positive, so none would be scheduled.",
+        remedy="Give loads and exports as negative quantities.",
         unless_supplied=schedule,
     )
     calculation.warn(
         f"{key}_bid_sign",
         bids.only_if(sinks_reversed(bids).negative()),
         f"{bids.name} has a negative source or a positive sink, which is allocated nothing.",
+        remedy="Give loads and exports as negative quantities, and supply as positive.",
         unless_supplied=schedule,
     )
 
@@ -98,18 +99,21 @@ calculation.warn(
     "bid_without_schedule",
     bid.nonzero().unless(resource_schedule.exists()),
     f"A day-ahead bid's resource has no row in {resource_schedule.name} for the hour, so nothing of it is accepted.",
+    remedy="Add the resource's schedule, with 0 if nothing cleared.",
     unless_supplied=accepted_schedule,
 )
 calculation.warn(
     "resource_schedule_sign",
     resource_schedule.only_if(scheduled_use.negative()).only_if(bid.any_by(*BY_RESOURCE)),
     f"{resource_schedule.name} has a negative source or a positive sink, so nothing of its bids is accepted.",
+    remedy="Give loads and exports as negative quantities, and supply as positive.",
     unless_supplied=accepted_schedule,
 )
 calculation.warn(
     "rmr_outside_schedule",
     rmr_schedule.only_if((rmr_use < 0) + (rmr_use > maximum(0, scheduled_use))),
     f"{rmr_schedule.name} has the wrong sign, and is ignored, or exceeds the resource's schedule, and leaves nothing "
-    "for its contracts. Check both.",
+    "for its contracts.",
+    remedy="Check both.",
     unless_supplied=accepted_schedule,
 )

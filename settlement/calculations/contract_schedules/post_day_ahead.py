@@ -242,14 +242,15 @@ check_signs("real_time", bid, post_schedule)
 calculation.refuse(
     "several_financial_nodes",
     node.only_if(node.sum_to(*CONTRACT_AT_RESOURCE) > 1),
-    "A resource has more than one financial node for a contract, so its post-day-ahead schedule would double. Give "
-    "its bids one node.",
+    "A resource has more than one financial node for a contract, so its post-day-ahead schedule would double.",
+    remedy="Give its bids one node.",
     unless_supplied=post_schedule,
 )
 calculation.refuse(
     "dispatch_without_limit",
     dispatched.where(resource_type="GEN").unless(limit.exists()),
-    f"An exceptional dispatch has no {limit.name} to cap it. Add the resource's limit for that contract or chain.",
+    f"An exceptional dispatch has no {limit.name} to cap it.",
+    remedy="Add the resource's limit for that contract or chain.",
     unless_supplied=post_schedule,
 )
 calculation.warn(
@@ -258,12 +259,14 @@ calculation.warn(
     + dispatch.where_not(resource_type="GEN").any_by(*RIGHT_AT_RESOURCE, grain=HOURLY),
     "A real-time bid at a load, or an exceptional dispatch away from a generator, is not used: loads follow their "
     "meters and interties their tags.",
+    remedy="Check the resource's type, or remove the row.",
     unless_supplied=post_schedule,
 )
 calculation.warn(
     "bid_without_award",
     in_real_time(bid).where(resource_type="GEN").positive().unless(award.exists()).unless(dispatch.exists()),
     f"A generator's real-time bid has no row in {award.name}, so it is allocated nothing.",
+    remedy="Add the award, with 0 if nothing was awarded.",
     unless_supplied=post_schedule,
 )
 calculation.note(
@@ -277,18 +280,21 @@ calculation.warn(
     "supply_unknown",
     base.positive().unless(has_source),
     "Loads with {gross} MWh under a contract have no source of it in the extracts. Its supply is unknown, so their "
-    f"bases stay the day-ahead schedules. If the supply changed in real time, give the ISO's {post_schedule.name}.",
+    "bases stay the day-ahead schedules.",
+    remedy=f"If the supply changed in real time, give the ISO's {post_schedule.name}.",
     unless_supplied=post_schedule,
 )
 calculation.warn(
     "base_without_meter",
     base.positive().unless(metered_load.exists()),
     f"A load has an allocation base but no row in {metered_demand.name}, so it is allocated nothing.",
+    remedy="Add its meter.",
     unless_supplied=post_schedule,
 )
 calculation.warn(
     "award_sign",
     award.negative().sum_to(*BY_RESOURCE) + dispatch.negative().sum_to(*BY_RESOURCE),
-    "A generator's contract award or exceptional dispatch is negative, and earns no exemption. Check its sign.",
+    "A generator's contract award or exceptional dispatch is negative, and earns no exemption.",
+    remedy="Check its sign.",
     unless_supplied=post_schedule,
 )

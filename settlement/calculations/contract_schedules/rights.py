@@ -37,7 +37,10 @@ priority = calculation.standing(
     description="The order in which an ETC or CVR is served at a resource: lower goes first, and the default is 1.",
 )
 calculation.refuse(
-    "negative_priority", priority.negative(), f"{priority.name} is negative. Number priorities from 1, the first."
+    "negative_priority",
+    priority.negative(),
+    f"{priority.name} is negative.",
+    remedy="Number priorities from 1, the first.",
 )
 
 
@@ -54,17 +57,20 @@ def rights_input(name: str, grain: Grain, *, description: str, unit: str = MWH, 
         .or_else(singles.where(contract_type=BLANK))
         .or_else(chains.where_not(contract_id=BLANK))
         .or_else(chains.where_not(contract_type=BLANK)),
-        f"A row of {name} must have either a contract id and type, or a chain id. Fill in one and clear the other.",
+        f"A row of {name} must have either a contract id and type, or a chain id.",
+        remedy="Fill in one and clear the other.",
     )
     calculation.refuse(
         "unknown_chain",
         chains.unless(legs.any_by(CHAIN)),
-        f"{name} names a chain that {leg_sequence.name} lacks. Add the chain's legs there.",
+        f"{name} names a chain that {leg_sequence.name} lacks.",
+        remedy="Add the chain's legs there.",
     )
     calculation.refuse(
         "neither_source_nor_sink",
         rows.where_not(resource_type=SOURCES + SINKS),
-        f"{name} has a resource type that is not one of {', '.join(SOURCES + SINKS)}. Correct it.",
+        f"{name} has a resource type that is not one of {', '.join(SOURCES + SINKS)}.",
+        remedy="Correct it.",
     )
     return rows
 

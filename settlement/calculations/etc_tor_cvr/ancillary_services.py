@@ -91,4 +91,5 @@ calculation.warn(
     total_upward.nonzero().unless(entitlement.exists()),
     f"Upward ancillary service is self-provided in a contract hour that has no row in {entitlement.name}, so the "
     "entitlement counts as zero.",
+    remedy="Add the contract's entitlement for the hour.",
 )

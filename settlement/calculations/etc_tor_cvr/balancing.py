@@ -176,43 +176,46 @@ def _check_schedules(market: Market, balanced: Balanced) -> None:
         f"{key}_neither_source_nor_sink",
         schedule.where_not(resource_type=SOURCES + SINKS),
         f"{schedule.name} has a resource type that is neither a source ({', '.join(SOURCES)}) nor a sink "
-        f"({', '.join(SINKS)}). Correct it.",
+        f"({', '.join(SINKS)}).",
+        remedy="Correct it.",
     )
     calculation.refuse(
         f"{key}_sinks_all_positive",
         sinks.positive().unless(sinks.negative().any_by(grain=DAILY)),
-        f"Every sink in {schedule.name} is positive, so no contract would balance. Give loads and exports as negative "
-        "quantities.",
+        f"Every sink in {schedule.name} is positive, so no contract would balance.",
+        remedy="Give loads and exports as negative quantities.",
     )
     calculation.warn(
         f"{key}_schedule_sign",
         sources.negative() + sinks.positive(),
         f"{schedule.name} has a negative source or a positive sink. It is calculated as written.",
+        remedy="Give loads and exports as negative quantities, and supply as positive.",
     )
     share_total = shares.sum_over(CHAIN)
     calculation.refuse(
         f"{key}_percentages",
         share_total.only_if(abs(share_total - 1) > SHARE_TOLERANCE).only_if(schedule),
-        f"A schedule's rows in {shares.name} do not sum to 1 within {SHARE_TOLERANCE}. Give every share, as a "
-        "fraction: 0.3 for 30 %.",
+        f"A schedule's rows in {shares.name} do not sum to 1 within {SHARE_TOLERANCE}.",
+        remedy="Give every share, as a fraction: 0.3 for 30 %.",
     )
     calculation.refuse(
         f"{key}_unknown_chain",
         shares.where_not(chain_id=BLANK).unless(legs),
-        f"{shares.name} names a chain, or a leg of one, that {leg_sequence.name} lacks. Add the chain's legs there.",
+        f"{shares.name} names a chain, or a leg of one, that {leg_sequence.name} lacks.",
+        remedy="Add the chain's legs there.",
     )
     calculation.refuse(
         f"{key}_unknown_supplied_chain",
         balanced.by_leg.unless(legs),
-        f"{balanced.by_leg.name} names a chain, or a leg of one, that {leg_sequence.name} lacks. Add the chain's legs "
-        "there.",
+        f"{balanced.by_leg.name} names a chain, or a leg of one, that {leg_sequence.name} lacks.",
+        remedy="Add the chain's legs there.",
         only_if_supplied=balanced.by_leg,
     )
     calculation.warn(
         f"{key}_schedule_not_balanced",
         (sources + sinks).nonzero().unless(balanced.by_resource.exists()),
-        "Schedules of {gross} MWh have no balancing factor, and count as zero. A supplied determinant replaces the "
-        "whole derivation, so it must cover every contract.",
+        "Schedules of {gross} MWh have no balancing factor, and count as zero.",
+        remedy="A supplied determinant replaces the whole derivation, so it must cover every contract.",
     )
 
 
@@ -270,12 +273,13 @@ post_day_ahead = balance_market(
 calculation.refuse(
     "post_day_ahead_cvr",
     post_schedule.where(contract_type="CVR"),
-    f"{post_schedule.name} has a CVR, which exists in the day-ahead market only. Remove the rows or correct the "
-    "contract type.",
+    f"{post_schedule.name} has a CVR, which exists in the day-ahead market only.",
+    remedy="Remove the rows or correct the contract type.",
 )
 other_leg = leg_sequence.relabel(other_contract_id=CONTRACT, other_contract_type=CONTRACT_TYPE)
 calculation.refuse(
     "chain_leg_order",
     leg_sequence.only_if((legs * other_leg).equals(leg_sequence).sum_to(*leg_sequence.attributes) > 1),
-    f"Two legs of a chain have the same number in {leg_sequence.name}. Number them 1, 2, ... from source to sink.",
+    f"Two legs of a chain have the same number in {leg_sequence.name}.",
+    remedy="Number them 1, 2, ... from source to sink.",
 )

@@ -2,6 +2,7 @@
 
 from functools import reduce
 from operator import add
+from typing import Any
 
 from settlement.calculations.codes import BLANK, SINKS, SOURCES, TOR
 from settlement.calculations.contract_schedules import day_ahead as bids
@@ -13,21 +14,19 @@ from settlement.calculations.etc_tor_cvr.balancing import BY_CONTRACT, day_ahead
 from settlement.declare import DAILY, Determinant, Expression
 
 
-def _no_entitlement(name: Determinant) -> str:
-    return (
-        f"A contract is scheduled in an hour for which {name.name} has no row, so it would balance to zero. Add the "
-        "row, with 0 if that is meant."
-    )
+def _refuse_unentitled(name: str, rows: Expression, lacking: Determinant, **options: Any) -> None:
+    message = f"A contract is scheduled in an hour for which {lacking.name} has no row, so it would balance to zero."
+    calculation.refuse(name, rows, message, remedy="Add the row, with 0 if that is meant.", **options)
 
 
 def _contracts_of(*rights: Expression) -> Expression:
     return on_each_leg(reduce(add, (each.any_by(*BY_RIGHT, grain=DAILY) for each in rights))).any_by(*BY_CONTRACT)
 
 
-calculation.refuse(
+_refuse_unentitled(
     "day_ahead_no_entitlement",
     bids.accepted_schedule.nonzero().unless(day_ahead_entitlement.exists()),
-    _no_entitlement(day_ahead_entitlement),
+    day_ahead_entitlement,
     unless_supplied=day_ahead.balance,
 )
 
@@ -39,17 +38,17 @@ has_sibr_data = reduce(
 )
 only_tagged = _contracts_of(real_time.tagged).unless(_contracts_of(*bid_inputs))
 claimed = unentitled.only_if(has_sibr_data).unless(only_tagged)
-calculation.refuse(
+_refuse_unentitled(
     "post_day_ahead_no_entitlement",
     unentitled,
-    _no_entitlement(entitlement),
+    entitlement,
     only_if_supplied=post_schedule,
     unless_supplied=post_day_ahead.balance,
 )
-calculation.refuse(
+_refuse_unentitled(
     "post_day_ahead_no_entitlement",
     claimed,
-    _no_entitlement(entitlement),
+    entitlement,
     unless_supplied=(post_schedule, post_day_ahead.balance),
 )
 # CC 4561 says the same of a TOR, with the dollars.
@@ -57,7 +56,8 @@ calculation.warn(
     "tag_without_entitlement",
     unentitled.where_not(contract_type=TOR).unless(claimed),
     f"Tags and meters put {{gross}} MWh under {{contract_id}} in hours with no row in {entitlement.name}, so it "
-    f"balances to zero. Give that or {real_time.initial_entitlement.name}.",
+    "balances to zero.",
+    remedy=f"Give that or {real_time.initial_entitlement.name}.",
     unless_supplied=(post_schedule, *post_day_ahead.settled_by(SOURCES), *post_day_ahead.settled_by(SINKS)),
 )
 
@@ -67,13 +67,15 @@ calculation.warn(
     "tag_without_contract_type",
     untyped_tags,
     "Tags of {gross} MWh have a contract id that is not a chain's, and no contract type, so they are not counted as "
-    "contract use. Give their type.",
+    "contract use.",
+    remedy="Give their type.",
     unless_supplied=post_schedule,
 )
 calculation.warn(
     "supply_without_load",
     real_time.left_for_loads.nonzero().unless(real_time.base.any_by(*BY_RIGHT)),
-    "Real-time supply of {total} MWh under a contract has no load to serve, and will not balance. If the contract "
-    f"serves one of yours, give its day-ahead schedule or, if the contract has none, its {real_time.limit.name}.",
+    "Real-time supply of {total} MWh under a contract has no load to serve, and will not balance.",
+    remedy="If the contract serves one of yours, give its day-ahead schedule or, if the contract has none, its "
+    f"{real_time.limit.name}.",
     unless_supplied=(post_schedule, *post_day_ahead.settled_by(SOURCES)),
 )

@@ -103,12 +103,14 @@ calculation.warn(
     demand.nonzero().only_if(eca_rows.nonzero().any_by(*demand.attributes, grain=DAILY)).unless(eca_rows),
     "Contract demand of {gross} MWh falls in intervals with no metered demand or export of its contract type, so its "
     "resource's ECA quantities are short by that much. No charge here uses them.",
+    remedy="Check that the meter or the tag carries the contract's type.",
 )
 calculation.warn(
     "contract_demand_on_several_eca",
     demand.nonzero().only_if(eca_rows > 1),
     "Contract demand meets more than one row of metered demand or exports, and is repeated on each in the ECA "
     "quantities. No charge here uses them.",
+    remedy="Allow for the repeats if you add those quantities up.",
 )
 calculation.must_be_zero(
     "contract_demand_grains", ten_minute_demand.sum_over(grain=HOURLY) - demand.sum_over(grain=HOURLY)

@@ -197,5 +197,6 @@ calculation.warn(
     )
     .exists()
     .unless(exempt.exists()),
-    f"A balanced schedule has no row in {exempt.name}, so it earns no exemption. Add a row of 1, or of 0 to confirm.",
+    f"A balanced schedule has no row in {exempt.name}, so it earns no exemption.",
+    remedy="Add a row of 1, or of 0 to confirm.",
 )

@@ -80,26 +80,40 @@ lost_at = {
 
 
 def _message(step: Step, cause: str) -> str:
-    return (
-        "{gross} MWh of TOR energy under {contract_id} is not exempt, which is {dollars} at the day's rate. "
-        f"Step: {step.label}. {cause} "
-        "`settlement contracts` has each resource's part."
-    )
+    loss = "{gross} MWh of TOR energy under {contract_id} is not exempt, which is {dollars} at the day's rate."
+    return f"{loss} Step: {step.label}. {cause}".rstrip()
 
 
-def _warn(step: Step, rows: Expression, cause: str, *replaced_by: Determinant) -> None:
+def _meaning(step: Step) -> str:
+    return f"TOR energy earns no exemption because {_BECAUSE[step]}."
+
+
+_SEE_CONTRACTS = "`settlement contracts` has each resource's part."
+
+
+def _warn(step: Step, rows: Expression, cause: str, remedy: str, *replaced_by: Determinant) -> None:
     calculation.warn(
         f"tor_lost_{step.name.lower()}",
         rows.unless(excluded),
         _message(step, cause),
+        meaning=_meaning(step),
+        remedy=f"{remedy} {_SEE_CONTRACTS}",
         rate=rate,
         unless_supplied=(tor_quantity, *replaced_by),
     )
 
 
 def _note(step: Step, rows: Expression, cause: str, **options: Any) -> None:
-    name = f"tor_limited_{step.name.lower()}"
-    calculation.note(name, rows, _message(step, cause), rate=rate, unless_supplied=tor_quantity, **options)
+    calculation.note(
+        f"tor_limited_{step.name.lower()}",
+        rows,
+        _message(step, cause),
+        meaning=f"{_meaning(step)} {cause}",
+        remedy=_SEE_CONTRACTS,
+        rate=rate,
+        unless_supplied=tor_quantity,
+        **options,
+    )
 
 
 for side, other, factors, advice in (
@@ -118,8 +132,8 @@ for side, other, factors, advice in (
     _warn(
         Step.NO_OTHER_SIDE,
         one_sided,
-        f"The extracts lack some or all of the contract's {other}, so it cannot balance. If they are another "
-        f"coordinator's, supply the ISO's {factors[0].name} and {factors[1].name}.{advice}",
+        f"The extracts lack some or all of the contract's {other}, so it cannot balance.",
+        f"If they are another coordinator's, supply the ISO's {factors[0].name} and {factors[1].name}.{advice}",
         *from_iso,
     )
     _note(
@@ -132,24 +146,28 @@ for side, other, factors, advice in (
 _warn(
     Step.NO_POST_DAY_AHEAD,
     lost_at[Step.NO_POST_DAY_AHEAD],
-    f"Rule 12.0 negates a schedule that real time does not repeat. Supply {real_time.post_schedule.name}, or the "
-    "real-time bids with their awards, or tags that carry the contract. Give 0 where the right was given up.",
+    "Rule 12.0 negates a schedule that real time does not repeat.",
+    f"Supply {real_time.post_schedule.name}, or the real-time bids with their awards, or tags that carry the "
+    "contract. Give 0 where the right was given up.",
 )
 _warn(
     Step.NO_ENTITLEMENT,
     lost_at[Step.NO_ENTITLEMENT],
+    "",
     f"Give the contract's hours in {real_time.entitlement.name} or {real_time.initial_entitlement.name}.",
 )
 # `tor_without_meter` has the resources whose balanced energy meets no meter.
 _warn(
     Step.NO_METER,
     lost_at[Step.NO_METER].unless(unmetered_tor.any_by(*BY_RESOURCE, grain=DAILY)),
-    "A load of the contract has no meter reading, so nothing is allocated to it. Add its meter.",
+    "A load of the contract has no meter reading, so nothing is allocated to it.",
+    "Add its meter.",
 )
 _not_eligible = lost_at[Step.NOT_ELIGIBLE]
 _warn(
     Step.NOT_ELIGIBLE,
     _not_eligible.unless(exempt.exists()),
+    "",
     f"Add a row of 1 to {exempt.name}, or of 0 to confirm.",
 )
 _note(Step.NOT_ELIGIBLE, _not_eligible.only_if(exempt.exists()), f"Its {exempt.name} is 0.")
@@ -159,8 +177,8 @@ _cut_costs = LOSSES[Step.TAG_CUT].only_if(_still_billed).any_by(CONTRACT, grain=
 _warn(
     Step.TAG_CUT,
     lost_at[Step.TAG_CUT].only_if(_cut_costs),
-    "Less was tagged than was bid or scheduled, yet energy still flowed at one end and is billed. Check that the tags "
-    "are final and carry the contract's id and type.",
+    "Less was tagged than was bid or scheduled, yet energy still flowed at one end and is billed.",
+    "Check that the tags are final and carry the contract's id and type.",
 )
 _note(Step.TAG_CUT, lost_at[Step.TAG_CUT].unless(_cut_costs), "The cut energy did not flow, and is not billed.")
 _note(Step.ENTITLEMENT, lost_at[Step.ENTITLEMENT], "The contract is used up to its entitlement.")
@@ -178,6 +196,6 @@ _load_meters = metered_energy.where(resource_type=LOADS).only_if(
 calculation.refuse(
     "tor_load_positive",
     _load_meters.positive().unless(_load_meters.negative().any_by(*BY_RESOURCE, grain=DAILY)),
-    "A load under a TOR is metered positive all day, so the TOR would add to its charge or be lost. Demand is "
-    "negative: correct the file, or set reverse_sign for it in settings.toml.",
+    "A load under a TOR is metered positive all day, so the TOR would add to its charge or be lost.",
+    remedy="Demand is negative: correct the file, or set reverse_sign for it in settings.toml.",
 )

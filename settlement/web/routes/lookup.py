@@ -1,12 +1,15 @@
-"""Search, and the pages that it leads to: a resource, a contract, a determinant, and all the calculations."""
+"""Search, and the pages that it leads to: a resource, a contract, a determinant, the calculations and the checks."""
 
 from datetime import date
+from functools import partial
 
 from fastapi import APIRouter, Request, Response
 
+from settlement.checks import by_area, checks_of
 from settlement.errors import UsageError
 from settlement.formula.reference import describe
 from settlement.loading import catalog
+from settlement.pipeline.policy import rulings_on
 from settlement.store.runs import published_runs
 from settlement.store.stored_run import StoredRun
 from settlement.web import drawings, search
@@ -96,3 +99,10 @@ def calculations(request: Request) -> Response:
     known = catalog(settings_of(request))
     declared = {key: [each for each in known if each.calculation == key] for key in known.calculations}
     return render(request, "calculations.html", catalog=known, declared=declared, graph=drawings.graph(known))
+
+
+@router.get("/checks")
+def checks(request: Request) -> Response:
+    settings = settings_of(request)
+    rulings = partial(rulings_on, validation=settings.validation)
+    return render(request, "checks.html", areas=by_area(checks_of(settings).values()), rulings_on=rulings)

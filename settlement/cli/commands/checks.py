@@ -1,0 +1,62 @@
+"""The command that lists the checks."""
+
+import textwrap
+from typing import Annotated
+
+import typer
+from rich.text import Text
+
+from settlement.cli.app import Job, command
+from settlement.cli.options import Format, FormatOption, Output
+from settlement.cli.terminal import console, write_rows
+from settlement.errors import UsageError
+
+_COLUMNS = ("check_name", "severity", "area", "meaning", "remedy", "at_this_site")
+
+
+@command(Job.READ)
+def checks(
+    words: Annotated[
+        list[str] | None, typer.Argument(metavar="[WORD]...", help="A check's name, or words to search for.")
+    ] = None,
+    form: FormatOption = Format.TABLE,
+    output: Output = None,
+) -> None:
+    """List or search the checks, with what each means and what to do about it."""
+    from settlement.checks import checks_of
+    from settlement.formula.authoring import did_you_mean
+    from settlement.pipeline.policy import rulings_on
+    from settlement.settings import load_settings
+
+    settings, asked = load_settings(), " ".join(words or [])
+    known = checks_of(settings)
+    rows = [
+        {
+            "check_name": each.name,
+            "severity": ", ".join(each.severities),
+            "area": each.area,
+            "meaning": each.meaning,
+            "remedy": each.remedy,
+            "at_this_site": " ".join(rulings_on(each.name, settings.validation)),
+        }
+        for each in ([known[asked]] if asked in known else known.values())
+    ]
+    rows = [row for row in rows if all(word in " ".join(row.values()).lower() for word in asked.lower().split())]
+    if not rows:
+        raise UsageError(f"No check has {asked} in its name or its text.{did_you_mean(asked, known)}")
+    if form is Format.TABLE and output is None:
+        _show_list(rows)
+    else:
+        write_rows(rows, _COLUMNS, form, output, "Checks")
+
+
+def _show_list(rows: list[dict[str, str]]) -> None:
+    """Not a table, since two columns of sentences do not fit a screen."""
+    out, area = console(), None
+    for row in rows:
+        if row["area"] != area:
+            out.print(f"\n{(area := row['area'])}\n", style="bold")
+        out.print(Text.assemble((row["check_name"], "cyan"), (f"  ({row['severity']})", "dim")))
+        for text in (row["meaning"], row["remedy"], row["at_this_site"]):
+            for line in textwrap.wrap(text, max(out.width - 4, 20)):
+                out.print(f"    {line}")
