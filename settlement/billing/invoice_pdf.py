@@ -1,6 +1,7 @@
 """Prints invoices as PDF. The same invoice gives the same bytes."""
 
 import io
+import threading
 from collections.abc import Iterator, Sequence
 from typing import Any
 from xml.sax.saxutils import escape
@@ -27,6 +28,8 @@ _INK, _QUIET, _RULE, _SHADE = map(colors.HexColor, ("#1b2733", "#5b6773", "#c9d0
 _FONT = TTFont("Vera", "Vera.ttf")
 registerFont(_FONT)
 registerFont(TTFont("VeraBold", "VeraBd.ttf"))
+# A font has one read position for all documents, and the page prints on many threads.
+_using_fonts = threading.Lock()
 _TEXT = ParagraphStyle("text", fontName="Vera", fontSize=9, leading=13, textColor=_INK)
 _LABEL = ParagraphStyle("label", _TEXT, fontSize=8, textColor=_QUIET)
 _BOLD = ParagraphStyle("bold", _TEXT, fontName="VeraBold")
@@ -37,13 +40,14 @@ _PLAIN: list[Any] = [("VALIGN", (0, 0), (-1, -1), "TOP"), ("FONT", (0, 0), (-1, 
 def invoice_pdf(*invoices: Invoice) -> bytes:
     """Each starts on a new page, and its pages are numbered by themselves."""
     buffer = io.BytesIO()
-    canvas = Canvas(buffer, LETTER, invariant=True)
-    canvas.setTitle(invoices[0].name if len(invoices) == 1 else "Invoices")
-    for invoice in invoices:
-        # Laid out twice, since each page says how many there are.
-        pages = _draw(Canvas(io.BytesIO(), LETTER), invoice, 0)
-        _draw(canvas, invoice, pages)
-    canvas.save()
+    with _using_fonts:
+        canvas = Canvas(buffer, LETTER, invariant=True)
+        canvas.setTitle(invoices[0].name if len(invoices) == 1 else "Invoices")
+        for invoice in invoices:
+            # Laid out twice, since each page says how many there are.
+            pages = _draw(Canvas(io.BytesIO(), LETTER), invoice, 0)
+            _draw(canvas, invoice, pages)
+        canvas.save()
     return buffer.getvalue()
 
 

@@ -2,10 +2,13 @@
 
 import io
 import re
+import time
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date, timedelta
 from decimal import Decimal
 
 from pypdf import PdfReader
+from reportlab.pdfbase.ttfonts import TTFontParser
 
 from settlement.billing.documents import Charge, Invoice, Item
 from settlement.billing.invoice_pdf import invoice_pdf
@@ -100,7 +103,9 @@ def test_no_output_file_is_lost_and_nothing_is_issued_that_cannot_be_written(sit
     site.run(metered_day(A=80))
     assert "Nothing was issued" in site.cli("invoice", "-o", file, status=2).err
     assert file.read_text() == issued
-    assert "are issued, but could not be written" in site.cli("invoice", "-o", "/dev/full", status=1).err
+    (site.folder / "out/payment-advice-2-A-2025-07-14.pdf").mkdir(parents=True)
+    blocked = site.cli("invoice", "--format", "pdf", "-o", site.folder / "out", status=1)
+    assert "are issued, but could not be written" in blocked.err
     assert [row["amount"] for row in site.cli("invoice", "--issued", "--format", "csv").rows] == ["50.00", "-10.00"]
 
 
@@ -116,3 +121,13 @@ def test_a_long_document_numbers_its_own_pages_and_lists_every_item():
     assert whole.count("Calculated -1.00") == 62
     for expected in ("PAYMENT ADVICE", "Total, payable to you -62.25", "Rounding -0.25", "[U+96FB]"):
         assert expected in whole
+
+
+def test_documents_printed_at_once_by_the_pages_threads_come_out_the_same(monkeypatch):
+    day, seek = date(2025, 7, 14), TTFontParser.seek
+    documents = [Invoice(1, name, "weekly", day, day, day, None, None, None, None, [], []) for name in "ÑÅØÜ"]
+    alone = list(map(invoice_pdf, documents))
+    # Lets another thread in between a seek in the font and the read that follows it.
+    monkeypatch.setattr(TTFontParser, "seek", lambda *given: (seek(*given), time.sleep(0.001)))
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(invoice_pdf, documents)) == alone
