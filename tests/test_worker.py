@@ -40,9 +40,15 @@ def temporary_folder(monkeypatch):
         yield Path(folder)
 
 
-def test_tasks_share_one_worker(temporary_folder, monkeypatch):
+# As on macOS, where asking a socket whether it listens always fails.
+NOT_LINUX = "import socket; del socket.SO_ACCEPTCONN"
+
+
+def test_tasks_share_one_worker_which_needs_nothing_that_only_linux_has(temporary_folder, monkeypatch):
     from settlement.validation import runner as module
 
+    (temporary_folder / "sitecustomize.py").write_text(NOT_LINUX)
+    monkeypatch.setenv("PYTHONPATH", str(temporary_folder))
     spawn, started = module._spawn, []
     monkeypatch.setattr(module, "_spawn", lambda *given, **options: started.append(spawn(*given, **options)))
     runners = [Runner(), Runner()]

@@ -71,9 +71,9 @@ class Runner:
             connection.close()
 
 
-def _spawn(given: socket.socket, errors: IO[bytes] | int, **options: Any) -> subprocess.Popen[bytes]:
+def _spawn(given: socket.socket, errors: IO[bytes] | int, *flags: str, **options: Any) -> subprocess.Popen[bytes]:
     # -P keeps this folder's modules from hiding others of the same name.
-    command, environment = [sys.executable, "-P", str(_WORKER)], os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    command, environment = [sys.executable, "-P", str(_WORKER), *flags], os.environ | {"OPENBLAS_NUM_THREADS": "1"}
     return subprocess.Popen(command, stdin=given.fileno(), stdout=errors, stderr=errors, env=environment, **options)
 
 
@@ -93,7 +93,7 @@ def _connect_to_shared() -> socket.socket:
             with socket.socket(socket.AF_UNIX) as listener:
                 listener.bind(str(path))
                 listener.listen()
-                _spawn(listener, subprocess.DEVNULL, start_new_session=True, cwd="/")
+                _spawn(listener, subprocess.DEVNULL, "--listening", start_new_session=True, cwd="/")
                 connection.connect(str(path))
     return connection
 

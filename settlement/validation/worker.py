@@ -112,10 +112,10 @@ def answer(batches: Any, connection: socket.socket) -> None:
         stream.flush()
 
 
-def serve(given: socket.socket) -> None:
+def serve(given: socket.socket, is_listening: bool) -> None:
     """Answers one caller, or, given a listening socket, each that comes until none has for a while."""
     batches = start_up()
-    if not given.getsockopt(socket.SOL_SOCKET, socket.SO_ACCEPTCONN):
+    if not is_listening:
         answer(batches, given)
         return
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
@@ -131,6 +131,7 @@ def serve(given: socket.socket) -> None:
 
 
 if __name__ == "__main__":
-    serve(socket.socket(fileno=sys.stdin.fileno()))
+    # It is told, since macOS cannot say whether a socket listens.
+    serve(socket.socket(fileno=sys.stdin.fileno()), "--listening" in sys.argv)
     # Tearing the imports down takes longer than validating.
     os._exit(0)
