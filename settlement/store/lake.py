@@ -1,5 +1,6 @@
 """The lake, in a folder or on S3: source files and their typed Parquet, named by their SHA-256, and manifests."""
 
+import fcntl
 import hashlib
 import io
 import json
@@ -23,12 +24,17 @@ from settlement.store.database import to_json
 from settlement.text import get_logger
 
 FORMAT_VERSION = 1
+_MARKER = "format.json"
 
 log = get_logger(__name__)
 
 
 class AlteredFile(SettlementError):
     """A file of the lake is missing, or is not what its name says."""
+
+
+class LakeUnavailable(SettlementError):
+    """The lake could not be reached, which says nothing of what it holds."""
 
 
 def sha256(content: bytes) -> str:
@@ -66,11 +72,11 @@ def from_parquet(content: bytes, day: TradeDay) -> tuple[Block, pl.Series]:
 
 class Lake:
     def __init__(self, root: UPath) -> None:
-        self.root = root
-        marker = self.read_json("format.json")
-        if marker is None:
-            self.write_json("format.json", {"format_version": FORMAT_VERSION})
-        elif marker["format_version"] > FORMAT_VERSION:
+        # Even to read a file, s3fs consults a listing that it cached, perhaps before another process wrote.
+        self.root = UPath(root, use_listings_cache=False) if root.protocol in ("s3", "s3a") else root
+        marker = self.read_json(_MARKER)
+        self._is_marked = marker is not None
+        if marker is not None and marker["format_version"] > FORMAT_VERSION:
             raise SettlementError(
                 f"The lake at {root} has format {marker['format_version']}, and this release knows only format "
                 f"{FORMAT_VERSION}. Upgrade the package."
@@ -104,12 +110,10 @@ class Lake:
 
     def read(self, path: str) -> bytes | None:
         with self._explaining("read"), suppress(FileNotFoundError):
-            # Not open(), which may trust a listing cached before another worker wrote.
             return bytes(self.root.fs.cat_file((self.root / path).path))
         return None
 
     def names(self, folder: str) -> list[str]:
-        self.root.fs.invalidate_cache()
         with self._explaining("read"), suppress(FileNotFoundError):
             return sorted(Path(path).name for path in self.root.fs.ls((self.root / folder).path, detail=False))
         return []
@@ -122,7 +126,13 @@ class Lake:
             raise AlteredFile(f"{self.root / path} is altered.") from None
 
     def write(self, path: str, content: bytes) -> None:
-        """Whole or not at all, and on disk before the database can refer to it."""
+        """Whole or not at all, and on disk before the database can refer to it. The first write makes the lake."""
+        if not self._is_marked:
+            self._write(_MARKER, to_json({"format_version": FORMAT_VERSION}).encode())
+            self._is_marked = True
+        self._write(path, content)
+
+    def _write(self, path: str, content: bytes) -> None:
         target = self.root / path
         with self._explaining("written"):
             if target.protocol in ("", "file", "local"):
@@ -134,7 +144,6 @@ class Lake:
         self.write(path, to_json(data).encode())
 
     def remove(self, folder: str) -> None:
-        self.root.fs.invalidate_cache()
         with suppress(OSError):
             self.root.fs.rm((self.root / folder).path, recursive=True)
 
@@ -144,7 +153,7 @@ class Lake:
             yield
         except Exception as problem:  # S3's client has errors of its own, such as for missing credentials
             message = f"The lake at {self.root} could not be {verb}: {problem}. Check its address, space and access."
-            raise SettlementError(message) from problem
+            raise LakeUnavailable(message) from problem
 
 
 def open_lake(settings: Settings) -> Lake:
@@ -173,12 +182,20 @@ def _write_durably(target: Path, content: bytes) -> None:
         with partial.open("wb") as file:
             file.write(content)
             file.flush()
-            os.fsync(file.fileno())
+            _flush_to_disk(file.fileno())
         partial.replace(target)
     finally:
         partial.unlink(missing_ok=True)
     folder = os.open(target.parent, os.O_RDONLY)
     try:
-        os.fsync(folder)
+        _flush_to_disk(folder)
     finally:
         os.close(folder)
+
+
+def _flush_to_disk(descriptor: int) -> None:
+    os.fsync(descriptor)
+    # On macOS that leaves it in the drive's cache. Some of its file systems can do no more.
+    if full_flush := getattr(fcntl, "F_FULLFSYNC", None):
+        with suppress(OSError):
+            fcntl.fcntl(descriptor, full_flush)
