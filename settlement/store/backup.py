@@ -14,7 +14,7 @@ from settlement.errors import SettlementError, UsageError
 from settlement.settings import Settings
 from settlement.shipped import shipped_folder
 from settlement.store.connections import without_libpq_variables
-from settlement.store.database import Database, Lock, Session, migrate
+from settlement.store.database import Database, Lock, Session, format_version, migrate
 from settlement.store.embedded import client_program
 
 # Lines that only psql understands, and a setting that servers before PostgreSQL 17 lack.
@@ -22,38 +22,37 @@ _LEFT_OUT = (b"\\restrict ", b"\\unrestrict ", b"SET transaction_timeout ")
 _END_OF_ROWS = b"\\.\n"
 
 
-def back_up(settings: Settings, file: Path) -> None:
+def back_up(settings: Settings, file: Path) -> int:
+    """Gives the number of runs and voids that the ledger holds."""
     if settings.database_url:
         raise UsageError("This is for the embedded database. For another server, use its own pg_dump.")
     if file.exists():
         raise UsageError(f"{file} exists. Give a new name, so that no backup is lost.")
     with Database(settings) as database:
-        database.rows("SELECT 1")
+        database.require_ledger()
+        (published,) = database.rows("SELECT count(*) FROM settlement_ledger.publications")
     partial = file.with_name(f"{file.name}.partial")
     with _output_of("pg_dump", f"--dbname={database.url}", "--format=custom", f"--file={partial}") as output:
         output.read()
     partial.rename(file)
+    return int(published["count"])
 
 
 def restore(settings: Settings, file: Path) -> None:
     """In one transaction, over our own connection: the embedded programs have no TLS, and assume a server as new."""
     with Database(settings) as database, database.unmigrated_transaction() as session:
         session.lock(Lock.MIGRATION)
-        if _has_ledger(session):
+        if format_version(session):
             if settings.database_url:
                 raise UsageError("SETTLEMENT_DATABASE_URL already has a ledger. Restore into a new, empty database.")
             raise UsageError(f"{settings.home} already has a ledger. Restore into a new SETTLEMENT_HOME.")
         with _output_of("pg_restore", "--no-owner", "--no-privileges", "--file=-", str(file.resolve())) as script:
             _replay(session, script)
-        if not _has_ledger(session):
+        if not format_version(session):
             raise UsageError(f"{file} holds no ledger. Give a file that `settlement db backup` wrote.")
         session.script("RESET ALL")
         migrate(session)
         session.script((shipped_folder("sql") / "auditor_role.sql").read_text("utf-8"))
-
-
-def _has_ledger(session: Session) -> bool:
-    return bool(session.rows("SELECT 1 FROM pg_namespace WHERE nspname = 'settlement_ledger'"))
 
 
 def _replay(session: Session, script: IO[bytes]) -> None:

@@ -14,8 +14,9 @@ from typing import IO, Any, Self
 
 import polars as pl
 import psycopg2
+from psycopg2.errorcodes import INSUFFICIENT_PRIVILEGE
 from psycopg2.extensions import connection as DriverConnection
-from sqlalchemy import Connection, Engine, RowMapping, create_engine, text
+from sqlalchemy import Connection, Engine, RowMapping, create_engine, event, text
 from sqlalchemy.exc import DBAPIError
 
 from settlement.errors import SettlementError, UsageError
@@ -23,7 +24,7 @@ from settlement.settings import Settings
 from settlement.shipped import shipped_folder
 from settlement.store.connections import connect_to_embedded, connect_to_own
 from settlement.store.embedded import EmbeddedServer
-from settlement.text import is_storable, printable
+from settlement.text import get_logger, is_storable, printable
 
 OLDEST_SERVER = 15
 # Applied after the numbered migrations, whenever one of those was.
@@ -31,6 +32,36 @@ REPEATABLE = ("views.sql", "comments.sql", "auditor_role.sql")
 _IDLE_CONNECTIONS = 4
 # The last two, NUL and half a surrogate pair, are the escapes that jsonb rejects.
 _JSON_ESCAPES = re.compile(r"\\\\|\\ud[89ab]..\\ud[c-f]..|(\\u0000|\\ud[89a-f]..)")
+# Classes of SQLSTATE that follow from what the database holds: bad data, a missing table or column, a corrupt page.
+_DAMAGE = ("21", "22", "3F", "42", "XX")
+# A commit must be on disk before the lake has its manifest. Compiling a query takes longer than ours do.
+_SESSION_SETTINGS = """
+    SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off';
+    SET jit = off
+"""
+
+log = get_logger(__name__)
+
+
+class NoLedger(UsageError):
+    def __init__(self, settings: Settings) -> None:
+        place, variable = _place_of_ledger(settings)
+        super().__init__(f"There is no ledger in {place}. Check {variable}, or restore a backup there.")
+
+
+def _place_of_ledger(settings: Settings) -> tuple[str, str]:
+    """Never the URL, which may hold a password."""
+    if settings.database_url:
+        return "the database that is named", "SETTLEMENT_DATABASE_URL"
+    return str(settings.home), "SETTLEMENT_HOME"
+
+
+def is_fault_of_server(problem: BaseException) -> bool:
+    """Such as a lost connection, a timeout or a missing right, which say nothing of what the database holds."""
+    cause = getattr(problem, "orig", problem)
+    if not isinstance(cause, psycopg2.Error):
+        return False
+    return cause.pgcode == INSUFFICIENT_PRIVILEGE or not (cause.pgcode or "").startswith(_DAMAGE)
 
 
 def to_json(data: Any) -> str:
@@ -80,6 +111,12 @@ class Session:
     def copy_from(self, sql: str, source: IO[bytes]) -> None:
         self._connection.connection.cursor().copy_expert(sql, source, 2**20)
 
+    @contextmanager
+    def savepoint(self) -> Iterator[None]:
+        """The transaction can go on after a statement fails in here."""
+        with self._connection.begin_nested():
+            yield
+
     def lock(self, kind: Lock, trade_date: date = date.min) -> None:
         """Waits for the lock, and holds it until the transaction ends."""
         self.value("SELECT pg_advisory_xact_lock(:kind, :day)", kind=int(kind), day=trade_date.toordinal())
@@ -101,15 +138,18 @@ class Database:
     """Keeps connections for reuse until it is closed, which also happens when nothing refers to it any more."""
 
     def __init__(self, settings: Settings) -> None:
-        self._server = _Server(settings)
+        self._settings, self._server = settings, _Server(settings)
         self._engine = create_engine(
             "postgresql+psycopg2://",
             creator=self._server.connect,
+            # Whatever the server's default: after waiting for a lock, a statement must see what its holder committed.
+            isolation_level="READ COMMITTED",
             pool_size=_IDLE_CONNECTIONS,
             max_overflow=-1,
             pool_pre_ping=True,
             use_native_hstore=False,
         )
+        event.listen(self._engine, "connect", _configure_session)
         self._is_migrated = False
         _engines.add(self._engine)
         weakref.finalize(self, self._engine.dispose)
@@ -162,11 +202,26 @@ class Database:
         with self.transaction() as session:
             return session.rows(sql, **values)
 
+    def has_ledger(self) -> bool:
+        """Creates none, whereas a transaction does."""
+        if not self._server.exists():
+            return False
+        with self.unmigrated_transaction() as session:
+            return format_version(session) > 0
+
+    def require_ledger(self) -> None:
+        """For whatever would otherwise vouch for an empty one."""
+        if not self.has_ledger():
+            raise NoLedger(self._settings)
+
     def _migrate(self) -> None:
         if not self._is_migrated:
             with self.unmigrated_transaction() as session:
-                migrate(session)
+                applied = migrate(session)
             self._is_migrated = True
+            if 1 in applied:
+                message = "There was no ledger in %s, so an empty one was created. If you expected one, check %s."
+                log.warning(message, *_place_of_ledger(self._settings))
 
     @contextmanager
     def _explaining(self) -> Iterator[None]:
@@ -183,6 +238,9 @@ class _Server:
     def __init__(self, settings: Settings) -> None:
         self._own_url, self._embedded = settings.database_url, EmbeddedServer(settings.home)
         self.description = "named by SETTLEMENT_DATABASE_URL" if self._own_url else "embedded in SETTLEMENT_HOME"
+
+    def exists(self) -> bool:
+        return bool(self._own_url) or self._embedded.data.exists()
 
     @cached_property
     def url(self) -> str:
@@ -207,6 +265,11 @@ class _Server:
             return connect_to_embedded(self.url)
 
 
+def _configure_session(connection: DriverConnection, _: object) -> None:
+    connection.cursor().execute(_SESSION_SETTINGS)
+    connection.commit()
+
+
 def _leave_connections_to_parent() -> None:
     for engine in _engines:
         engine.dispose(close=False)
@@ -216,27 +279,30 @@ _engines = weakref.WeakSet[Engine]()
 os.register_at_fork(after_in_child=_leave_connections_to_parent)
 
 
-def migrate(session: Session) -> None:
+def migrate(session: Session) -> range:
+    """Gives the numbers of the migrations that it applied."""
     folder = shipped_folder("sql")
     migrations = {int(path.name.partition("_")[0]): path for path in (folder / "migrations").glob("*.sql")}
-    newest = max(migrations)
-    if _format_version(session) < newest:
+    newest, pending = max(migrations), range(0)
+    if format_version(session) < newest:
         if int(session.value("SHOW server_version_num")) < OLDEST_SERVER * 10_000:
             raise SettlementError(f"PostgreSQL {OLDEST_SERVER} or later is needed.")
         session.lock(Lock.MIGRATION)
-        pending = range(_format_version(session) + 1, newest + 1)
+        pending = range(format_version(session) + 1, newest + 1)
         for version in pending:
             session.script(migrations[version].read_text("utf-8"))
             session.insert("format_versions", version=version)
         for name in REPEATABLE if pending else ():
             session.script((folder / name).read_text("utf-8"))
-    if (found := _format_version(session)) > newest:
+    if (found := format_version(session)) > newest:
         raise SettlementError(
             f"The database has format {found}, and this release knows only format {newest}. Upgrade the package."
         )
+    return pending
 
 
-def _format_version(session: Session) -> int:
+def format_version(session: Session) -> int:
+    """0 if there is no ledger."""
     # A query, not to_regclass(), whose cache may miss a table made while this transaction waited for the lock.
     if not session.rows(
         "SELECT 1 FROM pg_tables WHERE (schemaname, tablename) = ('settlement_ledger', 'format_versions')"

@@ -59,8 +59,7 @@ def settings_of(request: Request) -> Settings:
 def reading(request: Request) -> Iterator[Session]:
     """One view of the ledger, so that a page's figures agree while runs are being published."""
     with request.app.state.database.transaction() as session:
-        # Compiling a query takes longer than any page's queries do.
-        session.script("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY; SET LOCAL jit = off")
+        session.script("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
         yield session
 
 

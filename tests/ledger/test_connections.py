@@ -1,6 +1,7 @@
 """How a Database reaches its server, and what it does with its connections."""
 
 import os
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 from urllib.parse import quote
 
@@ -8,8 +9,11 @@ import pytest
 from psycopg2.extensions import parse_dsn
 
 from settlement import UsageError
+from settlement.pipeline.request import Request
+from settlement.pipeline.settle import Pipeline
 from settlement.store.connections import parameters_of
 from settlement.store.database import Database, Lock
+from tests.tables import metered_day
 from tests.waiting import wait_until
 
 
@@ -42,6 +46,20 @@ def test_a_held_lock_is_not_left_on_a_reused_connection(site):
         with database.holding(Lock.RUN, date(2025, 7, 15)):
             assert len(site.sql(locks)) == 1
         wait_until(lambda: not site.sql(locks))
+
+
+def test_the_servers_defaults_weaken_no_lock_and_no_commit(site):
+    name, pipeline = parse_dsn(site.settings.database_url)["dbname"], Pipeline(site.settings)
+    site.run(folder := site.extracts(metered_day()))
+    site.sql(f"ALTER DATABASE {name} SET default_transaction_isolation = 'repeatable read'")
+    site.sql(f"ALTER DATABASE {name} SET synchronous_commit = off")
+    waiting = "SELECT 1 FROM pg_stat_activity WHERE wait_event_type = 'Lock' AND datname = current_database()"
+    with ThreadPoolExecutor(2) as pool, site.connection() as blocker:
+        blocker.cursor().execute("SELECT FROM settlement_ledger.ledger_identity FOR UPDATE")
+        runs = [pool.submit(pipeline.settle, Request(str(folder), date(2025, 7, day))) for day in (16, 17)]
+        wait_until(lambda: len(site.sql(waiting)) == 2 or any(run.done() for run in runs))
+    assert [run.result().status for run in runs] == ["published"] * 2
+    assert Database(site.settings).rows("SHOW synchronous_commit") == [{"synchronous_commit": "on"}]
 
 
 def test_a_forked_child_neither_uses_nor_closes_its_parents_connection(site):

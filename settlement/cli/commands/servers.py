@@ -68,7 +68,9 @@ def backup(file: Dump) -> None:
     from settlement.settings import load_settings
     from settlement.store.backup import back_up
 
-    back_up(load_settings(), file)
+    settings = load_settings()
+    if not back_up(settings, file):
+        say(f"The ledger in {settings.home} holds no run. If you expected some, check SETTLEMENT_HOME.", "yellow")
     say(f"Wrote {file}. Now copy the lake and the settings.")
 
 
