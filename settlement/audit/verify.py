@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+from polars.exceptions import PanicException
+
 from settlement.audit.compare import aligned, differing, key_of
 from settlement.billing.overrides import Overrider, load_overrides
 from settlement.billing.statements import Line, build_statement, stored_statement
@@ -11,15 +13,28 @@ from settlement.formula.worksheet import Worksheet
 from settlement.pipeline.inputs import Ingester
 from settlement.pipeline.outputs import values_to_publish
 from settlement.settings.reading import Reading
-from settlement.store.database import to_json
+from settlement.store.database import Session, is_fault_of_server, to_json
 from settlement.store.input_files import read_delivered
-from settlement.store.lake import AlteredFile, Lake
-from settlement.store.runs import VOID
+from settlement.store.lake import AlteredFile, Lake, LakeUnavailable
+from settlement.store.runs import VOID, get_run
 from settlement.store.stored_run import StoredRun
 
 
-def verify(run: StoredRun, lake: Lake) -> list[str]:
-    """Every difference and altered file; none if the run is intact."""
+def verify(session: Session, lake: Lake, run_id: int) -> list[str]:
+    """Every difference and altered file; none if the run is intact. A fault of the surroundings is raised."""
+    try:
+        with session.savepoint():
+            return _problems(StoredRun(session, get_run(session, run_id)), lake)
+    except (LakeUnavailable, OSError, MemoryError):
+        raise
+    except (Exception, PanicException) as problem:  # Altered rows can break any reader
+        if is_fault_of_server(problem):
+            raise
+        cause = getattr(problem, "orig", problem)
+        return [f"It cannot be recomputed: {type(cause).__name__}: {str(cause).strip()}"]
+
+
+def _problems(run: StoredRun, lake: Lake) -> list[str]:
     record = run.record
     if record.status == VOID:
         return list(_statement_differences(run, reversal(stored_statement(run.session, record.previous_run_id))))

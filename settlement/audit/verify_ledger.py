@@ -1,21 +1,18 @@
 """Checks the whole ledger against the manifests in the lake, and recomputes every run."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import count
 from typing import Any
 
 from settlement.audit.verify import verify
-from settlement.audit.verify_views import altered_views
+from settlement.audit.verify_views import altered_views, may_compare_views
 from settlement.errors import SettlementError
 from settlement.settings import Settings
-from settlement.store.database import Database, Session
+from settlement.store.database import Database, NoLedger, Session
 from settlement.store.entries import Entry, Kind, Records, all_entries, records_of, title
 from settlement.store.lake import Lake, open_lake
 from settlement.store.manifests import FOLDER, Chain, Manifest, recording
-from settlement.store.runs import get_run
-from settlement.store.stored_run import StoredRun
 
 _ROWS_NAMED = 3
 # What tells a table's rows apart within an entry. Any other table has one row.
@@ -44,9 +41,11 @@ def verify_ledger(
     """`kept_hash` is the last hash of an earlier check, which must still be in the chain."""
     verdict, lake = Verdict(), open_lake(settings)
     with Database(settings) as database:
-        # One who may only read cannot do this, and whatever else stops it is found below.
-        with suppress(SettlementError), recording(database, lake) as chain:
-            chain.bring_up_to_date()
+        if not database.has_ledger():
+            if not (ledgers := _ledgers_in(lake)):
+                raise NoLedger(settings)
+            return Verdict([f"{NoLedger(settings)} The lake holds the manifests of another ledger, {ledgers[0]}."])
+        _bring_up_to_date(database, lake)
         with database.transaction() as session:
             # Listed before the snapshot is taken, so that an entry made meanwhile cannot put the lake ahead.
             last_in_lake = Chain(session, lake).last_number_in_lake()
@@ -60,12 +59,31 @@ def verify_ledger(
             counting = _without_lost(manifests, verdict)
             verdict.differences += _entry_differences(session, counting)
             _recompute_runs(session, lake, counting, verdict, progress)
-        try:
-            with database.transaction() as session:
+        with database.transaction() as session:
+            if may_compare_views(session):
                 verdict.differences += altered_views(session)
-        except SettlementError as problem:
-            verdict.notes.append(f"The definitions of the views were not checked. {problem}")
+            else:
+                verdict.notes.append("The views were not checked, since this connection may create no temporary view.")
     return verdict
+
+
+def _bring_up_to_date(database: Database, lake: Lake) -> None:
+    """One who may only read cannot. That matters only where no entry has a manifest to be compared with."""
+    try:
+        with recording(database, lake) as chain:
+            chain.bring_up_to_date()
+    except SettlementError as problem:
+        with database.transaction() as session:
+            chain = Chain(session, lake)
+            if not chain.last() and not _ledgers_in(lake) and all_entries(session):
+                raise SettlementError(
+                    "The ledger has no manifests yet, and could not be given them. Have someone who may write to it "
+                    f"run `settlement verify --all` once. {problem}"
+                ) from problem
+
+
+def _ledgers_in(lake: Lake) -> list[str]:
+    return [name for name in lake.names(FOLDER) if not name.startswith(".")]
 
 
 def manifest_differences(session: Session, lake: Lake, run_id: int) -> list[str]:
@@ -102,7 +120,7 @@ def _read_chain(chain: Chain, last_in_lake: int, verdict: Verdict) -> list[Manif
             f"The database is behind its lake: it lacks {len(lacking):,} manifest(s), from number {lacking[0]}. It was "
             "restored from an older dump, or entries were deleted. After a restore, see `settlement recover`."
         )
-    for other in (name for name in chain.lake.names(FOLDER) if name != chain.ledger_id and not name.startswith(".")):
+    for other in (name for name in _ledgers_in(chain.lake) if name != chain.ledger_id):
         message = f"The lake holds the manifests of another ledger, {other}. This one is {chain.ledger_id}."
         is_shared_lake = last_in_lake and not _has_first_run_of(chain, other)
         (verdict.notes if is_shared_lake else verdict.differences).append(message)
@@ -184,9 +202,6 @@ def _recompute_runs(
     for manifest in manifests:
         if manifest.entry.kind is Kind.RUN and manifest.entry.subject_id in published:
             progress(manifest.title)
-            try:
-                problems = verify(StoredRun(session, get_run(session, manifest.entry.subject_id)), lake)
-            except Exception as problem:  # Altered rows can break any reader, and the other runs must still be checked
-                problems = [f"It cannot be recomputed: {type(problem).__name__}: {problem}"]
+            problems = verify(session, lake, manifest.entry.subject_id)
             verdict.differences += (f"{manifest.title}: {problem}" for problem in problems)
             verdict.run_count += 1

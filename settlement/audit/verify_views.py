@@ -3,15 +3,25 @@
 import re
 from collections.abc import Iterator
 
+import psycopg2
+
 from settlement.shipped import shipped_folder
-from settlement.store.database import Session
+from settlement.store.database import Session, is_fault_of_server
 
 _VIEW = re.compile(r"^CREATE (?:OR REPLACE )?VIEW (\w+) AS\s(.*?);$", re.S | re.M)
 _FUNCTION = re.compile(r"^CREATE OR REPLACE FUNCTION (\w+)\(.*?\$\$(.*?)\$\$;$", re.S | re.M)
 
 
+def may_compare_views(session: Session) -> bool:
+    """That takes temporary views, which every role may create by default, though not on a standby."""
+    sql = """
+        SELECT has_database_privilege(current_database(), 'TEMPORARY')
+            AND current_setting('transaction_read_only') = 'off'
+    """
+    return bool(session.value(sql))
+
+
 def altered_views(session: Session) -> Iterator[str]:
-    """Needs the right to create temporary views, which every role has by default."""
     folder = shipped_folder("sql")
     migrations = "\n".join(path.read_text("utf-8") for path in sorted((folder / "migrations").glob("*.sql")))
     public = (folder / "views.sql").read_text("utf-8")
@@ -19,13 +29,24 @@ def altered_views(session: Session) -> Iterator[str]:
         session.script(f"SET LOCAL search_path = {schema}")
         for name, query in dict(_VIEW.findall(sql)).items():
             found = session.value("SELECT pg_get_viewdef(to_regclass(:name))", name=f"{schema}.{name}")
-            # A dump and restore prints a view and parses it again, which can change its wording once.
-            if not found or _as_printed(session, found) != _as_printed(session, _as_printed(session, query)):
+            if not found or not _is_same_query(session, found, query):
                 yield f"The view {schema}.{name} is not the one that this release defines."
     for name, body in _FUNCTION.findall(public):
         sql = "SELECT prosrc FROM pg_proc WHERE pronamespace = to_regnamespace('settlement') AND proname = :name"
         if [row["prosrc"] for row in session.rows(sql, name=name)] != [body]:
             yield f"The function settlement.{name} is not the one that this release defines."
+
+
+def _is_same_query(session: Session, found: str, shipped: str) -> bool:
+    try:
+        with session.savepoint():
+            # A dump and restore prints a view and parses it again, which can change its wording once.
+            return _as_printed(session, found) == _as_printed(session, _as_printed(session, shipped))
+    except psycopg2.Error as problem:
+        if is_fault_of_server(problem):
+            raise
+        # Something that the shipped query reads is gone.
+        return False
 
 
 def _as_printed(session: Session, query: str) -> str:

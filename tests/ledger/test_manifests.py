@@ -9,6 +9,7 @@ from decimal import Decimal
 import polars as pl
 import psycopg2
 import pytest
+from fsspec.implementations.local import LocalFileSystem
 
 from settlement import SettlementError
 from settlement.billing.invoices import issue_invoices
@@ -117,6 +118,44 @@ def test_an_owners_edits_are_named(ledger, edits):
     for _ in range(1 + any("DELETE FROM manifests;" in edit for edit in edits)):
         report = ledger.cli("verify", "--all", status=4).out
         assert [expected for expected in edits.values() if expected not in report] == [], report
+
+
+def test_a_row_that_breaks_a_query_is_a_difference_of_its_own_run_alone(ledger):
+    as_owner(ledger, "UPDATE series SET attributes = '1' WHERE attributes ->> 'resource_id' = 'G_A'")
+    ledger.run(metered_day(), "2025-07-16")
+    report = ledger.cli("verify", "--all", status=4).out
+    assert [line[:5] for line in report.splitlines() if "cannot be recomputed" in line] == ["Run 1", "Run 4"]
+    assert "cannot be recomputed" in ledger.cli("verify", "--run", 1, status=4).out
+
+
+@pytest.mark.parametrize("folder", ["sources", "inputs"])
+def test_a_lake_that_times_out_is_a_fault_and_no_difference(original, monkeypatch, folder):
+    cat_file = LocalFileSystem.cat_file
+
+    def timing_out(self, path):
+        if f"/lake/{folder}/" in path:
+            raise TimeoutError("timed out")
+        return cat_file(self, path)
+
+    monkeypatch.setattr(LocalFileSystem, "cat_file", timing_out)
+    for scope in (["--all"], ["--run", 1]):
+        done = original.cli("verify", *scope, status=1)
+        assert (done.out, "could not be read: timed out" in done.err) == ("", True)
+
+
+def test_a_server_that_gives_up_is_a_fault_and_no_difference(ledger):
+    ledger.variables["PGOPTIONS"] = "-c lock_timeout=1"
+    with ledger.connection() as blocker:
+        blocker.cursor().execute("LOCK settlement_ledger.value_arrays")
+        done = ledger.cli("verify", "--all", status=1)
+    assert (done.out, "lock timeout" in done.err) == ("", True)
+
+
+def test_a_ledger_that_cannot_be_given_its_first_manifests_is_not_called_altered(ledger):
+    as_owner(ledger, "DELETE FROM manifests")
+    shutil.rmtree(ledger.home / "lake/manifests")
+    ledger.variables["PGOPTIONS"] = "-c role=settlement_auditor"
+    assert "has no manifests yet" in ledger.cli("verify", "--all", status=1).err
 
 
 def test_a_kept_hash_shows_a_chain_that_was_cut_short_in_both_places(ledger):

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from settlement.cli.app import Job, command
-from settlement.cli.options import AnyTradeDate, RunId, connected
+from settlement.cli.options import AnyTradeDate, RunId
 from settlement.cli.terminal import console, progress, say
 from settlement.errors import DIFFERENCES_FOUND, UsageError
 
@@ -26,6 +26,7 @@ def verify(
     from settlement.audit import verify as verifier
     from settlement.audit.verify_ledger import manifest_differences
     from settlement.settings import load_settings
+    from settlement.store.database import Database
     from settlement.store.lake import open_lake
     from settlement.store.runs import published_run
     from settlement.store.stored_run import StoredRun
@@ -35,11 +36,14 @@ def verify(
     if whole:
         _verify_all(last_hash)
         return
-    lake = open_lake(load_settings())
-    with connected() as session:
-        run = StoredRun(session, published_run(session, trade_date, run_id, or_void=True))
-        problems = manifest_differences(session, lake, run.record.run_id) + verifier.verify(run, lake)
-        values = sum(listed.value_count for listed in run.listed.values())
+    lake = open_lake(settings := load_settings())
+    with Database(settings) as database:
+        database.require_ledger()
+        with database.transaction() as session:
+            run = StoredRun(session, published_run(session, trade_date, run_id, or_void=True))
+            problems = manifest_differences(session, lake, run.record.run_id)
+            problems += verifier.verify(session, lake, run.record.run_id)
+            values = sum(listed.value_count for listed in run.listed.values())
     _report(problems, f"Run {run.record.run_id} does not verify.")
     say(
         f"Run {run.record.run_id} is intact: {len(run.record.files)} files and {values:,} values verified.",
