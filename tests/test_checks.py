@@ -81,6 +81,8 @@ DECLARED = {
         "warning",
         t.metered_day(B=5) | {f"{t.GENERATION}_2": f"{METER} resource=G_B type=GEN value=1"},
     ),
+    "shared_load": ("info", {t.DEMAND: "resource=L type=LOAD area=CISO hour=1 interval=1\nba value\nA -3\nB -2"}),
+    "meter_against_tor": ("warning", t.metered_day(A="-0.11") | TOR),
     "generation_and_demand": ("info", t.metered_day() | {t.DEMAND: f"{METER} resource=G_A type=GEN value=-1"}),
     "grandfathering_without_meter": (
         "warning",
@@ -298,7 +300,7 @@ def test_a_finding_gives_the_energy_at_stake(name, words):
 
 def test_a_gap_is_reported_with_its_size():
     (finding,) = gate_findings(Scenario(t.metered_day()), INPUTS)
-    assert "missing=287" in finding.message
+    assert "uncovered=287" in finding.message
 
 
 def test_a_meter_with_two_different_components_is_not_a_repeat():
@@ -316,7 +318,7 @@ def test_one_side_with_the_isos_factors_passes_the_output_gate():
 
 
 def test_a_finding_points_at_the_offending_value_of_a_series():
-    meter = "ba=A resource=L type=LOAD area=CISO hour=1\ninterval value\n1 -1\n2 7\n3 -1"
+    meter = "ba=A resource=L type=LOAD area=CISO hour=1\ninterval value\n1 1\n2 7\n3 1"
     findings = gate_findings(Scenario({t.DEMAND: meter, t.RATE: "1"}), INPUTS)
     (row,) = next(each for each in findings if each.check_name == "demand_sign").sample_rows
     assert (row["trade_interval"], row["value"], row["source"]) == (2, "7", f"{t.DEMAND}.csv, line 3")

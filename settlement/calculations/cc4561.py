@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from settlement.calculations.codes import CISO, TOR
+from settlement.calculations.codes import CISO, LOADS, TOR
 from settlement.calculations.deemed_delivered import deemed_delivered
 from settlement.calculations.etc_tor_cvr.quantities import final_quantity
 from settlement.calculations.shared_inputs import REQUIRED_OF_FLOWS, metered_demand
@@ -164,20 +164,30 @@ calculation.refuse(
 )
 meters = demand + generation
 shared_meters = meters.only_if(meters.any_by(*BY_METER, grain=DAILY).sum_to(RESOURCE) > 1).nonzero()
+overlapping = shared_meters.only_if(shared_meters.exists().sum_to(RESOURCE) > 1)
+alike = overlapping.only_if(overlapping.min_to(RESOURCE).equals(overlapping.max_to(RESOURCE)))
+# Two meters may agree now and then by chance. A copy agrees for most of the day.
+times_alike, times_overlapping = (each.exists().sum_to(RESOURCE, grain=DAILY) for each in (alike, overlapping))
 calculation.warn(
     "meter_repeated",
-    shared_meters.only_if(shared_meters.exists().sum_to(RESOURCE) > 1).only_if(
-        shared_meters.min_to(RESOURCE).equals(shared_meters.max_to(RESOURCE))
-    ),
-    "A resource has the same meter value twice under different attributes, and is billed for both.",
+    alike.only_if(times_alike * 2 > times_overlapping),
+    "A resource has mostly the same meter values twice under different attributes, and is billed for both.",
     remedy="If one is a copy, remove it.",
     unless_supplied=metered_energy,
 )
+of_two_coordinators = shared_meters.only_if(shared_meters.any_by(BA, RESOURCE).sum_to(RESOURCE) > 1)
+is_not_a_load = of_two_coordinators.where_not(resource_type=LOADS).any_by(RESOURCE, grain=DAILY)
 calculation.warn(
     "meter_of_two_coordinators",
-    shared_meters.only_if(shared_meters.any_by(BA, RESOURCE).sum_to(RESOURCE) > 1),
-    "A resource is metered under two coordinators at once, and each is billed.",
+    of_two_coordinators.only_if(is_not_a_load),
+    "A resource other than a load is metered under two coordinators at once, and each is billed.",
     remedy="Check who schedules it.",
+    unless_supplied=metered_energy,
+)
+calculation.note(
+    "shared_load",
+    of_two_coordinators.unless(is_not_a_load),
+    "A load is metered under several coordinators, and each is billed for its own part.",
     unless_supplied=metered_energy,
 )
 calculation.note(
@@ -199,7 +209,8 @@ calculation.note(
     "Meters in areas other than CISO are not billed under CC 4561.",
     unless_supplied=metered_energy,
 )
-metered_rows = metered_energy.only_if(tor_quantity).exists().sum_to(*BY_RESOURCE)
+under_tor = metered_energy.only_if(tor_quantity)
+metered_rows = under_tor.exists().sum_to(*BY_RESOURCE)
 unmetered_tor = tor_quantity.nonzero().unless(metered_rows)
 calculation.warn(
     "tor_without_meter",
@@ -212,5 +223,12 @@ calculation.warn(
     tor_quantity.only_if(metered_rows > 1),
     "A TOR quantity meets more than one metered row of its resource, and is taken off each of them.",
     remedy="Deliver the resource's meter as one series.",
+)
+# Elsewhere a meter's sign leaves the charge as it is. Station power is too small a part of a TOR to count.
+calculation.warn(
+    "meter_against_tor",
+    under_tor.only_if((under_tor * tor_quantity).negative()).only_if(abs(under_tor) * 10 > abs(tor_quantity)),
+    "{gross} MWh at {resource_id} flows against its TOR, so the TOR adds to the charge.",
+    remedy="Check the signs of both. Supply is positive, and loads and exports are negative.",
 )
 calculation.must_be_zero("system_operations_grains", daily_energy - interval_energy.sum_to(*BY_RESOURCE, grain=DAILY))

@@ -15,7 +15,15 @@ from settlement.formula.catalog import Catalog
 from settlement.formula.worksheet import Worksheet, describe_samples, distinct_resources, resources_of
 from settlement.shipped import shipped_folder
 from settlement.validation.runner import runner
-from settlement.validation.tables import GAP_COLUMNS, Subject, as_columns, summarise, telling_value
+from settlement.validation.tables import (
+    GAP_COLUMNS,
+    UNCOVERED,
+    Subject,
+    as_columns,
+    summarise,
+    telling_value,
+    with_uncovered,
+)
 
 INPUTS, OUTPUTS = "inputs", "outputs"
 SEVERITIES = {"critical": Severity.ERROR, "warning": Severity.WARNING, "info": Severity.INFO}
@@ -58,8 +66,12 @@ class Gate:
         for path, suite in suites.items():
             try:
                 chosen = [subjects.setdefault(each.name, each) for each in self._chosen(suite["meta"], stage, named)]
-                summaries = [summary_of(subject) for subject in chosen if subject.block.count]
-                if summaries and (table := _filtered(pl.concat(summaries, how="diagonal"), suite["meta"])).height:
+                if not (chosen := [subject for subject in chosen if subject.block.count]):
+                    continue
+                table = pl.concat(map(summary_of, chosen), how="diagonal")
+                if UNCOVERED in json.dumps(suite):
+                    table = with_uncovered(table, [subject.block for subject in chosen])
+                if (table := _filtered(table, suite["meta"])).height:
                     tables[path] = table
             except (UsageError, TypeError, AttributeError, pl.exceptions.PolarsError) as problem:
                 self._crashed(path, str(problem))
@@ -139,7 +151,7 @@ class Gate:
             subject = subjects[failed["name"][0]]
             samples = [
                 self.worksheet.sample_rows(telling_value(subject.block, row, result["column"]), subject.expression)[0]
-                for row in failed["_row"].head(MAX_SAMPLE_ROWS)
+                for row in failed.head(MAX_SAMPLE_ROWS).iter_rows(named=True)
             ]
             if result["column"] in GAP_COLUMNS:
                 counts = failed[result["column"]].head(MAX_SAMPLE_ROWS)
