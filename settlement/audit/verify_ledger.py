@@ -6,7 +6,8 @@ from itertools import count
 from typing import Any
 
 from settlement.audit.verify import verify
-from settlement.audit.verify_views import altered_views, may_compare_views
+from settlement.audit.verify_guards import weakened_guards
+from settlement.audit.verify_views import altered_functions, altered_views, may_compare_views
 from settlement.errors import SettlementError
 from settlement.settings import Settings
 from settlement.store.database import Database, NoLedger, Session
@@ -60,6 +61,7 @@ def verify_ledger(
             verdict.differences += _entry_differences(session, counting)
             _recompute_runs(session, lake, counting, verdict, progress)
         with database.transaction() as session:
+            verdict.differences += [*weakened_guards(session), *altered_functions(session)]
             if may_compare_views(session):
                 verdict.differences += altered_views(session)
             else:
@@ -141,15 +143,24 @@ def _has_first_run_of(chain: Chain, other_id: str) -> bool:
 
 def _without_lost(manifests: Sequence[Manifest], verdict: Verdict) -> list[Manifest]:
     """A recovery excuses the entries that it names, unless a later one lost the recovery itself."""
+
+    def titles(row: dict[str, Any]) -> str:
+        numbers = set(row["lost_manifests"])
+        return "; ".join(each.title for each in manifests if each.number in numbers) or "nothing"
+
     lost: set[int] = set()
     for manifest in reversed(manifests):
-        if manifest.entry.kind is Kind.RECOVERY and manifest.number not in lost:
-            for recovery in manifest.records.get("recoveries", []):
-                lost.update(numbers := set(recovery["lost_manifests"]))
-                titles = "; ".join(each.title for each in manifests if each.number in numbers) or "nothing"
+        match manifest.entry.kind, manifest.records:
+            case Kind.RECOVERY, {"recoveries": [recovery]} if manifest.number not in lost:
+                lost.update(recovery["lost_manifests"])
                 verdict.notes.append(
                     f"{recovery['recovered_by']} went on from an older dump on {recovery['recovered_at'][:10]} "
-                    f"({recovery['reason']}). It lacked: {titles}."
+                    f"({recovery['reason']}). It lacked: {titles(recovery)}."
+                )
+            case Kind.WAIVER, {"waivers": [waiver]} if manifest.number not in lost:
+                verdict.notes.append(
+                    f"{waiver['waived_by']} let invoices go on, on {waiver['waived_at'][:10]} ({waiver['reason']}), "
+                    f"without: {titles(waiver)}."
                 )
     return [manifest for manifest in manifests if manifest.number not in lost]
 

@@ -1,4 +1,4 @@
-"""Checks that the views and functions through which auditors read the ledger are the ones that were shipped."""
+"""Checks that the ledger's views and functions are the ones that were shipped."""
 
 import re
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from settlement.shipped import shipped_folder
 from settlement.store.database import Session, is_fault_of_server
 
 _VIEW = re.compile(r"^CREATE (?:OR REPLACE )?VIEW (\w+) AS\s(.*?);$", re.S | re.M)
-_FUNCTION = re.compile(r"^CREATE OR REPLACE FUNCTION (\w+)\(.*?\$\$(.*?)\$\$;$", re.S | re.M)
+_FUNCTION = re.compile(r"^CREATE (?:OR REPLACE )?FUNCTION (\w+)\(.*? AS (\$\$|')(.*?)\2;$", re.S | re.M)
 
 
 def may_compare_views(session: Session) -> bool:
@@ -21,20 +21,28 @@ def may_compare_views(session: Session) -> bool:
     return bool(session.value(sql))
 
 
-def altered_views(session: Session) -> Iterator[str]:
+def _shipped_sql() -> dict[str, str]:
+    """By schema."""
     folder = shipped_folder("sql")
     migrations = "\n".join(path.read_text("utf-8") for path in sorted((folder / "migrations").glob("*.sql")))
-    public = (folder / "views.sql").read_text("utf-8")
-    for schema, sql in (("settlement_ledger", migrations), ("settlement", public)):
+    return {"settlement_ledger": migrations, "settlement": (folder / "views.sql").read_text("utf-8")}
+
+
+def altered_views(session: Session) -> Iterator[str]:
+    for schema, sql in _shipped_sql().items():
         session.script(f"SET LOCAL search_path = {schema}")
         for name, query in dict(_VIEW.findall(sql)).items():
             found = session.value("SELECT pg_get_viewdef(to_regclass(:name))", name=f"{schema}.{name}")
             if not found or not _is_same_query(session, found, query):
                 yield f"The view {schema}.{name} is not the one that this release defines."
-    for name, body in _FUNCTION.findall(public):
-        sql = "SELECT prosrc FROM pg_proc WHERE pronamespace = to_regnamespace('settlement') AND proname = :name"
-        if [row["prosrc"] for row in session.rows(sql, name=name)] != [body]:
-            yield f"The function settlement.{name} is not the one that this release defines."
+
+
+def altered_functions(session: Session) -> Iterator[str]:
+    query = "SELECT prosrc FROM pg_proc WHERE pronamespace = to_regnamespace(:schema) AND proname = :name"
+    for schema, sql in _shipped_sql().items():
+        for name, body in {name: body for name, _, body in _FUNCTION.findall(sql)}.items():
+            if [row["prosrc"] for row in session.rows(query, schema=schema, name=name)] != [body]:
+                yield f"The function {schema}.{name} is not the one that this release defines."
 
 
 def _is_same_query(session: Session, found: str, shipped: str) -> bool:

@@ -6,13 +6,16 @@ from collections.abc import Iterable
 from settlement.formula.calculation import Calculation
 from settlement.store.database import Session
 
-# In order of last use, so that the newest title of a charge code wins.
+# In order of last use, so that the newest title of a charge code wins. With = for <=, the planner may look for an
+# old catalogue's last use by reading back through every later run.
 _STORED_TITLES = """
     SELECT charge_code, charge_name, title
-    FROM settlement_ledger.catalogs
-        JOIN (SELECT catalog_id, max(run_id) AS run_id FROM settlement_ledger.requests GROUP BY 1) u USING (catalog_id),
+    FROM settlement_ledger.catalogs own, LATERAL (
+            SELECT catalog_id, run_id FROM settlement_ledger.requests WHERE catalog_id <= own.catalog_id
+            ORDER BY catalog_id DESC, run_id DESC LIMIT 1
+        ) last_use,
         jsonb_to_recordset(document -> 'calculations') AS c (charge_code text, charge_name text, title text)
-    WHERE charge_code IS NOT NULL ORDER BY run_id
+    WHERE last_use.catalog_id = own.catalog_id AND charge_code IS NOT NULL ORDER BY run_id
 """
 
 

@@ -11,6 +11,8 @@ from settlement.errors import UsageError
 from settlement.store.database import Session
 
 PTB = "PTB"
+# In place of a run type, on an item that takes back what an earlier document billed for a run that a restore lost.
+REVERSAL = "REVERSAL"
 COLUMNS = (
     "invoice_id",
     "document_type",
@@ -35,7 +37,7 @@ COLUMNS = (
 
 @dataclass(frozen=True)
 class Item:
-    """The exact net of one statement line."""
+    """The exact net of one statement line, or a reversal."""
 
     trade_date: date
     run_type: str

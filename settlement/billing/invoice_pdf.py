@@ -124,7 +124,7 @@ def _details(invoice: Invoice) -> Table:
             line = "PTB adjustment" if item.line_type == PTB else item.line_type.capitalize()
             rows.append([str(item.trade_date), _text(item.run_type), _text(part.charge_code), line, dollars(net)])
         if rest := part.amount - sum(nets):
-            # More than rounding is left where a restore lost runs that an earlier document had billed.
+            # Documents of database format 2 listed no reversal of a lost run, so more than rounding may be left.
             label = "Rounding" if abs(rest) < 1 else "Earlier documents"
             rows.append(["", "", _text(part.charge_code), label, dollars(rest)])
         at = len(rows)

@@ -4,18 +4,20 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from functools import cache, partial
 from typing import Any, NamedTuple
 
-import polars as pl
-
 from settlement.billing.charges import ChargeNames
-from settlement.billing.documents import PTB, Charge, Invoice, Item, issued_invoices
+from settlement.billing.documents import PTB, REVERSAL, Charge, Invoice, Item, issued_invoices
+from settlement.billing.periods import Period, note_open, open_periods, periods_to_bill
+from settlement.errors import SettlementError
 from settlement.formula.trade_day import PACIFIC
 from settlement.settings import Settings
 from settlement.settings.invoicing import Invoicing
 from settlement.store.database import Database, Session, to_json
 from settlement.store.entries import Entry, Kind
 from settlement.store.lake import open_lake
+from settlement.store.lost_entries import still_to_redo
 from settlement.store.manifests import recording
 
 Row = Mapping[Any, Any]
@@ -23,47 +25,68 @@ Row = Mapping[Any, Any]
 # In the lake, where it outlives a restore of the database.
 _LAST_NUMBER = "last-invoice-number.json"
 
-# A bill period is a span of trade dates: Monday to Sunday, or a calendar month. Without a date, all that have ended.
-_DUE = """
-    WITH dated AS (
-        SELECT *, CAST(date_trunc(unit, CAST(trade_date AS timestamp)) AS date) AS period_start
-        FROM settlement.billing_status,
-            LATERAL (SELECT CASE bill_period WHEN 'weekly' THEN 'week' ELSE 'month' END) u (unit)
-        WHERE ba_id = coalesce(:ba_id, ba_id)
-    ), due AS (
-        SELECT * FROM dated,
-            LATERAL (SELECT CAST(period_start + CAST('1 ' || unit AS interval) AS date) - 1) e (period_end)
-        WHERE coalesce(CAST(:day AS date) BETWEEN period_start AND period_end, period_end < :today)
+# OFFSET 0 forces a look-up by key, so that no other period's rows are read.
+_LINES = """
+    WITH periods AS (
+        SELECT * FROM jsonb_to_recordset(:periods) AS given (bill_period text, period_start date, period_end date)
+    ), lines AS (
+        SELECT own.*, p.*, l.* FROM periods own
+        CROSS JOIN LATERAL (
+            SELECT run_id, trade_date, position, CASE WHEN is_void THEN previous_run_id END AS voided_run_id, (
+                SELECT run_type FROM settlement_ledger.requests WHERE run_id = publications.run_id
+            ) FROM settlement_ledger.publications WHERE trade_date BETWEEN own.period_start AND own.period_end OFFSET 0
+        ) p
+        CROSS JOIN LATERAL (
+            SELECT ba_id, charge_code, line_type, net_amount, invoice_id FROM settlement_ledger.statement_lines
+            LEFT JOIN settlement_ledger.billed_lines USING (run_id, ba_id, charge_code, line_type)
+            WHERE run_id = p.run_id AND bill_period = own.bill_period AND ba_id = coalesce(:ba_id, ba_id)
+                AND net_amount <> 0
+            OFFSET 0
+        ) l
+    ), reversals AS (
+        SELECT bill_period, period_start, period_end, ba_id, trade_date, charge_code, line_type,
+            -sum(amount) AS net_amount
+        FROM settlement_ledger.billed_ahead JOIN periods USING (bill_period, period_start, period_end)
+        WHERE ba_id = coalesce(:ba_id, ba_id) GROUP BY 1, 2, 3, 4, 5, 6, 7 HAVING sum(amount) <> 0
     )
 """
-_PERIOD = "period_start, bill_period, ba_id, period_end"
+_ACCOUNT = "period_start, bill_period, ba_id, period_end"
+_ITEM = f"{_ACCOUNT}, trade_date, charge_code, line_type, net_amount"
 
 _UNBILLED = f"""
-    {_DUE}
-    SELECT due.*, r.run_type, CASE WHEN p.is_void THEN p.previous_run_id END AS voided_run_id
-    FROM due JOIN settlement_ledger.requests r USING (run_id) JOIN settlement_ledger.publications p USING (run_id)
-    WHERE invoice_id IS NULL ORDER BY due.trade_date, p.position, line_type
+    {_LINES}
+    SELECT {_ITEM}, run_id, voided_run_id, position, run_type FROM lines WHERE invoice_id IS NULL
+    UNION ALL SELECT {_ITEM}, NULL, NULL, 0, '{REVERSAL}' FROM reversals
+    ORDER BY trade_date, position, line_type
 """
 
-# Every charge code of a period that has something unbilled, so that earlier documents' rounding is taken up too.
+# Every charge code of an account that has something unbilled, so that earlier documents' rounding is taken up too.
 _BALANCES = f"""
-    {_DUE}, amounts AS (
-        SELECT {_PERIOD}, charge_code, net_amount AS settled,
+    {_LINES}, amounts AS (
+        SELECT {_ACCOUNT}, charge_code, invoice_id IS NULL AS is_unbilled, net_amount AS settled,
             CASE line_type WHEN '{PTB}' THEN net_amount ELSE 0 END AS settled_ptb, 0 AS invoiced, 0 AS invoiced_ptb
-        FROM due
+        FROM lines
+        UNION ALL SELECT {_ACCOUNT}, charge_code, true, 0, 0, 0, 0 FROM reversals
         UNION ALL
-        SELECT {_PERIOD}, charge_code, 0, 0, amount, ptb_amount
-        FROM settlement_ledger.invoices JOIN settlement_ledger.invoice_lines USING (invoice_id)
+        SELECT {_ACCOUNT}, charge_code, false, 0, 0, amount, ptb_amount FROM periods own
+        CROSS JOIN LATERAL (
+            SELECT invoice_id, ba_id FROM settlement_ledger.invoices
+            WHERE (period_start, bill_period) = (own.period_start, own.bill_period) AND ba_id = coalesce(:ba_id, ba_id)
+            OFFSET 0
+        ) i
+        CROSS JOIN LATERAL (SELECT * FROM settlement_ledger.invoice_lines WHERE invoice_id = i.invoice_id OFFSET 0) l
+    ), balances AS (
+        SELECT {_ACCOUNT}, charge_code, round(sum(settled), 2) - sum(invoiced) AS amount,
+            round(sum(settled_ptb), 2) - sum(invoiced_ptb) AS ptb_amount,
+            bool_or(bool_or(is_unbilled)) OVER (PARTITION BY {_ACCOUNT}) AS has_unbilled
+        FROM amounts GROUP BY {_ACCOUNT}, charge_code
     )
-    SELECT {_PERIOD}, charge_code, round(sum(settled), 2) - sum(invoiced) AS amount,
-        round(sum(settled_ptb), 2) - sum(invoiced_ptb) AS ptb_amount
-    FROM amounts WHERE ({_PERIOD}) IN (SELECT {_PERIOD} FROM due WHERE invoice_id IS NULL)
-    GROUP BY {_PERIOD}, charge_code ORDER BY charge_code COLLATE "C"
+    SELECT {_ACCOUNT}, charge_code, amount, ptb_amount FROM balances WHERE has_unbilled ORDER BY charge_code COLLATE "C"
 """
 
 
-class _Period(NamedTuple):
-    """Of one coordinator. Documents are numbered in this order."""
+class _Account(NamedTuple):
+    """One coordinator's bill period. Documents are numbered in this order."""
 
     period_start: date
     bill_period: str
@@ -79,16 +102,24 @@ class _Draft:
 
 def uninvoiced(session: Session, ended_before: date, ba_id: str | None = None) -> list[Row]:
     """What the next documents would bill: a row for each period, coordinator and charge code. It takes no lock."""
-    balances = session.rows(_BALANCES, day=None, today=ended_before, ba_id=ba_id)
-    return [row for row in balances if row["amount"] or row["ptb_amount"]]
+    return _owed(session, open_periods(session, ended_before), ba_id)
+
+
+def _owed(session: Session, periods: set[Period], ba_id: str | None) -> list[Row]:
+    return [row for row in _select(session, _BALANCES, periods, ba_id) if row["amount"] or row["ptb_amount"]]
+
+
+def _select(session: Session, sql: str, periods: set[Period], ba_id: str | None) -> Sequence[Row]:
+    return session.rows(sql, periods=to_json([period._asdict() for period in periods]), ba_id=ba_id)
 
 
 def preview_invoices(settings: Settings, day_in_period: date | None = None, ba_id: str | None = None) -> list[Invoice]:
     """What `issue_invoices` would bill, without using up invoice numbers."""
     with Database(settings) as database, recording(database, open_lake(settings)) as chain:
         chain.check_not_behind()
-        drafts = _drafts(chain.session, settings.invoicing, datetime.now(PACIFIC).date(), day_in_period, ba_id)
-        return [draft.invoice for draft in drafts]
+        today = datetime.now(PACIFIC).date()
+        periods = periods_to_bill(chain.session, today, day_in_period)
+        return [draft.invoice for draft in _drafts(chain.session, settings.invoicing, today, periods, ba_id)]
 
 
 def issue_invoices(
@@ -107,7 +138,11 @@ def issue_invoices(
         # From here on no run can be published, so each is either wholly in or wholly out.
         chain.bring_up_to_date()
         now = datetime.now(PACIFIC)
-        drafts = list(_drafts(session, settings.invoicing, now.date(), day_in_period, ba_id))
+        periods = periods_to_bill(session, now.date(), day_in_period)
+        drafts = list(_drafts(session, settings.invoicing, now.date(), periods, ba_id))
+        # The drafts leave nothing to bill in these periods, but to other coordinators.
+        others = [row for row in _owed(session, periods, None) if row["ba_id"] != ba_id] if ba_id is not None else []
+        note_open(session, periods, {Period.of(row["bill_period"], row["period_start"]) for row in others})
         if not drafts:
             return []
         in_database = session.value("SELECT coalesce(max(invoice_id), 0) FROM settlement_ledger.invoices")
@@ -121,35 +156,46 @@ def issue_invoices(
     return issued
 
 
-def _drafts(session: Session, terms: Invoicing, today: date, day: date | None, ba_id: str | None) -> Iterator[_Draft]:
-    unbilled, balances = (
-        _by_period(session.rows(sql, day=day, today=today, ba_id=ba_id)) for sql in (_UNBILLED, _BALANCES)
-    )
-    settled = {row["trade_date"] for row in session.rows("SELECT trade_date FROM settlement_ledger.current_runs")}
-    names = ChargeNames.stored(session)
-    for period, lines in sorted(unbilled.items()):
-        charges = [_charge(balance, lines, names) for balance in balances[period]]
+def _drafts(
+    session: Session, terms: Invoicing, today: date, periods: set[Period], ba_id: str | None
+) -> Iterator[_Draft]:
+    unbilled, balances = (_by_account(_select(session, sql, periods, ba_id)) for sql in (_UNBILLED, _BALANCES))
+    unsettled = cache(partial(_unsettled_dates, session))
+    names, to_redo = ChargeNames.stored(session), still_to_redo(session)
+    for account, lines in sorted(unbilled.items()):
+        charges = [_charge(balance, lines, names) for balance in balances[account]]
         if not any(charge.amount or charge.ptb_amount for charge in charges):
             continue
-        days = pl.date_range(period.period_start, period.period_end, eager=True)
+        period = Period.of(account.bill_period, account.period_start)
+        if lost := [manifest.title for day in period.trade_dates for manifest in to_redo.get(day, [])]:
+            raise SettlementError(
+                f"Nothing was issued, since a restore lost entries of {period.period_start} to {period.period_end} "
+                f"that have not been done again: {'; '.join(lost)}. Do them again, bill another period with --period, "
+                "or go on without them with `settlement recover --waive`."
+            )
         invoice = Invoice(
             invoice_id=None,
-            **period._asdict(),
+            **account._asdict(),
             issue_date=today,
             due_date=today + timedelta(days=terms.payment_days),
             issuer=terms.issuer,
-            bill_to=terms.coordinators.get(period.ba_id),
+            bill_to=terms.coordinators.get(account.ba_id),
             payment_terms=terms.payment_terms,
-            unsettled_dates=[each for each in days if each not in settled],
+            unsettled_dates=unsettled(period),
             charges=[charge for charge in charges if charge.amount or charge.ptb_amount or charge.items],
         )
-        yield _Draft(invoice, lines)
+        yield _Draft(invoice, [line for line in lines if line["run_id"]])
 
 
-def _by_period(rows: Sequence[Row]) -> dict[_Period, list[Row]]:
+def _unsettled_dates(session: Session, period: Period) -> list[date]:
+    sql = "SELECT 1 FROM settlement_ledger.current_runs WHERE trade_date = :day"
+    return [day for day in period.trade_dates if not session.rows(sql, day=day)]
+
+
+def _by_account(rows: Sequence[Row]) -> dict[_Account, list[Row]]:
     grouped = defaultdict(list)
     for row in rows:
-        grouped[_Period(*(row[name] for name in _Period._fields))].append(row)
+        grouped[_Account(*(row[name] for name in _Account._fields))].append(row)
     return grouped
 
 
@@ -157,7 +203,7 @@ def _charge(balance: Row, unbilled: Sequence[Row], names: ChargeNames) -> Charge
     code = balance["charge_code"]
     lines = [line for line in unbilled if line["charge_code"] == code]
     # A run voided before it was invoiced is no concern of the coordinator's, so neither it nor its void is listed.
-    cancelled = {line["run_id"] for line in lines} & {line["voided_run_id"] for line in lines}
+    cancelled = {line["run_id"] for line in lines if line["run_id"]} & {line["voided_run_id"] for line in lines}
     items = [
         Item(line["trade_date"], line["run_type"], line["line_type"], line["net_amount"])
         for line in lines

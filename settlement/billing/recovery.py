@@ -8,8 +8,9 @@ from settlement.billing.invoices import insert_invoices
 from settlement.errors import SettlementError, UsageError
 from settlement.settings import Settings
 from settlement.store.database import Database, Session
-from settlement.store.entries import Kind, all_entries, records_of
+from settlement.store.entries import Entry, Kind, all_entries, records_of
 from settlement.store.lake import open_lake
+from settlement.store.lost_entries import still_to_redo
 from settlement.store.manifests import Chain, Manifest, recording
 from settlement.store.users import required_reason
 
@@ -18,6 +19,7 @@ _IDS = {
     Kind.RUN: ("requests", "run_id"),
     Kind.OUTCOME: ("outcomes", "outcome_id"),
     Kind.OVERRIDE: ("overrides", "override_id"),
+    Kind.WAIVER: ("waivers", "waiver_id"),
 }
 
 
@@ -45,6 +47,22 @@ def recover(settings: Settings, *, reason: str, recovered_by: str) -> list[Manif
     return lost
 
 
+def waive(settings: Settings, *, reason: str, waived_by: str) -> list[Manifest]:
+    """Gives up the lost entries that invoices wait for. A later document reverses whatever was billed for them."""
+    reason = required_reason(reason)
+    with Database(settings) as database, recording(database, open_lake(settings)) as chain:
+        chain.bring_up_to_date()
+        lost = [manifest for own in still_to_redo(chain.session).values() for manifest in own]
+        if not lost:
+            raise UsageError("No invoice waits for a lost entry, so there is nothing to waive.")
+        numbers = sorted(each.number for each in lost)
+        waiver_id = chain.session.insert(
+            "waivers", "waiver_id", lost_manifests=numbers, reason=reason, waived_by=waived_by
+        )
+        chain.add(Entry(Kind.WAIVER, waiver_id))
+    return lost
+
+
 def _only_in_lake(chain: Chain) -> list[Manifest]:
     last, ahead = chain.last(), []
     for number in range(last.number + 1 if last else 1, chain.last_number_in_lake() + 1):
@@ -61,7 +79,7 @@ def _only_in_lake(chain: Chain) -> list[Manifest]:
 
 
 def _put_back_invoices(session: Session, lost: Sequence[Manifest]) -> None:
-    """Their periods' next documents then bill only the difference. Their links to lost runs stay lost."""
+    """Their periods' next documents then bill only the difference. Links to lost runs are made as those are redone."""
     present = {row["invoice_id"] for row in session.rows("SELECT invoice_id FROM settlement_ledger.invoices")}
     sql = "SELECT run_id, ba_id, charge_code, line_type FROM settlement.billing_status WHERE invoice_id IS NULL"
     unbilled = {tuple(row.values()) for row in session.rows(sql)}

@@ -28,7 +28,7 @@ from settlement.text import get_logger, is_storable, printable
 
 OLDEST_SERVER = 15
 # Applied after the numbered migrations, whenever one of those was.
-REPEATABLE = ("views.sql", "comments.sql", "auditor_role.sql")
+REPEATABLE = ("triggers.sql", "views.sql", "comments.sql", "auditor_role.sql")
 _IDLE_CONNECTIONS = 4
 # The last two, NUL and half a surrogate pair, are the escapes that jsonb rejects.
 _JSON_ESCAPES = re.compile(r"\\\\|\\ud[89ab]..\\ud[c-f]..|(\\u0000|\\ud[89a-f]..)")
@@ -52,7 +52,7 @@ class NoLedger(UsageError):
 def _place_of_ledger(settings: Settings) -> tuple[str, str]:
     """Never the URL, which may hold a password."""
     if settings.database_url:
-        return "the database that is named", "SETTLEMENT_DATABASE_URL"
+        return "the PostgreSQL database", "SETTLEMENT_DATABASE_URL"
     return str(settings.home), "SETTLEMENT_HOME"
 
 

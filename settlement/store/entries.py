@@ -25,6 +25,7 @@ class Kind(StrEnum):
     WITHDRAWAL = "withdrawal"
     INVOICE = "invoice"
     RECOVERY = "recovery"
+    WAIVER = "waiver"
 
 
 class Entry(NamedTuple):
@@ -51,8 +52,9 @@ _DETERMINANTS = _digest("""
     )
 """)
 
-# Stored manifests hold exactly these columns, so a later format may not change a query of an existing kind. A run's
-# values are not here: they follow from its files, formulas and overrides, which are, and `verify` recomputes them.
+# Stored manifests hold exactly these columns, so a later format may not change what a query gives for an existing
+# entry. A run's values are not here: they follow from its files, formulas and overrides, which are, and `verify`
+# recomputes them.
 _QUERIES = {
     Kind.RUN: {
         "requests": f"SELECT run_id AS id, {_REQUEST} FROM settlement_ledger.requests",
@@ -75,6 +77,10 @@ _QUERIES = {
         "overridden_values": """
             SELECT run_id AS id, override_id, attributes, slot, original_value, value
             FROM settlement_ledger.overridden_values
+        """,
+        "billed_lines": """
+            SELECT redone_by AS id, run_id, ba_id, charge_code, line_type, invoice_id
+            FROM settlement_ledger.billed_lines
         """,
     },
     Kind.OUTCOME: {
@@ -103,6 +109,7 @@ _QUERIES = {
         """,
         "billed_lines": """
             SELECT invoice_id AS id, run_id, ba_id, charge_code, line_type FROM settlement_ledger.billed_lines
+            WHERE redone_by IS NULL
         """,
         "invoice_lines": """
             SELECT invoice_id AS id, charge_code, amount, charge_name, ptb_amount, items
@@ -113,6 +120,11 @@ _QUERIES = {
         "recoveries": """
             SELECT recovery_id AS id, lost_manifests, reason, recovered_by, recovered_at
             FROM settlement_ledger.recoveries
+        """,
+    },
+    Kind.WAIVER: {
+        "waivers": """
+            SELECT waiver_id AS id, lost_manifests, reason, waived_by, waived_at FROM settlement_ledger.waivers
         """,
     },
 }
@@ -127,6 +139,7 @@ def all_entries(session: Session) -> list[Entry]:
         UNION ALL SELECT 'withdrawal', override_id, withdrawn_at FROM settlement_ledger.override_withdrawals
         UNION ALL SELECT 'invoice', invoice_id, issued_at FROM settlement_ledger.invoices
         UNION ALL SELECT 'recovery', recovery_id, recovered_at FROM settlement_ledger.recoveries
+        UNION ALL SELECT 'waiver', waiver_id, waived_at FROM settlement_ledger.waivers
         ORDER BY made_at, kind, id
     """
     return [Entry(Kind(row["kind"]), row["id"]) for row in session.rows(sql)]

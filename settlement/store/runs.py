@@ -1,6 +1,6 @@
 """The record of each run: what was asked, how it ended, and its place in the date's chain."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, fields
 from datetime import date, datetime
 from typing import Any
@@ -11,6 +11,7 @@ from settlement.findings import Finding
 from settlement.formula.trade_day import PACIFIC
 from settlement.store.database import Session, to_json
 from settlement.store.input_files import InputFile
+from settlement.store.lost_entries import link_redone_lines
 
 PUBLISHED, REFUSED, FAILED, UNCHANGED, DRY_RUN, STARTED = (
     "published",
@@ -118,6 +119,16 @@ def published_runs(session: Session, trade_date: date) -> list[RunRecord]:
     return _select(session, condition, day=trade_date)
 
 
+def latest_runs(session: Session, count: int) -> Sequence[Mapping[Any, Any]]:
+    """Rows of the view `runs`, newest first. With OFFSET 0, no earlier one is read."""
+    sql = """
+        SELECT run.* FROM settlement_ledger.requests r,
+            LATERAL (SELECT * FROM settlement.runs WHERE run_id = r.run_id OFFSET 0) run
+        ORDER BY r.run_id DESC LIMIT :count
+    """
+    return session.rows(sql, count=count)
+
+
 def last_entry_id(session: Session, trade_date: date) -> int | None:
     """Of the last run or void in the date's chain."""
     sql = "SELECT run_id FROM settlement_ledger.publications WHERE trade_date = :day ORDER BY position DESC LIMIT 1"
@@ -182,6 +193,7 @@ def record_publication(
         calculations=calculations,
         is_void=is_void,
     )
+    link_redone_lines(session, run_id, trade_date)
 
 
 def record_outcome(

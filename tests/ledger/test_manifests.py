@@ -17,6 +17,7 @@ from settlement.billing.override_entries import set_overrides_from, withdraw_ove
 from settlement.formula.block import Block
 from settlement.formula.extract import Extract
 from settlement.formula.trade_day import TradeDay
+from settlement.shipped import shipped_folder
 from settlement.store.database import Database
 from settlement.store.embedded import EmbeddedServer
 from settlement.store.lake import Lake
@@ -62,7 +63,8 @@ def ledger(original, tmp_path, new_database):
 def as_owner(site, *edits):
     tables = site.sql("SELECT tablename FROM pg_tables WHERE schemaname = 'settlement_ledger'")
     unguard = (f"ALTER TABLE {table} DISABLE TRIGGER ALL" for (table,) in tables)
-    site.sql(";".join(["SET search_path = settlement_ledger", *unguard, *edits]))
+    guard_again = (shipped_folder("sql") / "triggers.sql").read_text()
+    site.sql(";".join(["SET search_path = settlement_ledger", *unguard, *edits, guard_again]))
 
 
 def manifest_files(site):
@@ -118,6 +120,36 @@ def test_an_owners_edits_are_named(ledger, edits):
     for _ in range(1 + any("DELETE FROM manifests;" in edit for edit in edits)):
         report = ledger.cli("verify", "--all", status=4).out
         assert [expected for expected in edits.values() if expected not in report] == [], report
+
+
+def test_a_weakened_guard_is_named_though_no_row_has_changed(ledger):
+    triggers = {
+        "ALTER TABLE invoices DISABLE TRIGGER append_only": "append_only on settlement_ledger.invoices is disabled",
+        "ALTER TABLE outcomes ENABLE TRIGGER closed": "closed on settlement_ledger.outcomes is not always on",
+        "DROP TRIGGER finished ON publications": "finished on settlement_ledger.publications is missing",
+        "CREATE OR REPLACE TRIGGER append_only BEFORE DELETE ON series EXECUTE FUNCTION reject_change()": (
+            "append_only on settlement_ledger.series is not the one"
+        ),
+    }
+    others = {
+        "CREATE OR REPLACE FUNCTION reject_change() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RETURN NULL; END'": (
+            "The function settlement_ledger.reject_change is not"
+        ),
+        "GRANT INSERT (reason) ON overrides TO settlement_auditor; GRANT TRUNCATE ON blocks TO PUBLIC; "
+        "GRANT CREATE ON SCHEMA settlement TO settlement_auditor": (
+            "may change settlement_ledger.blocks, settlement_ledger.overrides, the schema settlement."
+        ),
+    }
+
+    def assert_named(weakened):
+        report = ledger.cli("verify", "--all", status=4).out
+        assert [expected for expected in weakened.values() if expected not in report] == [], report
+        assert len(report.splitlines()) == len(weakened), report
+
+    ledger.sql(";".join(["SET search_path = settlement_ledger", *triggers, *others]))
+    assert_named(triggers | others)
+    ledger.sql((shipped_folder("sql") / "triggers.sql").read_text())
+    assert_named(others)
 
 
 def test_a_row_that_breaks_a_query_is_a_difference_of_its_own_run_alone(ledger):
@@ -209,6 +241,7 @@ def test_a_crash_between_the_database_and_the_lake_is_no_difference(ledger, monk
     [
         "invoice_lines VALUES (1, '9999', 1)",
         "billed_lines VALUES (4, 'A', '4561', 'CALCULATED', 1)",
+        "billed_lines VALUES (4, 'A', '4561', 'CALCULATED', 1, 4)",
         "statement_lines VALUES (2, 'X', '4561', 'PTB', 'weekly', 1, 0)",
         "statement_lines VALUES (3, 'X', '4561', 'PTB', 'weekly', 1, 0)",
         "overridden_values VALUES (2, 1, '{}', 0, 1, 1)",

@@ -81,6 +81,6 @@ def test_a_backup_moves_whole_to_another_server_and_work_goes_on(embedded_site, 
     assert new.sql(GUARDS) == old.sql(GUARDS) != []
     assert "already has a ledger" in new.cli("db", "restore", dump, status=2).err
     assert not (new.home / "postgres").exists()
-    new.cli("verify", "--run", 1)
+    new.cli("verify", "--all")
     assert new.run(metered_day(A=100)).run_id == 2
     assert new.cli("invoice", "--format", "csv").rows[0]["amount"] == "-10.00"

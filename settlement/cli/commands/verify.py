@@ -78,14 +78,24 @@ def _report(problems: Sequence[str], conclusion: str) -> None:
 
 
 @command(Job.CORRECT)
-def recover(reason: Annotated[str, typer.Option(help="Why. Auditors will read it.")]) -> None:
+def recover(
+    reason: Annotated[str, typer.Option(help="Why. Auditors will read it.")],
+    waive: Annotated[
+        bool, typer.Option("--waive", help="Afterwards: let invoices go on without what has not been done again.")
+    ] = False,
+) -> None:
     """Go on from a restored dump that is older than the lake. Lost invoices are put back, and the rest is listed."""
     from settlement.billing import recovery
     from settlement.settings import load_settings
     from settlement.store.entries import Kind
     from settlement.store.users import current_user
 
-    advice = {Kind.INVOICE: "is put back", Kind.OUTCOME: "is lost", Kind.RECOVERY: "is lost"}
+    if waive:
+        for lost in recovery.waive(load_settings(), reason=reason, waived_by=current_user()):
+            console().print(f"{lost.title} is waived.", soft_wrap=True)
+        say("Invoices can go on. The next ones reverse whatever was billed for these.", "bold green")
+        return
+    advice = {Kind.INVOICE: "is put back"} | dict.fromkeys((Kind.OUTCOME, Kind.RECOVERY, Kind.WAIVER), "is lost")
     for lost in recovery.recover(load_settings(), reason=reason, recovered_by=current_user()):
         console().print(f"{lost.title} {advice.get(lost.entry.kind, 'is lost: do it again')}.", soft_wrap=True)
-    say("The ledger can go on. Do again what was lost, in that order, before you next issue invoices.", "bold green")
+    say("The ledger can go on. Do again what was lost, in that order. Those dates' invoices wait for it.", "bold green")

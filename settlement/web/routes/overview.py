@@ -10,6 +10,7 @@ from settlement.billing.charges import ChargeNames
 from settlement.errors import SettlementError
 from settlement.formula.numbers import exact_sum
 from settlement.formula.trade_day import PACIFIC, today
+from settlement.store.runs import latest_runs
 from settlement.web import amounts, attention
 from settlement.web.months import Month, MonthText
 from settlement.web.rendering import link_to, reading, render, settings_of
@@ -47,7 +48,7 @@ def what_needs_attention(request: Request, month: MonthText = None) -> Response:
             warnings=attention.new_warnings(session, now),
             changes=attention.large_changes(session, now, settings.validation),
             to_invoice=amounts.to_invoice(session, day)[0],
-            latest=session.rows("SELECT * FROM settlement.runs ORDER BY run_id DESC LIMIT :count", count=LATEST_RUNS),
+            latest=latest_runs(session, LATEST_RUNS),
             names=ChargeNames.stored(session),
         )
 
