@@ -14,6 +14,7 @@ from statistics import median
 
 import settlement
 from benchmarks.baselines import Baselines
+from benchmarks.history import report_history
 from benchmarks.pages import page_seconds
 from benchmarks.report import DAY, new_home, table
 from benchmarks.resettling import report_airflow, report_small_days
@@ -25,7 +26,7 @@ from settlement.sample import write_sample
 from settlement.shipped import PACKAGE
 from settlement.store.embedded import EmbeddedServer
 
-PARTS = ("run", "small", "airflow", "workbooks", "baselines", "queries", "scale")
+PARTS = ("run", "small", "airflow", "workbooks", "baselines", "queries", "history", "scale")
 AMOUNT, METERED = "BADaySystemOperationsAmount", "SettlementIntervalMeteredEnergy"
 
 
@@ -166,6 +167,8 @@ def main() -> None:
             report_baselines(scratch, extracts, options.repeats)
         if "queries" in options.only:
             report_queries(scratch, options.days, options.repeats)
+        if "history" in options.only:
+            report_history(scratch, options.repeats)
 
 
 main()

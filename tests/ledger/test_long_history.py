@@ -1,0 +1,55 @@
+"""Billing a period, and the home page's own figures, read nothing of the history before."""
+
+from benchmarks.history import HISTORIES, invoice_period, preview_period, rows_read, write_history
+from settlement.billing.charges import ChargeNames
+from settlement.billing.invoices import uninvoiced
+from settlement.formula.trade_day import today
+from settlement.store.database import Database
+from settlement.store.runs import latest_runs
+from settlement.web.amounts import to_invoice
+from tests.site import Site
+from tests.tables import DAY, metered_day
+
+
+def home_pages_figures(settings):
+    with Database(settings) as database, database.transaction() as session:
+        assert to_invoice(session, today())[0] and ChargeNames.stored(session) and len(latest_runs(session, 6)) == 6
+
+
+def test_two_years_of_history_cost_no_more_rows_than_six_months(tmp_path, new_database, monkeypatch):
+    read = []
+    for name, days in HISTORIES.items():
+        settings = Site(tmp_path / name, new_database()).settings
+        write_history(settings, days, coordinators=2)
+        with monkeypatch.context() as patch:
+            # Tables this small are otherwise read whole. A query that has no key to go by still reads every row.
+            patch.setenv("PGOPTIONS", "-c enable_seqscan=off")
+            read.append([rows_read(settings, each) for each in (home_pages_figures, preview_period, invoice_period)])
+    short, long = read
+    assert all(counts["statement_lines"] for counts in short)
+    # The planner looks at the ends of some indexes, and that counts too.
+    assert [
+        (table, before[table], count)
+        for before, after in zip(short, long, strict=True)
+        for table, count in after.items()
+        if count > before[table] + 10
+    ] == []
+
+
+def test_the_pages_know_what_is_left_however_it_was_invoiced(site):
+    def left():
+        with Database(site.settings) as database, database.transaction() as session:
+            return sorted((row["ba_id"], row["amount"]) for row in uninvoiced(session, today()))
+
+    site.run(metered_day(A=100, B=2))
+    site.run(metered_day(A=6), "2025-07-22")
+    site.cli("invoice", "--period", DAY, "--ba", "A")
+    assert left() == [("A", 3), ("B", 1)]
+    site.cli("invoice", "--period", DAY)
+    assert left() == [("A", 3)]
+    site.cli("void", "--trade-date", DAY, "--reason", "Wrong folder")
+    assert left() == [("A", -50), ("A", 3), ("B", -1)]
+
+    # No invoice rests on the note of open dates.
+    site.sql("INSERT INTO settlement_ledger.open_dates (bill_period, trade_dates) VALUES ('weekly', '{}')")
+    assert [row["amount"] for row in site.cli("invoice", "--format", "csv").rows] == ["-50.00", "-1.00", "3.00"]
