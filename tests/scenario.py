@@ -12,10 +12,9 @@ from settlement.formula.extract import SHIPPED_PREFIX
 from settlement.formula.numbers import rounded
 from settlement.formula.trade_day import TradeDay
 from settlement.formula.worksheet import Worksheet
-from settlement.ingest.combine import combine
+from settlement.ingest.convert.combine import combine
 from settlement.ingest.problems import Problems
-from settlement.ingest.reader import Reader
-from settlement.settings.reading import Reading
+from tests.ingest.reading import Read
 from tests.tables import DAY, SHORT_NAMES, as_csv
 
 _shipped = {}
@@ -25,12 +24,13 @@ SPIKE = "doubtful_value"
 
 def read_tables(tables, day, catalog=None):
     catalog = catalog or shipped_catalog()
-    reader = Reader(catalog, day, Reading())
     if day not in _shipped:
-        _shipped[day] = [reader.read(SHIPPED_PREFIX + path.name, path.read_bytes()) for path in DEFAULTS.iterdir()]
-    readings = [reader.read(f"{name}.csv", as_csv(table).encode()) for name, table in tables.items()]
-    assert not [str(finding) for reading in readings for finding in reading.findings if finding.check_name != SPIKE]
-    return combine([part for reading in readings + _shipped[day] for part in reading.parts], catalog, Problems())
+        _shipped[day] = Read(
+            {SHIPPED_PREFIX + path.name: path.read_bytes() for path in DEFAULTS.iterdir()}, day, catalog
+        )
+    read = Read({f"{name}.csv": as_csv(table).encode() for name, table in tables.items()}, day, catalog)
+    assert not [str(finding) for finding in read.findings if finding.check_name != SPIKE]
+    return combine(read.parts + _shipped[day].parts, catalog, Problems())
 
 
 class Scenario:

@@ -1,5 +1,6 @@
 """Someone else's figures for a range of dates: a file of many dates, or a folder of files or of dates' folders."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import date
 
@@ -12,12 +13,9 @@ from settlement.formula.block import Block
 from settlement.formula.catalog import Names
 from settlement.formula.extract import Extract
 from settlement.formula.trade_day import TradeDay
-from settlement.ingest.combine import combine
-from settlement.ingest.convert.blocks import Converted
-from settlement.ingest.interpret.description import MASTER_FILE
-from settlement.ingest.problems import Problems, Unreadable
-from settlement.ingest.reader import OpenedFile, Reader, load, unreadable
-from settlement.ingest.sources import SourceFile, files_under, is_folder
+from settlement.ingest.ingester import Ingester, KeptFiles
+from settlement.ingest.opening.sources import SourceFile, files_under, is_folder
+from settlement.ingest.records import InputFile
 from settlement.pipeline.folders import files_beside_dates, folders_by_date
 from settlement.settings import Settings
 
@@ -49,38 +47,27 @@ class _Source:
         path, self._reading, self._needs_dates = UPath(location), settings.reading, needs_dates
         self._folders = folders_by_date(path) if is_folder(path) else {}
         self._shared = files_beside_dates(location, settings) if is_folder(path) else [SourceFile(path.name, location)]
-        self._opened: dict[tuple[str, Names], OpenedFile] = {}
+        self._kept: dict[Names, KeptFiles] = defaultdict(KeptFiles)
         self.warnings: dict[str, Finding] = {}
 
     def figures_of(self, day: TradeDay, names: Names) -> Figures:
-        reader, folder = Reader(names, day, self._reading, any_determinant=True), self._folders.get(day.date)
-        parts, findings, problems = [], [], Problems()
-        for file in self._shared + (files_under(folder, f"{folder.name}/") if folder else []):
-            opened = self._opened.get((file.name, names)) or self._open(file, reader)
-            read = reader.convert(opened, reader.master(opened.masters))
-            if file in self._shared:
-                self._opened[file.name, names] = opened
-                findings += _undated(read.converted, names) if self._needs_dates else []
-            parts += [part for part in read.parts if part[0] != MASTER_FILE]
-            findings += read.findings
-        figures = {name: each for name, each in combine(parts, names, problems).items() if each.block.count}
-        stop_if_blocked(findings := findings + problems.findings)
+        folder = self._folders.get(day.date)
+        sources = self._shared + (files_under(folder, f"{folder.name}/") if folder else [])
+        ingester = Ingester(names, day, self._reading, kept=self._kept[names], of_figures=True)
+        files, findings = ingester.read(sources, sources)
+        extracts, clashes = ingester.assemble(files)
+        findings += _undated(files[: len(self._shared)], names) if self._needs_dates else []
+        stop_if_blocked(findings := findings + clashes)
         self.warnings |= {str(finding): finding for finding in findings if finding.severity is Severity.WARNING}
-        return figures
-
-    def _open(self, file: SourceFile, reader: Reader) -> OpenedFile:
-        try:
-            return reader.interpreter.open(file.name, load(file, self._reading))
-        except Unreadable as problem:
-            raise Refused(unreadable(file.location, problem).findings) from None
+        return {name: each for name, each in extracts.items() if each.block.count}
 
 
-def _undated(tables: Sequence[Converted], names: Names) -> list[Finding]:
+def _undated(shared: Sequence[InputFile], names: Names) -> list[Finding]:
     files = []
-    for table in tables:
-        determinant = names.find(str(table.description.holds))
-        if table.is_undated and table.extract.block.count and determinant and not determinant.standing:
-            files.append(table.extract.files[0])
+    for table in (table for file in shared for table in file.parts):
+        determinant = names.find(table.determinant)
+        if table.undated and table.value_count and determinant and not determinant.standing:
+            files.append(table.table)
     advice = "Add a trade_date column, or put it in a folder named for its date."
     return [
         error("undated_in_range", f"{file} has no dates, so it would be compared with every date. {advice}")

@@ -8,7 +8,8 @@ import polars as pl
 
 from settlement.formula.numbers import plain, rounded
 from settlement.ingest.interpret.description import Description
-from settlement.store.input_files import Part, read_delivered
+from settlement.ingest.records import InputTable
+from settlement.store.input_files import read_delivered
 from settlement.store.lake import Lake
 from settlement.store.runs import RunRecord
 
@@ -55,12 +56,12 @@ class Readings:
         parts = (part for part in self._parts if (part.determinant, part.table) == (determinant, source[0]))
         return next((each for part in parts for each in self._found(part, condition)), None)
 
-    def _found(self, part: Part, condition: pl.Expr) -> list[Delivered]:
+    def _found(self, part: InputTable, condition: pl.Expr) -> list[Delivered]:
         rows = self._frame(part.delivered).filter(condition).iter_rows(named=True) if part.delivered else ()
         return [_delivered(row, part) for row in rows]
 
 
-def _delivered(row: dict[str, Any], part: Part) -> Delivered:
+def _delivered(row: dict[str, Any], part: InputTable) -> Delivered:
     result = f"{plain(rounded(row['value']))} {row['kept_unit']}"
     if row["slots"] > 1:
         result += f" in each of {row['slots']} intervals of {row['slot_minutes']} minutes"

@@ -10,10 +10,10 @@ from settlement.formula.attributes import STANDARD_ATTRIBUTES
 from settlement.ingest.interpret.columns import Vocabulary
 from settlement.ingest.opening.containers import Unpacker, is_typed, tables_in
 from settlement.ingest.opening.delimited import as_utf8
+from settlement.ingest.opening.sources import matches
 from settlement.ingest.problems import LINE, Problems
-from settlement.ingest.sources import matches
+from settlement.ingest.records import InputFile
 from settlement.settings.reading import Reading
-from settlement.store.input_files import InputFile
 from settlement.store.lake import Lake
 from settlement.store.runs import RunRecord
 

@@ -10,11 +10,11 @@ from settlement.billing.statements import Line, build_statement, stored_statemen
 from settlement.billing.voids import reversal
 from settlement.formula.block import describe_row
 from settlement.formula.worksheet import Worksheet
-from settlement.pipeline.inputs import Ingester
+from settlement.ingest.ingester import Ingester
 from settlement.pipeline.outputs import values_to_publish
 from settlement.settings.reading import Reading
 from settlement.store.database import Session, is_fault_of_server, to_json
-from settlement.store.input_files import read_delivered
+from settlement.store.input_files import InputStore, read_delivered
 from settlement.store.lake import AlteredFile, Lake, LakeUnavailable
 from settlement.store.runs import VOID, get_run
 from settlement.store.stored_run import StoredRun
@@ -62,7 +62,7 @@ def _problems(run: StoredRun, lake: Lake) -> list[str]:
 
 def _differences(run: StoredRun, lake: Lake) -> Iterator[str]:
     record, ran = run.record, run.record.calculations or []
-    extracts, _ = Ingester(run.catalog, run.day, Reading(), lake).assemble(record.files)
+    extracts, _ = Ingester(run.catalog, run.day, Reading(), InputStore(lake, run.catalog)).assemble(record.files)
     overrider = Overrider(load_overrides(run.session, record.override_ids))
     worksheet = Worksheet(run.day, record.run_type, extracts, overrider)
     calculations = [run.catalog.calculations[key] for key in ran]

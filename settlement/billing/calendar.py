@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, TypeVar
 
 from settlement.billing.holidays import is_holiday
 from settlement.errors import UsageError
+from settlement.ingest.interpret.times import read_date
 from settlement.ingest.problems import BadCell
-from settlement.ingest.times import read_date
 from settlement.settings import Settings
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from settlement.errors import UsageError
-from settlement.ingest.sources import is_hidden
+from settlement.ingest.opening.sources import is_hidden
 from settlement.settings.reading import Reading
 from settlement.settings.section import Section
 

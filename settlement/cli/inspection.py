@@ -15,9 +15,9 @@ from rich.text import Text
 from settlement.cli.terminal import console
 from settlement.findings import Finding, Severity, blocking
 from settlement.formula.numbers import EXACT, exact_sum
+from settlement.ingest.inspection import Inspection, TableSummary
 from settlement.ingest.interpret.columns import VALUE
 from settlement.ingest.interpret.description import DEFAULT
-from settlement.ingest.survey import Survey, TableSurvey
 from settlement.text import printable
 
 _WIDTH, _NARROWEST = 80, 60
@@ -28,7 +28,7 @@ _MOST_OF_A_KIND = 5
 _VERDICTS = {Severity.INFO: ("Note", "dim"), Severity.WARNING: ("Warning", "yellow")}
 _SHOWN_AS_NOT_READ = (Severity.INFO, "unknown_column")
 _SHORT_LABELS = {"from the master file": "Looked up"}
-_PASTE = "A mapping can settle this. Check or complete it, and put it above any other for the same file in"
+_PASTE = "A mapping can decide this. Check or complete it, and put it above any other for the same file in"
 _REFUSED = ("Refused", "red")
 
 
@@ -82,42 +82,42 @@ class _Page:
         return [line.replace(_NO_BREAK, " ") for line in lines] or [""]
 
 
-def as_data(survey: Survey) -> dict[str, Any]:
-    tables = [asdict(table) for table in survey.tables]
+def as_data(found: Inspection) -> dict[str, Any]:
+    tables = [asdict(table) for table in found.tables]
     return {
         "tables": [table.pop("description") | table for table in tables],
-        "findings": list(map(asdict, survey.findings)),
+        "findings": list(map(asdict, found.findings)),
     }
 
 
-def show_survey(survey: Survey, settings_file: Path) -> None:
+def show_inspection(found: Inspection, settings_file: Path) -> None:
     page = _Page()
-    for tables in _alike(survey.tables):
+    for tables in _alike(found.tables):
         _show_table(page, tables)
-    for file, findings in groupby(survey.findings, _file_of):
+    for file, findings in groupby(found.findings, _file_of):
         page.heading(file)
         _show_findings(page, findings, file)
-    if mappings := list(dict.fromkeys(table.mapping for table in survey.tables if table.mapping)):
+    if mappings := list(dict.fromkeys(table.mapping for table in found.tables if table.mapping)):
         page.paragraph(f"{_PASTE} {settings_file}:", "bold")
         for mapping in mappings:
             page.verbatim(mapping)
-    page.paragraph(_conclusion(survey), "bold")
+    page.paragraph(_conclusion(found), "bold")
 
 
-def _alike(tables: Sequence[TableSurvey]) -> list[list[TableSurvey]]:
+def _alike(tables: Sequence[TableSummary]) -> list[list[TableSummary]]:
     """A month of daily files, or a table's parts, are shown once. One with anything to report stands alone."""
-    groups: dict[object, list[TableSurvey]] = {}
+    groups: dict[object, list[TableSummary]] = {}
     for number, table in enumerate(tables):
         is_plain = table.description.holds and not table.findings
         groups.setdefault(repr(replace(table.description, table="")) if is_plain else number, []).append(table)
     return list(groups.values())
 
 
-def _show_table(page: _Page, tables: list[TableSurvey]) -> None:
+def _show_table(page: _Page, tables: list[TableSummary]) -> None:
     about = tables[0].description
     page.heading(about.table + (f" and {len(tables) - 1:,} more like it" if len(tables) > 1 else ""))
     for subject, fact in about.facts.items():
-        evidence = DEFAULT if fact.evidence.startswith(DEFAULT) else fact.evidence
+        evidence = DEFAULT if fact.is_default else fact.evidence
         page.row(_SHORT_LABELS.get(subject, subject.capitalize()), fact.value, f"({evidence})")
     if dates := sorted({day for table in tables for day in table.dates}):
         page.row("Dates", _dates(dates))
@@ -159,7 +159,7 @@ def _file_of(finding: Finding) -> str:
     return str(finding.sample_rows[0]["file"]) if finding.sample_rows else finding.message.partition(": ")[0]
 
 
-def _total(tables: list[TableSurvey]) -> str:
+def _total(tables: list[TableSummary]) -> str:
     rows = _counted(sum(table.rows for table in tables), "row")
     totals = [table.total_mwh for table in tables if table.total_mwh is not None]
     return f"{EXACT.normalize(exact_sum(totals)):,f} MWh in {rows}" if totals else rows
@@ -182,11 +182,11 @@ def _counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def _conclusion(survey: Survey) -> str:
-    findings = [*survey.findings, *(finding for table in survey.tables for finding in table.findings)]
+def _conclusion(found: Inspection) -> str:
+    findings = [*found.findings, *(finding for table in found.tables for finding in table.findings)]
     if refused := {_file_of(finding) for finding in findings if finding.blocks}:
         return f"A run would refuse {_counted(len(refused), 'table')}. See the lines marked Refused."
-    read = [table for table in survey.tables if table.description.holds]
+    read = [table for table in found.tables if table.description.holds]
     if not read:
         return "A run would read nothing of this. `settlement catalog` lists the determinants."
     warnings = sum(finding.severity is Severity.WARNING for finding in findings)

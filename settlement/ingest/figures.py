@@ -1,4 +1,4 @@
-"""Reads a single file of figures, which may be of any determinant, calculated ones included."""
+"""Reads someone else's figures, which may be of any determinant, calculated ones included."""
 
 from upath import UPath
 
@@ -7,24 +7,17 @@ from settlement.findings import Finding, error
 from settlement.formula.catalog import Names
 from settlement.formula.extract import Extract
 from settlement.formula.trade_day import TradeDay
-from settlement.ingest.combine import combine
-from settlement.ingest.interpret.description import MASTER_FILE
-from settlement.ingest.problems import Problems, Unreadable
-from settlement.ingest.reader import Reader, load, unreadable
-from settlement.ingest.sources import SourceFile
+from settlement.ingest.ingester import Ingester
+from settlement.ingest.opening.sources import SourceFile
 from settlement.settings.reading import Reading
 
 
 def read_figures(file: str, names: Names, day: TradeDay, reading: Reading) -> tuple[dict[str, Extract], list[Finding]]:
-    source = SourceFile(UPath(file).name, file)
-    try:
-        read = Reader(names, day, reading, any_determinant=True).read(source.name, load(source, reading))
-    except Unreadable as problem:
-        read = unreadable(file, problem)
-    problems, parts = Problems(), [part for part in read.parts if part[0] != MASTER_FILE]
-    figures = {name: each for name, each in combine(parts, names, problems).items() if each.block.count}
-    stop_if_blocked(findings := read.findings + problems.findings)
-    if not figures:
+    ingester, sources = Ingester(names, day, reading, of_figures=True), [SourceFile(UPath(file).name, file)]
+    files, findings = ingester.read(sources, sources)
+    extracts, clashes = ingester.assemble(files)
+    stop_if_blocked(findings := findings + clashes)
+    if not (figures := {name: each for name, each in extracts.items() if each.block.count}):
         message = f"{file} has no values for {day.date}. It needs determinant, attribute, time and value columns."
         raise Refused([*findings, error("no_rows", message)])
     return figures, findings

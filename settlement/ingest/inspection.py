@@ -1,117 +1,194 @@
-"""Surveys a file or a folder as a run would see it, with the master files that it would use."""
+"""What a file or a folder is taken to be and holds, on whatever dates it covers. No database is involved."""
 
-import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from glob import escape
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta
+from decimal import Decimal
+from functools import cache
 from pathlib import PurePosixPath
 
+import polars as pl
 from upath import UPath
 
 from settlement.errors import UsageError
+from settlement.findings import Finding, blocking
+from settlement.formula.attributes import RESOURCE
+from settlement.formula.block import Block
 from settlement.formula.catalog import Names
 from settlement.formula.extract import SHIPPED_PREFIX, STANDING_PREFIX
-from settlement.ingest.interpret.columns import VALUE
+from settlement.formula.numbers import EXACT, exact_sum, rounded
+from settlement.formula.trade_day import DAILY, PACIFIC, TradeDay, today
+from settlement.ingest.ingester import Ingester, KeptFile, KeptFiles
+from settlement.ingest.interpret import times
+from settlement.ingest.interpret.columns import EFFECTIVE_START, END, HOUR_COLUMNS, START, VALUE
 from settlement.ingest.interpret.description import MASTER_FILE, Description
-from settlement.ingest.naming import Namer, has_known_extension, is_backup
+from settlement.ingest.interpret.naming import Namer, has_known_extension
+from settlement.ingest.interpret.stamps import DATE_READ, EFFECTIVE_READ, SECONDS
+from settlement.ingest.interpret.tables import Interpreted
+from settlement.ingest.interpret.units import Dimension, Unit, unit_named
 from settlement.ingest.opening.containers import tables_in
+from settlement.ingest.opening.sources import SourceFile, discover, files_under, folder_of_parts, is_folder
 from settlement.ingest.problems import Problems, Unreadable
-from settlement.ingest.reader import load
-from settlement.ingest.sources import SourceFile, discover, files_under, folder_of_parts, is_folder
-from settlement.ingest.survey import Survey, TableSurvey, survey
+from settlement.ingest.suggest.mappings import mapping_to_paste
+from settlement.ingest.suggest.tables import Suggestions
 from settlement.settings import Settings
 from settlement.settings.reading import Reading
 
-_MOST_OFFERED = 20
-_NO_TABLE = {"no_header", "unknown_file"}
+# A mistyped year must not make an inspection of centuries.
+_MOST_DATES = 3700
+_LONG_DAY = date(2025, 11, 2)
 
 
-def inspect_location(location: str, names: Names, settings: Settings) -> Survey:
+@dataclass
+class TableSummary:
+    description: Description
+    rows: int = 0
+    # Those that have values. None are given for standing data, or for rows without dates.
+    dates: list[date] = field(default_factory=list)
+    resources: list[str] = field(default_factory=list)
+    total_mwh: Decimal | None = None
+    findings: list[Finding] = field(default_factory=list)
+    # For settings.toml, if a mapping would remove a doubt.
+    mapping: str | None = None
+
+
+@dataclass
+class Inspection:
+    tables: list[TableSummary] = field(default_factory=list)
+    # Those that are not of one table.
+    findings: list[Finding] = field(default_factory=list)
+
+
+def inspect_location(location: str, names: Names, settings: Settings) -> Inspection:
     path = settings.locate(location) if "://" in location else UPath(location).expanduser().absolute()
-    namer = Namer(names, settings.reading)
+    namer, beside = Namer(names, settings.reading), []
     if is_folder(path):
         files = [
-            file for file in discover(path, settings) if not file.name.startswith((STANDING_PREFIX, SHIPPED_PREFIX))
+            each for each in discover(path, settings) if not each.name.startswith((STANDING_PREFIX, SHIPPED_PREFIX))
         ]
         if not files:
             raise UsageError(f"{location} holds no files, hidden and ignored ones aside.")
         is_one_table = all(folder_of_parts(f"{path.name}/{file.name}") == path.name for file in files)
         if is_one_table and namer.of_file(f"{path.name}/{files[0].name}") and not namer.of_file(files[0].name):
             files = [SourceFile(f"{path.name}/{file.name}", file.location) for file in files]
-        beside = _files_in(path.parent) if is_one_table else []
     elif path.is_file():
-        files, beside = [SourceFile(_name_in_a_run(path, namer), str(path))], _files_in(path.parent)
+        files, is_one_table = [SourceFile(_name_in_a_run(path, namer), str(path))], True
     else:
         raise UsageError(f"{location} is neither a file nor a folder. Check the path.")
+    # Without the subfolders, since it may be anyone's home.
+    with suppress(OSError):
+        beside = [SourceFile(each.name, str(each)) for each in path.parent.iterdir()] if is_one_table else []
     asked = {file.location for file in files}
     masters = [
         file
         for file in (*beside, *files_under(settings.locate(settings.standing), STANDING_PREFIX))
         if file.location not in asked and (named := namer.of_file(file.name)) and named.value == MASTER_FILE
     ]
-    found = survey([*files, *masters], names, settings.reading)
-    # A master file that was not asked about is shown only if something is wrong with it.
-    unasked = tuple(file.name for file in masters)
-    found.tables = [
-        table
-        for table in found.tables
-        if not table.description.table.startswith(unasked) or any(finding.blocks for finding in table.findings)
-    ]
-    _add_tables_of_unknown_headers(found, files, settings.reading)
-    for table in found.tables:
-        _offer_columns(table, namer)
+    return inspect_files(files, masters, names, settings.reading)
+
+
+def inspect_files(files: list[SourceFile], masters: list[SourceFile], names: Names, reading: Reading) -> Inspection:
+    """The master files were not asked about, and are shown only if something is wrong with them."""
+    found, kept_files, discovered = Inspection(), KeptFiles(), [*files, *masters]
+    ingester_on = cache(lambda day: Ingester(names, TradeDay(day), reading, kept=kept_files))
+    ingester = ingester_on(today())
+    for file in discovered:
+        try:
+            kept = ingester.load(file)
+        except Unreadable as problem:
+            found.findings.append(problem.finding(file.name))
+            continue
+        summaries = [_summary(*each, ingester_on, discovered) for each in ingester.tables_of(kept)]
+        summaries = summaries or _table_of_unknown_headers(kept, ingester.namer)
+        found.tables += [each for each in summaries if file not in masters or blocking(each.findings)]
+        shown = [finding for each in summaries for finding in each.findings]
+        found.findings += [finding for finding in kept.problems.findings if finding not in shown]
     return found
 
 
-def _add_tables_of_unknown_headers(found: Survey, files: list[SourceFile], reading: Reading) -> None:
-    """A run finds no header in these. Their owner needs to see what could be one, in order to map it."""
-    by_name = {file.name: file for file in files if has_known_extension(file.name) and not is_backup(file.name)}
-    for finding in [each for each in found.findings if each.check_name in _NO_TABLE]:
-        if file := by_name.get(finding.sample_rows[0]["file"] if finding.sample_rows else ""):
-            with suppress(Unreadable):
-                for table in tables_in(file.name, load(file, reading), _words_only, reading.limits, Problems())[:1]:
-                    found.findings.remove(finding)
-                    description = Description(file.name, unread=list(filter(str.strip, table.headers)))
-                    found.tables.append(TableSurvey(description, findings=[finding]))
+def _summary(
+    table: Interpreted, suggestions: Suggestions, ingester_on: Callable[[date], Ingester], files: list[SourceFile]
+) -> TableSummary:
+    problems, dates, blocks = Problems(), _dates_of(table), {}
+    summary = TableSummary(table.description, 0 if table.frame is None else table.frame.height)
+    for day in dates or [_typical_day(table, suggestions)]:
+        ingester = ingester_on(day)
+        converted = ingester.convert(table, suggestions, ingester.master(files)[0], problems)
+        if converted and converted.extract.block.count:
+            summary.description, blocks[day] = converted.description, converted.extract.block
+    summary.dates, summary.findings = list(blocks) if dates else [], problems.findings
+    with_resources = (block for block in blocks.values() if RESOURCE in block.attributes)
+    summary.resources = sorted({resource for block in with_resources for resource in block.series[RESOURCE]} - {""})
+    unit = unit_named(table.determinant.unit if table.determinant and not table.determinant.standing else "")
+    if blocks and unit.dimension in (Dimension.ENERGY, Dimension.POWER):
+        summary.total_mwh = rounded(exact_sum(_mwh(block, unit) for block in blocks.values()))
+    checks = {finding.check_name for finding in summary.findings}
+    summary.mapping = mapping_to_paste(table.description, table.mapping, problems.suggested, checks)
+    return summary
+
+
+def _mwh(block: Block, unit: Unit) -> Decimal:
+    hours = block.day.hours if unit.dimension is Dimension.POWER else block.slots
+    return EXACT.divide(EXACT.multiply(block.total, hours), block.slots).scaleb(unit.exponent, EXACT)
+
+
+def _dates_of(table: Interpreted) -> list[date]:
+    frame = table.frame
+    if frame is None or table.determinant is None or table.determinant.standing:
+        return []
+    stamps = [SECONDS[column] for column in (START, END) if SECONDS[column] in frame.columns]
+    if not stamps:
+        column = next((name for name in (DATE_READ, *EFFECTIVE_READ.values()) if name in frame.columns), None)
+        return frame[column].drop_nulls().unique().sort().tail(_MOST_DATES).to_list() if column else []
+    # A period may reach into the day before its end, or after its start.
+    hours = frame.select(
+        first=(pl.col(stamps[0]) - 86_400 * (SECONDS[START] not in stamps)) // 3600,
+        last=(pl.col(stamps[-1]) + 86_400 * (SECONDS[END] not in stamps)) // 3600,
+    )
+    spans = {
+        tuple(datetime.fromtimestamp(hour * 3600, PACIFIC).date() for hour in pair)
+        for pair in hours.drop_nulls().unique().iter_rows()
+    }
+    dates = {
+        first + timedelta(days)
+        for first, last in spans
+        for days in range(min(max((last - first).days, 0), _MOST_DATES) + 1)
+    }
+    return sorted(dates)[-_MOST_DATES:]
+
+
+def _typical_day(table: Interpreted, suggestions: Suggestions) -> date:
+    """A day on which to try rows that name none."""
+    if shown := times.dates_meant([text for texts in suggestions.dates_shown.values() for text in texts]):
+        return min(shown)
+    if table.frame is not None and table.determinant and table.determinant.grain is not DAILY:
+        hours = [name for name in HOUR_COLUMNS if name in table.frame.columns]
+        has_hour_25 = (
+            hours and (table.frame[hours[0]].str.contains("25") & table.frame[VALUE].str.contains("[0-9]")).any()
+        )
+        return _LONG_DAY if has_hour_25 else _LONG_DAY - timedelta(days=1)
+    starts = table.frame.get_column(EFFECTIVE_READ[EFFECTIVE_START], default=None) if table.frame is not None else None
+    latest = None if starts is None else starts.max()
+    return latest if isinstance(latest, date) else today()
+
+
+def _table_of_unknown_headers(kept: KeptFile, namer: Namer) -> list[TableSummary]:
+    """A run finds no header in it. Its owner needs to see what could be one, in order to map it."""
+    name, findings = kept.source.name, kept.problems.findings
+    with suppress(Unreadable):
+        if has_known_extension(name) and {"no_header", "unknown_file"} & {each.check_name for each in findings}:
+            for table in tables_in(name, kept.content, _words_only, namer.reading.limits, Problems())[:1]:
+                about, named = Description(name, unread=list(filter(str.strip, table.headers))), namer.of_file(name)
+                suggested = {"determinant": named.value} if named else {}
+                mapping = mapping_to_paste(about, namer.mapping_of_member(name, name), suggested, ["no_header"])
+                return [TableSummary(about, findings=findings, mapping=mapping)]
+    return []
 
 
 def _words_only(row: Sequence[str]) -> int:
     cells = list(filter(str.strip, row))
     return len(cells) if len(cells) > 1 and all(cell.strip()[0].isalpha() for cell in cells) else 0
-
-
-def _offer_columns(table: TableSurvey, namer: Namer) -> None:
-    """As comments to fill in: to guess what a header means would invite a wrong bill."""
-    about = table.description
-    found = {finding.check_name for finding in table.findings}
-    # Which columns a table lacks is known only once its determinant is, unless no header is known at all.
-    if not about.unread or not ("missing_column" in found or (found & _NO_TABLE and not table.mapping)):
-        return
-    file = about.table.rpartition("[")[0] if about.table.endswith("]") else about.table
-    given = namer.mapping(file)
-    if (given and given.columns) or "\ncolumns = " in (table.mapping or ""):
-        return
-    opening = f"[[reading.files]]\npattern = {_as_toml(escape(file))}"
-    lines = [table.mapping or (f"# For the mapping whose pattern is {_as_toml(given.pattern)}:" if given else opening)]
-    if not table.mapping and not about.holds and not namer.of_file(file):
-        lines.append('# determinant = "a name from `settlement catalog`"')
-    if about.holds and VALUE not in about.facts:
-        lines.append("# resource_columns = true  # if each column not named below is a resource")
-    lines.append("# Name those that are columns of `settlement catalog NAME --format csv`:")
-    lines += [f'# columns.{_as_toml(header)} = "?"' for header in about.unread[:_MOST_OFFERED]]
-    table.mapping = "\n".join(lines)
-
-
-def _as_toml(text: str) -> str:
-    return json.dumps(text, ensure_ascii=False)
-
-
-def _files_in(folder: UPath) -> list[SourceFile]:
-    """Without its subfolders, since it may be anyone's home."""
-    try:
-        return [SourceFile(path.name, str(path)) for path in folder.iterdir()]
-    except OSError:
-        return []
 
 
 def _name_in_a_run(file: UPath, namer: Namer) -> str:

@@ -1,7 +1,8 @@
 """Collects what is wrong with a file, so that one pass reports all of it."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import polars as pl
@@ -10,6 +11,7 @@ from settlement.findings import Finding, Severity
 
 SHOWN_PER_KIND = 10
 LINE = "_line"
+IN_A_MAPPING = "under [[reading.files]] in settings.toml"
 
 
 class Unreadable(Exception):
@@ -18,6 +20,9 @@ class Unreadable(Exception):
     def __init__(self, check_name: str, message: str, line: int | None = None) -> None:
         super().__init__(message)
         self.check_name, self.line = check_name, line
+
+    def finding(self, file: str) -> Finding:
+        return _finding(Severity.ERROR, self.check_name, str(self), file=file, line=self.line)
 
 
 class BadCell(Exception):
@@ -34,9 +39,17 @@ class Problems:
         self._found: dict[tuple[str, str, Severity], dict[str, Finding]] = defaultdict(dict)
         self._unlisted: Counter[tuple[str, str, Severity]] = Counter()
         self._order: list[Finding] = []
-        # The lines of a mapping that would settle what is in doubt.
+        # The lines of a mapping that would remove a doubt.
         self.suggested: dict[str, Any] = {}
         self._included: set[Problems] = set()
+        self.error_count = 0
+
+    @contextmanager
+    def catching(self, file: str) -> Iterator[None]:
+        try:
+            yield
+        except Unreadable as problem:
+            self.keep(problem.finding(file))
 
     def add(
         self,
@@ -48,13 +61,12 @@ class Problems:
         value: str | None = None,
         severity: Severity = Severity.ERROR,
     ) -> None:
-        place = {"file": file, "line": line, "column": column and quoted(column), "value": value and quoted(value)}
-        place = {key: text for key, text in place.items() if text}
-        where = ", ".join(str(text) if key == "file" else f"{key} {text}" for key, text in place.items())
-        self._keep(file, Finding(severity, check_name, f"{where}: {message}", [place]))
+        column, value = column and quoted(column), value and quoted(value)
+        self.keep(_finding(severity, check_name, message, file=file, line=line, column=column, value=value))
 
-    def _keep(self, file: str, finding: Finding) -> None:
-        alike = self._found[kind := (file, finding.check_name, finding.severity)]
+    def keep(self, finding: Finding) -> None:
+        self.error_count += finding.blocks
+        alike = self._found[kind := (finding.sample_rows[0]["file"], finding.check_name, finding.severity)]
         if finding.message in alike:
             return
         if len(alike) < SHOWN_PER_KIND:
@@ -89,7 +101,7 @@ class Problems:
         if other not in self._included:
             self._included.add(other)
             for finding in other._order:
-                self._keep(finding.sample_rows[0]["file"], finding)
+                self.keep(finding)
             self._unlisted += other._unlisted
             self.suggested |= other.suggested
 
@@ -99,6 +111,12 @@ class Problems:
             Finding(severity, check_name, f"{file}: {count:,} more of the same kind.")
             for (file, check_name, severity), count in self._unlisted.items()
         ]
+
+
+def _finding(severity: Severity, check_name: str, message: str, **place: object) -> Finding:
+    place = {key: text for key, text in place.items() if text}
+    where = ", ".join(str(text) if key == "file" else f"{key} {text}" for key, text in place.items())
+    return Finding(severity, check_name, f"{where}: {message}", [place])
 
 
 def quoted(text: str) -> str:

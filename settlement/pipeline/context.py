@@ -13,9 +13,9 @@ from settlement.formula.catalog import Catalog
 from settlement.formula.extract import Extract
 from settlement.formula.trade_day import TradeDay
 from settlement.formula.worksheet import Worksheet
-from settlement.ingest.sources import SourceFile
+from settlement.ingest.ingester import Ingester
+from settlement.ingest.opening.sources import SourceFile
 from settlement.pipeline.folders import files_of_run
-from settlement.pipeline.inputs import Ingester
 from settlement.pipeline.results import Results
 from settlement.settings import Settings
 from settlement.store.database import Database

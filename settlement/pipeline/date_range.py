@@ -8,7 +8,7 @@ from upath import UPath
 
 from settlement.billing.calendar import RERUN, Calendar
 from settlement.errors import UsageError
-from settlement.ingest.sources import is_folder
+from settlement.ingest.opening.sources import is_folder
 from settlement.pipeline.folders import folder_of_type, folders_by_date, require_one_folder_a_date
 from settlement.pipeline.request import Request, absolute
 from settlement.pipeline.run_result import RunResult

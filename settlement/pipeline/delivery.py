@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 
 from settlement.findings import Finding, error, warning
 from settlement.formula.worksheet import Worksheet
+from settlement.ingest.records import InputFile
 from settlement.pipeline.context import Context
 from settlement.pipeline.folders import files_beside_type
 from settlement.pipeline.inputs import other_days_only, undated_tables
-from settlement.store.input_files import InputFile
 
 
 def meters_of_other_days(context: Context, files: Sequence[InputFile], worksheet: Worksheet) -> Iterator[Finding]:

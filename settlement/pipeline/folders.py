@@ -9,7 +9,7 @@ from upath import UPath
 
 from settlement.billing.calendar import RERUN, Calendar
 from settlement.errors import UsageError
-from settlement.ingest.sources import SourceFile, discover, files_under, folders_in, is_folder, matches
+from settlement.ingest.opening.sources import SourceFile, discover, files_under, folders_in, is_folder, matches
 from settlement.settings import Settings
 
 

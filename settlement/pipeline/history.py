@@ -10,12 +10,12 @@ from settlement.findings import Finding, error, warning
 from settlement.formula.catalog import Catalog
 from settlement.formula.extract import SHIPPED_PREFIX, STANDING_PREFIX
 from settlement.formula.worksheet import Worksheet
+from settlement.ingest.records import InputFile
 from settlement.pipeline.inbox import DAILY_KEY
 from settlement.pipeline.inputs import missing_since
 from settlement.settings import Settings
 from settlement.store import runs
 from settlement.store.database import Session, to_json
-from settlement.store.input_files import InputFile
 from settlement.store.lake import sha256
 from settlement.store.runs import RunRecord, Void
 

@@ -10,8 +10,8 @@ from upath import UPath
 
 from settlement.billing.calendar import RERUN, Calendar, DueRun, published_types
 from settlement.errors import UsageError
-from settlement.ingest.naming import named_by
-from settlement.ingest.sources import SourceFile, files_under, matches
+from settlement.ingest.interpret.naming import named_by
+from settlement.ingest.opening.sources import SourceFile, files_under, matches
 from settlement.loading import catalog
 from settlement.pipeline.folders import folder_of_type, folders_by_date
 from settlement.pipeline.request import Request

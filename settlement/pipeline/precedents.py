@@ -15,10 +15,10 @@ from settlement.formula.block import Block
 from settlement.formula.calculation import FACTOR, FLAG, RANK, RATE
 from settlement.formula.expressions import Determinant
 from settlement.formula.extract import STANDING_PREFIX
+from settlement.ingest.records import InputFile
 from settlement.pipeline.history import History, ThisRun, is_delivered
 from settlement.pipeline.inputs import undated_tables
 from settlement.store.database import Session
-from settlement.store.input_files import InputFile
 from settlement.store.lake import Lake
 from settlement.store.runs import RunRecord
 

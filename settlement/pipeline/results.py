@@ -9,9 +9,9 @@ from settlement.errors import SettlementError
 from settlement.findings import Finding, Severity, blocking
 from settlement.formula.block import Block
 from settlement.formula.trade_day import TradeDay
+from settlement.ingest.records import InputFile
 from settlement.pipeline.graph import INGEST_STEPS
 from settlement.pipeline.inputs import capped
-from settlement.store.input_files import InputFile
 from settlement.store.lake import Lake, from_parquet, to_parquet
 
 

@@ -10,13 +10,12 @@ from settlement.billing.overrides import load_overrides
 from settlement.errors import SettlementError
 from settlement.formula.catalog import Catalog
 from settlement.formula.trade_day import TradeDay
-from settlement.ingest.kept import KeptFiles
+from settlement.ingest.ingester import Ingester, KeptFiles
 from settlement.loading import catalog
 from settlement.pipeline.context import Context, Ledger
 from settlement.pipeline.driver import Progress, drive, walk
 from settlement.pipeline.folders import files_beside_dates
 from settlement.pipeline.graph import calculations_before, step_graph
-from settlement.pipeline.inputs import Ingester
 from settlement.pipeline.policy import site_suites
 from settlement.pipeline.request import Request, absolute, open_run
 from settlement.pipeline.results import LakeResults, Results
@@ -26,6 +25,7 @@ from settlement.settings.reading import Reading
 from settlement.store import runs
 from settlement.store.catalogs import version_with
 from settlement.store.database import Database, Lock
+from settlement.store.input_files import InputStore
 from settlement.store.lake import Lake
 from settlement.store.runs import RunRecord
 from settlement.validation.runner import runner
@@ -95,7 +95,7 @@ class Pipeline:
             record.run_type,
             record.extracts_folder,
             record.settings["suites"],
-            Ingester(names, day, reading, self._lake, kept),
+            Ingester(names, day, reading, InputStore(self._lake, names), kept),
             shared_files=self._files_beside_dates(shared) if shared not in (None, record.extracts_folder) else (),
             serves_many_dates=shared == record.extracts_folder,
             overrides=overrides,

@@ -1,59 +1,64 @@
-"""What a run records of each file that it read."""
+"""The lake's side of ingest: each file, the Parquet that it gave, and a note that spares parsing it again."""
 
 import io
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import asdict
+from importlib.metadata import version
 
 import polars as pl
 
-from settlement.ingest.interpret.description import Description
+from settlement.findings import Finding
+from settlement.formula.catalog import Names
+from settlement.formula.extract import Extract
+from settlement.formula.trade_day import TradeDay
+from settlement.ingest.records import InputFile, InputTable
+from settlement.store.catalogs import version_with
+from settlement.store.database import to_json
 from settlement.store.lake import AlteredFile, Lake, sha256
 
-
-@dataclass(frozen=True)
-class Part:
-    """One determinant's values from one table of a file, or the master file's resources, as Parquet in the lake."""
-
-    determinant: str
-    table: str
-    parquet: str
-    value_count: int
-    # The rest are optional in format 1.
-    all_left_out: bool = False
-    # The table has no dates of its own, so its rows would be taken for any trade date.
-    undated: bool = False
-    # The Parquet of its readings as they were delivered, if they were converted.
-    delivered: str | None = None
-    in_blocks: bool = False
-    # Some of the resources of a table whose rows were all left out.
-    resources_left_out: list[str] = field(default_factory=list, compare=False)
-    description: Description | None = field(default=None, compare=False)
-
-    @classmethod
-    def from_json(cls, data: dict[str, Any]) -> "Part":
-        described = data.get("description")
-        return replace(cls(**data), description=Description.from_json(described) if described else None)
+# A new release of any of these may read the same bytes otherwise.
+_PARSERS = {name: version(name) for name in ("polars", "pyarrow", "python-calamine")}
 
 
-@dataclass(frozen=True)
-class InputFile:
-    name: str
-    sha256: str | None
-    size: int | None
-    parts: list[Part]
-    # A digest of the master files with which it was read.
-    master: str | None = None
+class InputStore:
+    def __init__(self, lake: Lake, names: Names) -> None:
+        self._lake, self._names = lake, names
 
-    @classmethod
-    def from_json(cls, data: dict[str, Any]) -> "InputFile":
-        parts = [Part.from_json(part) for part in data["parts"]]
-        return cls(data["name"], data["sha256"], data["size"], parts, data.get("master"))
+    def keep_source(self, digest: str, content: bytes) -> None:
+        self._lake.keep_source(digest, content)
 
+    def keep_table(self, extract: Extract, delivered: pl.DataFrame | None) -> tuple[str, str | None]:
+        """The digests of the two."""
+        parquet = self._lake.keep_input(extract.block, extract.origins)
+        if delivered is None:
+            return parquet, None
+        delivered.write_parquet(buffer := io.BytesIO(), compression_level=1, statistics=False)
+        self._lake.write(_delivered_path(digest := sha256(buffer.getvalue())), buffer.getvalue())
+        return parquet, digest
 
-def keep_delivered(lake: Lake, readings: pl.DataFrame) -> str:
-    readings.write_parquet(buffer := io.BytesIO(), compression_level=1, statistics=False)
-    lake.write(_delivered_path(digest := sha256(buffer.getvalue())), buffer.getvalue())
-    return digest
+    def extract(self, table: InputTable, day: TradeDay) -> Extract:
+        block, lines = self._lake.input(table.parquet, day)
+        return Extract(block, (table.table,), lines, in_blocks=table.in_blocks)
+
+    def remember(self, key: object, file: InputFile, findings: list[Finding]) -> None:
+        """`key` is all that the result depends on, apart from the code."""
+        self._lake.write_json(self._note(key), {"file": asdict(file), "findings": list(map(asdict, findings))})
+
+    def recall(self, key: object, day: TradeDay) -> tuple[InputFile, list[Finding], list[Extract]] | None:
+        """None unless all that the file gave is still whole."""
+        try:
+            if (known := self._lake.read_json(self._note(key))) is None:
+                return None
+            file = InputFile.from_json(known["file"])
+            for digest in filter(None, (table.delivered for table in file.parts)):
+                read_delivered(self._lake, digest)
+            extracts = [self.extract(table, day) for table in file.parts]
+        except AlteredFile:
+            return None
+        return file, list(map(Finding.from_json, known["findings"])), extracts
+
+    def _note(self, key: object) -> str:
+        digest = sha256(to_json([key, version_with(self._names), _PARSERS]).encode())
+        return f"readings/{digest[:2]}/{digest}.json"
 
 
 def read_delivered(lake: Lake, digest: str) -> pl.DataFrame:

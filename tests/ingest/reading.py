@@ -1,10 +1,12 @@
 """Reads bytes as the generation meter's file, and gives back what a test can compare."""
 
 from datetime import date, datetime, timedelta
+from functools import partial
 
 from settlement.calculations import shipped_catalog
 from settlement.formula.trade_day import TradeDay
-from settlement.ingest.reader import Reader
+from settlement.ingest.ingester import Ingester
+from settlement.ingest.opening.sources import SourceFile
 from settlement.settings.reading import Reading
 from tests.tables import DAY, GENERATION
 
@@ -13,9 +15,20 @@ KEY = "0700,G1,GEN,CISO"
 ATTRIBUTES = "ba_id,resource_id,resource_type,bal_authority_area"
 
 
+class Read:
+    """Files given as bytes, through the entry that a run uses."""
+
+    def __init__(self, contents, day, catalog=None, **settings):
+        self.ingester = Ingester(catalog or shipped_catalog(), day, Reading(**settings))
+        sources = [SourceFile(name, name, fetch=partial(bytes, content)) for name, content in contents.items()]
+        self.files, self.findings = self.ingester.read(sources, sources)
+        self.tables = [table for file in self.files for table in file.parts]
+        self.parts = [(table.determinant, self.ingester.extract(table)) for table in self.tables]
+
+
 def read(content, name=f"{GENERATION}.csv", day=DAY, **settings):
-    reader = Reader(shipped_catalog(), TradeDay(date.fromisoformat(day)), Reading(**settings))
-    return reader.read(name, content.encode() if isinstance(content, str) else content)
+    content = content.encode() if isinstance(content, str) else content
+    return Read({name: content}, TradeDay(date.fromisoformat(day)), **settings)
 
 
 def rows_of(reading):

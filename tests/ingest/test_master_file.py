@@ -3,6 +3,7 @@
 import tomllib
 from datetime import date
 from decimal import Decimal
+from functools import partial
 
 import polars as pl
 import pytest
@@ -11,13 +12,15 @@ from upath import UPath
 from settlement.calculations import shipped_catalog
 from settlement.formula.trade_day import TradeDay
 from settlement.formula.worksheet import Worksheet
-from settlement.ingest import kept
-from settlement.ingest.kept import KeptFiles
-from settlement.ingest.sources import files_under
-from settlement.ingest.survey import survey
+from settlement.ingest import ingester
+from settlement.ingest.ingester import Ingester, KeptFiles
+from settlement.ingest.inspection import inspect_files
+from settlement.ingest.opening.sources import files_under
 from settlement.pipeline.graph import FEEDS
-from settlement.pipeline.inputs import Ingester, coverage_findings, other_days_only
+from settlement.pipeline.inputs import coverage_findings, other_days_only
 from settlement.settings.reading import Reading
+from settlement.store import input_files
+from settlement.store.input_files import InputStore
 from settlement.store.lake import Lake
 from tests.ingest.reading import HEADER, KEY, lines, mapped, said, stamps
 from tests.ingest.test_forms import workbook, zipped
@@ -47,16 +50,13 @@ class Day:
         for name, content in contents.items():
             (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
         trade_day, discovered = TradeDay(date.fromisoformat(day)), files_under(UPath(folder))
+        store = lake and InputStore(lake, shipped_catalog())
+        anew = partial(Ingester, shipped_catalog(), trade_day, Reading(**settings), store, kept)
+        first = anew()
         # As in Airflow, where each feed has a process of its own.
-        ingester = Ingester(shipped_catalog(), trade_day, Reading(**settings), lake, kept)
-        ingested = [
-            (Ingester(shipped_catalog(), trade_day, Reading(**settings), lake, kept) if lake else ingester).ingest(
-                discovered, feed
-            )
-            for feed in FEEDS
-        ]
+        ingested = [(anew() if lake else first).ingest(discovered, feed) for feed in FEEDS]
         self.files = [file for files, _ in ingested for file in files]
-        self.extracts, findings = ingester.assemble(self.files)
+        self.extracts, findings = first.assemble(self.files)
         self.findings = [*(each for _, found in ingested for each in found), *findings]
         self.findings += coverage_findings(shipped_catalog(), Worksheet(trade_day, "T+9B", self.extracts), "folder")
 
@@ -173,9 +173,22 @@ def test_a_file_read_before_is_read_again_when_the_master_file_changes(tmp_path)
     assert day.totals(GENERATION) == {("0750", "G 1"): 5}
 
 
+@pytest.mark.parametrize("parser", ["polars", "python-calamine"])
+def test_a_file_read_before_is_read_again_by_another_version_of_a_parser(tmp_path, monkeypatch, parser):
+    lake, files = Lake(UPath(tmp_path / "lake")), {f"{GENERATION}.csv": lines(HEADER, f"{KEY},1,1,5")}
+
+    def notes_after_a_run():
+        Day(tmp_path / "day", files, lake=lake)
+        return len(list((tmp_path / "lake/readings").rglob("*.json")))
+
+    assert (notes_after_a_run(), notes_after_a_run()) == (1, 1)
+    monkeypatch.setitem(input_files._PARSERS, parser, "0.1")
+    assert notes_after_a_run() == 2
+
+
 def test_a_range_of_dates_reads_each_file_once_unless_it_changes(tmp_path, monkeypatch):
-    loaded, load, files = [], kept.load, KeptFiles()
-    monkeypatch.setattr(kept, "load", lambda file, reading: loaded.append(file.name) or load(file, reading))
+    loaded, load, files = [], ingester.load, KeptFiles()
+    monkeypatch.setattr(ingester, "load", lambda file, reading: loaded.append(file.name) or load(file, reading))
     first = Day(tmp_path, {"MasterFile.csv": MASTER, "MeterData.csv": METER}, "2025-07-14", kept=files)
     second = Day(tmp_path, {}, kept=files)
     assert (first.totals(DEMAND)["0700", "L1"], second.totals(DEMAND)["0700", "L1"]) == (-48, -24)
@@ -252,12 +265,12 @@ def test_many_series_of_one_value_are_refused_before_they_are_laid_out(tmp_path)
     assert "reading.limits.spare_cells" in Day(tmp_path, {f"{GENERATION}_2.csv": meter("H")}, **limits).said("error")
 
 
-def test_a_survey_needs_no_date_and_offers_a_mapping_that_settles_the_doubt(tmp_path):
+def test_an_inspection_needs_no_date_and_offers_a_mapping_that_settles_the_doubt(tmp_path):
     quarters = lines("resource_id,timestamp,MW", *(f"TIE1,{at},8" for at in stamps("2025-07-15T00:15", 15, 192)))
     Day(tmp_path, {"MasterFile.csv": MASTER, "MeterData.csv": METER, f"{TAG}.csv": quarters})
-    tags, _, generation, demand = survey(files_under(UPath(tmp_path)), shipped_catalog(), Reading()).tables
+    tags, _, generation, demand = inspect_files(files_under(UPath(tmp_path)), [], shipped_catalog(), Reading()).tables
     assert (generation.total_mwh, generation.resources, generation.mapping) == (3, ["G 1"], None)
     assert (demand.total_mwh, demand.dates) == (Decimal("-72.3"), [date(2025, 7, 14), date(2025, 7, 15)])
     reading = Reading(**tomllib.loads(tags.mapping)["reading"])
-    tags = survey(files_under(UPath(tmp_path)), shipped_catalog(), reading).tables[0]
+    tags = inspect_files(files_under(UPath(tmp_path)), [], shipped_catalog(), reading).tables[0]
     assert (tags.total_mwh, tags.dates, tags.findings) == (384, [date(2025, 7, 15), date(2025, 7, 16)], [])

@@ -253,8 +253,8 @@ def test_an_amount_that_is_billed_once_takes_no_range_of_dates(dates):
 
 
 def test_the_description_gives_the_evidence():
-    (converted,) = read(meter("Energy,Comment", "3000,", "UOM: kWh")).converted
-    facts = {subject: (fact.value, fact.evidence) for subject, fact in converted.description.facts.items()}
+    (table,) = read(meter("Energy,Comment", "3000,", "UOM: kWh")).tables
+    facts = {subject: (fact.value, fact.evidence) for subject, fact in table.description.facts.items()}
     assert facts["unit"] == ("kWh", "the title 'UOM: kWh' on line 1")
     assert facts["holds"] == (GENERATION, "the file's name")
-    assert converted.description.unread == ["Comment"]
+    assert table.description.unread == ["Comment"]

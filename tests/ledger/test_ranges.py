@@ -5,7 +5,7 @@ import signal
 import pytest
 
 from settlement import Refused, UsageError
-from settlement.ingest import kept
+from settlement.ingest import ingester
 from tests.tables import DAY, GENERATION, PTB, RATE, metered_day
 from tests.waiting import wait_until
 
@@ -74,8 +74,8 @@ def test_a_wrong_range_publishes_nothing(site, first, last, run_type, said):
 
 
 def test_a_file_of_many_dates_is_read_once(site, monkeypatch):
-    folder, load, read = many_dates(site, [1, 2, 3]), kept.load, []
-    monkeypatch.setattr(kept, "load", lambda file, reading: read.append(file.name) or load(file, reading))
+    folder, load, read = many_dates(site, [1, 2, 3]), ingester.load, []
+    monkeypatch.setattr(ingester, "load", lambda file, reading: read.append(file.name) or load(file, reading))
     results = site.run(folder, "2025-07-11", through="2025-07-13", dry_run=True)
     assert ([each.net_amount for each in results], read.count(f"{GENERATION}.csv")) == ([1, 2, 3], 1)
 

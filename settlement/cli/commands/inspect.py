@@ -14,7 +14,7 @@ def inspect(
     form: ViewFormatOption = ViewFormat.TABLE,
 ) -> None:
     """Show what each table is taken to be, and why. Needs no trade date or database, and stores nothing."""
-    from settlement.cli.inspection import as_data, show_survey
+    from settlement.cli.inspection import as_data, show_inspection
     from settlement.ingest.inspection import inspect_location
     from settlement.loading import catalog
     from settlement.reports import as_json
@@ -25,4 +25,4 @@ def inspect(
     if form is ViewFormat.JSON:
         print(as_json(as_data(found)))
     else:
-        show_survey(found, settings.home / "settings.toml")
+        show_inspection(found, settings.home / "settings.toml")

@@ -7,13 +7,13 @@ import polars as pl
 from settlement.formula.expressions import Determinant
 from settlement.formula.numbers import VALUE as VALUE_TYPE
 from settlement.formula.numbers import WORKING_PLACES, as_values
-from settlement.ingest import numbers
+from settlement.ingest.interpret import numbers
 from settlement.ingest.interpret.columns import UNIT, VALUE
+from settlement.ingest.interpret.rows import Rows
 from settlement.ingest.interpret.tables import Interpreted
-from settlement.ingest.interpret.units import Kind, Unit, unit_named
+from settlement.ingest.interpret.units import Dimension, Unit, unit_named
 from settlement.ingest.interpret.values import not_convertible, unit_in_cell
 from settlement.ingest.problems import BadCell
-from settlement.ingest.rows import Rows
 
 # As delivered; and scaled and signed, but still for the row's whole period.
 DELIVERED, NUMBER = "_delivered", "_number"
@@ -75,7 +75,7 @@ def read_units(rows: Rows, table: Interpreted, determinant: Determinant) -> dict
         return unit.name
 
     rows.read(UNIT, read, pl.String, UNIT_READ)
-    if wanted.kind is Kind.OTHER:
+    if wanted.dimension is Dimension.OTHER:
         rows.add(UNIT_READ, pl.lit(wanted.name))
         return {wanted.name: wanted}
     rows.refuse("wrong_unit", pl.col(UNIT_READ).is_null(), UNIT, "The row has no unit, and others have. Fill it in.")
@@ -105,8 +105,8 @@ def scale(rows: Rows, table: Interpreted, determinant: Determinant, units: dict[
         rows.add(NUMBER, as_values(rows.frame.select(pl.when(is_in_unit).then(scaled).otherwise(stored)).to_series()))
 
 
-def keeps_kind(units: dict[str, Unit], determinant: Determinant) -> bool:
-    return all(unit.kind is unit_named(determinant.unit).kind for unit in units.values())
+def keeps_dimension(units: dict[str, Unit], determinant: Determinant) -> bool:
+    return all(unit.dimension is unit_named(determinant.unit).dimension for unit in units.values())
 
 
 def parts(cells: pl.DataFrame, units: dict[str, Unit], determinant: Determinant, minutes: int) -> pl.Series:
@@ -121,14 +121,14 @@ def parts(cells: pl.DataFrame, units: dict[str, Unit], determinant: Determinant,
     )
     wanted, value = unit_named(determinant.unit), stored
     if wanted.accumulates:
-        powers = [name for name, unit in units.items() if unit.kind is Kind.POWER]
+        powers = [name for name, unit in units.items() if unit.dimension is Dimension.POWER]
         is_power = pl.col(UNIT_READ).is_in(powers) if powers else pl.lit(False)
         total = pl.when(is_power).then(stored.abs() * _whole(minutes)).otherwise(stored.abs())
         among = pl.when(is_power).then(_whole(60)).otherwise(count)
         # The remainder is handed out so that the parts of every whole period add up exactly.
         rest = total % among
         value = _sign(stored) * (total // among + (index + 1) * rest // among - index * rest // among)
-    elif energies := [name for name, unit in units.items() if unit.kind is Kind.ENERGY]:
+    elif energies := [name for name, unit in units.items() if unit.dimension is Dimension.ENERGY]:
         power = _divided(stored * _whole(60), count * _whole(minutes))
         value = pl.when(pl.col(UNIT_READ).is_in(energies)).then(power).otherwise(stored)
     return as_values(cells.lazy().select(value).collect().to_series())

@@ -7,8 +7,8 @@ from functools import lru_cache, partial
 import polars as pl
 
 from settlement.formula.attributes import canonical
+from settlement.ingest.interpret.rows import Rows
 from settlement.ingest.problems import BadCell
-from settlement.ingest.rows import Rows
 
 MAX_ATTRIBUTE_LENGTH = 200
 # The two ways in which a CSV keeps a spreadsheet from changing text.

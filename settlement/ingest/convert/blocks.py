@@ -10,18 +10,18 @@ from settlement.formula.block import Block, scatter
 from settlement.formula.expressions import Determinant
 from settlement.formula.extract import Extract
 from settlement.formula.trade_day import DAILY, TradeDay
-from settlement.ingest.convert import amounts, oddities
+from settlement.ingest.convert import amounts, plausibility
 from settlement.ingest.convert.amounts import NUMBER, UNIT_READ
 from settlement.ingest.convert.in_force import keep_in_force, refuse_ranges
-from settlement.ingest.convert.master import Master
+from settlement.ingest.convert.master import Master, master_extract
 from settlement.ingest.convert.placing import SLOT, SLOTS, Placer
-from settlement.ingest.convert.series import SERIES, CellAllowance, Series, read_series
-from settlement.ingest.interpret.columns import END, QUALITY, START, VALUE
+from settlement.ingest.convert.series import SERIES, CellAllowance, SeriesIndex, read_series
+from settlement.ingest.interpret.columns import EFFECTIVE_COLUMNS, END, QUALITY, START, VALUE
 from settlement.ingest.interpret.description import Description, Fact
+from settlement.ingest.interpret.rows import VALUE_HEADER, Rows
 from settlement.ingest.interpret.tables import Interpreted
-from settlement.ingest.interpret.units import Kind, Unit, unit_named
+from settlement.ingest.interpret.units import Dimension, Unit, unit_named
 from settlement.ingest.problems import LINE, Problems
-from settlement.ingest.rows import VALUE_HEADER, Rows
 
 _MOST_NAMED = 50
 
@@ -32,124 +32,116 @@ class Converted:
     description: Description
     # Each reading as it was delivered, unless the values and attributes all stand in the file as they are kept.
     delivered: pl.DataFrame | None = None
-    # The table has no dates of its own, so its rows would be taken for any trade date.
-    is_undated: bool = False
     # Some of the resources of a table that has no value for the day.
     resources_left_out: list[str] = field(default_factory=list)
 
 
-@dataclass
-class Converter:
-    day: TradeDay
-    master: Master | None
-    allowance: CellAllowance
-    # False for a few chosen figures, in which gaps and odd values are no surprise.
-    expects_whole_days: bool = True
-
-    def convert(self, table: Interpreted, problems: Problems) -> Converted:
-        """Raises Unreadable."""
-        determinant, day = table.determinant, self.day
-        assert determinant is not None
-        assert table.frame is not None
-        rows = Rows(table.description.table, table.frame, table.description.columns, problems)
-        placer = Placer(rows, table, determinant, day)
-        placer.keep_trade_date()
-        if determinant.grain is DAILY:
-            self._keep_in_force(rows, table, determinant)
-        all_plain = not table.mapping.missing and amounts.are_plain(rows.frame[VALUE], table.decimal_mark).all()
-        if not all_plain or table.timing.through_day:
-            _drop_absent_values(rows, table, placer)
-        placer.assign_slots()
-        amounts.read_values(rows, determinant, table.decimal_mark, all_plain)
-        units = amounts.read_units(rows, table, determinant)
-        amounts.scale(rows, table, determinant, units)
-        series = read_series(rows, determinant, day, self.master, self.allowance, table.description.header_line)
-        extract = self._lay_out(rows, determinant, series, units)
-        if self.expects_whole_days and determinant.grain is not DAILY:
-            _check_whole_day(rows, table, determinant, extract)
-        description = table.description
-        if series.from_master and self.master:
-            fact = Fact(", ".join(series.from_master), " and ".join(self.master.files))
-            description = replace(description, facts=description.facts | {"from the master file": fact})
-        all_left_out = not (extract.block.count or table.frame.is_empty() or determinant.standing)
-        delivered = self._delivered(rows, table, determinant, series, units) if extract.block.count else None
-        is_undated = table.is_undated and not table.dates_shown
-        extract = replace(extract, all_left_out=all_left_out, in_blocks=SLOTS in rows and START in rows and END in rows)
-        resources = sorted(table.frame[RESOURCE].drop_nulls().unique()) if all_left_out and RESOURCE in rows else []
-        return Converted(
-            extract, description, delivered, is_undated, [each.strip() for each in resources[:_MOST_NAMED]]
-        )
-
-    def _keep_in_force(self, rows: Rows, table: Interpreted, determinant: Determinant) -> None:
-        if not table.has_effective_dates:
-            return
+def convert(
+    table: Interpreted,
+    day: TradeDay,
+    master: Master | None,
+    allowance: CellAllowance,
+    is_whole: bool,
+    problems: Problems,
+) -> Converted:
+    """Raises Unreadable. A few chosen figures are not `is_whole`, and in them gaps and odd values are no surprise."""
+    determinant, description, rows = table.determinant, table.description, table.rows(problems)
+    if determinant is None:
+        return Converted(master_extract(table, day, problems), description)
+    as_given, placer = rows.frame, Placer(rows, table, determinant, day)
+    placer.keep_trade_date()
+    if determinant.grain is DAILY and any(map(rows.__contains__, EFFECTIVE_COLUMNS)):
         # A resource whose rows have lapsed need not be in the master file any more.
-        as_given = replace(determinant, required=tuple(filter(rows.__contains__, determinant.required)))
-        read_series(rows, as_given, self.day, None, self.allowance, table.description.header_line)
-        keep_in_force(rows, self.day.date, SERIES, is_history=determinant.standing)
-        if self.expects_whole_days and unit_named(determinant.unit).kind is Kind.MONEY and not determinant.standing:
+        required = tuple(filter(rows.__contains__, determinant.required))
+        read_series(rows, replace(determinant, required=required), day, None, allowance)
+        keep_in_force(rows, day.date, SERIES, is_history=determinant.standing)
+        if is_whole and unit_named(determinant.unit).dimension is Dimension.MONEY and not determinant.standing:
             refuse_ranges(rows, determinant.name)
+    all_plain = not table.mapping.missing and amounts.are_plain(rows.frame[VALUE], table.decimal_mark).all()
+    if not all_plain or table.timing.through_day:
+        _drop_absent_values(rows, table, placer)
+    placer.assign_slots()
+    amounts.read_values(rows, determinant, table.decimal_mark, all_plain)
+    units = amounts.read_units(rows, table, determinant)
+    amounts.scale(rows, table, determinant, units)
+    series = read_series(rows, determinant, day, master, allowance)
+    extract = _lay_out(rows, determinant, day, series, units)
+    if is_whole and determinant.grain is not DAILY:
+        _check_whole_day(rows, table, determinant, extract)
+    if series.from_master and master:
+        fact = Fact(", ".join(series.from_master), " and ".join(master.files))
+        description = replace(description, facts=description.facts | {"from the master file": fact})
+    all_left_out = not (extract.block.count or as_given.is_empty() or determinant.standing)
+    resources = sorted(as_given[RESOURCE].drop_nulls().unique()) if all_left_out and RESOURCE in rows else []
+    return Converted(
+        replace(extract, all_left_out=all_left_out, in_blocks=SLOTS in rows and START in rows and END in rows),
+        description,
+        _delivered(rows, table, determinant, day, series, units) if extract.block.count else None,
+        [each.strip() for each in resources[:_MOST_NAMED]],
+    )
 
-    def _lay_out(self, rows: Rows, determinant: Determinant, series: Series, units: dict[str, Unit]) -> Extract:
-        slots = self.day.slots(determinant.grain)
-        _refuse_overlaps(rows, determinant, slots)
-        cell = pl.col(SERIES) * slots + pl.col(SLOT)
-        marks = [oddities.is_estimated().alias(QUALITY)] if QUALITY in rows else []
-        if SLOTS not in rows and amounts.keeps_kind(units, determinant):
-            cells = rows.frame.select(LINE, *marks, cell=cell, value=NUMBER)
-            rows.add(oddities.IN_A_SLOT, cells["value"])
-        else:
-            count = pl.col(SLOTS) if SLOTS in rows else pl.lit(1, pl.Int64)
-            periods = rows.frame.select(LINE, NUMBER, UNIT_READ, SLOT, *marks, cell=cell, count=count)
-            first = periods[SLOT].to_numpy()
-            before = np.maximum(-first, 0)
-            within = np.minimum(periods["count"].to_numpy(), slots - first) - before
-            leading = np.cumsum(within) - within
-            index = pl.Series(np.arange(within.sum()) + np.repeat(before - leading, within))
-            cells = periods[np.repeat(np.arange(periods.height), within)].with_columns(
-                cell=pl.col("cell") + index, index=index
-            )
-            # A power is counted from the start of the day, so that the parts of each hour add up too.
-            is_power = pl.col(UNIT_READ).is_in([name for name, unit in units.items() if unit.kind is Kind.POWER])
-            cells = cells.with_columns(index=pl.when(is_power).then(pl.col("cell") % slots).otherwise("index"))
-            cells = cells.with_columns(value=amounts.parts(cells, units, determinant, self.day.hours * 60 // slots))
-            rows.add(oddities.IN_A_SLOT, cells["value"].gather(leading))
-        if marks and cells[QUALITY].any():
-            oddities.note_estimates(rows, determinant, cells["value"].filter(cells[QUALITY]))
-        values, lines = cells["value"], cells[LINE].cast(pl.Int64)
-        size = series.table.height * slots
-        if cells.height < size or not cells["cell"].is_sorted():
-            values, lines = scatter(cells["cell"], values, size), scatter(cells["cell"], lines, size)
-        return Extract(
-            Block(series.table, values.rechunk(), determinant.grain, self.day), (rows.file,), lines.rechunk()
-        )
 
-    def _delivered(
-        self, rows: Rows, table: Interpreted, determinant: Determinant, series: Series, units: dict[str, Unit]
-    ) -> pl.DataFrame | None:
-        is_converted = (
-            SLOTS in rows
-            or "sign" in table.description.facts
-            or any(unit != unit_named(determinant.unit) for unit in units.values())
+def _lay_out(
+    rows: Rows, determinant: Determinant, day: TradeDay, series: SeriesIndex, units: dict[str, Unit]
+) -> Extract:
+    slots = day.slots(determinant.grain)
+    _refuse_overlaps(rows, determinant, slots)
+    cell = pl.col(SERIES) * slots + pl.col(SLOT)
+    marks = [plausibility.is_estimated().alias(QUALITY)] if QUALITY in rows else []
+    if SLOTS not in rows and amounts.keeps_dimension(units, determinant):
+        cells = rows.frame.select(LINE, *marks, cell=cell, value=NUMBER)
+        rows.add(plausibility.IN_A_SLOT, cells["value"])
+    else:
+        count = pl.col(SLOTS) if SLOTS in rows else pl.lit(1, pl.Int64)
+        periods = rows.frame.select(LINE, NUMBER, UNIT_READ, SLOT, *marks, cell=cell, count=count)
+        first = periods[SLOT].to_numpy()
+        before = np.maximum(-first, 0)
+        within = np.minimum(periods["count"].to_numpy(), slots - first) - before
+        leading = np.cumsum(within) - within
+        index = pl.Series(np.arange(within.sum()) + np.repeat(before - leading, within))
+        cells = periods[np.repeat(np.arange(periods.height), within)].with_columns(
+            cell=pl.col("cell") + index, index=index
         )
-        if not is_converted and series.master_sources is None and END not in rows and table.across_by != RESOURCE:
-            return None
-        numbers, no_text = rows.frame[SERIES], pl.lit(None, pl.String)
-        return rows.frame.select(
-            line=LINE,
-            column=VALUE_HEADER if VALUE_HEADER in rows else pl.lit(rows.headers.get(VALUE), pl.String),
-            text=VALUE,
-            unit=UNIT_READ,
-            start=START if START in rows else no_text,
-            end=END if END in rows else no_text,
-            resource=series.table[RESOURCE].gather(numbers) if RESOURCE in determinant.attributes else no_text,
-            slot=SLOT,
-            slots=SLOTS if SLOTS in rows else pl.lit(1, pl.Int64),
-            slot_minutes=self.day.hours * 60 // self.day.slots(determinant.grain),
-            value=oddities.IN_A_SLOT,
-            kept_unit=pl.lit(determinant.unit),
-            master=no_text if series.master_sources is None else series.master_sources.gather(numbers),
-        )
+        # A power is counted from the start of the day, so that the parts of each hour add up too.
+        is_power = pl.col(UNIT_READ).is_in([name for name, unit in units.items() if unit.dimension is Dimension.POWER])
+        cells = cells.with_columns(index=pl.when(is_power).then(pl.col("cell") % slots).otherwise("index"))
+        cells = cells.with_columns(value=amounts.parts(cells, units, determinant, day.hours * 60 // slots))
+        rows.add(plausibility.IN_A_SLOT, cells["value"].gather(leading))
+    if marks and cells[QUALITY].any():
+        plausibility.note_estimates(rows, determinant, cells["value"].filter(cells[QUALITY]))
+    values, lines = cells["value"], cells[LINE].cast(pl.Int64)
+    size = series.table.height * slots
+    if cells.height < size or not cells["cell"].is_sorted():
+        values, lines = scatter(cells["cell"], values, size), scatter(cells["cell"], lines, size)
+    return Extract(Block(series.table, values.rechunk(), determinant.grain, day), (rows.file,), lines.rechunk())
+
+
+def _delivered(
+    rows: Rows, table: Interpreted, determinant: Determinant, day: TradeDay, series: SeriesIndex, units: dict[str, Unit]
+) -> pl.DataFrame | None:
+    is_converted = (
+        SLOTS in rows
+        or "sign" in table.description.facts
+        or any(unit != unit_named(determinant.unit) for unit in units.values())
+    )
+    if not is_converted and series.master_sources is None and END not in rows and table.layout.across_by != RESOURCE:
+        return None
+    numbers, no_text = rows.frame[SERIES], pl.lit(None, pl.String)
+    return rows.frame.select(
+        line=LINE,
+        column=VALUE_HEADER if VALUE_HEADER in rows else pl.lit(rows.headers.get(VALUE), pl.String),
+        text=VALUE,
+        unit=UNIT_READ,
+        start=START if START in rows else no_text,
+        end=END if END in rows else no_text,
+        resource=series.table[RESOURCE].gather(numbers) if RESOURCE in determinant.attributes else no_text,
+        slot=SLOT,
+        slots=SLOTS if SLOTS in rows else pl.lit(1, pl.Int64),
+        slot_minutes=day.hours * 60 // day.slots(determinant.grain),
+        value=plausibility.IN_A_SLOT,
+        kept_unit=pl.lit(determinant.unit),
+        master=no_text if series.master_sources is None else series.master_sources.gather(numbers),
+    )
 
 
 def _drop_absent_values(rows: Rows, table: Interpreted, placer: Placer) -> None:
@@ -204,9 +196,9 @@ def _refuse_overlaps(rows: Rows, determinant: Determinant, slots: int) -> None:
 
 def _check_whole_day(rows: Rows, table: Interpreted, determinant: Determinant, extract: Extract) -> None:
     if not table.timing.length_is_certain:
-        oddities.check_patterns(rows, extract.block, extract.origins, table.timing.through_day)
-    if (kind := unit_named(determinant.unit).kind) in (Kind.ENERGY, Kind.POWER):
-        oddities.warn_of_doubtful_values(rows, determinant, kind is Kind.ENERGY)
+        plausibility.check_patterns(rows, extract.block, extract.origins, table.timing.through_day)
+    if (kind := unit_named(determinant.unit).dimension) in (Dimension.ENERGY, Dimension.POWER):
+        plausibility.warn_of_doubtful_values(rows, determinant, kind is Dimension.ENERGY)
 
 
 def repeated(determinant: Determinant, first: str) -> str:

@@ -6,10 +6,9 @@ import polars as pl
 
 from settlement.formula.attributes import RESOURCE
 from settlement.ingest.interpret.columns import EFFECTIVE_END, EFFECTIVE_START
-from settlement.ingest.interpret.draft import IN_A_MAPPING
+from settlement.ingest.interpret.rows import Rows
 from settlement.ingest.interpret.stamps import EFFECTIVE_READ, IF_DAY_FIRST
-from settlement.ingest.problems import LINE, quoted
-from settlement.ingest.rows import Rows
+from settlement.ingest.problems import IN_A_MAPPING, LINE, quoted
 
 FROM, UNTIL = EFFECTIVE_READ.values()
 
@@ -41,14 +40,11 @@ def _warn_of_date_order(rows: Rows, day: date) -> None:
     for column in (column for column, other in IF_DAY_FIRST.items() if other in rows):
         dates = pl.col(EFFECTIVE_READ[column]), pl.col(IF_DAY_FIRST[column])
         one_way, other_way = (each <= day if column == EFFECTIVE_START else each >= day for each in dates)
-        if rows.any(one_way != other_way):
-            message = (
-                f"The date is read month first, but nothing shows that order, and day first it would fall on the other "
-                f"side of {day}. Write it as 2025-07-15, or set date_order {IN_A_MAPPING}."
-            )
-            rows.problems.warn(
-                "date_order", message, rows.file, rows.first_line(one_way != other_way), rows.headers.get(column)
-            )
+        message = (
+            f"The date is read month first, but nothing shows that order, and day first it would fall on the other "
+            f"side of {day}. Write it as 2025-07-15, or set date_order {IN_A_MAPPING}."
+        )
+        rows.warn("date_order", one_way != other_way, column, message)
 
 
 def _refuse_overlaps(rows: Rows, key: str) -> None:

@@ -15,22 +15,21 @@ from settlement.formula.numbers import VALUE
 from settlement.formula.trade_day import DAILY, TradeDay
 from settlement.ingest.convert.attributes import read_attributes
 from settlement.ingest.convert.in_force import keep_in_force
-from settlement.ingest.interpret.columns import DATE
+from settlement.ingest.interpret.columns import DATE, OTHER_COLUMNS
+from settlement.ingest.interpret.rows import is_blank
 from settlement.ingest.interpret.stamps import DATE_READ, EFFECTIVE_READ
 from settlement.ingest.interpret.tables import Interpreted
 from settlement.ingest.problems import LINE, Problems, quoted
-from settlement.ingest.rows import Rows, is_blank
 
 # The file and line of a resource's row, as text.
 SOURCE = "_master_source"
 _ORIGIN, _AMENDMENT = "_origin", "_amendment"
 
 
-def master_extract(table: Interpreted, attributes: Sequence[str], day: TradeDay, problems: Problems) -> Extract:
+def master_extract(table: Interpreted, day: TradeDay, problems: Problems) -> Extract:
     """A series for each resource in force, with the value 1, so that a run keeps it like any other input."""
-    assert table.frame is not None
-    rows = Rows(table.description.table, table.frame, table.description.columns, problems)
-    given = in_order(filter(rows.__contains__, attributes))
+    rows = table.rows(problems)
+    given = in_order(name for name in rows.frame.columns if name not in OTHER_COLUMNS and not name.startswith("_"))
     if DATE in rows:
         rows.keep((pl.col(DATE_READ) == day.date).fill_null(True))
     read_attributes(rows, given)

@@ -7,15 +7,15 @@ import polars as pl
 
 from settlement.formula.expressions import Determinant
 from settlement.formula.trade_day import DAILY, TradeDay
-from settlement.ingest import times
-from settlement.ingest.convert import time_doubts
+from settlement.ingest.convert import unclear_times
 from settlement.ingest.interpret import columns as c
+from settlement.ingest.interpret import times
+from settlement.ingest.interpret.rows import Rows, is_blank
 from settlement.ingest.interpret.stamps import DATE_READ, LENGTH_READ, SECONDS
 from settlement.ingest.interpret.tables import Interpreted
 from settlement.ingest.interpret.timing import MINUTES_IN_A_DAY
 from settlement.ingest.interpret.units import unit_named
 from settlement.ingest.problems import BadCell
-from settlement.ingest.rows import Rows, is_blank
 
 # The first slot of a row's period, which may lie before the day, and how many it covers if any row covers several.
 SLOT, SLOTS = "_slot", "_slots"
@@ -38,18 +38,19 @@ class Placer:
         self._stamps = [column for column in SECONDS if column in self.rows]
         self._hours = [column for column in c.HOUR_COLUMNS if column in self.rows]
         # Beside a column for each hour or interval, a stamp is that of the whole row.
-        spans_day = self.table.across_by == c.HOUR or self.table.timing.through_day or self.determinant.grain is DAILY
-        self._stamp_span = self._day_seconds if spans_day else _HOUR if self.table.across_by == c.INTERVAL else None
+        spans_day = (
+            self.table.layout.across_by == c.HOUR or self.table.timing.through_day or self.determinant.grain is DAILY
+        )
+        self._stamp_span = (
+            self._day_seconds if spans_day else _HOUR if self.table.layout.across_by == c.INTERVAL else None
+        )
 
     def keep_trade_date(self) -> None:
         rows, on_day = self.rows, []
-        time_doubts.check_dates_shown(rows, self.table, self.day)
-        if self.table.is_undated and not self.table.dates_shown and not self.determinant.standing:
-            time_doubts.check_date_in_name(rows, self.table, self.day)
         if not self._stamps:
-            time_doubts.check_season(rows, self.table, self.day)
+            unclear_times.check_season(rows, self.table, self.day)
         elif len(self._stamps) == 2:
-            time_doubts.warn_of_last_day(rows, self.day)
+            unclear_times.warn_of_last_day(rows, self.day)
         if c.DATE in rows:
             on_day.append(pl.col(DATE_READ) == self.day.date)
         if self._stamps:
@@ -67,11 +68,10 @@ class Placer:
         elif not self.determinant.standing:
             for column in filter(rows.__contains__, c.EFFECTIVE_COLUMNS):
                 undated &= is_blank(column)
-            if rows.any(undated):
-                message = "The row has no date, so it counts on every day that is settled from this file. Fill it in."
-                rows.problems.warn("undated_row", message, rows.file, rows.first_line(undated))
+            message = "The row has no date, so it counts on every day that is settled from this file. Fill it in."
+            rows.warn("undated_row", undated, "", message)
         rows.keep(pl.coalesce(*reversed(on_day), True))
-        time_doubts.refuse_doubtful_stamps(rows, self.table, [_BEGINS, *(SECONDS[each] for each in self._stamps)])
+        unclear_times.refuse_doubtful_stamps(rows, self.table, [_BEGINS, *(SECONDS[each] for each in self._stamps)])
 
     def _length(self) -> pl.Expr:
         """Of a value's period, in seconds."""
@@ -131,18 +131,14 @@ class Placer:
             # Its period's start is worked out from the length, which is therefore checked first.
             self._refuse_stamps_off_the_grid()
         if self.table.mapping.interval_minutes and len(self._stamps) == 2 and not self._stamp_span:
-            self._warn_of_other_ends(length)
-        rows.add(SLOT, self._begins(length) // self._step)
-        if not is_plain and rows.any(length != self._step):
-            rows.add(SLOTS, length // self._step)
-
-    def _warn_of_other_ends(self, length: pl.Expr) -> None:
-        differs = (pl.col(SECONDS[c.END]) - pl.col(SECONDS[c.START]) - length).abs() > 60
-        if self.rows.any(differs):
+            differs = (pl.col(SECONDS[c.END]) - pl.col(SECONDS[c.START]) - length).abs() > 60
             message = (
                 "The period is read by the mapping's interval_minutes, and ends elsewhere. Check that this is meant."
             )
-            self.rows.problems.warn("header_note", message, self.rows.file, self.rows.first_line(differs))
+            rows.warn("header_note", differs, c.END, message)
+        rows.add(SLOT, self._begins(length) // self._step)
+        if not is_plain and rows.any(length != self._step):
+            rows.add(SLOTS, length // self._step)
 
     def _refuse_other_grains(self) -> None:
         grain = self.determinant.grain
@@ -257,7 +253,7 @@ def _warn_of_oasis_order(rows: Rows, column: str) -> None:
             "Hour 25 stands between hours 2 and 3, as in OASIS, but is read as the day's last. If these are OASIS "
             f"labels, name the column opr_hr or set {times.OASIS_SETTING}."
         )
-        rows.problems.warn("oasis_order", message, rows.file, rows.first_line(hour == 25), rows.headers.get(column))
+        rows.warn("oasis_order", hour == 25, column, message)
 
 
 def _agreed(rows: Rows, readings: dict[str, pl.Expr], check_name: str) -> pl.Expr:

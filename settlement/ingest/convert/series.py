@@ -1,6 +1,6 @@
 """Numbers each row's series, with the attributes that the master file adds."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from threading import Lock
 
 import numpy as np
@@ -13,10 +13,9 @@ from settlement.formula.trade_day import TradeDay
 from settlement.ingest.convert.attributes import read_attributes
 from settlement.ingest.convert.master import SOURCE, Master
 from settlement.ingest.interpret.description import MASTER_FILE
-from settlement.ingest.interpret.draft import IN_A_MAPPING
+from settlement.ingest.interpret.rows import Rows
 from settlement.ingest.opening.table import over_limit
-from settlement.ingest.problems import LINE
-from settlement.ingest.rows import Rows
+from settlement.ingest.problems import IN_A_MAPPING, LINE
 from settlement.settings.reading import Limits
 
 SERIES = "_series"
@@ -51,7 +50,7 @@ class CellAllowance:
 
 
 @dataclass(frozen=True)
-class Series:
+class SeriesIndex:
     table: pl.DataFrame
     # The attributes that the master file gave, and the line of it that each series has them from.
     from_master: list[str]
@@ -59,20 +58,15 @@ class Series:
 
 
 def read_series(
-    rows: Rows,
-    determinant: Determinant,
-    day: TradeDay,
-    master: Master | None,
-    allowance: CellAllowance,
-    header_line: int,
-) -> Series:
+    rows: Rows, determinant: Determinant, day: TradeDay, master: Master | None, allowance: CellAllowance
+) -> SeriesIndex:
     """Adds SERIES. Attributes are cleaned once for each series, not once for each row."""
     given = [name for name in determinant.attributes if name in rows]
     leaders, first_row = _first_rows(rows.frame, given)
     if len(leaders) > allowance.limits.series:
         raise over_limit(f"{determinant.name} has {len(leaders):,} series", "series", allowance.limits)
     allowance.spend(determinant.name, len(leaders), day.slots(determinant.grain), rows.frame.height)
-    distinct = Rows(rows.file, rows.frame[leaders].hstack([pl.Series("_leader", leaders)]), rows.headers, rows.problems)
+    distinct = replace(rows, frame=rows.frame[leaders].hstack([pl.Series("_leader", leaders)]))
     read_attributes(distinct, given)
     for name in (name for name in determinant.required if name in given and "" in distinct.frame[name].to_list()):
         message = f"{determinant.name} needs a {name}. Fill it in on every row."
@@ -86,7 +80,7 @@ def read_series(
                 f"{determinant.name} needs a {name} column. {has_none}Add it here or in a {MASTER_FILE}, or map it "
                 f"{IN_A_MAPPING}."
             )
-            rows.problems.add("missing_column", message, rows.file, header_line)
+            rows.refuse_table("missing_column", message)
     if master and filled:
         distinct.frame = master.fill(distinct.frame, filled)
         _report_unlisted(distinct, determinant, day, master, [name for name in filled if name in determinant.required])
@@ -103,7 +97,7 @@ def read_series(
     if labels.height < len(leaders):
         rows.keep(pl.col(SERIES) >= 0)
     sources = labels[SOURCE].gather(np.unique(numbers.to_numpy(), return_index=True)[1]) if filled else None
-    return Series(series, filled, sources)
+    return SeriesIndex(series, filled, sources)
 
 
 def _first_rows(frame: pl.DataFrame, given: list[str]) -> tuple[np.ndarray, np.ndarray]:

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import lru_cache
 
-from settlement.ingest import times
+from settlement.ingest.interpret import times
+from settlement.ingest.interpret.description import Fact
 from settlement.ingest.interpret.units import units_in
 from settlement.ingest.opening.table import KNOWN_HEADER_SCORE
 
@@ -21,7 +22,8 @@ HOUR_COLUMNS = (HOUR, OASIS_HOUR)
 EFFECTIVE_COLUMNS = (EFFECTIVE_START, EFFECTIVE_END)
 STAMP_COLUMNS = (START, END, STAMP)
 
-ALIASES = {
+# Those that are not attributes, with their aliases.
+OTHER_COLUMNS = {
     VALUE: "val qty quantity amount amt mw mwh rate flag",
     DETERMINANT: "determinant_name bill_determinant bill_determinant_name bd_name variable_name",
     DATE: "date opr_dt opr_date trade_dt trading_date trade_day trading_day operating_date",
@@ -40,6 +42,8 @@ ALIASES = {
     ZONE: "tz",
     MEASUREMENT: "msmt_type meas_type",
     QUALITY: "msmt_quality measurement_quality",
+}
+_ALIASES = OTHER_COLUMNS | {
     "ba_id": "ba sc sc_id business_associate business_associate_id scheduling_coordinator",
     "resource_id": "resource rsrc_id res_id",
     "resource_type": "rsrc_type res_type",
@@ -95,6 +99,34 @@ def squash(header: str) -> str:
     return re.sub(r"[\W_]", "", header.lower())
 
 
+def headers_that(are: str = "", end_in: str = "", hold: str = "") -> re.Pattern[str]:
+    """Each argument is a list of words, or small patterns, with spaces between."""
+    forms = [*are.split(), *(f".*{word}" for word in end_in.split()), *(f".*{word}.*" for word in hold.split())]
+    return re.compile("|".join(forms))
+
+
+_REMARKS = headers_that(
+    are=r"""
+        (row|record|line|seq|sequence|batch|file|meter|tag|etag|account|site|doc)?(id|no|num|number)?
+        unit(id|no|number) servicepoint(id)? unnamed\d+ index ref memo weekday dayofweek (daily|day|row)?(total|sum).*
+        (run|report|export|load|received|sent)(date|time|at|on) (date|time)(received|sent)
+    """,
+    end_in="""
+        status comments? notes? remarks? description desc name quality flag code source version revision reference
+        reason user author owner serial fuel city county address
+    """,
+    hold="""
+        updat modif creat insert approv publish submit print extracted exported generated loaded upload download
+        retriev revised review entered posted changed issued filed signed ingested processed validated synced
+    """,
+)
+
+
+def is_remark(header: str) -> bool:
+    """Whether it heads ids, comments or the bookkeeping of the sender's system."""
+    return bool(header.strip() and _REMARKS.fullmatch(squash(header)))
+
+
 def note_of(header: str) -> str:
     """`MWh` for `Value (MWh)`."""
     bracketed = _NOTE.search(header)
@@ -103,6 +135,10 @@ def note_of(header: str) -> str:
 
 def without_note(header: str) -> str:
     return _NOTE.sub("", header).strip()
+
+
+def holds_numbers(texts: list[str]) -> bool:
+    return bool(texts) and all(re.fullmatch(r"[-+($ ]*[\d.,]+([eE][-+]?\d+)?[)%-]?", text) for text in texts[:20])
 
 
 def zone_in(header: str) -> times.Zone | None:
@@ -123,7 +159,7 @@ def _hint(header: str) -> str | None:
     return VALUE if ":" not in header and units_in(header) else None
 
 
-@dataclass
+@dataclass(frozen=True)
 class Layout:
     """Positions of a table's columns."""
 
@@ -131,7 +167,11 @@ class Layout:
     # Value columns headed by an hour, an interval, a time of day or a resource, with what each header says.
     across: dict[int, str] = field(default_factory=dict)
     across_by: str | None = None
+    # Those that are not read: for want of a meaning, and by choice.
     unknown: list[int] = field(default_factory=list)
+    ignored: list[int] = field(default_factory=list)
+    value_fact: Fact | None = None
+    stamps_fact: Fact | None = None
 
     @property
     def values(self) -> list[int]:
@@ -144,10 +184,10 @@ class Layout:
 class Vocabulary:
     def __init__(self, attributes: Sequence[str], mapped: dict[str, str]) -> None:
         self.attributes = attributes
-        self.columns = [*dict.fromkeys([*ALIASES, *attributes])]
+        self.columns = [*dict.fromkeys([*_ALIASES, *attributes])]
         self._mapped = {squash(header): name for header, name in mapped.items()}
         self._exact = {squash(name): name for name in self.columns}
-        self._aliases = {squash(alias): name for name, aliases in ALIASES.items() for alias in aliases.split()}
+        self._aliases = {squash(alias): name for name, aliases in _ALIASES.items() for alias in aliases.split()}
         self.meaning = lru_cache(maxsize=4096)(self._meaning)
 
     def header_score(self, row: Sequence[str]) -> int:

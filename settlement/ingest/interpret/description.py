@@ -12,8 +12,12 @@ class Fact:
     value: str
     evidence: str
 
+    @property
+    def is_default(self) -> bool:
+        return self.evidence.startswith(DEFAULT)
 
-@dataclass
+
+@dataclass(frozen=True)
 class Description:
     table: str
     # A determinant or the master file. None if the table is not read.
@@ -26,6 +30,9 @@ class Description:
     # What was done to the file to get the table.
     notes: list[str] = field(default_factory=list)
     header_line: int = 0
+
+    def is_default(self, subject: str) -> bool:
+        return subject in self.facts and self.facts[subject].is_default
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Description":

@@ -4,88 +4,83 @@ import re
 from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from datetime import time
 
 from settlement.formula.attributes import RESOURCE
-from settlement.formula.expressions import Determinant
 from settlement.formula.trade_day import DAILY, HOURLY
-from settlement.ingest import times
 from settlement.ingest.interpret import columns as c
-from settlement.ingest.interpret.cell_kinds import holds_numbers, is_date
-from settlement.ingest.interpret.columns import Meaning, Strength, squash
+from settlement.ingest.interpret import times
+from settlement.ingest.interpret.columns import Meaning, Strength, holds_numbers, squash
 from settlement.ingest.interpret.description import MAPPING, Fact
-from settlement.ingest.interpret.draft import Draft
+from settlement.ingest.interpret.evidence import Evidence
+from settlement.ingest.interpret.times import is_date
+from settlement.ingest.interpret.titles import STAMPS
 from settlement.ingest.interpret.units import meter_unit, read_unit
-from settlement.ingest.interpret.unread import is_harmless
 from settlement.ingest.interpret.values import choose_value
-from settlement.ingest.problems import BadCell
+from settlement.ingest.problems import BadCell, quoted
 
 _IN_UTC = {c.START_UTC: c.START, c.END_UTC: c.END}
 _AS_EFFECTIVE = {c.START: c.EFFECTIVE_START, c.END: c.EFFECTIVE_END}
 _FEWEST_ACROSS = 4
 _MOST_LENGTHS = 5
+_REPEATED = "Another column means the same. Remove one."
 _COULD_HEAD_UNITS = re.compile(
     r"(value|energy|reading|meter|qty|quantity|data|rate)?(units?|uom)(code|name|type|symbol|multiplier)?|"
     r"measure(ment)?|metric|channel|register"
 )
 
 
-def find_layout(draft: Draft, determinant: Determinant | None) -> None:
-    """`determinant` is None for the master file, which has no values."""
-    layout, is_daily = draft.layout, determinant is None or determinant.grain is DAILY
-    ignored = set(map(squash, draft.mapping.ignore_columns))
+def find_layout(evidence: Evidence) -> c.Layout:
+    determinant, headers = evidence.determinant, evidence.table.headers
+    unwanted = set(map(squash, evidence.mapping.ignore_columns))
+    ignored = [position for position, header in enumerate(headers) if squash(header) in unwanted]
     claims: dict[str, list[tuple[Strength, int]]] = defaultdict(list)
-    for position, header in enumerate(draft.table.headers):
-        if squash(header) in ignored:
-            draft.description.unread.append(header)
-        elif meaning := _meaning(draft, position, is_daily):
+    for position in (at for at in range(len(headers)) if at not in ignored):
+        if meaning := _meaning(evidence, position, determinant is None or determinant.grain is DAILY):
             claims[meaning[1]].append((meaning[0], position))
-        else:
-            layout.unknown.append(position)
     values = claims.pop(c.VALUE, [])
-    for name, rivals in claims.items():
-        _give_to_strongest(draft, name, rivals)
-    _drop_needless_hints(draft, determinant)
-    layout.unknown += [position for _, position in values]
-    if determinant is None:
-        layout.unknown += [layout.named.pop(name) for name in (c.UNIT, c.MINUTES, c.ZONE) if name in layout.named]
-        return
-    starts = claims.get(c.EFFECTIVE_START, [])
-    if (
-        starts
-        and min(starts)[0] is Strength.HINT
-        and not determinant.standing
-        and not layout.has(c.EFFECTIVE_END, c.DATE)
-    ):
-        # The `Effective Date` of what belongs to one day is that day.
-        layout.named[c.DATE] = layout.named.pop(c.EFFECTIVE_START)
-    if draft.mapping.resource_columns:
-        _take_resources(draft)
-    elif all(strength is Strength.HINT for strength, _ in values):
-        _take_numbered(draft, _FEWEST_ACROSS if values else 1)
-    if layout.across:
-        each = {RESOURCE: "resource", c.HOUR: "hour"}.get(str(layout.across_by), "interval")
-        evidence = MAPPING if layout.across_by == RESOURCE else "their headers"
-        draft.description.facts[c.VALUE] = Fact(f"{len(layout.across)} columns, one for each {each}", evidence)
-    else:
-        choose_value(draft, determinant, values)
-    layout.unknown = sorted(set(layout.unknown) - set(layout.values))
+    named = _without_needless(evidence, {name: _strongest(evidence, name, each) for name, each in claims.items()})
+    # Beside a stamp in UTC, its local twin has nothing to add.
+    for name in (name for name in c.STAMP_COLUMNS if name in named and _is_in_utc(evidence, named[name])):
+        ignored += [position for _, position in claims[name] if not _is_in_utc(evidence, position)]
+    rest = [position for position in range(len(headers)) if position not in (*named.values(), *ignored)]
+    layout = _with_values(evidence, c.Layout(named, unknown=rest), values) if determinant else c.Layout(named)
+    unknown = [position for position in rest if position not in layout.values]
+    return _with_stamps_labelled(evidence, replace(layout, unknown=unknown, ignored=ignored))
 
 
-def _meaning(draft: Draft, position: int, is_daily: bool) -> Meaning | None:
-    header = draft.header(position)
-    strength, name = draft.vocabulary.meaning(header) or (Strength.HINT, None)
+def _with_values(evidence: Evidence, layout: c.Layout, claims: list[tuple[Strength, int]]) -> c.Layout:
+    across_by, across = None, {}
+    if evidence.mapping.resource_columns:
+        across_by, across = RESOURCE, _resource_columns(evidence, layout)
+    elif all(strength is Strength.HINT for strength, _ in claims):
+        across_by, across = _numbered_columns(evidence, layout, _FEWEST_ACROSS if claims else 1)
+    if across:
+        each = {RESOURCE: "resource", c.HOUR: "hour"}.get(str(across_by), "interval")
+        fact = Fact(
+            f"{len(across)} columns, one for each {each}", MAPPING if across_by == RESOURCE else "their headers"
+        )
+        return replace(layout, across=across, across_by=across_by, value_fact=fact)
+    if chosen := choose_value(evidence, layout, claims):
+        return replace(layout, named=layout.named | {c.VALUE: chosen[0]}, value_fact=chosen[1])
+    return layout
+
+
+def _meaning(evidence: Evidence, position: int, is_daily: bool) -> Meaning | None:
+    header = evidence.header(position)
+    strength, name = evidence.vocabulary.meaning(header) or (Strength.HINT, None)
     name = _IN_UTC.get(name or "", name)
     if name == c.VALUE or (strength is Strength.MAPPED and name):
         return strength, name
-    if position in draft.table.unreadable:
+    if position in evidence.table.unreadable:
         return (strength, name) if name and strength is not Strength.HINT else None
-    if name and name in draft.vocabulary.attributes and squash(header) != "zone":
+    if name and name in evidence.vocabulary.attributes and squash(header) != "zone":
         return strength, name
-    texts = draft.first_texts(position)
+    texts = evidence.first_texts(position)
     if strength is Strength.HINT or name == "zone_id" or squash(header) == c.UNIT:
         # `Unit` may be a generator, and `Zone` a place.
-        borne_out = _borne_out(draft, position, name, texts, is_daily)
+        borne_out = _borne_out(evidence, position, name, texts, is_daily)
         return (Strength.HINT, borne_out) if borne_out else (strength, name) if name == "zone_id" else None
     if name in (c.DATE, c.HOUR, c.INTERVAL) and not is_daily and _are_timestamps(texts):
         return Strength.HINT, c.END if squash(c.without_note(header)) in ("he", "hourending") else c.STAMP
@@ -96,11 +91,11 @@ def _meaning(draft: Draft, position: int, is_daily: bool) -> Meaning | None:
     return (strength, name) if name else None
 
 
-def _borne_out(draft: Draft, position: int, hint: str | None, texts: list[str], is_daily: bool) -> str | None:
+def _borne_out(evidence: Evidence, position: int, hint: str | None, texts: list[str], is_daily: bool) -> str | None:
     def mostly(test: Callable[[str], object]) -> bool:
         return bool(texts) and 2 * sum(bool(test(text)) for text in texts[:6]) >= len(texts[:6])
 
-    header, has_no_rows = squash(draft.header(position)), draft.cells.is_empty()
+    header, has_no_rows = squash(evidence.header(position)), evidence.cells.is_empty()
     if is_daily and hint in (*_AS_EFFECTIVE, *c.EFFECTIVE_COLUMNS):
         if not texts or mostly(lambda text: text.lower() == "open" or _is_moment(text)):
             return _AS_EFFECTIVE.get(hint, hint)
@@ -114,7 +109,9 @@ def _borne_out(draft: Draft, position: int, hint: str | None, texts: list[str], 
         counts_minutes = header in ("mins", "minutes") and len(texts) > _MOST_LENGTHS
         return (
             None
-            if is_in_hertz or counts_minutes or re.search(r"sec|\(s\)|hour|\bhr?s?\b", draft.header(position).lower())
+            if is_in_hertz
+            or counts_minutes
+            or re.search(r"sec|\(s\)|hour|\bhr?s?\b", evidence.header(position).lower())
             else hint
         )
     if _COULD_HEAD_UNITS.fullmatch(header) and mostly(
@@ -127,7 +124,7 @@ def _borne_out(draft: Draft, position: int, hint: str | None, texts: list[str], 
     )
     if (
         texts
-        and (not is_harmless(header) or re.search("zone|tz", header))
+        and (not c.is_remark(header) or re.search("zone|tz", header))
         and all(re.fullmatch(zones, text, re.I) and times.read_zone(text) for text in texts)
     ):
         return c.ZONE
@@ -149,76 +146,106 @@ def _is_length(text: str) -> bool:
     return False
 
 
-def _give_to_strongest(draft: Draft, name: str, rivals: list[tuple[Strength, int]]) -> None:
+def _is_in_utc(evidence: Evidence, position: int) -> bool:
+    return c.zone_in(evidence.header(position)) == times.read_zone("UTC")
+
+
+def _strongest(evidence: Evidence, name: str, rivals: list[tuple[Strength, int]]) -> int:
     """A mapped header outranks a column's own name, which outranks an alias. A time in UTC outranks a local one."""
 
     def rank(rival: tuple[Strength, int]) -> tuple[bool, bool, Strength]:
-        in_utc = name in c.STAMP_COLUMNS and c.zone_in(draft.header(rival[1])) == times.read_zone("UTC")
+        in_utc = name in c.STAMP_COLUMNS and _is_in_utc(evidence, rival[1])
         return rival[0] is not Strength.MAPPED, not in_utc, rival[0]
 
     first, *others = sorted(rivals, key=rank)
-    draft.layout.named[name] = first[1]
     for other in others:
         if rank(other) == rank(first) and (other[0] is not Strength.HINT or name in (*c.EFFECTIVE_COLUMNS, c.UNIT)):
-            draft.refuse("repeated_column", "Another column means the same. Remove one.", other[1])
-        elif name in c.STAMP_COLUMNS and rank(other)[1] != rank(first)[1]:
-            draft.description.unread.append(draft.header(other[1]))
-        else:
-            draft.layout.unknown.append(other[1])
+            evidence.refuse("repeated_column", _REPEATED, other[1])
+    return first[1]
 
 
-def _drop_needless_hints(draft: Draft, determinant: Determinant | None) -> None:
+def _without_needless(evidence: Evidence, named: dict[str, int]) -> dict[str, int]:
     """A column that might be a time is not weighed against columns that say they are."""
-    named = draft.layout.named
+    determinant = evidence.determinant
 
     def is_hint(name: str) -> bool:
-        meaning = draft.vocabulary.meaning(draft.header(named[name]))
+        meaning = evidence.vocabulary.meaning(evidence.header(named[name]))
         return meaning is None or meaning[0] is Strength.HINT
 
     def is_clock(name: str) -> bool:
-        return any(times.read_clock(text) is not None for text in draft.first_texts(named[name])[:1])
+        return any(times.read_clock(text) is not None for text in evidence.first_texts(named[name])[:1])
 
-    has_hour = draft.layout.has(*c.HOUR_COLUMNS)
+    hour = next((named[name] for name in c.HOUR_COLUMNS if name in named), None)
+    has_hour = hour is not None
     needless = [name for name in c.STAMP_COLUMNS if name in named and has_hour and is_clock(name)]
-    if has_hour and determinant and (c.INTERVAL in named or determinant.grain is HOURLY):
-        hour = next(named[name] for name in c.HOUR_COLUMNS if name in named)
+    needless += [] if determinant else [c.UNIT, c.MINUTES, c.ZONE]
+    if hour is not None and determinant and (c.INTERVAL in named or determinant.grain is HOURLY):
         for name in (name for name in c.STAMP_COLUMNS if name in named and name not in needless):
             # One time for many hours is that of the export, or of a contract. Otherwise it may be the rows' only date.
-            is_fixed = len(draft.texts(named[name])) == 1 < len(draft.texts(hour))
+            is_fixed = len(evidence.texts(named[name])) == 1 < len(evidence.texts(hour))
             needless += [name] * ((name == c.STAMP or is_hint(name)) and (c.DATE in named or is_fixed))
     if c.DATE in named and determinant and not determinant.standing:
         needless += [name for name in c.EFFECTIVE_COLUMNS if name in named and is_hint(name)]
     if c.STAMP in named and c.STAMP not in needless:
-        is_vague = is_hint(c.STAMP) and not squash(draft.header(named[c.STAMP])).startswith(c.STAMP)
-        needless += [c.STAMP] * (draft.layout.has(c.START, c.END) or (has_hour and is_vague))
+        is_vague = is_hint(c.STAMP) and not squash(evidence.header(named[c.STAMP])).startswith(c.STAMP)
+        needless += [c.STAMP] * (c.START in named or c.END in named or (has_hour and is_vague))
     stamps = [name for name in c.STAMP_COLUMNS if name in named and name not in needless]
     if c.DATE in named and is_hint(c.DATE) and stamps and not is_clock(stamps[0]):
         needless.append(c.DATE)
-    draft.layout.unknown += [named.pop(name) for name in needless]
+    kept = {name: position for name, position in named.items() if name not in needless}
+    # The `Effective Date` of what belongs to one day is that day.
+    is_lone = c.EFFECTIVE_START in kept and c.EFFECTIVE_END not in kept and c.DATE not in kept
+    if determinant and not determinant.standing and is_lone and is_hint(c.EFFECTIVE_START):
+        kept[c.DATE] = kept.pop(c.EFFECTIVE_START)
+    return kept
 
 
-def _take_numbered(draft: Draft, fewest: int) -> None:
-    layout = draft.layout
-    headers = {position: draft.header(position) for position in sorted(layout.unknown)}
+def _numbered_columns(evidence: Evidence, layout: c.Layout, fewest: int) -> tuple[str | None, dict[int, str]]:
+    headers = {position: evidence.header(position) for position in layout.unknown}
     kind, labels = c.numbered(headers, layout.has(*c.HOUR_COLUMNS, *c.STAMP_COLUMNS))
     if len(labels) < fewest or kind in layout.named:
-        return
-    layout.across_by, layout.across = kind, labels
+        return None, {}
     seen: dict[str, int] = {}
     for position, label in labels.items():
         if seen.setdefault(label, position) != position:
-            draft.refuse("repeated_column", "Another column means the same. Remove one.", position)
+            evidence.refuse("repeated_column", _REPEATED, position)
+    return kind, labels
 
 
-def _take_resources(draft: Draft) -> None:
-    layout = draft.layout
-    for position in sorted(layout.unknown):
-        header = draft.header(position).strip()
-        is_total = re.fullmatch(r"(grand)?(total|sum)([kmg]wh?)?", squash(header))
-        is_remark = is_harmless(header) and not holds_numbers(draft.first_texts(position))
-        if header and not is_total and not is_remark and position not in draft.table.partitions:
-            layout.across[position] = c.without_note(header) if read_unit(c.note_of(header)) else header
-    layout.across_by = RESOURCE if layout.across else None
+def _resource_columns(evidence: Evidence, layout: c.Layout) -> dict[int, str]:
     if RESOURCE in layout.named:
         message = "The mapping has resource_columns = true, yet this column names the resource. Remove one of them."
-        draft.refuse("repeated_column", message, layout.named[RESOURCE])
+        evidence.refuse("repeated_column", message, layout.named[RESOURCE])
+    resources = {}
+    for position in layout.unknown:
+        header = evidence.header(position).strip()
+        is_total = re.fullmatch(r"(grand)?(total|sum)([kmg]wh?)?", squash(header))
+        is_remark = c.is_remark(header) and not holds_numbers(evidence.first_texts(position))
+        if header and not is_total and not is_remark and position not in evidence.table.partitions:
+            resources[position] = c.without_note(header) if read_unit(c.note_of(header)) else header
+    return resources
+
+
+def _with_stamps_labelled(evidence: Evidence, layout: c.Layout) -> c.Layout:
+    """Leaves the stamps under START or END."""
+    if layout.has(c.START) and layout.has(c.END):
+        return replace(layout, stamps_fact=Fact("start and end", "a column for each"))
+    if not (name := next(filter(layout.has, c.STAMP_COLUMNS), None)):
+        return layout
+    ends, said = {c.START: "start", c.END: "end"}, []
+    if (position := layout.named.get(name)) is None:
+        first = next(iter(layout.across.values()))
+        said.append(("end" if times.read_clock(first) else "start", f"the first column, {quoted(first)}"))
+    else:
+        words = re.findall(r"\b(end|he\b|start|begin)", " ".join(evidence.notes(position)).lower())
+        said += [(ends[name], evidence.by_header(position))] if name in ends else []
+        said += [("end" if word in ("end", "he") else "start", evidence.by_header(position)) for word in words]
+    if not layout.has(*c.HOUR_COLUMNS):
+        said += [(ends[each.text], each.evidence) for each in evidence.titles.get(STAMPS, [])]
+    mapped = evidence.mapping.stamps or (
+        ends.get(name) if position is not None and evidence.is_mapped(position) else None
+    )
+    end, fact = evidence.weigh(STAMPS, "stamps", mapped, said, "start")
+    label = c.END if end == "end" else c.START
+    named = {label if each == name else each: at for each, at in layout.named.items()}
+    return replace(layout, named=named, across_by=label if position is None else layout.across_by, stamps_fact=fact)

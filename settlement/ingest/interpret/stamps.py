@@ -1,5 +1,6 @@
 """Reads a table's dates and timestamps once, whatever days are then taken from it, and weighs their spacing."""
 
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, time, timedelta
 from functools import partial
 
@@ -8,14 +9,13 @@ import polars as pl
 from numpy.typing import NDArray
 
 from settlement.formula.trade_day import PACIFIC
-from settlement.ingest import times
 from settlement.ingest.interpret import columns as c
+from settlement.ingest.interpret import times
 from settlement.ingest.interpret.description import Fact
-from settlement.ingest.interpret.draft import IN_A_MAPPING, Draft
+from settlement.ingest.interpret.rows import Rows
 from settlement.ingest.interpret.timing import Timing
 from settlement.ingest.interpret.titles import DATE_ORDER, STAMPS
-from settlement.ingest.problems import BadCell
-from settlement.ingest.rows import Rows
+from settlement.ingest.problems import IN_A_MAPPING, BadCell
 
 DATE_READ, LENGTH_READ = "_date", "_length"
 # Seconds since 1970.
@@ -25,48 +25,57 @@ EFFECTIVE_READ = {c.EFFECTIVE_START: "_from", c.EFFECTIVE_END: "_until"}
 IF_DAY_FIRST = {column: f"{read}_if_day_first" for column, read in EFFECTIVE_READ.items()}
 OCCURS_TWICE, DOES_NOT_EXIST, OUT_OF_SEASON, NO_ZONE = "occurs twice", "does not exist", "out of season", "no zone"
 
-# For each column of stamps, the texts that could mean another moment than the one read, and why.
-Doubts = dict[str, dict[str, str]]
+# Why a row's stamp could mean another moment than the one read. The column is there only if some row's could.
+DOUBT = {c.START: "_start_doubt", c.END: "_end_doubt"}
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _FEWEST_EVENLY_SPACED = 12
 _UNPADDED = r"^\s*(\d[/-]|\d\d[/-]\d[/-])"
 
 
-def read_times(draft: Draft, rows: Rows, timing: Timing, needs_zone: bool) -> Doubts:
+def read_times(rows: Rows, timing: Timing) -> dict[str, Fact] | None:
+    """What the stamps themselves show, or None if they leave the periods in doubt."""
     if c.DATE in rows:
         rows.read(c.DATE, lambda text: times.read_date(text, timing.day_first), pl.Date, DATE_READ)
     if c.MINUTES in rows and timing.minutes is None:
         rows.read(c.MINUTES, times.read_length, pl.Int64, LENGTH_READ)
     stamps = [column for column in SECONDS if column in rows]
-    is_unlabelled = bool(stamps) and draft.is_default(STAMPS)
+    is_unlabelled = bool(stamps) and timing.is_default(STAMPS)
     looks_like_endings = is_unlabelled and rows.any(pl.col(stamps[0]).str.contains("(^|[ T])24:00"))
     if stamps and _holds_clocks(rows, stamps[0]):
         looks_like_endings |= _add_dates(rows, stamps) and is_unlabelled
-    doubts: Doubts = {column: {} for column in stamps}
     for column in stamps:
         if timing.zone is None:
             rows.add(column, pl.concat_str(column, pl.col(c.ZONE).fill_null(""), separator=" "))
-        reader = _StampReader(timing, column == c.END, needs_zone, doubts[column])
+        reader = _StampReader(timing, column == c.END)
         rows.read(column, reader.seconds, pl.Int64, SECONDS[column])
-    if len(stamps) == 2 or (c.END in stamps and draft.layout.has(c.INTERVAL)):
-        _round_up_last_minutes(draft, rows)
-    if len(stamps) == 1 and not draft.layout.has(*c.HOUR_COLUMNS, c.INTERVAL):
-        seconds = rows.frame[SECONDS[stamps[0]]].drop_nulls().unique().sort().to_numpy()
-        position = draft.layout.named.get(stamps[0])
-        _refuse_wider_spacing(draft, seconds, position, timing)
-        if is_unlabelled and (looks_like_endings or _run_to_midnight(seconds, timing)):
-            message = (
-                "The stamps run to midnight, and not from it, as endings do. Head the column interval_end or "
-                f'interval_start, or set stamps = "end" or "start" {IN_A_MAPPING}.'
-            )
-            draft.refuse("stamps_unclear", message, position, stamps="end")
-    return doubts
+        if reader.doubts:
+            rows.add(DOUBT[column], pl.col(column).str.strip_chars().replace_strict(reader.doubts, default=None))
+    if len(stamps) == 2 or (c.END in stamps and c.INTERVAL in rows):
+        return _round_up_last_minutes(rows)
+    if not stamps or any(map(rows.__contains__, (*c.HOUR_COLUMNS, c.INTERVAL))):
+        return {}
+    seconds = rows.frame[SECONDS[stamps[0]]].drop_nulls().unique().sort().to_numpy()
+    if step := _wider_spacing(seconds, timing):
+        message = (
+            f"The stamps are {step} minutes apart, and the periods are taken as {timing.minutes} minutes. Either "
+            f"they are longer or readings are missing: set interval_minutes to one or the other {IN_A_MAPPING}."
+        )
+        rows.refuse_table("period_unclear", message, stamps[0], interval_minutes=step)
+    if are_endings := is_unlabelled and (looks_like_endings or _run_to_midnight(seconds, timing)):
+        message = (
+            "The stamps run to midnight, and not from it, as endings do. Head the column interval_end or "
+            f'interval_start, or set stamps = "end" or "start" {IN_A_MAPPING}.'
+        )
+        rows.refuse_table("stamps_unclear", message, stamps[0], stamps="end")
+    return None if step or are_endings else {}
 
 
+@dataclass
 class _StampReader:
-    def __init__(self, timing: Timing, is_end: bool, needs_zone: bool, doubts: dict[str, str]) -> None:
-        self._timing, self._is_end, self._needs_zone, self._doubts = timing, is_end, needs_zone, doubts
+    _timing: Timing
+    _is_end: bool
+    doubts: dict[str, str] = field(default_factory=dict)
 
     def seconds(self, text: str) -> int:
         zone, written = self._timing.zone, text
@@ -81,12 +90,12 @@ class _StampReader:
         if moment.tzinfo is None:
             moment = moment.replace(tzinfo=zone.clock)
             if doubt := self._doubt(moment, zone):
-                self._doubts[text] = doubt
+                self.doubts[text] = doubt
         # A fraction of a second must leave the stamp off the grid of intervals.
         return (moment - _EPOCH) // timedelta(seconds=1) + bool(moment.microsecond and not moment.second)
 
     def _doubt(self, moment: datetime, zone: times.Zone) -> str | None:
-        if self._needs_zone:
+        if self._timing.needs_zone:
             return NO_ZONE
         offset, other = moment.utcoffset(), moment.replace(fold=1).utcoffset()
         if zone.offset_named not in (None, offset):
@@ -99,12 +108,13 @@ class _StampReader:
         return None if self._is_end and moment.minute == 0 else DOES_NOT_EXIST
 
 
-def _round_up_last_minutes(draft: Draft, rows: Rows) -> None:
+def _round_up_last_minutes(rows: Rows) -> dict[str, Fact]:
     """Utilities write 00:00 to 00:14 for a quarter of an hour. It counts only if every end is so."""
     ends = rows.frame[SECONDS[c.END]].drop_nulls()
-    if len(ends) and (ends % 300 == 240).all():
-        rows.add(SECONDS[c.END], pl.col(SECONDS[c.END]) + 60)
-        draft.description.facts["end"] = Fact("the period's last minute", "every end is a minute short")
+    if ends.is_empty() or not (ends % 300 == 240).all():
+        return {}
+    rows.add(SECONDS[c.END], pl.col(SECONDS[c.END]) + 60)
+    return {"end": Fact("the period's last minute", "every end is a minute short")}
 
 
 def _holds_clocks(rows: Rows, column: str) -> bool:
@@ -136,17 +146,14 @@ def _add_dates(rows: Rows, stamps: list[str]) -> bool:
     return closes_its_date
 
 
-def _refuse_wider_spacing(draft: Draft, seconds: NDArray[np.int64], position: int | None, timing: Timing) -> None:
+def _wider_spacing(seconds: NDArray[np.int64], timing: Timing) -> int | None:
+    """The minutes between the stamps, if they are evenly further apart than their periods."""
     if len(seconds) < _FEWEST_EVENLY_SPACED or timing.minutes is None or timing.length_is_certain:
-        return
+        return None
     steps = np.diff(seconds)
     step = int(np.gcd.reduce(steps))
-    if (steps == step).sum() >= _FEWEST_EVENLY_SPACED - 1 and timing.minutes * 60 < step <= 3600 and step % 60 == 0:
-        message = (
-            f"The stamps are {step // 60} minutes apart, and the periods are taken as {timing.minutes} minutes. Either "
-            f"they are longer or readings are missing: set interval_minutes to one or the other {IN_A_MAPPING}."
-        )
-        draft.refuse("period_unclear", message, position, interval_minutes=step // 60)
+    is_even = (steps == step).sum() >= _FEWEST_EVENLY_SPACED - 1 and step % 60 == 0
+    return step // 60 if is_even and timing.minutes * 60 < step <= 3600 else None
 
 
 def _run_to_midnight(seconds: NDArray[np.int64], timing: Timing) -> bool:
@@ -158,7 +165,7 @@ def _run_to_midnight(seconds: NDArray[np.int64], timing: Timing) -> bool:
     return any(all(datetime.fromtimestamp(edge, clock).time() == time() for edge in edges) for clock in clocks)
 
 
-def read_effective_dates(draft: Draft, rows: Rows, timing: Timing) -> None:
+def read_effective_dates(rows: Rows, timing: Timing) -> None:
     readers = dict(zip(EFFECTIVE_READ, (times.read_start_date, times.read_end_date), strict=True))
     given = list(filter(rows.__contains__, readers))
     for column in given:
@@ -166,7 +173,7 @@ def read_effective_dates(draft: Draft, rows: Rows, timing: Timing) -> None:
     # Those who put the day first write 01/07/2025, and never 1/7/2025.
     if (
         given
-        and draft.is_default(DATE_ORDER)
+        and timing.is_default(DATE_ORDER)
         and not rows.any(pl.any_horizontal(pl.col(given).str.contains(_UNPADDED)))
     ):
         for column in given:

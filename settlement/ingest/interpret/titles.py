@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from settlement.ingest import times
+from settlement.ingest.interpret import times
 from settlement.ingest.interpret.columns import DATE, EFFECTIVE_END, EFFECTIVE_START, END, MINUTES, START, UNIT, ZONE
 from settlement.ingest.interpret.units import read_unit, units_in
 from settlement.ingest.problems import quoted

@@ -6,7 +6,7 @@ from enum import Enum, auto
 from functools import lru_cache
 
 
-class Kind(Enum):
+class Dimension(Enum):
     ENERGY = auto()
     POWER = auto()
     MONEY = auto()
@@ -17,7 +17,7 @@ class Kind(Enum):
 
 @dataclass(frozen=True)
 class Unit:
-    kind: Kind
+    dimension: Dimension
     # The power of ten that makes it MWh, MW, $ or $/MWh.
     exponent: int
     name: str = field(compare=False)
@@ -25,12 +25,15 @@ class Unit:
     @property
     def accumulates(self) -> bool:
         """Whether a period's value is the sum of its intervals', as energy is. Otherwise it holds in each."""
-        return self.kind in (Kind.ENERGY, Kind.MONEY)
+        return self.dimension in (Dimension.ENERGY, Dimension.MONEY)
 
     def converts_to(self, other: "Unit") -> bool:
-        if self.kind is Kind.OTHER:
+        if self.dimension is Dimension.OTHER:
             return self.name.lower() == other.name.lower()
-        return self.kind is other.kind or {self.kind, other.kind} == {Kind.ENERGY, Kind.POWER}
+        return self.dimension is other.dimension or {self.dimension, other.dimension} == {
+            Dimension.ENERGY,
+            Dimension.POWER,
+        }
 
 
 _PREFIXES = {"": ("", -6), "k": ("k", -3), "m": ("M", 0), "g": ("G", 3)}
@@ -62,15 +65,15 @@ def _spelt_alike(text: str) -> str:
 def _unit(found: re.Match[str], text: str) -> Unit:
     if found["other"]:
         written = re.search(re.escape(found["other"]), text, re.IGNORECASE)
-        return Unit(Kind.OTHER, 0, written[0] if written else found["other"])
+        return Unit(Dimension.OTHER, 0, written[0] if written else found["other"])
     if found["money"]:
-        return Unit(Kind.MONEY, _COINS[found["money"]], found["money"])
+        return Unit(Dimension.MONEY, _COINS[found["money"]], found["money"])
     if found["per"] is not None:
         coin = "mills" if found["coin"] == "mill" else found["coin"] or "$"
         prefix, exponent = _PREFIXES[found["per"]]
-        return Unit(Kind.PRICE, _COINS[coin] - exponent, f"{coin}/{prefix}Wh")
+        return Unit(Dimension.PRICE, _COINS[coin] - exponent, f"{coin}/{prefix}Wh")
     prefix, exponent = _PREFIXES[found["prefix"]]
-    return Unit(Kind.ENERGY if found["hours"] else Kind.POWER, exponent, f"{prefix}W{found['hours'] or ''}")
+    return Unit(Dimension.ENERGY if found["hours"] else Dimension.POWER, exponent, f"{prefix}W{found['hours'] or ''}")
 
 
 @lru_cache(maxsize=4096)
@@ -89,7 +92,7 @@ def units_in(text: str) -> tuple[Unit, ...]:
 
 
 def unit_named(text: str) -> Unit:
-    return read_unit(text) or Unit(Kind.OTHER, 0, text.strip())
+    return read_unit(text) or Unit(Dimension.OTHER, 0, text.strip())
 
 
 def meter_unit(text: str) -> Unit:
@@ -99,6 +102,6 @@ def meter_unit(text: str) -> Unit:
 
 def as_unit_of(unit: Unit, wanted: Unit) -> Unit:
     """Above a column of prices, `¢` goes without saying `per MWh`."""
-    if unit.kind is Kind.MONEY and wanted.kind is Kind.PRICE:
-        return Unit(Kind.PRICE, unit.exponent, f"{unit.name}/MWh")
+    if unit.dimension is Dimension.MONEY and wanted.dimension is Dimension.PRICE:
+        return Unit(Dimension.PRICE, unit.exponent, f"{unit.name}/MWh")
     return unit

@@ -7,18 +7,18 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator
+from dataclasses import replace
 
 import polars as pl
 
-from settlement.findings import Severity
 from settlement.ingest.opening.allowance import Allowance
 from settlement.ingest.opening.delimited import as_utf8, no_header, read_delimited
 from settlement.ingest.opening.market_awards import is_market_awards, read_market_awards
 from settlement.ingest.opening.parquet import read_parquet
+from settlement.ingest.opening.sources import is_hidden, partitions_of
 from settlement.ingest.opening.table import HeaderScore, Table
 from settlement.ingest.opening.workbooks import is_workbook, read_workbook
 from settlement.ingest.problems import Problems, Unreadable
-from settlement.ingest.sources import is_hidden, partitions_of
 from settlement.settings.reading import Limits
 
 _PARQUET, _ZIP = b"PAR1", b"PK\x03\x04"
@@ -96,7 +96,7 @@ def tables_in(name: str, content: bytes, header_score: HeaderScore, limits: Limi
         return _read_markup(name, text, limits, problems)
     if not text.isascii() and b"\0" not in content and content.decode(errors="replace").encode() != content:
         message = "The file is not UTF-8, and is read as Windows-1252. Check any accented ids."
-        problems.add("assumed_encoding", message, name, severity=Severity.INFO)
+        problems.note("assumed_encoding", message, name)
     return [_with_partitions(read_delimited(name, text, header_score, limits, problems))]
 
 
@@ -111,9 +111,9 @@ def _read_markup(name: str, text: bytes, limits: Limits, problems: Problems) -> 
 def _with_partitions(table: Table) -> Table:
     """A part in `ba_id=0700/` has no such column, unless its writer repeats it there."""
     own = {header.strip().lower() for header in table.headers}
-    for header, text in partitions_of(table.name).items():
-        if header.lower() not in own:
-            table.partitions.add(len(table.headers))
-            table.cells = table.cells.with_columns(pl.lit(text).alias(str(len(table.headers))))
-            table.headers.append(header)
-    return table
+    added = {header: text for header, text in partitions_of(table.name).items() if header.lower() not in own}
+    texts = dict(enumerate(added.values(), len(table.headers)))
+    cells = (
+        table.cells.with_columns(pl.lit(text).alias(str(at)) for at, text in texts.items()) if added else table.cells
+    )
+    return replace(table, headers=[*table.headers, *added], cells=cells, partitions=set(texts))

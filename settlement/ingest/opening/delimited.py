@@ -5,11 +5,12 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
-from settlement.ingest.opening.reports import remove_page_layout
+from settlement.ingest.opening.reports import without_page_layout
 from settlement.ingest.opening.table import (
     HEADER_SEARCH_ROWS,
     HeaderScore,
@@ -56,14 +57,14 @@ def read_delimited(name: str, text: bytes, header_score: HeaderScore, limits: Li
     delimiter, position, headers = _find_header(first_lines, header_score)
     check_width(len(headers), position + 1, limits)
     body = text[sum(map(len, first_lines[: position + 1])) :]
-    table = Table(name, headers, position + 1, pl.DataFrame(), delimiter)
-    table.titles = titles_of(enumerate((_split(line, delimiter) for line in first_lines[:position]), 1))
-    cells = _read_regular(table, body, line_count - table.header_line)
+    titles = titles_of(enumerate((_split(line, delimiter) for line in first_lines[:position]), 1))
+    table = Table(name, headers, position + 1, pl.DataFrame(), delimiter, titles=titles)
     ragged: dict[int, int] = {}
-    table.cells = frame_of(_rows(table, body, ragged, problems), len(headers)) if cells is None else cells
-    remove_page_layout(table, problems)
+    if (cells := _read_regular(table, body, line_count - table.header_line)) is None:
+        cells = frame_of(_rows(table, body, ragged, problems), len(headers))
+    table = without_page_layout(replace(table, cells=cells), problems)
     if ragged:
-        _refuse_ragged(table, ragged, line_count, problems)
+        table = _without_ragged_rows(table, ragged, line_count, problems)
     if body and not body.endswith(b"\n"):
         _check_last_line(table, body, line_count, problems)
     return table
@@ -181,7 +182,7 @@ def _cells_needed(table: Table) -> int:
     return max(position for position, header in enumerate(table.headers, 1) if header.strip())
 
 
-def _refuse_ragged(table: Table, ragged: dict[int, int], last_line: int, problems: Problems) -> None:
+def _without_ragged_rows(table: Table, ragged: dict[int, int], last_line: int, problems: Problems) -> Table:
     assert table.delimiter
     needed, is_ragged = _cells_needed(table), pl.col(LINE).is_in(list(ragged))
     for line, *cells in table.cells.filter(is_ragged).iter_rows():
@@ -195,7 +196,7 @@ def _refuse_ragged(table: Table, ragged: dict[int, int], last_line: int, problem
                 "and remove totals and notes."
             )
             problems.add("ragged_row", message, table.name, line, value=text)
-    table.cells = table.cells.filter(~is_ragged)
+    return replace(table, cells=table.cells.filter(~is_ragged))
 
 
 def _check_last_line(table: Table, body: bytes, line: int, problems: Problems) -> None:

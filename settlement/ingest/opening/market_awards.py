@@ -54,15 +54,13 @@ def read_market_awards(name: str, text: bytes, limits: Limits, problems: Problem
     # The master file knows better than a type of which the calculations have not heard.
     headers = _HEADERS if {award.resource_type for award in cleared} <= {*SOURCES, *SINKS} else _HEADERS[:-1]
     rows = ((each.line, [each.resource, each.start, each.end, _signed(each), each.resource_type]) for each in cleared)
-    table = Table(name, list(headers), 0, frame_of(rows, len(headers)), determinant=resource_schedule.name)
+    notes = ["Of these market awards, only cleared day-ahead energy is read."]
     if document.remarks is not None:
         _check_remarks(name, " ".join(document.remarks))
-        table.notes.append('This is the ISO\'s answer for "no data".')
-    else:
-        table.notes.append("Of these market awards, only cleared day-ahead energy is read.")
+        notes = ['This is the ISO\'s answer for "no data".']
     if any(award.resource_type in SINKS for award in cleared):
-        table.notes.append("Awards to loads and exports are read as negative.")
-    return [table]
+        notes.append("Awards to loads and exports are read as negative.")
+    return [Table(name, headers, 0, frame_of(rows, len(headers)), determinant=resource_schedule.name, notes=notes)]
 
 
 def _signed(award: _Award) -> str:

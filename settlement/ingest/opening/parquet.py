@@ -39,19 +39,18 @@ def _read(name: str, content: bytes, allowance: Allowance) -> Table:
         for field in footer.schema_arrow
         if not (field.name == _PANDAS_ROW_NUMBERS and pa.types.is_integer(field.type))
     ]
-    table = Table(name, [field.name for field in fields], 0, pl.DataFrame())
+    headers = [field.name for field in fields]
     # Hive, Impala and Spark write instants in this form, which has no place for a zone.
     in_utc = {leaf.path for leaf in footer.schema if leaf.physical_type == "INT96"}
-    if in_utc.intersection(table.headers):
-        table.notes.append("Its timestamps are of the INT96 type, which is in UTC.")
+    notes = ["Its timestamps are of the INT96 type, which is in UTC."] if in_utc.intersection(headers) else []
     texts: dict[int, list[pl.Series]] = {at: [] for at, field in enumerate(fields) if not _is_nested(field.type)}
     flat = list(texts)
     rows = 0
-    for batch in _batches(content, footer, [table.headers[at] for at in flat], len(fields), allowance):
+    for batch in _batches(content, footer, [headers[at] for at in flat], len(fields), allowance):
         rows += batch.num_rows
         for at in list(texts):
-            header = table.headers[at]
-            column = batch.column(batch.schema.get_all_field_indices(header)[table.headers[:at].count(header)])
+            header = headers[at]
+            column = batch.column(batch.schema.get_all_field_indices(header)[headers[:at].count(header)])
             try:
                 text = _as_text(column, header in in_utc)
             except _FAILURES:
@@ -62,14 +61,12 @@ def _read(name: str, content: bytes, allowance: Allowance) -> Table:
     if flat and rows != footer.metadata.num_rows:
         raise ValueError("The footer miscounts the rows.")
     blank = pl.Series(dtype=pl.String).extend_constant(None, rows)
-    table.cells = pl.DataFrame(
-        {str(at): pl.concat(texts.get(at) or [blank]) for at in range(len(fields))}
-    ).with_row_index(LINE, 1)
-    for at, field in enumerate(fields):
-        if at not in texts:
-            message = f"The column {field.name!r} is not plain text, numbers or times. Write it again as one of those."
-            table.unreadable[at] = Unreadable("unreadable_column", message)
-    return table
+    cells = pl.DataFrame({str(at): pl.concat(texts.get(at) or [blank]) for at in range(len(fields))})
+    message = "The column {0.name!r} is not plain text, numbers or times. Write it again as one of those."
+    unreadable = {
+        at: Unreadable("unreadable_column", message.format(field)) for at, field in enumerate(fields) if at not in texts
+    }
+    return Table(name, headers, 0, cells.with_row_index(LINE, 1), unreadable=unreadable, notes=notes)
 
 
 def _is_nested(kind: pa.DataType) -> bool:

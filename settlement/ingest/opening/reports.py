@@ -5,7 +5,7 @@ Only what is recognised word for word is taken out. Anything else stays a row, a
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import polars as pl
 
@@ -56,7 +56,8 @@ class _Section:
         return rows.with_columns(**{name: pl.col(place) for name, place in self.moved.items()}) if self.moved else rows
 
 
-def remove_page_layout(table: Table, problems: Problems) -> None:
+def without_page_layout(table: Table, problems: Problems) -> Table:
+    table = replace(table, titles=list(table.titles), notes=list(table.notes))
     repeats = _repeated_headers(table, problems)
     header_lines = [table.header_line, *table.cells[LINE].gather(list(repeats))]
     bounds = zip([-1, *repeats], [*repeats, table.cells.height], header_lines, strict=True)
@@ -80,9 +81,8 @@ def remove_page_layout(table: Table, problems: Problems) -> None:
         _check_counts(table, sections, problems)
     if not repeats:
         _check_count_in_title(table, sections[0], problems)
-    table.cells = (
-        pl.concat(section.rows(table) for section in sections).rechunk() if repeats else sections[0].rows(table)
-    )
+    parts = [section.rows(table) for section in sections]
+    return replace(table, cells=pl.concat(parts).rechunk() if repeats else parts[0])
 
 
 def _repeated_headers(table: Table, problems: Problems) -> dict[int, dict[str, str]]:

@@ -17,7 +17,7 @@ HeaderScore = Callable[[Sequence[str]], int]
 KNOWN_HEADER_SCORE = 2
 
 
-@dataclass
+@dataclass(frozen=True)
 class Table:
     """`cells` has a text column for each header, named by its position, and the line of each row."""
 

@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from settlement.ingest.opening.sources import folder_of_parts, is_hidden
 from settlement.ingest.problems import Unreadable
-from settlement.ingest.sources import folder_of_parts, is_hidden
 from tests.ingest.opening.files import opened, refusal, table_of, zipped
 from tests.ingest.reading import values
 from tests.tables import GENERATION

@@ -3,7 +3,7 @@
 import pytest
 from upath import UPath
 
-from settlement.ingest.sources import files_under, folders_in, is_folder
+from settlement.ingest.opening.sources import files_under, folders_in, is_folder
 
 moto_server = pytest.importorskip("moto.server")
 s3fs = pytest.importorskip("s3fs")

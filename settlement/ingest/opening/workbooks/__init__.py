@@ -3,11 +3,12 @@
 import io
 import zipfile
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import polars as pl
 
 from settlement.ingest.opening.allowance import Allowance
-from settlement.ingest.opening.reports import remove_page_layout
+from settlement.ingest.opening.reports import without_page_layout
 from settlement.ingest.opening.table import HEADER_SEARCH_ROWS, HeaderScore, Table, best_header, titles_of
 from settlement.ingest.opening.workbooks import ods, xlsb, xlsx
 from settlement.ingest.opening.workbooks.sheet import Sheet
@@ -72,17 +73,14 @@ def _table_of(sheet: Sheet, label: str, header_score: HeaderScore, problems: Pro
         for at in sheet.fill_merged_across(headed)
     )
     table = Table(label, headers, line, cells, sheet=sheet.name, titles=titles_of(first[:position]))
-    remove_page_layout(table, problems)
-    table.cells = table.cells.select(LINE, *map(str, range(len(headers))))
+    table, unreadable = without_page_layout(table, problems), {}
     rows = table.cells[LINE] - 1
     for at, uncalculated in sheet.uncalculated.items():
         if at < len(headers) and len(kept := rows.filter(rows.is_in(list(uncalculated)))):
-            message = _UNCALCULATED.format(header=headers[at])
-            table.unreadable[at] = Unreadable("uncalculated_formula", message, kept[0] + 1)
-    if sheet.merged:
-        table.notes.append("Merged cells fill their ranges.")
-    table.notes += sheet.notes
-    return table
+            unreadable[at] = Unreadable("uncalculated_formula", _UNCALCULATED.format(header=headers[at]), kept[0] + 1)
+    notes = [*table.notes, *["Merged cells fill their ranges."] * bool(sheet.merged), *sheet.notes]
+    cells = table.cells.select(LINE, *map(str, range(len(headers))))
+    return replace(table, cells=cells, unreadable=unreadable, notes=notes)
 
 
 def _trimmed(row: list[str]) -> list[str]:

@@ -1,4 +1,4 @@
-"""What xlsx and xlsb have in common: calamine reads the values, and a survey of the sheet finds what it leaves out.
+"""What xlsx and xlsb have in common: calamine reads the values, and a scan of the sheet finds what it leaves out.
 
 calamine gives an error such as #N/A as an empty cell, says nothing of formulas or number formats, and makes room for
 the whole rectangle that a sheet's cells span.
@@ -27,7 +27,7 @@ LONG_TEXT = 128
 
 
 @dataclass
-class Survey:
+class SheetScan:
     """Cells are given by row and column, from 0."""
 
     rows: int = 0
@@ -75,33 +75,33 @@ def padded_styles(formats: Mapping[int, str], format_of_style: list[int]) -> dic
     return {style: len(code) for style, code in codes if re.fullmatch("0{2,255}", code)}
 
 
-def read_sheets(content: bytes, survey_of: Callable[[str], Survey], allowance: Allowance) -> Iterator[Sheet]:
+def read_sheets(content: bytes, scan_of: Callable[[str], SheetScan], allowance: Allowance) -> Iterator[Sheet]:
     with CalamineWorkbook.from_filelike(io.BytesIO(content)) as workbook:
         for about in workbook.sheets_metadata:
             if about.typ != SheetTypeEnum.WorkSheet:
                 continue
-            survey = survey_of(about.name)
+            scan = scan_of(about.name)
             visible = about.visible == SheetVisibleEnum.Visible
-            sheet = Sheet(about.name, visible, merged=survey.merged, notes=survey.notes)
-            if survey.rows:
-                allowance.check_extent(survey.rows, survey.columns)
-                allowance.spend(survey.rows * survey.columns * _RECTANGLE_CELL_BYTES + survey.long_text_bytes)
-                sheet.columns = _columns(workbook, about.name, survey)
-            for row, column in survey.uncalculated:
+            sheet = Sheet(about.name, visible, merged=scan.merged, notes=scan.notes)
+            if scan.rows:
+                allowance.check_extent(scan.rows, scan.columns)
+                allowance.spend(scan.rows * scan.columns * _RECTANGLE_CELL_BYTES + scan.long_text_bytes)
+                sheet.columns = _columns(workbook, about.name, scan)
+            for row, column in scan.uncalculated:
                 sheet.columns[column][row] = UNCALCULATED
                 sheet.uncalculated[column].add(row)
             yield sheet
 
 
-def _columns(workbook: CalamineWorkbook, name: str, survey: Survey) -> list[list[str]]:
+def _columns(workbook: CalamineWorkbook, name: str, scan: SheetScan) -> list[list[str]]:
     values = workbook.get_sheet_by_name(name).to_python(skip_empty_area=False)
     columns = [_as_text(list(map(itemgetter(at), values))) for at in range(len(values[0]) if values else 0)]
-    columns += [[] for _ in range(survey.columns - len(columns))]
+    columns += [[] for _ in range(scan.columns - len(columns))]
     for column in columns:
-        column += [""] * (survey.rows - len(column))
-    for row, at, text in survey.errors:
+        column += [""] * (scan.rows - len(column))
+    for row, at, text in scan.errors:
         columns[at][row] = text
-    for row, at, width in survey.padded:
+    for row, at, width in scan.padded:
         if columns[at][row].isdigit():
             columns[at][row] = columns[at][row].zfill(width)
     return columns

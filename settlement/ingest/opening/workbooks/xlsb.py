@@ -1,11 +1,11 @@
-"""Surveys the sheets of a binary workbook. Its parts are runs of records, numbered as in Microsoft's MS-XLSB."""
+"""Scans the sheets of a binary workbook. Its parts are runs of records, numbered as in Microsoft's MS-XLSB."""
 
 import struct
 import zipfile
 from collections.abc import Iterator
 
 from settlement.ingest.opening.allowance import Allowance
-from settlement.ingest.opening.workbooks.excel import LONG_TEXT, Package, Survey, padded_styles, read_sheets
+from settlement.ingest.opening.workbooks.excel import LONG_TEXT, Package, SheetScan, padded_styles, read_sheets
 from settlement.ingest.opening.workbooks.sheet import Range, Sheet
 from settlement.ingest.problems import Unreadable
 
@@ -20,10 +20,10 @@ _ERRORS = {0x00: "#NULL!", 0x07: "#DIV/0!", 0x0F: "#VALUE!", 0x17: "#REF!", 0x1D
 
 
 def sheets(archive: zipfile.ZipFile, content: bytes, allowance: Allowance) -> Iterator[Sheet]:
-    return read_sheets(content, _Surveyor(Package(archive)).survey, allowance)
+    return read_sheets(content, _XlsbScanner(Package(archive)).scan, allowance)
 
 
-class _Surveyor:
+class _XlsbScanner:
     def __init__(self, package: Package) -> None:
         self._package, parts = package, package.related_to(WORKBOOK)
         self._part_of = {}
@@ -43,35 +43,35 @@ class _Surveyor:
         texts = (record for kind, record in _records(package.read("xl/sharedStrings.bin")) if kind == _SHARED_TEXT)
         self._long_texts = {at: len(text) for at, text in enumerate(texts) if len(text) > LONG_TEXT}
 
-    def survey(self, sheet: str) -> Survey:
-        survey, row, column = Survey(), 0, -1
+    def scan(self, sheet: str) -> SheetScan:
+        scan, row, column = SheetScan(), 0, -1
         for kind, record in _records(self._package.read(self._part_of[sheet])):
             if kind in _CELLS:
                 column = _integer(record[:4])
-                self._add_cell(survey, row, column, kind, record[4:])
+                self._add_cell(scan, row, column, kind, record[4:])
             elif kind in _SHORT_CELLS:
                 column += 1
-                self._add_cell(survey, row, column, kind - _SHORT_CELLS.start + 1, record)
+                self._add_cell(scan, row, column, kind - _SHORT_CELLS.start + 1, record)
             elif kind == _ROW:
                 row, column = _integer(record[:4]), -1
             elif kind == _MERGED:
-                survey.merged.append(Range(*struct.unpack_from("<4I", record)))
+                scan.merged.append(Range(*struct.unpack_from("<4I", record)))
             elif kind == _RICH_TEXT_CELL:
                 message = "The workbook stores cells in a way that cannot be read. Save it as xlsx or CSV."
                 raise Unreadable("not_a_table", message, row + 1)
-        return survey
+        return scan
 
-    def _add_cell(self, survey: Survey, row: int, column: int, kind: int, record: bytes) -> None:
+    def _add_cell(self, scan: SheetScan, row: int, column: int, kind: int, record: bytes) -> None:
         """`record` is the cell's style and value."""
         if kind == _BLANK_CELL:
             return
-        survey.rows, survey.columns = max(survey.rows, row + 1), max(survey.columns, column + 1)
+        scan.rows, scan.columns = max(scan.rows, row + 1), max(scan.columns, column + 1)
         if kind in _ERROR_CELLS:
-            survey.errors.append((row, column, _ERRORS.get(record[4], "#N/A")))
+            scan.errors.append((row, column, _ERRORS.get(record[4], "#N/A")))
         elif kind == _SHARED_TEXT_CELL:
-            survey.long_text_bytes += self._long_texts.get(_integer(record[4:8]), 0)
+            scan.long_text_bytes += self._long_texts.get(_integer(record[4:8]), 0)
         elif kind in _NUMBER_CELLS and (width := self._padded.get(_integer(record[:3]))):
-            survey.padded.append((row, column, width))
+            scan.padded.append((row, column, width))
 
 
 def _records(part: bytes) -> Iterator[tuple[int, bytes]]:

@@ -1,4 +1,4 @@
-"""Surveys the sheets of an xlsx workbook. Polars does it, as a loop over millions of cells would take a minute."""
+"""Scans the sheets of an xlsx workbook. Polars does it, as a loop over millions of cells would take a minute."""
 
 import re
 import zipfile
@@ -9,7 +9,7 @@ from typing import IO
 import polars as pl
 
 from settlement.ingest.opening.allowance import Allowance
-from settlement.ingest.opening.workbooks.excel import LONG_TEXT, Package, Survey, padded_styles, read_sheets
+from settlement.ingest.opening.workbooks.excel import LONG_TEXT, Package, SheetScan, padded_styles, read_sheets
 from settlement.ingest.opening.workbooks.sheet import Range, Sheet
 
 WORKBOOK = "xl/workbook.xml"
@@ -24,10 +24,10 @@ _STORED_BY_A_SCRIPT = "Its formulas' results were stored by the program that wro
 
 
 def sheets(archive: zipfile.ZipFile, content: bytes, allowance: Allowance) -> Iterator[Sheet]:
-    return read_sheets(content, _Surveyor(Package(archive)).survey, allowance)
+    return read_sheets(content, _XlsxScanner(Package(archive)).scan, allowance)
 
 
-class _Surveyor:
+class _XlsxScanner:
     def __init__(self, package: Package) -> None:
         self._package = package
         workbook, parts = package.xml(WORKBOOK), package.related_to(WORKBOOK)
@@ -52,19 +52,19 @@ class _Surveyor:
         texts = re.split(rf"<{_NS}si[\s/>]".encode(), package.read("xl/sharedStrings.xml"))
         self._long_texts = {str(at): len(text) for at, text in enumerate(texts[1:]) if len(text) > LONG_TEXT}
 
-    def survey(self, sheet: str) -> Survey:
-        survey, formulas, last_row = Survey(), [], 0
+    def scan(self, sheet: str) -> SheetScan:
+        scan, formulas, last_row = SheetScan(), [], 0
         with self._package.open(self._part_of[sheet]) as part:
             for xml in _whole_rows(part):
-                cells, last_row = self._plain_rows(xml, survey.columns) or _filled_cells(xml, last_row)
-                self._add_cells(survey, cells)
+                cells, last_row = self._plain_rows(xml, scan.columns) or _filled_cells(xml, last_row)
+                self._add_cells(scan, cells)
                 formulas.append(_formulas(cells))
-                survey.merged += [
+                scan.merged += [
                     Range(int(top) - 1, int(bottom) - 1, _number_of(left) - 1, _number_of(right) - 1)
                     for left, top, right, bottom in _MERGED.findall(xml)
                 ]
-        self._add_formulas(survey, pl.concat(formulas))
-        return survey
+        self._add_formulas(scan, pl.concat(formulas))
+        return scan
 
     def _plain_rows(self, xml: str, columns: int) -> tuple[pl.DataFrame, int] | None:
         """As `_filled_cells`, but of the last row alone, if the others have nothing to add. Most have not."""
@@ -80,30 +80,30 @@ class _Surveyor:
         within = text.str.count_matches(f'<c r="[{ascii_uppercase[:columns]}](?:{about_as_low})"').item()
         return (cells, last_row) if cells.height and within == xml.count("<c ") else None
 
-    def _add_cells(self, survey: Survey, cells: pl.DataFrame) -> None:
+    def _add_cells(self, scan: SheetScan, cells: pl.DataFrame) -> None:
         if cells.is_empty():
             return
         last_row, last_column = cells.select("row", "column").max().row(0)
-        survey.rows, survey.columns = max(survey.rows, last_row + 1), max(survey.columns, last_column + 1)
+        scan.rows, scan.columns = max(scan.rows, last_row + 1), max(scan.columns, last_column + 1)
         errors = cells.filter(_has("t", "e"))
-        survey.errors += errors.select("row", "column", _text_of("v").fill_null("#N/A")).rows()
+        scan.errors += errors.select("row", "column", _text_of("v").fill_null("#N/A")).rows()
         for style, width in self._padded.items():
             numbers = cells.filter(_has("s", str(style)), ~_has("t", "(?:s|str|inlineStr)"))
-            survey.padded += numbers.select("row", "column", pl.lit(width)).rows()
+            scan.padded += numbers.select("row", "column", pl.lit(width)).rows()
         if self._long_texts:
             lengths = _text_of("v").replace_strict(self._long_texts, default=0, return_dtype=pl.Int64)
-            survey.long_text_bytes += cells.filter(_has("t", "s")).select(lengths.sum()).item()
+            scan.long_text_bytes += cells.filter(_has("t", "s")).select(lengths.sum()).item()
 
-    def _add_formulas(self, survey: Survey, formulas: pl.DataFrame) -> None:
+    def _add_formulas(self, scan: SheetScan, formulas: pl.DataFrame) -> None:
         uncalculated = pl.col("result") == ""
         if not self._calculated:
             # Libraries store 0 unless they are told the result. One that was told some results of a kind knew all.
             is_zero = pl.col("result").cast(pl.Float64, strict=False).eq_missing(0) | uncalculated
             kind = pl.col("formula").str.replace_all(r"\$?[A-Z]{1,3}\$?[0-9]+", "A1").str.replace_all("[0-9.]+", "1")
             uncalculated |= is_zero.all().over(kind) & (pl.col("formula") != "0")
-        survey.uncalculated = formulas.filter(uncalculated).select("row", "column").rows()
-        if not self._calculated and len(survey.uncalculated) < formulas.height:
-            survey.notes.append(_STORED_BY_A_SCRIPT)
+        scan.uncalculated = formulas.filter(uncalculated).select("row", "column").rows()
+        if not self._calculated and len(scan.uncalculated) < formulas.height:
+            scan.notes.append(_STORED_BY_A_SCRIPT)
 
 
 def _whole_rows(part: IO[bytes]) -> Iterator[str]:

@@ -13,9 +13,8 @@ from settlement.formula.numbers import WORKING_PLACES, plain, rounded
 from settlement.ingest.convert.amounts import DELIVERED
 from settlement.ingest.convert.series import SERIES
 from settlement.ingest.interpret.columns import QUALITY, VALUE
-from settlement.ingest.interpret.draft import IN_A_MAPPING
-from settlement.ingest.problems import LINE
-from settlement.ingest.rows import VALUE_HEADER, Rows
+from settlement.ingest.interpret.rows import VALUE_HEADER, Rows
+from settlement.ingest.problems import IN_A_MAPPING, LINE
 
 # A reading's value in each slot that it covers, in the determinant's unit.
 IN_A_SLOT = "_in_a_slot"

@@ -1,4 +1,4 @@
-"""A table while its meaning is being settled, and how evidence is weighed."""
+"""What there is to go by in deciding what a table means, and how it is weighed."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -6,14 +6,14 @@ from typing import Any, TypeVar
 
 import polars as pl
 
-from settlement.ingest.interpret.columns import Layout, Strength, Vocabulary, note_of
-from settlement.ingest.interpret.description import DEFAULT, MAPPING, Description, Fact
+from settlement.formula.expressions import Determinant
+from settlement.ingest.interpret.columns import Strength, Vocabulary, note_of
+from settlement.ingest.interpret.description import DEFAULT, MAPPING, Fact
 from settlement.ingest.interpret.titles import Stated
 from settlement.ingest.opening.table import Table
-from settlement.ingest.problems import Problems, quoted
+from settlement.ingest.problems import IN_A_MAPPING, Problems, quoted
 from settlement.settings.reading import FileMapping
 
-IN_A_MAPPING = "under [[reading.files]] in settings.toml"
 _SAMPLE_ROWS = 200
 
 T = TypeVar("T")
@@ -23,8 +23,8 @@ def _different(texts: pl.Series) -> list[str]:
     return list(dict.fromkeys(filter(None, (text.strip() for text in dict.fromkeys(texts.to_list()) if text))))
 
 
-@dataclass
-class Draft:
+@dataclass(frozen=True)
+class Evidence:
     table: Table
     # The table's rows that are of one determinant.
     cells: pl.DataFrame
@@ -33,11 +33,13 @@ class Draft:
     titles: dict[str, list[Stated]]
     # What a row of units under the header says of each column.
     units_row: dict[int, str]
-    description: Description
     problems: Problems = field(default_factory=Problems)
-    layout: Layout = field(default_factory=Layout)
-    # False once it is known that the values cannot be read rightly.
-    is_settled: bool = True
+    # None if the table is not read.
+    holds: Fact | None = None
+    # None for the master file.
+    determinant: Determinant | None = None
+    # In meter data, whose values are magnitudes, the sign that they take.
+    sign: int | None = None
 
     def header(self, position: int) -> str:
         return self.table.headers[position]
@@ -48,9 +50,6 @@ class Draft:
     def is_mapped(self, position: int) -> bool:
         meaning = self.vocabulary.meaning(self.header(position))
         return meaning is not None and meaning[0] is Strength.MAPPED
-
-    def is_default(self, subject: str) -> bool:
-        return subject in self.description.facts and self.description.facts[subject].evidence == DEFAULT
 
     def by_header(self, position: int) -> str:
         return f"the header {quoted(self.header(position))}"
@@ -67,11 +66,10 @@ class Draft:
         return _different(self.cells[str(position)].unique(maintain_order=True).slice(0, _SAMPLE_ROWS))
 
     def refuse(self, check_name: str, message: str, position: int | None = None, **suggested: Any) -> None:
-        """`suggested` are the lines of a mapping that would settle it."""
+        """`suggested` are the lines of a mapping that would remove the doubt."""
         column = None if position is None else self.header(position)
         self.problems.add(check_name, message, self.table.name, self.table.header_line, column)
         self.problems.suggested |= suggested
-        self.is_settled = False
 
     def warn(self, check_name: str, message: str, position: int | None = None) -> None:
         column = None if position is None else self.header(position)
@@ -82,14 +80,14 @@ class Draft:
         subject: str,
         setting: str,
         mapped: T | None,
-        evidence: Sequence[tuple[T, str]],
+        said: Sequence[tuple[T, str]],
         default: T,
         shown: Callable[[T], str] = str,
-    ) -> T:
-        """A mapping wins. Other evidence must agree. With none, the default holds."""
+    ) -> tuple[T, Fact]:
+        """A mapping wins. What else is said must agree. With nothing, the default holds."""
         if mapped is not None:
-            evidence = [(mapped, MAPPING)]
-        (value, source), *others = evidence or [(default, DEFAULT)]
+            said = [(mapped, MAPPING)]
+        (value, source), *others = said or [(default, DEFAULT)]
         if other := next((each for each in others if each[0] != value), None):
             message = (
                 f"The {subject} is {shown(value)} by {source}, but {shown(other[0])} by {other[1]}. Correct one, or "
@@ -97,5 +95,4 @@ class Draft:
             )
             self.refuse("evidence_disagrees", message)
             self.problems.suggested[setting] = value if isinstance(value, int) else shown(value)
-        self.description.facts[subject] = Fact(shown(value), source)
-        return value
+        return value, Fact(shown(value), source)

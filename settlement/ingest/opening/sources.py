@@ -12,11 +12,14 @@ from urllib.parse import unquote
 from upath import UPath
 
 from settlement.calculations import DEFAULTS
-from settlement.errors import Refused
+from settlement.errors import Refused, SettlementError
 from settlement.findings import error
 from settlement.formula.extract import SHIPPED_PREFIX, STANDING_PREFIX, without_prefix
 from settlement.ingest.opening import s3
+from settlement.ingest.opening.table import over_limit
+from settlement.ingest.problems import Unreadable
 from settlement.settings import Settings
+from settlement.settings.reading import Reading
 
 _SYSTEM_FILES = {"thumbs.db", "desktop.ini", "__macosx"}
 # What Spark, Hadoop, Dask and Databricks leave beside the parts of a table.
@@ -64,6 +67,25 @@ def partitions_of(name: str) -> dict[str, str]:
     pairs = [folder.split("=", 1) for folder in takewhile(_PARTITION.fullmatch, reversed(folders))]
     found = {key: "" if text == _NO_VALUE else unquote(text) for key, text in reversed(pairs)}
     return found if _PART.fullmatch(file) else {}
+
+
+def load(file: SourceFile, reading: Reading) -> bytes:
+    """Raises Unreadable. The bytes are read once, so that what is hashed and kept is what was settled."""
+    if file.fetch:
+        return file.fetch()
+    try:
+        if not file.path.is_file():
+            if file.path.is_dir():
+                raise Unreadable("unreadable_file", "This is a folder. Give one file.")
+            raise Unreadable("unreadable_file", "There is no such file, or it is a broken link. Check the path.")
+        if (size := file.path.stat().st_size) > reading.limits.file_bytes:
+            raise over_limit(f"The file has {size:,} bytes", "file_bytes", reading.limits)
+        content = file.path.read_bytes()
+        if not len(content) == size == file.path.stat().st_size:
+            raise SettlementError(f"{file.location} changed while it was being read. Try again once it is copied.")
+        return content
+    except PermissionError:
+        raise Unreadable("unreadable_file", "Permission to read the file is denied. Grant it.") from None
 
 
 def matches(name: str, pattern: str) -> bool:

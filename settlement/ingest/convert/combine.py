@@ -1,4 +1,4 @@
-"""Joins the parts of each determinant, and settles which of the day's, standing and shipped data counts."""
+"""Joins the parts of each determinant, and decides which of the day's, standing and shipped data counts."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -18,8 +18,6 @@ from settlement.formula.extract import (
     without_prefix,
 )
 from settlement.ingest.convert.blocks import repeated
-from settlement.ingest.convert.master import Master
-from settlement.ingest.interpret.description import MASTER_FILE
 from settlement.ingest.problems import LINE, Problems
 
 
@@ -29,11 +27,7 @@ def combine(parts: Iterable[tuple[str, Extract]], names: Names, problems: Proble
     Otherwise a value replaces only its like: an amendment's those before it, and a user's the shipped one.
     """
     layers: dict[str, dict[str, list[Extract]]] = defaultdict(lambda: defaultdict(list))
-    masters = []
     for name, part in sorted(parts, key=lambda named: (named[0], named[1].files)):
-        if name == MASTER_FILE:
-            masters.append(part)
-            continue
         layers[name][part.files[0].removesuffix(without_prefix(part.files[0]))].append(part)
     extracts = {}
     for name, layer in layers.items():
@@ -41,8 +35,7 @@ def combine(parts: Iterable[tuple[str, Extract]], names: Names, problems: Proble
         deliveries = [*(layer[prefix] for prefix in amendments), layer[""] or layer[STANDING_PREFIX]]
         merged = [_merge(names[name], delivery, problems) for delivery in deliveries if delivery]
         extracts[name] = _merge(names[name], merged + layer[SHIPPED_PREFIX], None)
-    master = Master.of(masters, problems)
-    return extracts | (master.indicator(extracts, names) if master else {})
+    return extracts
 
 
 def _merge(determinant: Determinant, parts: Sequence[Extract], problems: Problems | None) -> Extract:

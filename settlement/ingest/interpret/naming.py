@@ -1,16 +1,20 @@
-"""What a file or sheet holds, going by its name."""
+"""What a file or sheet holds, and which mapping applies to it, going by its name."""
 
 import re
+from functools import lru_cache
 from pathlib import PurePosixPath
 
 from settlement.calculations.cc4561 import metered_generation
 from settlement.errors import UsageError
+from settlement.formula.attributes import STANDARD_ATTRIBUTES, in_order
 from settlement.formula.catalog import Names
 from settlement.formula.expressions import Determinant
 from settlement.formula.extract import without_prefix
+from settlement.ingest.interpret.columns import MINUTES, UNIT, ZONE, Vocabulary
 from settlement.ingest.interpret.description import MAPPING, MASTER_FILE, METER_DATA, Fact
-from settlement.ingest.problems import Unreadable, quoted
-from settlement.ingest.sources import folder_of_parts, matches
+from settlement.ingest.opening.sources import folder_of_parts, matches
+from settlement.ingest.opening.table import Table
+from settlement.ingest.problems import IN_A_MAPPING, Problems, Unreadable, quoted
 from settlement.settings.reading import FileMapping, Reading
 
 NEAR = 0.85
@@ -40,21 +44,37 @@ def _names_of(name: str) -> list[str]:
     return [name, *filter(None, [folder_of_parts(name)])]
 
 
+@lru_cache(maxsize=64)
+def _shared_vocabulary(attributes: tuple[str, ...], mapped: tuple[tuple[str, str], ...]) -> Vocabulary:
+    return Vocabulary(in_order([*STANDARD_ATTRIBUTES, *attributes]), dict(mapped))
+
+
 class Namer:
     """Names are those of determinants, `MasterFile`, `MeterData`, and a sender's own under `[reading.names]`."""
 
     def __init__(self, names: Names, reading: Reading) -> None:
-        self.names, self._reading = names, reading
+        self.names, self.reading = names, reading
         self._senders = {theirs.strip().lower(): ours for theirs, ours in reading.names.items()}
 
     def mapping(self, name: str) -> FileMapping | None:
-        mappings = self._reading.files
+        mappings = self.reading.files
         return next((each for text in _names_of(name) for each in mappings if matches(text, each.pattern)), None)
 
-    def with_defaults(self, mapping: FileMapping | None) -> FileMapping:
-        mapping = mapping or FileMapping(pattern="*")
-        defaults = {name: getattr(self._reading, name) for name in ("hour_labels", "decimal_mark")}
+    def mapping_of_member(self, member: str, archive: str) -> FileMapping:
+        """With the site's defaults. An archive's mapping stands for a member that has no name or mapping of its own."""
+        mapping = (
+            self.mapping(member) or (not self.of_file(member) and self.mapping(archive)) or FileMapping(pattern="*")
+        )
+        defaults = {name: getattr(self.reading, name) for name in ("hour_labels", "decimal_mark")}
         return mapping.model_copy(update={name: getattr(mapping, name) or each for name, each in defaults.items()})
+
+    def vocabulary(self, mapping: FileMapping) -> Vocabulary:
+        vocabulary = _shared_vocabulary(tuple(self.names.attributes), tuple(mapping.columns.items()))
+        if wrong := [c for c in (*mapping.columns.values(), *mapping.constants) if c not in vocabulary.columns]:
+            raise UsageError(f"settings.toml maps {mapping.pattern} to {wrong[0]}, which is not a column's name.")
+        if misplaced := [name for name in (UNIT, MINUTES, ZONE) if name in mapping.constants]:
+            raise UsageError(f"settings.toml has {misplaced[0]} among the constants of {mapping.pattern}. Move it out.")
+        return vocabulary
 
     def determinant(self, text: str) -> Determinant | None:
         return self.names.find(self._known(text) or "")
@@ -73,8 +93,18 @@ class Namer:
         named = self.of_file(name)
         return self.names.find(metered_generation.name if named.value == METER_DATA else named.value) if named else None
 
-    def of_sheet(self, sheet: str, by_file: Fact | None) -> Fact | None:
+    def of_table(self, table: Table, by_file: Fact | None) -> Fact | None:
+        if not table.determinant or (by_file and by_file.evidence == MAPPING):
+            return self.of_sheet(table.sheet, by_file)
+        if by_file and by_file.value != table.determinant:
+            message = f"The file is named as {by_file.value}, but holds {table.determinant}. Download or name it again."
+            raise Unreadable("misnamed_file", message)
+        return Fact(table.determinant, "the file's format")
+
+    def of_sheet(self, sheet: str | None, by_file: Fact | None) -> Fact | None:
         """Raises Unreadable if the name is cut short, and fits several."""
+        if not sheet:
+            return by_file
         if known := self._known(sheet):
             return Fact(known, "the sheet's name")
         spellings = [*(each.name for each in self.names if each.takes_extract), *self._senders]
@@ -105,6 +135,19 @@ class Namer:
         contained = [name for name in (*(d.name for d in self.names), MASTER_FILE) if name.lower() in squashed]
         contained += [METER_DATA] if _meter_data(text) and _BEING_COPIED.search(text) else []
         return next(iter(self.names.similar(squashed, NEAR)), None) or max(contained, key=len, default=None)
+
+    def report_unknown(self, name: str, problems: Problems, sheet: str | None = None) -> None:
+        texts = [] if is_backup(name) else filter(None, [stem(name), sheet])
+        if near := next(filter(None, map(self.nearly_named, texts)), None):
+            message = (
+                f"The name nearly matches a determinant. If it holds that, save it as {near}.csv (or .xlsx, .parquet) "
+                f"or map it {IN_A_MAPPING}. If not, remove it or list it under reading.ignore."
+            )
+            problems.add("misnamed_file", message, name)
+            problems.suggested["determinant"] = near
+        else:
+            message = "The file is not named after a determinant and has no determinant column, so it is not read."
+            problems.warn("unknown_file", message, name)
 
 
 def _meter_data(text: str) -> str | None:

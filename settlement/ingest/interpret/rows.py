@@ -22,6 +22,7 @@ class Rows:
     frame: pl.DataFrame
     headers: dict[str, str]
     problems: Problems
+    header_line: int
 
     def __contains__(self, column: str) -> bool:
         return self.frame.get_column(column, default=None) is not None
@@ -56,6 +57,16 @@ class Rows:
         if mask.any():
             self.report(check_name, mask, column, message)
             self.keep(~mask)
+
+    def refuse_table(self, check_name: str, message: str, column: str | None = None, **suggested: Any) -> None:
+        """`suggested` are the lines of a mapping that would remove the doubt."""
+        self.problems.add(check_name, message, self.file, self.header_line, self.headers.get(column or ""))
+        self.problems.suggested |= suggested
+
+    def warn(self, check_name: str, condition: pl.Expr, column: str, message: str) -> None:
+        """Once, at the first row that meets the condition, if any does."""
+        if self.any(condition):
+            self.problems.warn(check_name, message, self.file, self.first_line(condition), self.headers.get(column))
 
     def read(
         self,

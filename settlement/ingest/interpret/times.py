@@ -29,6 +29,11 @@ _DATE_FORMATS = (
     "%b %d, %Y",
     "%B %d, %Y",
 )
+_LIKE_A_DATE = re.compile(
+    r"(\d{1,4}[-/.]\d{1,2}[-/.]\d{2,4}|\d{1,2}[- ][a-z]{3,9}[- ]\d{2,4}|[a-z]{3,9} \d{1,2}, \d{4})([ T].*)?"
+    r"|(19|20)\d\d[01]\d[0-3]\d",
+    re.IGNORECASE,
+)
 _CLOCK = r"([0-9]{1,2}):([0-9]{2})(?::([0-9]{2})(?:\.([0-9]+))?)? ?([AP]M)?"
 _DATE_AND_CLOCK = re.compile(rf"(.+?)(?:(?:,? +|T){_CLOCK} ?(Z|[-+][0-9]{{2}}(?::?[0-9]{{2}})?)?)?", re.IGNORECASE)
 _REGIONS = {
@@ -108,6 +113,11 @@ def _clock(hour: str, minute: str, second: str | None, fraction: str | None, hal
     clock += timedelta(microseconds=int((fraction or "").ljust(6, "0")[:6]))
     valid = int(minute) < 60 and int(second or 0) < 60 and (not half or 1 <= int(hour) <= 12)
     return clock if valid and clock <= timedelta(days=1) else None
+
+
+def is_date(text: str) -> bool:
+    """Whether it looks like one. Whether it can be read is another matter."""
+    return bool(_LIKE_A_DATE.fullmatch(text))
 
 
 def read_clock(text: str) -> timedelta | None:

@@ -1,0 +1,216 @@
+"""The one entry to ingest. It opens and interprets a file once, converts it for a day, and adds the suggestions."""
+
+import re
+from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass, field
+from hashlib import sha256
+from threading import Lock
+from typing import TYPE_CHECKING
+
+from settlement.findings import Finding, error
+from settlement.formula.catalog import Names
+from settlement.formula.extract import Extract
+from settlement.formula.trade_day import TradeDay
+from settlement.ingest.convert.blocks import Converted, convert
+from settlement.ingest.convert.combine import combine
+from settlement.ingest.convert.master import Master, master_extract
+from settlement.ingest.convert.series import CellAllowance
+from settlement.ingest.interpret.contents import contents_of
+from settlement.ingest.interpret.description import MASTER_FILE
+from settlement.ingest.interpret.naming import Namer
+from settlement.ingest.interpret.tables import Interpreted, interpret
+from settlement.ingest.opening.sources import SourceFile, load
+from settlement.ingest.problems import Problems, Unreadable
+from settlement.ingest.records import InputFile, InputTable
+from settlement.ingest.suggest.tables import Suggestions, suggest
+from settlement.settings.reading import Reading
+
+if TYPE_CHECKING:
+    from settlement.store.input_files import InputStore
+
+Ingested = tuple[InputFile, list[Finding]]
+
+_FILES_AT_ONCE = 2
+_HOLDS_SEVERAL_TABLES = re.compile(r"\.(zip|xls[xmb]|ods)(\.gz)?$", re.IGNORECASE)
+_SMALL_FILE_BYTES = 2**20
+
+
+@dataclass
+class KeptFile:
+    source: SourceFile
+    content: bytes
+    digest: str
+    # None until it has been interpreted, which is for no day in particular.
+    tables: list[tuple[Interpreted, Suggestions]] | None = None
+    # Those that are not of one table.
+    problems: Problems = field(default_factory=Problems)
+    lock: Lock = field(default_factory=Lock)
+
+
+class KeptFiles(dict[SourceFile, KeptFile]):
+    """Shared by the dates of a range, which have the same settings and calculations."""
+
+
+@dataclass
+class Ingester:
+    names: Names
+    day: TradeDay
+    reading: Reading
+    # With none, what is read stays in memory.
+    lake: "InputStore | None" = None
+    kept: KeptFiles | None = None
+    # Someone else's figures may be of calculated determinants, and need not cover the day.
+    of_figures: bool = False
+
+    def __post_init__(self) -> None:
+        self.namer, self._allowance = Namer(self.names, self.reading), CellAllowance(self.reading.limits)
+        self._kept, self._settings = KeptFiles() if self.kept is None else self.kept, self.reading.model_dump()
+        self._extracts: dict[InputTable, Extract] = {}
+        self._master: tuple[Master | None, str | None] | None = None
+        self._master_lock = Lock()
+
+    def feed_of(self, file: SourceFile) -> str:
+        determinant = self.namer.determinant_of_file(file.name)
+        return determinant.feed if determinant else "other"
+
+    def ingest(self, discovered: Sequence[SourceFile], feed: str) -> tuple[list[InputFile], list[Finding]]:
+        return self.read([file for file in discovered if self.feed_of(file) == feed], discovered)
+
+    def read(
+        self, files: Sequence[SourceFile], discovered: Sequence[SourceFile]
+    ) -> tuple[list[InputFile], list[Finding]]:
+        """Some of `discovered`, among which the master file is looked for."""
+        with ThreadPoolExecutor(_FILES_AT_ONCE) as pool:
+            results = list(pool.map(lambda file: self._ingest_file(file, *self.master(discovered)), files))
+        return [file for file, _ in results], [finding for _, findings in results for finding in findings]
+
+    def assemble(self, files: Iterable[InputFile]) -> tuple[dict[str, Extract], list[Finding]]:
+        """Each determinant's extract, and what shows only when the files are put together."""
+        problems, files = Problems(), list(files)
+        tables = [(table.determinant, self.extract(table)) for file in files for table in file.parts]
+        master = Master.of([extract for name, extract in tables if name == MASTER_FILE], problems)
+        extracts = combine([table for table in tables if table[0] != MASTER_FILE], self.names, problems)
+        if master and not self.of_figures:
+            extracts |= master.indicator(extracts, self.names)
+        if len({file.master for file in files}) > 1:
+            message = "The master file changed while the run read it. Start a new run."
+            return extracts, [error("master_file_changed", message)]
+        return extracts, problems.findings
+
+    def extract(self, table: InputTable) -> Extract:
+        if table not in self._extracts and self.lake:
+            self._extracts[table] = self.lake.extract(table, self.day)
+        return self._extracts[table]
+
+    def load(self, file: SourceFile) -> KeptFile:
+        """Raises Unreadable."""
+        if (kept := self._kept.get(file)) is None or kept.source.stamp != file.stamp:
+            content = load(file, self.reading)
+            kept = self._kept[file] = KeptFile(file, content, sha256(content).hexdigest())
+        return kept
+
+    def tables_of(self, kept: KeptFile) -> list[tuple[Interpreted, Suggestions]]:
+        with kept.lock:
+            if kept.tables is None:
+                contents = contents_of(kept.source.name, kept.content, self.namer, self.of_figures, kept.problems)
+                kept.tables = [(table := interpret(evidence), suggest(evidence, table)) for evidence in contents]
+            return kept.tables
+
+    def convert(
+        self, table: Interpreted, suggestions: Suggestions, master: Master | None, problems: Problems
+    ) -> Converted | None:
+        converted = None
+        problems.include(table.problems)
+        with problems.catching(table.description.table):
+            if table.frame is not None:
+                converted = convert(table, self.day, master, self._allowance, not self.of_figures, problems)
+        suggestions.report(table, self.day, problems)
+        return converted
+
+    def master(self, discovered: Sequence[SourceFile]) -> tuple[Master | None, str | None]:
+        """The master file, and a digest of the files that hold it. Their problems are reported with their own feed."""
+        with self._master_lock:
+            if self._master is None:
+                for file in set(self._kept).difference(discovered):
+                    self._kept.pop(file, None)
+                found = [each for file in discovered for each in self._master_tables(file)]
+                digest = sha256(repr([key for key, _ in found]).encode()).hexdigest() if found else None
+                self._master = Master.of([extract for _, extract in found], Problems()), digest
+            return self._master
+
+    def _master_tables(self, file: SourceFile) -> list[tuple[object, Extract]]:
+        named = self.namer.of_file(file.name)
+        if not (named and named.value == MASTER_FILE) and not _HOLDS_SEVERAL_TABLES.search(file.name):
+            return []
+        with suppress(Unreadable):
+            kept = self.load(file)
+            has_none = [file.name, kept.digest, self._settings, "holds no master file"]
+            if self.lake and self.lake.recall(has_none, self.day):
+                return []
+            tables = [table for table, _ in self.tables_of(kept) if table.description.holds == MASTER_FILE]
+            if self.lake and not tables:
+                self.lake.remember(has_none, InputFile(file.name, kept.digest, len(kept.content), []), [])
+            readable = (table for table in tables if table.frame is not None)
+            return [((file.name, kept.digest), master_extract(table, self.day, Problems())) for table in readable]
+        return []
+
+    def _ingest_file(self, file: SourceFile, master: Master | None, master_digest: str | None) -> Ingested:
+        try:
+            kept = self.load(file)
+        except Unreadable as problem:
+            return InputFile(file.name, None, None, [], master_digest), [problem.finding(file.name)]
+        if self.kept is None:
+            self._kept.pop(file, None)
+        key = [file.name, kept.digest, self._settings, self.day.date, master_digest]
+        if self.lake:
+            self.lake.keep_source(kept.digest, kept.content)
+            if known := self._recall(self.lake, key):
+                return known
+        tables, problems, parts = self.tables_of(kept), Problems(), []
+        problems.include(kept.problems)
+        for number, (table, suggestions) in enumerate(tables):
+            if converted := self.convert(table, suggestions, master, problems):
+                is_undated = table.is_undated and not suggestions.dates_shown
+                parts.append(self._keep(converted, is_undated, f"{kept.digest}-{number}"))
+        rows = sum(table.frame.height for table, _ in tables if table.frame is not None)
+        if len(kept.content) > _SMALL_FILE_BYTES and sum(part.value_count for part in parts) >= rows:
+            # It has nothing for another date, and its text would crowd the calculations.
+            self._kept.pop(file, None)
+        ingested, findings = (
+            InputFile(file.name, kept.digest, len(kept.content), parts, master_digest),
+            problems.findings,
+        )
+        # Whether a file is over a limit depends on the others that were read with it.
+        if self.lake and all(finding.check_name != "over_limit" for finding in findings):
+            self.lake.remember(key, ingested, findings)
+        return ingested, findings
+
+    def _keep(self, converted: Converted, is_undated: bool, key_in_memory: str) -> InputTable:
+        extract, description = converted.extract, converted.description
+        parquet, delivered = self.lake.keep_table(extract, converted.delivered) if self.lake else (key_in_memory, None)
+        table = InputTable(
+            str(description.holds),
+            description.table,
+            parquet,
+            extract.block.count,
+            extract.all_left_out,
+            is_undated and description.holds != MASTER_FILE,
+            delivered,
+            extract.in_blocks,
+            converted.resources_left_out,
+            description,
+        )
+        self._extracts[table] = extract
+        return table
+
+    def _recall(self, lake: "InputStore", key: object) -> Ingested | None:
+        with suppress(Unreadable):
+            if known := lake.recall(key, self.day):
+                file, findings, extracts = known
+                for table, extract in zip(file.parts, extracts, strict=True):
+                    block, self._extracts[table] = extract.block, extract
+                    self._allowance.spend(table.determinant, block.series.height, block.slots, table.value_count)
+                return file, findings
+        return None
