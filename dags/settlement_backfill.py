@@ -1,6 +1,6 @@
 """Settles a range of trade dates in batches that workers share, for instance after a rate correction.
 
-A date that is already published reads the folder of its latest run again, with today's standing data.
+A date that is already published reads the folders of its current run again, with today's standing data.
 """
 
 from datetime import date
@@ -9,7 +9,7 @@ from typing import Any
 from airflow.sdk import Param, dag, task
 
 from settlement.scheduling.batches import batch, in_batches
-from settlement.scheduling.fields import ALLOW_MISSING, DRY_RUN, REASON, run_type_field
+from settlement.scheduling.fields import ALLOW_MISSING, AMEND, DRY_RUN, REASON, run_type_field
 from settlement.scheduling.tasks import Job, dag_options, failing_at_once
 
 
@@ -19,7 +19,8 @@ def plan(params: Any = None) -> list[list[Job]]:
 
     with failing_at_once():
         dates = dates_through(*(date.fromisoformat(params[name]) for name in ("first_trade_date", "last_trade_date")))
-    return in_batches([{"trade_date": day.isoformat(), "run_type": params["run_type"]} for day in dates])
+    common = {"run_type": params["run_type"], "dates_in_range": len(dates)}
+    return in_batches([{"trade_date": day.isoformat(), **common} for day in dates])
 
 
 @dag(
@@ -31,6 +32,7 @@ def plan(params: Any = None) -> list[list[Job]]:
         "last_trade_date": Param(type="string", format="date", title="Last trade date"),
         "run_type": run_type_field(),
         "reason": REASON,
+        "amend": AMEND,
         "dry_run": DRY_RUN,
         "allow_missing": ALLOW_MISSING,
     },

@@ -1,6 +1,7 @@
 """Each morning, settles every trade date and run type that has fallen due and is not yet published.
 
 Extracts go in the inbox, under `<trade date>/<run type>/`. Days missed while Airflow was down are made up in batches.
+Dates whose files have changed since they were settled are reported.
 """
 
 from datetime import datetime
@@ -29,6 +30,13 @@ def due_now(jobs: list[Job]) -> list[Job]:
 @task(show_return_value_in_logs=False)
 def catch_up(jobs: list[Job]) -> list[list[Job]]:
     return in_batches(jobs)
+
+
+@task(show_return_value_in_logs=False)
+def outdated() -> list[list[Job]]:
+    from settlement.scheduling import daily
+
+    return in_batches(daily.outdated())
 
 
 # The sensor keeps its own deadline, so that a late run and an optional one can end differently.
@@ -64,6 +72,7 @@ def settlement_daily() -> None:
     planned: Any = plan()
     settle.expand(job=due_now(planned["due_now"]))
     batch.expand(jobs=catch_up(planned["catch_up"]))
+    batch.override(group_id="recalculate").expand(jobs=outdated())
 
 
 settlement_daily()

@@ -4,7 +4,7 @@ from typing import Any
 
 from airflow.sdk import Param, dag, task
 
-from settlement.scheduling.fields import ALLOW_MISSING, DRY_RUN, REASON, TRADE_DATE, run_type_field
+from settlement.scheduling.fields import ALLOW_MISSING, AMEND, DRY_RUN, REASON, TRADE_DATE, run_type_field
 from settlement.scheduling.tasks import add_steps, dag_options, open_requested_run
 
 
@@ -27,8 +27,9 @@ def open_run(params: Any = None) -> int:
             type=["null", "string"],
             title="Extracts folder",
             description="A folder in the inbox, such as 2025-07-15/corrected. If empty, the run type's own folder; "
-            "for RERUN, the folder of the date's latest run.",
+            "for RERUN, the folders of the date's current run.",
         ),
+        "amend": AMEND,
         "dry_run": DRY_RUN,
         "allow_missing": ALLOW_MISSING,
     },

@@ -22,7 +22,7 @@ __all__ = ["Refused", "SettlementError", "UsageError", "run", "statement", "valu
 
 @overload
 def run(
-    folder: str | os.PathLike[str],
+    folder: str | os.PathLike[str] | None,
     trade_date: date | str,
     *,
     through: None = None,
@@ -31,11 +31,12 @@ def run(
     requested_by: str | None = None,
     dry_run: bool = False,
     allow_missing: bool = False,
+    amend: bool = False,
     home: str | os.PathLike[str] | None = None,
 ) -> RunResult: ...
 @overload
 def run(
-    folder: str | os.PathLike[str],
+    folder: str | os.PathLike[str] | None,
     trade_date: date | str,
     *,
     through: date | str,
@@ -44,10 +45,11 @@ def run(
     requested_by: str | None = None,
     dry_run: bool = False,
     allow_missing: bool = False,
+    amend: bool = False,
     home: str | os.PathLike[str] | None = None,
 ) -> list[RunResult]: ...
 def run(
-    folder: str | os.PathLike[str],
+    folder: str | os.PathLike[str] | None,
     trade_date: date | str,
     *,
     through: date | str | None = None,
@@ -56,12 +58,14 @@ def run(
     requested_by: str | None = None,
     dry_run: bool = False,
     allow_missing: bool = False,
+    amend: bool = False,
     home: str | os.PathLike[str] | None = None,
 ) -> RunResult | list[RunResult]:
     """Ingests, calculates, validates and publishes a trade date, as `settlement run` does.
 
     Raises Refused, whose `findings` say why, if the input is refused or fails validation. With `through`, gives a
-    result for each date, and a refused one has the status "refused" and raises nothing.
+    result for each date, and a refused one has the status "refused" and raises nothing. With `amend`, the folder is
+    laid over the date's current run, and may be None.
     """
     # Imported here so that `settlement --help` does not wait for Polars.
     from settlement.pipeline.date_range import settle_range
@@ -69,7 +73,10 @@ def run(
     from settlement.pipeline.settle import Pipeline
     from settlement.settings import load_settings
 
-    request = Request(str(folder), _date(trade_date), run_type, requested_by, reason, dry_run, allow_missing)
+    if folder is None and not amend:
+        raise UsageError("Give the folder of the day's extracts, or amend=True to settle the stored ones again.")
+    given = None if folder is None else str(folder)
+    request = Request(given, _date(trade_date), run_type, requested_by, reason, dry_run, allow_missing, amend)
     pipeline = Pipeline(load_settings(home))
     if through is None:
         return pipeline.settle(request).unless_refused()

@@ -2,12 +2,14 @@
 
 import logging
 import re
+from collections.abc import Sequence
 
 # Control characters but tab and newline, marks that reorder or break a line, and bytes that were not UTF-8.
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
 # Python holds a byte that is not UTF-8 as this code plus the byte.
 _STRAY_BYTES = 0xDC00
+_ITEMS_SHOWN = 10
 
 
 def printable(text: str) -> str:
@@ -37,3 +39,8 @@ def get_logger(name: str) -> logging.Logger:
 def _make_printable(record: logging.LogRecord) -> bool:
     record.msg, record.args = printable(record.getMessage()), ()
     return True
+
+
+def some_of(items: Sequence[str]) -> str:
+    more = len(items) - _ITEMS_SHOWN
+    return "; ".join(items[:_ITEMS_SHOWN]) + (f"; and {more:,} more" if more > 0 else "")

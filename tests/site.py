@@ -17,11 +17,22 @@ import psycopg2
 import pytest
 
 import settlement
+from settlement.calculations import shipped_catalog
 from settlement.cli import main
+from settlement.pipeline.graph import step_graph
+from settlement.pipeline.request import Request
+from settlement.pipeline.settle import Pipeline
 from settlement.sample import write_sample
 from settlement.settings import load_settings
 from settlement.store.database import Database
 from tests.tables import DAY, write_extracts
+
+BEFORE_PUBLISH = list(step_graph(shipped_catalog()))[:-1]
+
+
+def checks(result):
+    """The names of the warnings and errors of a result or a refusal. The small days of tests all have gaps."""
+    return sorted({each.check_name for each in result.findings if each.severity != "info"} - {"meter_gaps"})
 
 
 @dataclass
@@ -69,6 +80,30 @@ class Site:
         """`extracts` is a folder, or tables to write to one."""
         with self.active():
             return settlement.run(self.extracts(extracts) if isinstance(extracts, dict) else extracts, day, **options)
+
+    def opened(self, extracts, **options):
+        """Opens a run, and gives a function that carries out its steps as Airflow does, each from scratch."""
+        folder = self.extracts(extracts) if isinstance(extracts, dict) else extracts
+        run_id = Pipeline(self.settings).open_run(Request(folder and str(folder), date.fromisoformat(DAY), **options))
+
+        def take(*steps):
+            for step in steps:
+                pipeline = Pipeline(self.settings)
+                result = pipeline.take_step(pipeline.record_of(run_id), step).unless_refused()
+            return result
+
+        return take
+
+    def deliver(self, folder, tables):
+        return self.extracts(tables, self.home / "inbox" / folder)
+
+    def needs(self, *states):
+        """The rows of `settlement status` in those states, as reasons by trade date."""
+        rows = self.cli("status", "--format", "json").json
+        return {row["trade_date"]: row["reason"] for row in rows if row["state"] in states}
+
+    def billed(self, day=DAY):
+        return self.sql("SELECT sum(net_amount) FROM settlement.statement_lines WHERE trade_date = %s", day)[0][0]
 
     def cli(self, *arguments, status=0):
         """The command, in this process, which spares each call the imports."""

@@ -79,3 +79,9 @@ def metered_day(rate="0.5", **mwh_by_coordinator):
     """Each coordinator has one generator, with its whole day's energy in the first interval, on consecutive lines."""
     rows = "\n".join(f"{ba} G_{ba} {mwh}" for ba, mwh in (mwh_by_coordinator or {"A": 100}).items())
     return {GENERATION: f"type=GEN area=CISO hour=1 interval=1\nba resource value\n{rows}", RATE: rate}
+
+
+def meters(part="", day=DAY, **mwh_by_resource):
+    """A dated file of coordinator A's generators, each with its whole day's energy in the first interval."""
+    rows = "\n".join(f"{resource} {mwh}" for resource, mwh in mwh_by_resource.items())
+    return {GENERATION + part: f"date={day} ba=A type=GEN area=CISO hour=1 interval=1\nresource value\n{rows}"}

@@ -20,7 +20,7 @@ def test_help_imports_nothing_heavy():
 
 def test_the_public_api_is_as_documented():
     assert settlement.__all__ == ["Refused", "SettlementError", "UsageError", "run", "statement", "values"]
-    parameters = "folder trade_date through run_type reason requested_by dry_run allow_missing home"
+    parameters = "folder trade_date through run_type reason requested_by dry_run allow_missing amend home"
     assert list(inspect.signature(settlement.run).parameters) == parameters.split()
 
 

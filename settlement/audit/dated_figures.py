@@ -16,7 +16,7 @@ from settlement.formula.trade_day import TradeDay
 from settlement.ingest.ingester import Ingester, KeptFiles
 from settlement.ingest.opening.sources import SourceFile, files_under, is_folder
 from settlement.ingest.records import InputFile
-from settlement.pipeline.folders import files_beside_dates, folders_by_date
+from settlement.pipeline.locating.folders import Folders, name_of
 from settlement.settings import Settings
 
 Figures = dict[str, Extract]
@@ -45,14 +45,15 @@ def read_dated_figures(
 class _Source:
     def __init__(self, location: str, settings: Settings, needs_dates: bool) -> None:
         path, self._reading, self._needs_dates = UPath(location), settings.reading, needs_dates
-        self._folders = folders_by_date(path) if is_folder(path) else {}
-        self._shared = files_beside_dates(location, settings) if is_folder(path) else [SourceFile(path.name, location)]
+        folders = Folders(settings)
+        self._folders = folders.by_date(location)
+        self._shared = folders.beside_dates(location) if is_folder(path) else [SourceFile(path.name, location)]
         self._kept: dict[Names, KeptFiles] = defaultdict(KeptFiles)
         self.warnings: dict[str, Finding] = {}
 
     def figures_of(self, day: TradeDay, names: Names) -> Figures:
         folder = self._folders.get(day.date)
-        sources = self._shared + (files_under(folder, f"{folder.name}/") if folder else [])
+        sources = self._shared + (files_under(folder, f"{name_of(folder)}/") if folder else [])
         ingester = Ingester(names, day, self._reading, kept=self._kept[names], of_figures=True)
         files, findings = ingester.read(sources, sources)
         extracts, clashes = ingester.assemble(files)

@@ -5,7 +5,7 @@ from calendar import monthrange
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
@@ -46,12 +46,16 @@ class Calendar:
         self._settings = settings
         own = settings.home / "run_types.csv"
         self._run_types = _read_table(own if own.exists() else Path(__file__).with_name("run_types.csv"), _run_type)
+        self._business_day_after = cache(lambda day: self._business_day_from(day + _ONE_DAY))
 
     @property
     def type_names(self) -> list[str]:
         """Of any trade date, the latest period's first."""
         latest_first = sorted(self._run_types, key=lambda each: each.last_date, reverse=True)
         return list(dict.fromkeys(each.name for each in latest_first))
+
+    def covers(self, trade_date: date) -> bool:
+        return any(each.first_date <= trade_date <= each.last_date for each in self._run_types)
 
     def run_types(self, trade_date: date) -> list[RunType]:
         """The initial one first."""
@@ -73,12 +77,11 @@ class Calendar:
         return names[names.index(run_type) + 1 :] if run_type in names else []
 
     def schedule(self, trade_date: date) -> list[DueRun]:
-        return [
-            DueRun(
-                trade_date, each, self._payments_calendar.get((trade_date, each.name)) or self._due(trade_date, each)
-            )
-            for each in self.run_types(trade_date)
-        ]
+        return [self.due_run(trade_date, each) for each in self.run_types(trade_date)]
+
+    def due_run(self, trade_date: date, run_type: RunType) -> DueRun:
+        listed = self._payments_calendar.get((trade_date, run_type.name))
+        return DueRun(trade_date, run_type, listed or self._due(trade_date, run_type))
 
     def falling_due(self, first: date, last: date, first_trade_date: date | None = None) -> Iterator[DueRun]:
         """The runs whose due date is within the two dates, by trade date."""
@@ -86,7 +89,7 @@ class Calendar:
         listed = [trade_date for trade_date, _ in self._payments_calendar]
         trade_date = first_trade_date or min([first - timedelta(days=longest), *listed])
         while trade_date <= last:
-            if any(each.first_date <= trade_date <= each.last_date for each in self._run_types):
+            if self.covers(trade_date):
                 yield from (run for run in self.schedule(trade_date) if first <= run.due_date <= last)
             trade_date += _ONE_DAY
 
@@ -100,7 +103,7 @@ class Calendar:
             return self._business_day_from(date(year, month + 1, min(trade_date.day, monthrange(year, month + 1)[1])))
         due = trade_date
         for _ in range(run_type.offset):
-            due = self._business_day_from(due + _ONE_DAY)
+            due = self._business_day_after(due)
         return due
 
     def _business_day_from(self, day: date) -> date:
@@ -125,11 +128,14 @@ class Calendar:
         return due_dates
 
 
-def published_types(session: "Session") -> dict[date, dict[str, int]]:
-    """For each trade date, the latest published run of each type."""
+def published_types(session: "Session", trade_date: date | None = None) -> dict[date, dict[str, int]]:
+    """For the given trade date or for each, the latest published run of each type."""
     found: dict[date, dict[str, int]] = {}
-    sql = "SELECT trade_date, run_type, run_id FROM settlement.runs WHERE status = 'published' ORDER BY publication_no"
-    for row in session.rows(sql):
+    sql = """
+        SELECT trade_date, run_type, run_id FROM settlement.runs
+        WHERE status = 'published' AND (CAST(:day AS date) IS NULL OR trade_date = :day) ORDER BY publication_no
+    """
+    for row in session.rows(sql, day=trade_date):
         found.setdefault(row["trade_date"], {})[row["run_type"]] = row["run_id"]
     return found
 

@@ -1,6 +1,6 @@
 """A run's statement: current, previous and net amount for each coordinator and charge code."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from datetime import date
 from decimal import Decimal
@@ -73,10 +73,7 @@ def build_statement(
     return [lines[key] for key in sorted(lines)]
 
 
-def statement_findings(
-    lines: Sequence[Line], calculations: Iterable[Calculation], limits: Validation, is_recalculation: bool
-) -> list[Finding]:
-    findings = []
+def replaced_charges_billed(lines: Sequence[Line], calculations: Iterable[Calculation]) -> Iterator[Finding]:
     billed = {line.charge_code for line in lines if line.current_amount}
     for calculation in calculations:
         if {calculation.charge_code, calculation.replaced_by} <= billed:
@@ -84,24 +81,27 @@ def statement_findings(
                 f"Charge codes {calculation.charge_code} and {calculation.replaced_by}, which replaced it, both bill "
                 "this date. Check the effective dates of their rates."
             )
-            findings.append(warning("replaced_charge_billed", message))
-    swings = [
+            yield warning("replaced_charge_billed", message)
+
+
+def swings(lines: Sequence[Line], limits: Validation) -> Iterator[Finding]:
+    """Of a recalculation."""
+    moved = [
         line
         for line in lines
         if abs(line.net_amount) > max(limits.swing_dollars, abs(line.previous_amount) * limits.swing_percent / 100)
     ]
-    if is_recalculation and swings:
-        swings.sort(key=lambda line: -abs(line.net_amount))
-        first = swings[0]
+    if moved:
+        moved.sort(key=lambda line: -abs(line.net_amount))
+        first = moved[0]
         message = (
-            f"{len(swings):,} statement line(s) moved by more than {limits.swing_percent} % and "
+            f"{len(moved):,} statement line(s) moved by more than {limits.swing_percent} % and "
             f"${limits.swing_dollars} since the previous run. The largest: {first.ba_id}, charge code "
             f"{first.charge_code}, from {dollars(first.previous_amount)} to {dollars(first.current_amount)}. "
             "`settlement diff` shows why."
         )
-        samples = [{key: str(value) for key, value in line.as_row().items()} for line in swings[:5]]
-        findings.append(Finding(Severity.WARNING, "swing", message, samples))
-    return findings
+        samples = [{key: str(value) for key, value in line.as_row().items()} for line in moved[:5]]
+        yield Finding(Severity.WARNING, "swing", message, samples)
 
 
 def write_statement(session: Session, run_id: int, lines: Sequence[Line]) -> None:

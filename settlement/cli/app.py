@@ -26,7 +26,7 @@ class Job(StrEnum):
 
 # As a newcomer meets them, within each job. Any other command follows those of its job.
 _ORDER = (
-    *("sample", "inspect", "validate", "run", "calendar"),
+    *("sample", "inspect", "validate", "run", "status", "calendar"),
     *("statement", "contracts", "runs", "findings", "checks", "export", "catalog"),
     *("override", "void", "recover"),
     *("explain", "diff", "reconcile", "verify"),

@@ -26,9 +26,18 @@ def amendment_number(name: str) -> int:
     return int(found[1] or 0) if found else 0
 
 
-def without_prefix(name: str) -> str:
+def is_delivered(name: str) -> bool:
+    """Whether a file or table came with the day, and is neither standing nor shipped."""
+    return not name.startswith((STANDING_PREFIX, SHIPPED_PREFIX))
+
+
+def prefix_of(name: str) -> str:
     found = _PREFIX.match(name)
-    return name[found.end() :] if found else name
+    return found[0] if found else ""
+
+
+def without_prefix(name: str) -> str:
+    return name.removeprefix(prefix_of(name))
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,7 @@ from settlement.findings import Finding, blocking
 from settlement.formula.attributes import RESOURCE
 from settlement.formula.block import Block
 from settlement.formula.catalog import Names
-from settlement.formula.extract import SHIPPED_PREFIX, STANDING_PREFIX
+from settlement.formula.extract import STANDING_PREFIX
 from settlement.formula.numbers import EXACT, exact_sum, rounded
 from settlement.formula.trade_day import DAILY, PACIFIC, TradeDay, today
 from settlement.ingest.ingester import Ingester, KeptFile, KeptFiles
@@ -28,7 +28,7 @@ from settlement.ingest.interpret.stamps import DATE_READ, EFFECTIVE_READ, SECOND
 from settlement.ingest.interpret.tables import Interpreted
 from settlement.ingest.interpret.units import Dimension, Unit, unit_named
 from settlement.ingest.opening.containers import tables_in
-from settlement.ingest.opening.sources import SourceFile, discover, files_under, folder_of_parts, is_folder
+from settlement.ingest.opening.sources import SourceFile, files_under, folder_of_parts, is_folder, is_ignored
 from settlement.ingest.problems import Problems, Unreadable
 from settlement.ingest.suggest.mappings import mapping_to_paste
 from settlement.ingest.suggest.tables import Suggestions
@@ -64,9 +64,7 @@ def inspect_location(location: str, names: Names, settings: Settings) -> Inspect
     path = settings.locate(location) if "://" in location else UPath(location).expanduser().absolute()
     namer, beside = Namer(names, settings.reading), []
     if is_folder(path):
-        files = [
-            each for each in discover(path, settings) if not each.name.startswith((STANDING_PREFIX, SHIPPED_PREFIX))
-        ]
+        files = [each for each in files_under(path) if not is_ignored(each.name, settings)]
         if not files:
             raise UsageError(f"{location} holds no files, hidden and ignored ones aside.")
         is_one_table = all(folder_of_parts(f"{path.name}/{file.name}") == path.name for file in files)

@@ -15,7 +15,9 @@ from settlement.formula.trade_day import TradeDay
 from settlement.formula.worksheet import Worksheet
 from settlement.ingest.ingester import Ingester
 from settlement.ingest.opening.sources import SourceFile
-from settlement.pipeline.folders import files_of_run
+from settlement.pipeline.locating.deliveries import Sources
+from settlement.pipeline.locating.files import Earlier, files_of_run
+from settlement.pipeline.locating.folders import Folders
 from settlement.pipeline.results import Results
 from settlement.settings import Settings
 from settlement.store.database import Database
@@ -38,13 +40,11 @@ class Context:
     catalog: Catalog
     day: TradeDay
     run_type: str
-    folder: str
+    sources: Sources
+    folders: Folders
     site_suites: dict[str, str]
     ingester: Ingester
-    # Files that serve a range of dates, from beside this date's folder.
-    shared_files: Sequence[SourceFile] = ()
-    # Whether `folder` itself serves a range.
-    serves_many_dates: bool = False
+    earlier: Earlier | None = None
     overrides: Sequence[Override] = ()
     # None when extracts are only checked.
     ledger: Ledger | None = None
@@ -52,7 +52,12 @@ class Context:
 
     @cached_property
     def files(self) -> list[SourceFile]:
-        return files_of_run(self.folder, self.shared_files, self.settings)
+        return files_of_run(self.folders, self.sources, self.earlier)
+
+    @property
+    def folder(self) -> str:
+        """That of its last delivery."""
+        return self.sources.deliveries[-1].folder
 
     def assembled(self, results: Results) -> tuple[dict[str, Extract], list[Finding]]:
         """Each determinant's extract, and the faults that show when its files are put together."""

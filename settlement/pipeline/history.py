@@ -8,11 +8,14 @@ from settlement.billing.calendar import RERUN, Calendar
 from settlement.billing.overrides import Overrider, overrides_in_force
 from settlement.findings import Finding, error, warning
 from settlement.formula.catalog import Catalog
-from settlement.formula.extract import SHIPPED_PREFIX, STANDING_PREFIX
+from settlement.formula.extract import amendment_number, is_delivered
 from settlement.formula.worksheet import Worksheet
 from settlement.ingest.records import InputFile
-from settlement.pipeline.inbox import DAILY_KEY
+from settlement.pipeline.delivery import has_values
 from settlement.pipeline.inputs import missing_since
+from settlement.pipeline.locating.deliveries import Sources, sources_of
+from settlement.pipeline.locating.folders import Folders, date_named, name_of
+from settlement.pipeline.request import DAILY_KEY
 from settlement.settings import Settings
 from settlement.store import runs
 from settlement.store.database import Session, to_json
@@ -31,8 +34,13 @@ class ThisRun:
     overrider: Overrider
 
     @cached_property
+    def sources(self) -> Sources:
+        return sources_of(self.record)
+
+    @cached_property
     def fingerprint(self) -> str:
-        files = [(file.name, file.sha256) for file in self.files if file.parts]
+        counted = (file for file in self.files if (has_values(file) if amendment_number(file.name) else file.parts))
+        files = [(file.name, file.sha256) for file in counted]
         reading = self.settings.reading.model_dump(exclude={"limits"})
         return sha256(to_json([files, self.record.code_version, reading, self.record.override_ids]).encode())
 
@@ -43,6 +51,8 @@ class History:
     runs: list[RunRecord]
     voided: list[tuple[Void, RunRecord]]
     overrides_in_force: list[int]
+    # Requests begun after this one, which found that the current run needs no change.
+    confirmations: list[RunRecord]
 
 
 class Unchanged(Exception):
@@ -55,15 +65,41 @@ class Unchanged(Exception):
 def load_history(session: Session, run: ThisRun) -> History:
     trade_date = run.record.trade_date
     voided = [(void, runs.get_run(session, void.voided_run_id)) for void in runs.voids_of(session, trade_date)]
-    return History(runs.published_runs(session, trade_date), voided, overrides_in_force(session, trade_date))
+    return History(
+        runs.published_runs(session, trade_date),
+        voided,
+        overrides_in_force(session, trade_date),
+        runs.unchanged_after(session, run.record),
+    )
 
 
 def history_findings(run: ThisRun, history: History) -> list[Finding]:
     """Raises Unchanged. Applied at the input gate, and again at publication, since the history may have grown."""
     if same := _same_run(run, history):
         raise Unchanged(same.run_id)
-    rules = (_run_type_order, _superseded_folder, _missing_extracts, _missing_calculations, _voided_files, _overtaken)
+    if overtaken := _overtaken(run, history):
+        return [error("overtaken", f"{overtaken} It publishes nothing. If the date still needs it, start a new run.")]
+    rules = (_run_type_order, _corrections, _other_types_files, _missing_extracts, _missing_calculations, _voided_files)
     return [finding for rule in rules for finding in rule(run, history)]
+
+
+def _overtaken(run: ThisRun, history: History) -> str | None:
+    """A run may follow one that was published while it was under way, but only an older one that it does not need."""
+    record, current = run.record, history.runs[-1] if history.runs else None
+    if history.overrides_in_force != record.override_ids:
+        return "An override was added or withdrawn while this run was under way."
+    for other in reversed(history.runs):
+        is_since = other.published_at is not None and other.published_at > record.started_at
+        # The type and the folder that were chosen for it went by the scheduled runs before it.
+        is_chosen_wrongly = other.run_type != RERUN if record.run_type == RERUN else not record.run_type_given
+        if other.run_id > record.run_id or (is_since and is_chosen_wrongly):
+            return f"Run {other.run_id} ({other.run_type}) was published while this run was under way, and overtook it."
+    if run.sources.follows not in (None, current and current.run_id):
+        return f"This run builds on run {run.sources.follows}, which is no longer the date's current run."
+    for other in history.confirmations:
+        if current and other.same_as_run_id == current.run_id and other.extracts_folder == record.extracts_folder:
+            return f"Request {other.run_id} has since read the same folder, and found run {current.run_id} to be right."
+    return None
 
 
 def _same_run(run: ThisRun, history: History) -> RunRecord | None:
@@ -75,52 +111,106 @@ def _same_run(run: ThisRun, history: History) -> RunRecord | None:
         candidates = [each for each in history.runs[-1:] if each.run_type == RERUN]
     else:
         candidates = [each for each in history.runs if each.run_type == record.run_type][-1:]
-    candidates += _superseded_runs(record, history)[-1:]
+    if candidates and run.sources.amends:
+        candidates += history.runs[-1:]
+    candidates += [
+        each for each in _superseded_runs(run, history) if not record.run_type_given or each.run_type == record.run_type
+    ]
     return next((each for each in candidates if each.fingerprint == run.fingerprint), None)
 
 
-def _superseded_runs(record: RunRecord, history: History) -> list[RunRecord]:
-    """Those that a range repeats, if the date has since been settled from another folder. RERUN asks to go back."""
-    if "shared_folder" not in record.settings or (record.run_type_given and record.run_type == RERUN):
+def _superseded_runs(run: ThisRun, history: History) -> list[RunRecord]:
+    """Those that read a range's folder before the date was corrected from another. RERUN asks to go back."""
+    record, sources = run.record, run.sources
+    if not sources.in_range or sources.builds_on or (record.run_type_given and record.run_type == RERUN):
         return []
-    own = [each for each in history.runs if each.extracts_folder == record.extracts_folder]
-    if history.runs[-1:] == own[-1:]:
+    if not history.runs or _folders_with_values(history.runs[-1]) == sources.folders:
         return []
-    return [each for each in own if each.run_type == record.run_type or not record.run_type_given]
+    return [each for each in history.runs if record.extracts_folder in sources_of(each).folders]
 
 
-def _superseded_folder(run: ThisRun, history: History) -> Iterator[Finding]:
-    """Whoever repeats a range has not chosen this date, and may not know of its correction."""
-    earlier = _superseded_runs(run.record, history)
-    if earlier and _delivered((latest := history.runs[-1]).files) != _delivered(run.files):
+def _folders_with_values(record: RunRecord) -> list[str]:
+    """Its first delivery's, and those of the amendments that gave it anything."""
+    numbers = {0, *(amendment_number(file.name) for file in record.files if has_values(file))}
+    return list(dict.fromkeys(sources_of(record).deliveries[number].folder for number in sorted(numbers)))
+
+
+def _corrections(run: ThisRun, history: History) -> Iterator[Finding]:
+    """A run that does not build on the current one replaces its corrections."""
+    record = run.record
+    if (
+        run.sources.builds_on
+        or not history.runs
+        or _delivered((latest := history.runs[-1]).files) == _delivered(run.files)
+    ):
+        return
+    folders = _folders_with_values(latest)
+    is_repeat = record.run_type not in (latest.run_type, RERUN) and record.run_type in {
+        r.run_type for r in history.runs
+    }
+    # Whoever runs a range has not chosen this date, and may not know of its correction.
+    if earlier := _superseded_runs(run, history):
         yield error(
             "superseded_folder",
-            f"Run {earlier[-1].run_id} read this folder, and run {latest.run_id} replaced it from "
-            f"{latest.extracts_folder}. The range would undo that. Run this date from that folder, or give "
-            f"--run-type {RERUN} to go back to this one.",
+            f"Run {earlier[0].run_id} read this folder, and the current run {latest.run_id} is from "
+            f"{' amended by '.join(folders)}. The range would undo that. Keep it with --amend, run this date by "
+            f"itself, or give --run-type {RERUN} to go back to this folder alone.",
         )
+    elif is_repeat:
+        yield warning(
+            "replaces_correction",
+            f"{record.run_type} was published before, and run {latest.run_id} ({latest.run_type}) "
+            "corrected it. This run replaces that correction. Check that its extracts are the corrected ones.",
+        )
+    elif len(folders) > 1 and (record.run_type == RERUN or record.extracts_folder in folders):
+        yield warning(
+            "replaces_correction",
+            f"Run {latest.run_id} is from {' amended by '.join(folders)}. This run takes {record.extracts_folder} "
+            "alone as the whole day. Check that it is, or use --amend.",
+        )
+
+
+def _other_types_files(run: ThisRun, history: History) -> Iterator[Finding]:
+    record, folders, last = run.record, Folders(run.settings), run.sources.deliveries[-1]
+    scheduled = [each for each in history.runs if each.run_type != RERUN]
+    initial = folders.calendar.run_types(record.trade_date)[0].name
+    own = record.run_type if record.run_type != RERUN else scheduled[-1].run_type if scheduled else initial
+    if not last.is_stored and (named := folders.type_of(name_of(last.folder), True)) not in (None, RERUN, own):
+        yield warning("other_run_type", f"This is a run of {own}, but {last.folder} is the folder of {named}.")
+    elif record.run_type not in (RERUN, initial, *(each.run_type for each in scheduled)):
+        is_dates_folder = date_named(name_of(last.folder)) == record.trade_date
+        takers = [
+            each
+            for each in history.runs
+            if _delivered(each.files) == _delivered(run.files)
+            or (is_dates_folder and each.extracts_folder == last.folder)
+        ]
+        if takers or last.folder == folders.in_inbox(record.trade_date):
+            whose = f"run {takers[-1].run_id} ({takers[-1].run_type})" if takers else f"the initial run, {initial}"
+            yield warning(
+                "other_run_type",
+                f"{own} has no files of its own, and takes the earlier ones of {whose}, from {last.folder}. If a "
+                f"folder {own} arrives for this date, `settlement status` will call the date outdated.",
+            )
 
 
 def _run_type_order(run: ThisRun, history: History) -> Iterator[Finding]:
     record = run.record
     later = Calendar(run.settings).later_types(record.trade_date, record.run_type)
-    is_repeat = any(each.run_type == record.run_type for each in history.runs)
     if ahead := next((each for each in reversed(history.runs) if each.run_type in later), None):
         yield error(
             "run_type_order",
             f"{record.run_type} cannot follow {ahead.run_type}, which run {ahead.run_id} has published for "
             f"{record.trade_date}. Use a later run type, or {RERUN}.",
         )
-    elif is_repeat and record.run_type not in ((latest := history.runs[-1]).run_type, RERUN):
-        yield warning(
-            "replaces_correction",
-            f"{record.run_type} was published before, and run {latest.run_id} ({latest.run_type}) "
-            "corrected it. This run replaces that correction. Check that its extracts are the corrected ones.",
-        )
 
 
 def _missing_extracts(run: ThisRun, history: History) -> Iterator[Finding]:
-    if history.runs and (missing := missing_since(history.runs[-1].files, run.files)):
+    had = history.runs[-1].files if history.runs else []
+    # A whole day has in one file what came as a file and its amendments, so those are not counted together.
+    apart = [file for file in had if amendment_number(file.name) and not run.sources.builds_on]
+    groups = [[file for file in had if file not in apart], *([file] for file in apart)]
+    if missing := [each for files in groups for each in missing_since(files, run.files)]:
         message = (
             f"Run {history.runs[-1].run_id} had extracts that are gone, or now have no value for this date: "
             f"{'; '.join(missing)}."
@@ -128,7 +218,10 @@ def _missing_extracts(run: ThisRun, history: History) -> Iterator[Finding]:
         if run.record.allow_missing:
             yield warning("missing_extracts", f"{message} {run.record.requested_by} confirmed this.")
         else:
-            remedy = "A recalculation needs the whole day. Restore them, or confirm with --allow-missing."
+            remedy = (
+                "A recalculation needs the whole day. If these files correct only a part of it, use --amend. Otherwise "
+                "restore the others, or confirm with --allow-missing that they are meant to be gone."
+            )
             yield error("missing_extracts", f"{message} {remedy}")
 
 
@@ -143,13 +236,8 @@ def _missing_calculations(run: ThisRun, history: History) -> Iterator[Finding]:
             yield error("missing_calculation", f"{message} {remedy}")
 
 
-def is_delivered(file: InputFile) -> bool:
-    """Whether it is of the day's own folder."""
-    return not file.name.startswith((STANDING_PREFIX, SHIPPED_PREFIX))
-
-
 def _delivered(files: list[InputFile]) -> set[str | None]:
-    return {file.sha256 for file in files if file.parts and is_delivered(file)}
+    return {file.sha256 for file in files if has_values(file) and is_delivered(file.name)}
 
 
 def _voided_files(run: ThisRun, history: History) -> Iterator[Finding]:
@@ -168,12 +256,3 @@ def _voided_files(run: ThisRun, history: History) -> Iterator[Finding]:
         if same_type and not still_count:
             yield warning("voided_files", message)
             return
-
-
-def _overtaken(run: ThisRun, history: History) -> Iterator[Finding]:
-    record = run.record
-    if history.overrides_in_force != record.override_ids:
-        yield error("overtaken", "An override was added or withdrawn while the run was under way. Start a new run.")
-    elif history.runs and not record.run_type_given and record.run_type != RERUN:
-        latest = history.runs[-1].run_id
-        yield error("overtaken", f"This began as a first run, but run {latest} was published since. Start a new run.")

@@ -14,9 +14,9 @@ from settlement.formula.attributes import RESOURCE
 from settlement.formula.block import Block
 from settlement.formula.calculation import FACTOR, FLAG, RANK, RATE
 from settlement.formula.expressions import Determinant
-from settlement.formula.extract import STANDING_PREFIX
+from settlement.formula.extract import STANDING_PREFIX, is_delivered
 from settlement.ingest.records import InputFile
-from settlement.pipeline.history import History, ThisRun, is_delivered
+from settlement.pipeline.history import History, ThisRun
 from settlement.pipeline.inputs import undated_tables
 from settlement.store.database import Session
 from settlement.store.lake import Lake
@@ -147,7 +147,7 @@ def _first_originals(session: Session, run: ThisRun, history: History) -> dict[t
 
 
 def _standing_rates(lake: Lake, run: ThisRun) -> Iterator[tuple[Determinant, str, Block]]:
-    delivered = {part.determinant for file in run.files if is_delivered(file) for part in file.parts}
+    delivered = {part.determinant for file in run.files if is_delivered(file.name) for part in file.parts}
     for part in (part for file in run.files if file.name.startswith(STANDING_PREFIX) for part in file.parts):
         if part.determinant in delivered and (rate := run.catalog.find(part.determinant)) and rate.unit == RATE:
             yield rate, part.table, lake.input(part.parquet, run.worksheet.day)[0]

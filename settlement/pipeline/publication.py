@@ -3,11 +3,13 @@
 import time
 from dataclasses import asdict
 
-from settlement.billing.statements import build_statement, stored_statement, write_statement
+from settlement.billing.statements import build_statement, stored_statement, swings, write_statement
 from settlement.errors import SettlementError, stop_if_blocked
+from settlement.findings import Finding, blocking
 from settlement.pipeline.context import Context, Ledger
+from settlement.pipeline.delivery import first_run_findings
 from settlement.pipeline.graph import PUBLISH
-from settlement.pipeline.history import ThisRun, history_findings, load_history
+from settlement.pipeline.history import History, ThisRun, history_findings, load_history
 from settlement.pipeline.outputs import values_to_publish
 from settlement.pipeline.policy import judged
 from settlement.pipeline.precedents import load_precedents
@@ -18,6 +20,12 @@ from settlement.store.database import Lock
 from settlement.store.entries import Entry, Kind
 from settlement.store.manifests import recording
 from settlement.store.value_writer import write_values
+
+
+def findings_by_history(context: Context, run: ThisRun, history: History) -> list[Finding]:
+    """Raises Unchanged."""
+    findings = history_findings(run, history)
+    return findings if history.runs else [*findings, *first_run_findings(context, run.files, run.worksheet)]
 
 
 def publish(context: Context, results: Results, ledger: Ledger) -> None:
@@ -33,13 +41,14 @@ def publish(context: Context, results: Results, ledger: Ledger) -> None:
             return
         chain.check_not_behind()
         history = load_history(session, run)
-        latest_word = history_findings(run, history)
-        latest_word += slip_findings(run, load_precedents(session, ledger.lake, run, history))
-        latest_word = judged(latest_word, context.settings.validation)
-        findings += [finding for finding in latest_word if finding not in findings]
-        stop_if_blocked(findings)
         previous_id = history.runs[-1].run_id if history.runs else None
         lines = build_statement(calculations, worksheet.block, stored_statement(session, previous_id))
+        compared = findings_by_history(context, run, history)
+        if not blocking(compared):
+            compared += swings(lines, context.settings.validation) if history.runs else []
+            compared += slip_findings(run, load_precedents(session, ledger.lake, run, history))
+        findings += judged(compared, context.settings.validation)
+        stop_if_blocked(findings)
         if record.dry_run:
             preview = list(map(asdict, lines))
             runs.record_outcome(

@@ -2,11 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import asdict
 from datetime import date
-from functools import cache, cached_property, partial
+from functools import cached_property
 
-from settlement.billing.calendar import Calendar
-from settlement.billing.overrides import load_overrides
+from settlement.billing.overrides import load_overrides, overrides_in_force
 from settlement.errors import SettlementError
 from settlement.formula.catalog import Catalog
 from settlement.formula.trade_day import TradeDay
@@ -14,20 +14,24 @@ from settlement.ingest.ingester import Ingester, KeptFiles
 from settlement.loading import catalog
 from settlement.pipeline.context import Context, Ledger
 from settlement.pipeline.driver import Progress, drive, walk
-from settlement.pipeline.folders import files_beside_dates
 from settlement.pipeline.graph import calculations_before, step_graph
+from settlement.pipeline.locating.choose import Locator
+from settlement.pipeline.locating.deliveries import Past, load_pasts, sources_of
+from settlement.pipeline.locating.files import Earlier
+from settlement.pipeline.locating.folders import Folders
 from settlement.pipeline.policy import site_suites
-from settlement.pipeline.request import Request, absolute, open_run
+from settlement.pipeline.request import Request
 from settlement.pipeline.results import LakeResults, Results
 from settlement.pipeline.run_result import RunResult, result_of
 from settlement.settings import Settings, Validation
 from settlement.settings.reading import Reading
 from settlement.store import runs
-from settlement.store.catalogs import version_with
-from settlement.store.database import Database, Lock
+from settlement.store.catalogs import keep_catalog, version_with
+from settlement.store.database import Database, Lock, to_json
 from settlement.store.input_files import InputStore
-from settlement.store.lake import Lake
+from settlement.store.lake import Lake, open_lake
 from settlement.store.runs import RunRecord
+from settlement.store.users import current_user
 from settlement.validation.runner import runner
 
 
@@ -40,7 +44,7 @@ class Pipeline:
 
     def __init__(self, settings: Settings, progress: Progress = quietly) -> None:
         self.settings, self.database, self._progress = settings, Database(settings), progress
-        self._files_beside_dates = cache(partial(files_beside_dates, settings=settings))
+        self.folders = Folders(settings)
         # By the calculations and the settings with which they were opened.
         self._kept_files: dict[tuple[Catalog, str], KeptFiles] = defaultdict(KeptFiles)
 
@@ -49,12 +53,46 @@ class Pipeline:
         runner.start()
         # A second run of the date waits here, and so finds this one as its previous run.
         with self.database.holding(Lock.RUN, request.trade_date):
-            record = self.record_of(open_run(self.settings, self.database, request))
+            record = self.record_of(self.open_run(request))
             if record.is_final:
                 return self._result(record)
             context = self._context(record)
             results = Results(step_graph(context.catalog))
             return self._drive(context, results, results.graph)
+
+    def open_run(self, request: Request) -> int:
+        """Records the request with its sources, and the settings and overrides now in force. Every step uses those."""
+        settings, trade_date = self.settings, request.trade_date
+        names = catalog(settings, trade_date)
+        used = settings.model_dump(mode="json", include={"reading", "validation"}) | {"suites": site_suites(settings)}
+        with self.database.transaction() as session:
+            if existing := runs.run_with_key(session, request.key):
+                return existing.run_id
+            past = load_pasts(session, trade_date, trade_date).get(trade_date, Past())
+            run_type = self.folders.calendar.resolve(trade_date, request.run_type, not past.runs)
+            sources = Locator(self.folders, trade_date, past).sources(
+                request, run_type, lambda run_id: runs.get_run(session, run_id).files
+            )
+            last = sources.deliveries[-1]
+            used |= {"sources": asdict(sources)} | ({"shared_folder": last.shared_folder} if last.shared_folder else {})
+            run_id = session.insert(
+                "requests",
+                "run_id",
+                trade_date=trade_date,
+                run_type=run_type,
+                run_type_given=request.run_type is not None,
+                requested_by=request.requested_by or current_user(),
+                reason=request.reason or None,
+                dry_run=request.dry_run,
+                allow_missing=request.allow_missing,
+                extracts_folder=last.folder,
+                code_version=version_with(names),
+                catalog_id=keep_catalog(session, names),
+                settings=to_json(used),
+                override_ids=overrides_in_force(session, trade_date),
+                request_key=request.key,
+            )
+        return int(run_id)
 
     def take_step(self, record: RunRecord, step: str) -> RunResult:
         """Leaves the step's result in the lake. It can be repeated, in any process, and gives the same result."""
@@ -74,7 +112,7 @@ class Pipeline:
 
     @cached_property
     def _lake(self) -> Lake:
-        return Lake(self.settings.locate(self.settings.lake))
+        return open_lake(self.settings)
 
     def _context(self, record: RunRecord) -> Context:
         names = catalog(self.settings, record.trade_date)
@@ -84,20 +122,23 @@ class Pipeline:
                 "Give every worker the same version and the same calculations, and start a new run."
             )
         reading, validation = Reading(**record.settings["reading"]), Validation(**record.settings["validation"])
-        day, shared = TradeDay(record.trade_date), record.settings.get("shared_folder")
-        kept = self._kept_files[names, reading.model_dump_json()] if shared else None
+        day, sources = TradeDay(record.trade_date), sources_of(record)
+        kept = self._kept_files[names, reading.model_dump_json()] if sources.in_range else None
         with self.database.transaction() as session:
             overrides = load_overrides(session, record.override_ids)
+            base = runs.get_run(session, sources.builds_on) if sources.builds_on else None
+        folders = self.folders if reading.ignore == self.settings.reading.ignore else None
+        settings = self.settings.model_copy(update={"reading": reading, "validation": validation})
         return Context(
-            self.settings.model_copy(update={"reading": reading, "validation": validation}),
+            settings,
             names,
             day,
             record.run_type,
-            record.extracts_folder,
+            sources,
+            folders or Folders(settings),
             record.settings["suites"],
             Ingester(names, day, reading, InputStore(self._lake, names), kept),
-            shared_files=self._files_beside_dates(shared) if shared not in (None, record.extracts_folder) else (),
-            serves_many_dates=shared == record.extracts_folder,
+            earlier=Earlier(base, self._lake) if base else None,
             overrides=overrides,
             ledger=Ledger(self.database, self._lake, record),
         )
@@ -121,9 +162,11 @@ def check_extracts(
     """Every step but publication, with no database and nothing stored. Raises Refused."""
     names = catalog(settings, trade_date)
     runner.start()
-    run_type, day = Calendar(settings).resolve(trade_date, run_type, True), TradeDay(trade_date)
+    folders, day = Folders(settings), TradeDay(trade_date)
+    run_type = folders.calendar.resolve(trade_date, run_type, True)
+    sources = Locator(folders, trade_date, Past()).sources(Request(folder, trade_date), run_type, lambda _: [])
     ingester = Ingester(names, day, settings.reading, None)
-    context = Context(settings, names, day, run_type, absolute(folder), site_suites(settings), ingester)
+    context = Context(settings, names, day, run_type, sources, folders, site_suites(settings), ingester)
     results = Results(step_graph(names))
     walk(context, results, list(results.graph)[:-1], progress)
     return context, results

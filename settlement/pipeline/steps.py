@@ -2,18 +2,17 @@
 
 from concurrent.futures import Future, ThreadPoolExecutor
 
-from settlement.billing.statements import Line, build_statement, statement_findings, stored_statement
+from settlement.billing.statements import build_statement, replaced_charges_billed
 from settlement.findings import Finding, blocking, error
 from settlement.pipeline import outputs
 from settlement.pipeline.context import Context
-from settlement.pipeline.delivery import files_passed_over, meters_of_other_days, undated_in_range
+from settlement.pipeline.delivery import delivery_findings, first_run_findings
 from settlement.pipeline.graph import INGEST_STEPS, PUBLISH, VALIDATE_INPUTS, VALIDATE_OUTPUTS
-from settlement.pipeline.history import ThisRun, history_findings, load_history
+from settlement.pipeline.history import ThisRun, load_history
 from settlement.pipeline.inputs import coverage_findings
 from settlement.pipeline.policy import judged
-from settlement.pipeline.publication import publish
+from settlement.pipeline.publication import findings_by_history, publish
 from settlement.pipeline.results import Result, Results
-from settlement.store.runs import published_runs
 from settlement.validation.gate import INPUTS, OUTPUTS, Gate
 
 
@@ -43,16 +42,16 @@ def validate_inputs(context: Context, results: Results) -> Result:
         return Result(findings + faults)
     worksheet, overrider = context.worksheet(results)
     findings += coverage_findings(context.catalog, worksheet, context.folder)
-    findings += undated_in_range(context, results.files)
-    is_first = True
+    findings += (of_delivery := delivery_findings(context, results.files))
+    if blocking(of_delivery):
+        return Result(findings)
     if ledger := context.ledger:
         run = ThisRun(ledger.record, context.settings, context.catalog, results.files, worksheet, overrider)
         with ledger.database.transaction() as session:
-            history = load_history(session, run)
-        findings += history_findings(run, history)
-        is_first = not history.runs
-    if is_first:
-        findings += [*files_passed_over(context), *meters_of_other_days(context, results.files, worksheet)]
+            # Only to stop early. What counts is the comparison at publication, with the run that it really follows.
+            findings += blocking(findings_by_history(context, run, load_history(session, run)))
+    else:
+        findings += first_run_findings(context, results.files, worksheet)
     if blocking(findings):
         return Result(findings)
     for determinant in filter(worksheet.is_read, context.catalog):
@@ -72,8 +71,8 @@ def calculate(key: str, context: Context, results: Results) -> Result:
 
 def validate_outputs(context: Context, results: Results) -> Result:
     worksheet, overrider = context.worksheet(results)
-    ran, previous = context.calculations_run(results), _previous_statement(context)
-    lines = build_statement(ran, worksheet.block, previous or [])
+    ran = context.calculations_run(results)
+    lines = build_statement(ran, worksheet.block, [])
     residuals = [
         *outputs.residual_subjects(context.catalog, {k: v for result in results for k, v in result.residuals.items()}),
         outputs.statement_residual(ran, worksheet, lines),
@@ -82,21 +81,12 @@ def validate_outputs(context: Context, results: Results) -> Result:
     findings = [
         *overrider.findings(),
         *Gate(context.catalog, worksheet, context.site_suites, residuals, excused).check(OUTPUTS),
-        *statement_findings(lines, ran, context.settings.validation, previous is not None),
+        *replaced_charges_billed(lines, ran),
     ]
     if not ran:
         message = f"No calculation applies to these extracts on {context.day.date}. Check the trade date."
         findings.append(error("nothing_to_settle", message))
     return Result(findings)
-
-
-def _previous_statement(context: Context) -> list[Line] | None:
-    """None on a date's first run."""
-    if context.ledger is None:
-        return None
-    with context.ledger.database.transaction() as session:
-        history = published_runs(session, context.day.date)
-        return stored_statement(session, history[-1].run_id) if history else None
 
 
 def _in_background(gate: Gate, stage: str, context: Context) -> Future[list[Finding]]:

@@ -1,5 +1,6 @@
-"""What the daily DAG's own tasks do: list the runs that are due, and wait for each one's extracts."""
+"""What the daily DAG's own tasks do: list the runs that are due and the outdated dates, and wait for extracts."""
 
+from collections.abc import Sequence
 from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
@@ -10,8 +11,11 @@ from settlement.billing.calendar import DueRun, published_types
 from settlement.errors import UsageError
 from settlement.formula.trade_day import PACIFIC
 from settlement.loading import catalog
-from settlement.pipeline.inbox import DAILY_KEY, Inbox
+from settlement.pipeline.locating.folders import Folders, Snapshot
+from settlement.pipeline.locating.inbox import Inbox, Published
+from settlement.pipeline.request import DAILY_KEY
 from settlement.pipeline.settle import Pipeline
+from settlement.pipeline.status.outdated import Outdated, outdated_dates
 from settlement.scheduling.tasks import Job, Late, failing_at_once, label_task, notify_from_task, run_key
 from settlement.settings import load_settings
 from settlement.store import runs
@@ -23,34 +27,47 @@ log = get_logger(__name__)
 # Each of these has a task for every step, which is what costs the scheduler time. Any more wait for the next morning.
 MAX_RUNS_WITH_GRAPHS = 12
 MAX_RUNS_TO_CATCH_UP = 1_000
+_DATES_IN_A_NOTICE = 20
+
+
+def _morning(context: Any) -> date:
+    dag_run = context["dag_run"]
+    morning: date = (dag_run.logical_date or dag_run.run_after).astimezone(PACIFIC).date()
+    return morning
 
 
 def plan() -> dict[str, list[Job]]:
-    """A run that is overdue and has its extracts is caught up in a batch. The others each wait for theirs."""
     context: Any = get_current_context()
-    dag_run, settings = context["dag_run"], load_settings()
-    as_of, inbox = (dag_run.logical_date or dag_run.run_after).astimezone(PACIFIC).date(), Inbox(settings)
+    settings, as_of = load_settings(), _morning(context)
     with failing_at_once(), Database(settings).transaction() as session:
         # Broken site code fails the morning's first task, even if nothing is due.
         catalog(settings)
-        due = inbox.due(session, as_of)
+        inbox = Inbox(Snapshot(settings))
+        due, published = inbox.due(session, as_of), published_types(session)
     if overdue := [run for run in due if run.due_date < as_of and not run.run_type.optional]:
-        listed = ", ".join(f"{run.trade_date} {run.run_type.name} (due {run.due_date})" for run in overdue[:10])
-        notify_from_task("late", f"{len(overdue)} run(s) are overdue and are being made up: {listed}.", context)
+        reasons = [(run.trade_date, inbox.why_not_run(run, as_of, published)) for run in overdue[:_DATES_IN_A_NOTICE]]
+        _notify("late", f"{len(overdue):,} run(s) are overdue.", reasons, len(overdue))
     log.info("%d run(s) are due by %s.", len(due), as_of)
-    catch_up: list[DueRun] = []
+    waiting, catch_up = places(inbox, due, as_of, published)
+    return {"due_now": list(map(_job, waiting)), "catch_up": list(map(_job, catch_up))}
+
+
+def places(inbox: Inbox, due: Sequence[DueRun], as_of: date, published: Published) -> tuple[list[DueRun], list[DueRun]]:
+    """Those that each wait for their extracts, and those that are overdue and ready, to be caught up in batches."""
     waiting: list[DueRun] = []
+    ready: list[DueRun] = []
     held_up: set[date] = set()
     for run in due:
-        is_ready = run.due_date < as_of and len(catch_up) < MAX_RUNS_TO_CATCH_UP and run.trade_date not in held_up
-        if is_ready and not inbox.not_ready(run.trade_date, run.run_type.name):
-            catch_up.append(run)
+        may_catch_up = run.due_date < as_of and run.trade_date not in held_up
+        if may_catch_up and not inbox.not_ready(run.trade_date, run.run_type.name, published):
+            ready.append(run)
         else:
             waiting.append(run)
             held_up.add(run.trade_date)
-    # Today's come first, then those whose extracts are arriving, then the latest to fall due.
-    waiting = sorted(waiting, key=lambda run: run.due_date < as_of)[:MAX_RUNS_WITH_GRAPHS]
-    return {"due_now": list(map(_job, waiting)), "catch_up": list(map(_job, catch_up))}
+    # Required runs come first. Of each kind today's, then those whose extracts are arriving, then the latest due.
+    waiting.sort(key=lambda run: (run.run_type.optional, run.due_date < as_of))
+    caught_up = set(sorted(ready, key=lambda run: run.run_type.optional)[:MAX_RUNS_TO_CATCH_UP])
+    return waiting[:MAX_RUNS_WITH_GRAPHS], [run for run in ready if run in caught_up]
 
 
 def _job(run: DueRun) -> Job:
@@ -63,52 +80,91 @@ def _job(run: DueRun) -> Job:
     }
 
 
+def _notify(kind: str, heading: str, reasons: Sequence[tuple[date, str]], count: int) -> None:
+    lines = [heading, *(f"{trade_date}: {reason}" for trade_date, reason in reasons[:_DATES_IN_A_NOTICE])]
+    more = [f"`settlement status` lists all {count:,}."] if count > _DATES_IN_A_NOTICE else []
+    notify_from_task(kind, "\n".join(lines + more), get_current_context())
+
+
+def outdated() -> list[Job]:
+    """Tells of the outdated dates, and gives those that the settings want recalculated now."""
+    settings = load_settings()
+    with failing_at_once(), Database(settings).transaction() as session:
+        inbox = Inbox(folders := Snapshot(settings))
+        if not (found := outdated_dates(session, folders)):
+            return []
+        due = inbox.due(session, _morning(get_current_context())) if settings.schedule.recalculate_outdated else None
+    taken: list[Outdated] = []
+    if due is not None:
+        # A rerun would overtake a scheduled run of its date. If that leaves it outdated, the next morning finds it.
+        arriving = {run.trade_date for run in due if inbox.delivery_of(run.trade_date, run.run_type.name)}
+        taken = [each for each in found if each.trade_date not in arriving and not inbox.is_arriving(each.deliveries)]
+        taken = taken[:MAX_RUNS_TO_CATCH_UP]
+    heading = f"{len(found):,} date(s) are outdated" + (
+        f", and {len(taken):,} are being recalculated." if taken else "."
+    )
+    _notify("outdated", heading, [(each.trade_date, each.reason) for each in found], len(found))
+    return [
+        {
+            "trade_date": each.trade_date.isoformat(),
+            "run_type": None,
+            "requested_by": DAILY_KEY,
+            "reason": each.changes,
+            "amend": not each.deliveries,
+        }
+        for each in taken
+    ]
+
+
 def is_still_due(pipeline: Pipeline, job: Job) -> bool:
     """Of a run in a batch: not if someone else has published it, or is replacing its extracts, since the plan."""
-    trade_date, run_type, inbox = date.fromisoformat(job["trade_date"]), job["run_type"], Inbox(pipeline.settings)
+    trade_date, run_type, inbox = date.fromisoformat(job["trade_date"]), job["run_type"], Inbox(pipeline.folders)
     with pipeline.database.transaction() as session:
         if runs.run_with_key(session, run_key(get_current_context(), job["trade_date"], run_type)):
             return True
-        if inbox.is_settled(trade_date, run_type, published_types(session)):
-            return False
-    if reason := inbox.not_ready(trade_date, run_type):
-        raise UsageError(f"The run did not start: {reason}. It is tried again tomorrow.")
+        published = published_types(session, trade_date)
+    if inbox.is_settled(trade_date, run_type, published):
+        return False
+    if reason := inbox.not_ready(trade_date, run_type, published):
+        raise UsageError(f"The run did not start. {reason} It is tried again tomorrow.")
     return True
 
 
 def extracts_are_ready(job: Job) -> bool:
     context: Any = get_current_context()
     settings, trade_date, run_type = load_settings(), date.fromisoformat(job["trade_date"]), job["run_type"]
-    inbox = Inbox(settings)
+    inbox = Inbox(Folders(settings))
     label_task(trade_date, run_type)
     with Database(settings).transaction() as session:
         if runs.run_with_key(session, run_key(context, job["trade_date"], run_type)):
             return True
-        if inbox.is_settled(trade_date, run_type, published_types(session)):
+        if inbox.is_settled(trade_date, run_type, published := published_types(session, trade_date)):
             raise AirflowSkipException("It has been published since the day was planned.")
-        reason = inbox.not_ready(trade_date, run_type) or _earlier_run_pending(session, inbox, job, context)
+        reason = inbox.not_ready(trade_date, run_type, published) or _earlier_run_pending(
+            session, inbox, job, published
+        )
     if reason is None:
         return True
-    if job["optional"] and inbox.folder_of(trade_date, run_type) is None:
-        raise AirflowSkipException(f"The run is optional, and {reason}. It is taken up if that folder appears.")
+    if job["optional"] and inbox.delivery_of(trade_date, run_type) is None:
+        raise AirflowSkipException(f"{reason} The run is optional, and is taken up if that folder appears.")
     waiting_since = context["ti"].get_first_reschedule_date(context) or datetime.now(UTC)
     if datetime.now(UTC) >= waiting_since + timedelta(hours=settings.schedule.wait_hours):
-        message = f"The run did not start: {reason}. It is tried again tomorrow."
+        message = f"The run did not start. {reason} It is tried again tomorrow."
         if not job["optional"]:
             raise Late(message)
         notify_from_task("late", f"{trade_date} {run_type}: {message}", context)
         raise AirflowSkipException(message)
-    log.info("Waiting: %s.", reason)
+    log.info("Waiting. %s", reason)
     return False
 
 
-def _earlier_run_pending(session: Session, inbox: Inbox, job: Job, context: Any) -> str | None:
+def _earlier_run_pending(session: Session, inbox: Inbox, job: Job, published: Published) -> str | None:
     """When several types of one date are made up together, each lets the earlier ones finish first."""
     trade_date = date.fromisoformat(job["trade_date"])
     types = [each.name for each in inbox.calendar.run_types(trade_date)]
     for run_type in types[: types.index(job["run_type"])]:
-        run = runs.run_with_key(session, run_key(context, job["trade_date"], run_type))
-        settled = inbox.is_settled(trade_date, run_type, published_types(session))
-        if not settled and not (run and run.is_final) and inbox.folder_of(trade_date, run_type):
-            return f"{run_type} of the same date has not finished"
+        run = runs.run_with_key(session, run_key(get_current_context(), job["trade_date"], run_type))
+        settled = inbox.is_settled(trade_date, run_type, published)
+        if not settled and not (run and run.is_final) and inbox.delivery_of(trade_date, run_type):
+            return f"{run_type} of the same date has not finished."
     return None

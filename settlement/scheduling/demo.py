@@ -6,7 +6,8 @@ from pathlib import Path
 
 from settlement.errors import UsageError
 from settlement.formula.trade_day import today
-from settlement.pipeline.inbox import Inbox
+from settlement.pipeline.locating.folders import Folders
+from settlement.pipeline.locating.inbox import Inbox
 from settlement.sample import write_sample
 from settlement.sample.writer import MARKER
 from settlement.settings import Settings
@@ -20,7 +21,7 @@ poll_seconds = 10
 
 
 def fill_inbox(settings: Settings) -> None:
-    inbox = Inbox(settings)
+    inbox = Inbox(Folders(settings))
     root = Path(inbox.root.path)
     if "://" in settings.inbox or any(not any((root / str(day)).glob(f"*/{MARKER}")) for day in inbox.trade_dates()):
         raise UsageError(

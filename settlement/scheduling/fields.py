@@ -17,6 +17,13 @@ ALLOW_MISSING = Param(
     title="Allow missing extracts",
     description="Confirm that extracts which the previous run had are meant to be gone.",
 )
+AMEND = Param(
+    False,
+    type="boolean",
+    title="Amend",
+    description="Keep the files of the date's current run, and lay the folder's values over them. With no folder, "
+    "settle those files again with today's standing data.",
+)
 
 
 def run_type_field() -> Param:

@@ -16,6 +16,7 @@ from settlement.billing.invoices import issue_invoices, preview_invoices
 from settlement.billing.voids import void_run
 from settlement.errors import UsageError
 from settlement.formula.selection import parse_selectors
+from settlement.pipeline.status.outdated import outdated_notices
 from settlement.reports import dollars
 from settlement.scheduling.links import link_to
 from settlement.scheduling.tasks import dag_run_key, failing_at_once, log_net_change, login
@@ -67,7 +68,7 @@ def invoice() -> None:
             log.info("%s: %s", about, dollars(each.total_amount))
             for part in each.parts():
                 log.info("    %s %s: %s", part.charge_code, part.description, dollars(part.amount))
-        for notice in unsettled_notices(found):
+        for notice in (*unsettled_notices(found), *outdated_notices(form.settings, found)):
             log.warning("%s", notice)
         if found and not form.settings.invoicing.issuer:
             log.warning("These name no issuer. Set `issuer` under [invoicing] in settings.toml.")

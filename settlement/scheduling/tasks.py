@@ -33,7 +33,7 @@ PUBLISHED_RUNS = Asset(name="settlement_published_runs", uri="settlement://publi
 PUBLICATIONS = AssetAlias("settlement_publications")
 RETRIES = 3
 
-# A run to settle, in a form that tasks can pass: `trade_date`, `run_type`, and perhaps `folder` and `requested_by`.
+# A run to settle, in a form that tasks can pass: `trade_date`, `run_type`, and any of the other keys in `requested`.
 Job = dict[str, Any]
 
 
@@ -88,23 +88,29 @@ def failing_at_once() -> Iterator[None]:
 
 def requested(pipeline: "Pipeline", job: Job) -> "Request":
     """For the current DAG run, with its reason and flags. Repeating it gives the same run."""
-    from settlement.pipeline.inbox import Inbox
+    from settlement.billing.calendar import published_types
+    from settlement.pipeline.locating.inbox import Inbox
     from settlement.pipeline.request import Request
 
     context: Any = get_current_context()
     params, run_type = context["params"], (job["run_type"] or "").strip() or None
-    request = Request(
-        job.get("folder") or "",
-        date.fromisoformat(job["trade_date"]),
+    trade_date, inbox, folder = date.fromisoformat(job["trade_date"]), Inbox(pipeline.folders), job.get("folder") or ""
+    amend = job.get("amend", params.get("amend", False))
+    if job.get("scheduled") and run_type:
+        with pipeline.database.transaction() as session:
+            amend = inbox.amends(trade_date, run_type, published_types(session, trade_date))
+    return Request(
+        str(inbox.confined(folder)) if folder.strip() else None,
+        trade_date,
         run_type,
         job.get("requested_by") or login(context),
-        params.get("reason", "Due by the settlement calendar"),
+        job.get("reason") or params.get("reason", "Due by the settlement calendar"),
         params.get("dry_run", False),
         params.get("allow_missing", False),
+        amend,
         key=run_key(context, job["trade_date"], run_type),
+        dates_in_range=job.get("dates_in_range", 0),
     )
-    with pipeline.database.transaction() as session:
-        return Inbox(pipeline.settings).located(session, request)
 
 
 def _share_checker() -> None:
@@ -116,13 +122,12 @@ def _share_checker() -> None:
 def open_requested_run(job: Job) -> int:
     # Great Expectations starts up while the files are ingested.
     _share_checker()
-    from settlement.pipeline.request import open_run
     from settlement.pipeline.settle import Pipeline
 
     label_task(job["trade_date"], job["run_type"])
     with failing_at_once():
         pipeline = Pipeline(load_settings())
-        return open_run(pipeline.settings, pipeline.database, requested(pipeline, job))
+        return pipeline.open_run(requested(pipeline, job))
 
 
 def login(context: Any) -> str:

@@ -48,6 +48,9 @@ class Calendar(Section):
 class Schedule(Section):
     first_trade_date: date | None = None
     required: list[str] = ["its", "meter", "sibr"]
+    # Lay a later run type's folder over the date's current run, in place of taking it as the whole day.
+    amend: bool = False
+    recalculate_outdated: bool = False
     ready_file: str | None = None
     quiet_seconds: float = Field(default=120, ge=0)
     poll_seconds: float = Field(default=300, gt=0)

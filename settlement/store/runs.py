@@ -129,6 +129,12 @@ def latest_runs(session: Session, count: int) -> Sequence[Mapping[Any, Any]]:
     return session.rows(sql, count=count)
 
 
+def unchanged_after(session: Session, record: RunRecord) -> list[RunRecord]:
+    """The date's later requests, dry runs aside, that had nothing new to publish."""
+    condition = f"r.trade_date = :day AND r.run_id > :run_id AND NOT r.dry_run AND o.status = '{UNCHANGED}'"
+    return _select(session, condition, day=record.trade_date, run_id=record.run_id)
+
+
 def last_entry_id(session: Session, trade_date: date) -> int | None:
     """Of the last run or void in the date's chain."""
     sql = "SELECT run_id FROM settlement_ledger.publications WHERE trade_date = :day ORDER BY position DESC LIMIT 1"

@@ -4,15 +4,14 @@ from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
 from typing import Any
 
+from settlement.billing.documents import date_spans
+from settlement.pipeline.status.needs import Need, State
 from settlement.settings import Validation
 from settlement.store.database import Session
 
 Rows = Sequence[Mapping[Any, Any]]
 
 NEW_FOR = timedelta(days=7)
-# A refusal for a mistyped date is never mended. A run that is really owed stays listed as late.
-UNMENDED_FOR = timedelta(days=30)
-LONGEST_RUN = timedelta(hours=2)
 
 # Each newly published current run, and the last run of its date from before :since that has not been voided.
 _NEW_RUNS = """
@@ -30,23 +29,14 @@ _NEW_RUNS = """
 """
 
 
-def unmended(session: Session, now: datetime) -> Rows:
-    """Each date's last attempt, if it was refused, failed or never ended. A run that was voided mends nothing."""
-    sql = """
-        SELECT last.*, (
-            SELECT message FROM settlement.findings f
-            WHERE f.run_id = last.run_id AND severity IN ('error', 'fault') ORDER BY finding_no LIMIT 1
-        ) AS message
-        FROM (
-            SELECT DISTINCT ON (trade_date) run_id, trade_date, run_type, status
-            FROM settlement.requests, coalesce(finished_at, started_at) AS moment
-            WHERE NOT dry_run AND status NOT IN ('void', 'voided') AND moment >= :since
-            ORDER BY trade_date, moment DESC
-        ) last JOIN settlement_ledger.requests USING (run_id)
-        WHERE status IN ('refused', 'failed') OR status = 'started' AND started_at < :stalled
-        ORDER BY run_id DESC
-    """
-    return session.rows(sql, since=now - UNMENDED_FOR, stalled=now - LONGEST_RUN)
+def listed_needs(needs: Sequence[Need], state: State) -> list[tuple[Need, str]]:
+    """Newest first, each with its dates. Those of one run type that have nothing delivered share a last row."""
+    own = [need for need in reversed(needs) if need.state is state]
+    undelivered: dict[str, list[Need]] = {}
+    for need in (need for need in own if not need.is_delivered):
+        undelivered.setdefault(need.run_type, []).append(need)
+    groups = [*([need] for need in own if need.is_delivered), *undelivered.values()]
+    return [(group[0], date_spans([need.trade_date for need in reversed(group)])) for group in groups]
 
 
 def new_warnings(session: Session, now: datetime) -> Rows:
@@ -84,13 +74,3 @@ def large_changes(session: Session, now: datetime, limits: Validation) -> Rows:
         ORDER BY abs(after - before) DESC, trade_date, ba_id
     """
     return session.rows(sql, since=now - NEW_FOR, dollars=limits.swing_dollars, percent=limits.swing_percent)
-
-
-def unapplied_overrides(session: Session) -> Rows:
-    """Set or withdrawn since their date's current run, whose amounts are therefore not the intended ones."""
-    sql = """
-        SELECT o.*, c.run_id FROM settlement.overrides o
-        JOIN settlement_ledger.current_runs c USING (trade_date) JOIN settlement_ledger.requests r USING (run_id)
-        WHERE (withdrawn_at IS NULL) <> (override_id = ANY(r.override_ids)) ORDER BY override_id DESC
-    """
-    return session.rows(sql)

@@ -5,7 +5,8 @@ from datetime import date, timedelta
 import pytest
 
 from settlement import UsageError
-from settlement.pipeline.inbox import Inbox
+from settlement.pipeline.locating.folders import Folders
+from settlement.pipeline.locating.inbox import Inbox
 from settlement.store.database import Database
 from tests.tables import DAY, GENERATION, metered_day
 
@@ -14,7 +15,7 @@ def due(site, as_of):
     with Database(site.settings).transaction() as session:
         return [
             (str(run.trade_date), run.run_type.name)
-            for run in Inbox(site.settings).due(session, date.fromisoformat(as_of))
+            for run in Inbox(Folders(site.settings)).due(session, date.fromisoformat(as_of))
         ]
 
 
@@ -33,7 +34,7 @@ def test_missed_days_are_made_up_and_settled_ones_are_not_planned_again(site):
 
 @pytest.mark.parametrize("first", [date(2025, 2, 22), date(2025, 10, 18)])
 def test_each_run_falls_due_on_exactly_one_morning_across_a_clock_change(site, first):
-    calendar = Inbox(site.settings).calendar
+    calendar = Inbox(Folders(site.settings)).calendar
     mornings = [first + timedelta(days=days) for days in range(40)]
     planned = [run.trade_date for day in mornings for run in calendar.falling_due(day, day, first)]
     assert planned == mornings[: len(planned)]
@@ -52,9 +53,9 @@ def test_an_optional_run_is_planned_on_its_due_date_and_again_when_its_extracts_
 def test_extracts_are_taken_only_when_all_are_there_and_at_rest(site):
     def reason(settings):
         site.configure(f"[schedule]\n{settings}")
-        return Inbox(site.settings).not_ready(date.fromisoformat(DAY), "T+9B")
+        return Inbox(Folders(site.settings)).not_ready(date.fromisoformat(DAY), "T+9B", {})
 
-    assert "does not exist" in reason("")
+    assert "Nothing has been delivered" in reason("")
     folder = deliver(site, f"{DAY}/T+9B")
     assert "no extract for its, sibr" in reason("")
     assert "being copied" in reason('required = ["meter"]')
@@ -69,7 +70,7 @@ def test_extracts_are_taken_only_when_all_are_there_and_at_rest(site):
 def test_a_folder_from_the_form_cannot_lead_out_of_the_inbox(site, folder):
     inside = deliver(site, f"{DAY}/corrected")
     (site.home / "inbox/link").symlink_to(site.folder)
-    inbox = Inbox(site.settings)
+    inbox = Inbox(Folders(site.settings))
     assert str(inbox.confined(f"{DAY}/corrected")) == str(inbox.confined(str(inside))) == str(inside)
     with pytest.raises(UsageError, match="not inside the inbox"):
         inbox.confined(folder)

@@ -8,25 +8,18 @@ import subprocess
 import sys
 from contextlib import contextmanager
 from dataclasses import replace
-from datetime import date
 from decimal import Decimal
 
 import pytest
 
 from settlement import Refused, SettlementError
-from settlement.calculations import shipped_catalog
 from settlement.pipeline import steps
-from settlement.pipeline.graph import step_graph
-from settlement.pipeline.request import Request, open_run
-from settlement.pipeline.settle import Pipeline
 from settlement.store import value_writer
-from settlement.store.database import Database
 from settlement.store.embedded import EmbeddedServer
-from tests.site import Site
+from tests.site import BEFORE_PUBLISH, Site
 from tests.tables import AMOUNT, DAY, GENERATION, metered_day
 from tests.waiting import wait_until
 
-BEFORE_PUBLISH = list(step_graph(shipped_catalog()))[:-1]
 CHAIN = "SELECT run_id, previous_run_id FROM settlement.runs WHERE status = 'published' ORDER BY publication_no"
 
 
@@ -138,41 +131,8 @@ def test_two_runs_of_one_date_and_two_first_starts_at_once(embedded_site):
     assert visible(embedded_site) in [(40, 40, 2), (50, 50, 2)]
 
 
-def steps_apart(site, tables):
-    """Opens a run and gives a function that carries out its steps as Airflow does, each from scratch."""
-    database = Database(site.settings)
-    run_id = open_run(site.settings, database, Request(str(site.extracts(tables)), date.fromisoformat(DAY)))
-
-    def take(*steps):
-        for step in steps:
-            pipeline = Pipeline(site.settings)
-            pipeline.take_step(pipeline.record_of(run_id), step).unless_refused()
-
-    return take
-
-
-def test_runs_whose_steps_interleave_are_chained_in_the_order_of_publication(site):
-    site.run(metered_day(A=100))
-    slow, quick = steps_apart(site, metered_day(A=80)), steps_apart(site, metered_day(A=60))
-    slow(*BEFORE_PUBLISH)
-    quick(*BEFORE_PUBLISH, "publish")
-    slow("ingest_meter", "cc4561", "publish", "publish", "cc4561")
-    assert site.sql(CHAIN) == [(1, None), (3, 1), (2, 3)]
-    assert visible(site) == (40, 40, 3)
-    assert list((site.home / "lake/work").iterdir()) == []
-
-
-def test_a_run_that_an_override_overtakes_is_refused(site):
-    site.run(metered_day(A=100))
-    run = steps_apart(site, metered_day(A=80))
-    run(*BEFORE_PUBLISH)
-    site.cli("override", "set", GENERATION, "--trade-date", DAY, "--value", 1, "--reason", "Late word")
-    with pytest.raises(Refused, match="overtaken"):
-        run("publish")
-
-
 def test_a_skipped_step_cannot_be_published_past(site):
-    run = steps_apart(site, metered_day())
+    run = site.opened(metered_day())
     run(*BEFORE_PUBLISH[:-1])
     with pytest.raises(SettlementError, match="not been carried out: validate_outputs"):
         run("publish")

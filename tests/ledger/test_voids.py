@@ -7,7 +7,7 @@ from fastapi.testclient import TestClient
 
 from settlement import Refused
 from settlement.billing.calendar import published_types
-from settlement.pipeline.inbox import DAILY_KEY
+from settlement.pipeline.request import DAILY_KEY
 from settlement.store.database import Database
 from settlement.store.users import current_user
 from settlement.web.app import create_app

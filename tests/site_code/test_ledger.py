@@ -7,7 +7,7 @@ from fastapi.testclient import TestClient
 
 from settlement.errors import Refused, SettlementError
 from settlement.pipeline.graph import INGEST_STEPS
-from settlement.pipeline.request import Request, open_run
+from settlement.pipeline.request import Request
 from settlement.pipeline.settle import Pipeline
 from settlement.web.app import create_app
 from tests.site_code.homes import EXAMPLES, FEE, FEE_ENERGY, with_examples, write
@@ -97,7 +97,7 @@ def test_steps_taken_by_an_older_graph_leave_no_calculation_out_and_changed_code
     write(site.home, fee=FEE)
     pipeline = Pipeline(site.settings)
     request = Request(str(site.extracts(FEE_ENERGY)), date.fromisoformat(DAY))
-    first, second = (pipeline.record_of(open_run(site.settings, pipeline.database, request)) for _ in range(2))
+    first, second = (pipeline.record_of(pipeline.open_run(request)) for _ in range(2))
     for step in (*INGEST_STEPS, "validate_inputs", "of_another_date", "validate_outputs", "publish"):
         result = pipeline.take_step(first, step)
     assert (result.status, result.net_amount) == ("published", 20)

@@ -5,9 +5,11 @@ from datetime import UTC, date, datetime, timedelta
 import pytest
 
 from settlement import Refused
+from settlement.pipeline.locating.folders import Snapshot
+from settlement.pipeline.status.needs import needs, refusals
+from settlement.pipeline.status.timetable import Timetable
 from settlement.store.database import Database
 from settlement.web import attention
-from settlement.web.timetable import Timetable
 from tests.tables import DAY, GENERATION, RATE
 from tests.web.reading import client_of, rows
 
@@ -22,7 +24,7 @@ def test_each_matter_is_listed_until_it_is_dealt_with(site):
 
     def listed():
         page = client.get("/").text
-        topics = ("unmended", "late", "due", "overrides", "changes", "warnings", "to-invoice")
+        topics = ("unmended", "late", "due", "outdated", "changes", "warnings", "to-invoice")
         found = {topic: rows(page, topic) for topic in topics if rows(page, topic)}
         assert ("Nothing needs attention" in page) == (not found)
         return found
@@ -35,7 +37,9 @@ def test_each_matter_is_listed_until_it_is_dealt_with(site):
 
     site.run(day())
     assert listed() == {
-        "late": [f"T+70B of {DAY} was due 2025-10-23"],
+        "late": [
+            f"T+70B of {DAY} T+70B was due on 2025-10-23. Nothing has been delivered to {site.home}/inbox/{DAY}/T+70B."
+        ],
         "to-invoice": ["$720.00 to charge 1 document, for 2025-07-14 to 2025-07-20"],
     }
     site.cli("invoice")
@@ -61,7 +65,7 @@ def test_each_matter_is_listed_until_it_is_dealt_with(site):
         site.run(day(rate="cheap"))
     assert listed().keys() == {"unmended"}
     with Database(site.settings).transaction() as session:
-        assert not attention.unmended(session, datetime.now(UTC) + timedelta(days=31))
+        assert not list(refusals(session, datetime.now(UTC) + timedelta(days=31)))
     assert site.run(right).status == "unchanged"
     with pytest.raises(Refused):
         site.run(day(rate="cheap"), dry_run=True)
@@ -69,7 +73,7 @@ def test_each_matter_is_listed_until_it_is_dealt_with(site):
 
     cell = ("ba_id=A", "trade_hour=1", "trade_interval=1")
     site.cli("override", "set", GENERATION, *cell, "--trade-date", DAY, "--value", 6, "--reason", "Meter test")
-    assert listed()["overrides"][0].startswith(f"{DAY} : override 1 of {GENERATION}")
+    assert f"override 1 of {GENERATION} was set by" in listed()["outdated"][0]
     site.cli("override", "withdraw", 1, "--reason", "Not needed")
     assert listed() == {}
 
@@ -90,15 +94,18 @@ def test_runs_are_late_due_or_coming_from_the_schedules_first_date(site, by_sett
     else:
         (site.home / "inbox/2025-07-14").mkdir(parents=True)
     with Database(site.settings).transaction() as session:
-        late, due, coming = Timetable(site.settings, session, date(2025, 7, 29)).outstanding()
-
-    def described(batches):
-        return [(each.run_type, each.trade_dates, str(each.due_date)) for each in batches]
-
+        timetable = Timetable(Snapshot(site.settings), session, datetime(2025, 7, 29, 20, tzinfo=UTC))
+        found = [
+            (str(each.trade_date), each.state, each.reason.partition(".")[0]) for each in needs(session, timetable)
+        ]
     # Nine business days after Monday the 14th is Friday the 25th. A weekend falls due with its Friday.
-    assert described(late) == [("T+9B", "2025-07-14 to 2025-07-15", "2025-07-25")]
-    assert described(due) == [("T+9B", "2025-07-16", "2025-07-29")]
-    assert described(coming)[1] == ("T+9B", "2025-07-18 to 2025-07-20", "2025-07-31")
+    assert found == [
+        ("2025-07-14", "late", "T+9B was due on 2025-07-25"),
+        ("2025-07-15", "late", "T+9B was due on 2025-07-28"),
+        ("2025-07-16", "waiting", "T+9B is due today"),
+    ]
+    weekend = timetable.coming()[1]
+    assert (weekend.trade_dates, weekend.due_date) == ("2025-07-18 to 2025-07-20", date(2025, 7, 31))
 
 
 def test_a_calendar_that_cannot_be_read_is_reported_and_breaks_no_page(site):

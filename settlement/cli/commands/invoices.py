@@ -62,6 +62,7 @@ def invoice(
 ) -> None:
     """Bill each coordinator the net of the published runs not yet invoiced, for each bill period that has ended."""
     from settlement.billing import documents, invoices
+    from settlement.pipeline.status.outdated import outdated_notices
     from settlement.settings import load_settings
 
     settings, form = load_settings(), asked_form or _format_of(output)
@@ -78,7 +79,8 @@ def invoice(
         found = _issue(settings, period, ba_id, reason, form, output)
     else:
         _write(found, form, output)
-    for notice in documents.unsettled_notices(found) if found else ["There is nothing to bill."]:
+    notices = [*documents.unsettled_notices(found), *outdated_notices(settings, found)]
+    for notice in notices if found else ["There is nothing to bill."]:
         say(notice, "yellow" if found else None)
     if found and form is InvoiceFormat.PDF and not settings.invoicing.issuer:
         say("These name no issuer. Set `issuer` under [invoicing] in settings.toml.", "yellow")

@@ -1,6 +1,6 @@
 """Commands that settle a day, and that list what has been settled."""
 
-from datetime import date
+from datetime import UTC, date, datetime
 from typing import Annotated
 
 import typer
@@ -8,6 +8,7 @@ import typer
 from settlement.cli.app import Job, command
 from settlement.cli.options import AnyTradeDate, Format, FormatOption, Output, RunId, TradeDate, connected, date_option
 from settlement.cli.terminal import progress, say, write_rows
+from settlement.errors import UsageError
 from settlement.validation.runner import runner
 
 Folder = Annotated[str, typer.Argument(metavar="FOLDER", help="The day's extracts: a folder or an S3 URL.")]
@@ -17,8 +18,11 @@ Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Show each step a
 
 @command(Job.SETTLE)
 def run(
-    folder: Folder,
     trade_date: TradeDate,
+    folder: Annotated[
+        str | None,
+        typer.Argument(metavar="FOLDER", help="The day's extracts: a folder or an S3 URL. Optional with --amend."),
+    ] = None,
     through: Annotated[
         date | None, date_option(help="The last of a range. FOLDER has a folder for each date, or files of many dates.")
     ] = None,
@@ -29,9 +33,17 @@ def run(
     allow_missing: Annotated[
         bool, typer.Option("--allow-missing", help="Confirm that extracts of the previous run are meant to be gone.")
     ] = False,
+    amend: Annotated[
+        bool, typer.Option("--amend", help="Keep the current run's files, and lay FOLDER's values over them.")
+    ] = False,
+    again: Annotated[
+        bool, typer.Option("--again", help="In place of FOLDER, read the current run's folders as they now are.")
+    ] = False,
     verbose: Verbose = False,
 ) -> None:
     """Ingest, calculate, validate and publish a trade date. A later run of the date is a recalculation."""
+    if again == (amend or folder is not None):
+        raise UsageError("Give FOLDER, --amend or both. Or give --again alone, to read the current run's folders.")
     runner.start()
     from settlement.cli.run_report import report_range, report_run
     from settlement.pipeline.date_range import dates_through, settle_range
@@ -39,7 +51,7 @@ def run(
     from settlement.pipeline.settle import Pipeline
     from settlement.settings import load_settings
 
-    request = Request(folder, trade_date, run_type, requested_by, reason, dry_run, allow_missing)
+    request = Request(folder, trade_date, run_type, requested_by, reason, dry_run, allow_missing, amend)
     if through:
         report_range(
             settle_range(Pipeline(load_settings()), request, through), dates_through(trade_date, through), verbose
@@ -62,6 +74,22 @@ def validate(folder: Folder, trade_date: TradeDate, run_type: RunType = None, ve
         found = check_extracts(load_settings(), folder, trade_date, run_type, report)[1].findings
     show_warnings(found, verbose)
     say(f"The extracts for {trade_date} pass. {tally(found)}", "bold green")
+
+
+@command(Job.SETTLE)
+def status(form: FormatOption = Format.TABLE, output: Output = None) -> None:
+    """List the trade dates that need someone: waiting, late, refused or outdated, and why."""
+    from settlement.pipeline.locating.folders import Snapshot
+    from settlement.pipeline.status.needs import COLUMNS, needs
+    from settlement.pipeline.status.timetable import Timetable
+    from settlement.settings import load_settings
+
+    with connected() as session:
+        found = needs(session, Timetable(Snapshot(load_settings()), session, datetime.now(UTC)))
+    if found or form is not Format.TABLE or output:
+        write_rows(map(vars, found), COLUMNS, form, output, "Status")
+    if not found:
+        say("No trade date is waiting, late, refused or outdated.")
 
 
 @command(Job.READ, "runs")

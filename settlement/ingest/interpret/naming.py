@@ -40,6 +40,10 @@ def is_backup(name: str) -> bool:
     return bool(_BACKUP.search(name))
 
 
+def is_being_copied(name: str) -> bool:
+    return bool(_BEING_COPIED.search(name))
+
+
 def _names_of(name: str) -> list[str]:
     return [name, *filter(None, [folder_of_parts(name)])]
 
@@ -152,7 +156,3 @@ class Namer:
 
 def _meter_data(text: str) -> str | None:
     return METER_DATA if re.match(r"meter[ _-]?data", text, re.IGNORECASE) else None
-
-
-def named_by(name: str, reading: Reading, names: Names) -> Determinant | None:
-    return Namer(names, reading).determinant_of_file(name)

@@ -5,16 +5,15 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
+from functools import lru_cache
 from itertools import takewhile
 from pathlib import PurePosixPath
 from urllib.parse import unquote
 
 from upath import UPath
 
-from settlement.calculations import DEFAULTS
-from settlement.errors import Refused, SettlementError
-from settlement.findings import error
-from settlement.formula.extract import SHIPPED_PREFIX, STANDING_PREFIX, without_prefix
+from settlement.errors import SettlementError
+from settlement.formula.extract import without_prefix
 from settlement.ingest.opening import s3
 from settlement.ingest.opening.table import over_limit
 from settlement.ingest.problems import Unreadable
@@ -45,6 +44,7 @@ class SourceFile:
         return UPath(self.location)
 
 
+@lru_cache(maxsize=4096)
 def is_hidden(name: str) -> bool:
     return any(
         part.startswith((".", "~$")) or part in _SYSTEM_FILES or _WRITERS_MARKS.fullmatch(part)
@@ -98,20 +98,35 @@ def is_folder(path: UPath) -> bool:
     return s3.exists(path) if s3.is_s3(path) else path.is_dir()
 
 
-def folders_in(folder: UPath) -> list[UPath]:
-    """Those directly in it, and none if it does not exist."""
-    if s3.is_s3(folder):
-        return [folder / name for name in sorted(s3.folder_names(folder))]
-    return sorted((path for path in folder.iterdir() if path.is_dir()), key=str) if is_folder(folder) else []
+def folder_names(folder: str) -> list[str]:
+    """Of those directly in it, and none if it does not exist."""
+    if not (local := _local_path(folder)):
+        return sorted(s3.folder_names(UPath(folder)))
+    try:
+        with os.scandir(local) as entries:
+            return sorted(entry.name for entry in entries if entry.is_dir())
+    except (FileNotFoundError, NotADirectoryError):
+        return []
 
 
-def files_under(folder: UPath, prefix: str = "") -> list[SourceFile]:
-    folder.fs.invalidate_cache()
-    listed = s3.files(folder) if s3.is_s3(folder) else _walk(folder.path)
-    found = [
-        SourceFile(prefix + name, at, changed, stamp) for name, at, changed, stamp in listed if not is_hidden(name)
+def files_under(folder: UPath | str, prefix: str = "") -> list[SourceFile]:
+    if local := _local_path(str(folder)):
+        listed = list(_walk(local))
+    else:
+        (remote := UPath(folder)).fs.invalidate_cache()
+        listed = s3.files(remote)
+    return [
+        SourceFile(prefix + name, location, changed_at, stamp)
+        for name, location, changed_at, stamp in sorted(listed)
+        if not is_hidden(name)
     ]
-    return sorted(found, key=lambda file: file.name)
+
+
+def _local_path(folder: str) -> str | None:
+    """None on S3. Two years of folders are listed too often to make a UPath of each."""
+    if "://" not in folder:
+        return folder
+    return None if s3.is_s3(path := UPath(folder)) else path.path
 
 
 def _walk(folder: str) -> Iterator[tuple[str, str, float, str]]:
@@ -143,10 +158,5 @@ def _last_change(entry: os.DirEntry[str]) -> tuple[float, str]:
     return max(status.st_mtime, status.st_ctime), f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
 
 
-def discover(folder: UPath, settings: Settings) -> list[SourceFile]:
-    if not is_folder(folder):
-        raise Refused([error("no_folder", f"{folder} is not a folder. Give the folder that holds the day's extracts.")])
-    ignored = [*settings.reading.ignore, *filter(None, [settings.schedule.ready_file])]
-    files = files_under(folder) + files_under(settings.locate(settings.standing), STANDING_PREFIX)
-    kept = [file for file in files if not any(matches(file.name, pattern) for pattern in ignored)]
-    return kept + files_under(UPath(DEFAULTS), SHIPPED_PREFIX)
+def is_ignored(name: str, settings: Settings) -> bool:
+    return any(matches(name, each) for each in filter(None, [*settings.reading.ignore, settings.schedule.ready_file]))

@@ -1,6 +1,6 @@
 """The operator's pages: what needs attention, and the calendar."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from datetime import UTC, datetime
 
 from fastapi import APIRouter, Request, Response
@@ -10,11 +10,13 @@ from settlement.billing.charges import ChargeNames
 from settlement.errors import SettlementError
 from settlement.formula.numbers import exact_sum
 from settlement.formula.trade_day import PACIFIC, today
+from settlement.pipeline.locating.folders import Snapshot
+from settlement.pipeline.status.needs import State, needs, refusals
+from settlement.pipeline.status.timetable import Timetable
 from settlement.store.runs import latest_runs
 from settlement.web import amounts, attention
 from settlement.web.months import Month, MonthText
 from settlement.web.rendering import link_to, reading, render, settings_of
-from settlement.web.timetable import Batch, Timetable
 
 router = APIRouter()
 
@@ -29,22 +31,20 @@ def what_needs_attention(request: Request, month: MonthText = None) -> Response:
         return RedirectResponse(link_to(request, "calendar", month=month))
     settings, now = settings_of(request), datetime.now(UTC)
     day, timetable_fault = now.astimezone(PACIFIC).date(), None
-    late, due, coming = list[Batch](), list[Batch](), list[Batch]()
     with reading(request) as session:
         try:
-            late, due, coming = Timetable(settings, session, day).outstanding()
+            timetable = Timetable(Snapshot(settings), session, now)
+            found, coming = needs(session, timetable), timetable.coming()
         except _NO_TIMETABLE as problem:
-            timetable_fault = str(problem)
+            found, coming, timetable_fault = list(refusals(session, now)), [], str(problem)
         return render(
             request,
             "attention.html",
             now=now,
-            late=late,
-            due=due,
+            needs={state: attention.listed_needs(found, state) for state in State},
+            counts=Counter(need.state for need in found),
             coming=coming,
             timetable_fault=timetable_fault,
-            unmended=attention.unmended(session, now),
-            overrides=attention.unapplied_overrides(session),
             warnings=attention.new_warnings(session, now),
             changes=attention.large_changes(session, now, settings.validation),
             to_invoice=amounts.to_invoice(session, day)[0],
@@ -63,7 +63,7 @@ def calendar(request: Request, month: MonthText = None) -> Response:
         for run in session.rows(sql, first=days[0], last=days[-1]):
             runs[run["trade_date"]].append(run)
         try:
-            timetable = Timetable(settings_of(request), session, today())
+            timetable = Timetable(Snapshot(settings_of(request)), session, datetime.now(UTC))
             next_runs = {day: timetable.next_run(day) for day in days if day <= today()}
         except _NO_TIMETABLE as problem:
             timetable_fault = str(problem)

@@ -13,6 +13,7 @@ from settlement.billing.charges import ChargeNames
 from settlement.billing.statements import Line, stored_statement
 from settlement.formula.reference import describe
 from settlement.formula.selection import Selection
+from settlement.pipeline.locating.deliveries import sources_of
 from settlement.store.lake import open_lake
 from settlement.store.runs import PUBLISHED, get_run
 from settlement.store.stored_run import StoredRun
@@ -41,6 +42,7 @@ def run(request: Request, run_id: int, ba_id: Coordinator = None) -> Response:
             request,
             "run.html",
             record=record,
+            folders=sources_of(record).folders,
             ba_id=ba_id,
             is_published=is_published,
             history=session.rows(sql, day=record.trade_date),

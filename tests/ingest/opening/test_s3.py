@@ -3,7 +3,7 @@
 import pytest
 from upath import UPath
 
-from settlement.ingest.opening.sources import files_under, folders_in, is_folder
+from settlement.ingest.opening.sources import files_under, folder_names, is_folder
 
 moto_server = pytest.importorskip("moto.server")
 s3fs = pytest.importorskip("s3fs")
@@ -41,9 +41,9 @@ def test_no_slash_or_object_of_the_same_name_hides_a_file(bucket, path):
     assert {file.name: file.path.read_text() for file in files_under(folder)} == {
         key.replace("//", "/").removeprefix("in/day/"): key for key in FILES
     }
-    assert [each.name for each in folders_in(folder)] == ["empty", "meter", "tags"]
+    assert folder_names(str(folder)) == ["empty", "meter", "tags"]
 
 
 @pytest.mark.parametrize("url", ["s3://bucket/in/da", "s3://bucket/in/day/a.csv", "s3://no-bucket/in"])
 def test_what_is_not_a_folder_has_no_files(bucket, url):
-    assert (is_folder(UPath(url)), files_under(UPath(url)), folders_in(UPath(url))) == (False, [], [])
+    assert (is_folder(UPath(url)), files_under(UPath(url)), folder_names(url)) == (False, [], [])

@@ -1,0 +1,1 @@
+"""Which trade dates need someone, and why."""
