@@ -102,6 +102,7 @@ class _Draft:
 
 def uninvoiced(session: Session, ended_before: date, ba_id: str | None = None) -> list[Row]:
     """What the next documents would bill: a row for each period, coordinator and charge code. It takes no lock."""
+    session.read_by_key()
     return _owed(session, open_periods(session, ended_before), ba_id)
 
 
@@ -159,6 +160,7 @@ def issue_invoices(
 def _drafts(
     session: Session, terms: Invoicing, today: date, periods: set[Period], ba_id: str | None
 ) -> Iterator[_Draft]:
+    session.read_by_key()
     unbilled, balances = (_by_account(_select(session, sql, periods, ba_id)) for sql in (_UNBILLED, _BALANCES))
     unsettled = cache(partial(_unsettled_dates, session))
     names, to_redo = ChargeNames.stored(session), still_to_redo(session)

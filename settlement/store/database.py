@@ -111,6 +111,10 @@ class Session:
     def copy_from(self, sql: str, source: IO[bytes]) -> None:
         self._connection.connection.cursor().copy_expert(sql, source, 2**20)
 
+    def read_by_key(self) -> None:
+        """For the rest of the transaction. The planner would read a table of a few hundred rows whole for each key."""
+        self.script("SET LOCAL enable_seqscan = off")
+
     @contextmanager
     def savepoint(self) -> Iterator[None]:
         """The transaction can go on after a statement fails in here."""

@@ -16,15 +16,12 @@ def home_pages_figures(settings):
         assert to_invoice(session, today())[0] and ChargeNames.stored(session) and len(latest_runs(session, 6)) == 6
 
 
-def test_two_years_of_history_cost_no_more_rows_than_six_months(tmp_path, new_database, monkeypatch):
+def test_two_years_of_history_cost_no_more_rows_than_six_months(tmp_path, new_database):
     read = []
     for name, days in HISTORIES.items():
         settings = Site(tmp_path / name, new_database()).settings
         write_history(settings, days, coordinators=2)
-        with monkeypatch.context() as patch:
-            # Tables this small are otherwise read whole. A query that has no key to go by still reads every row.
-            patch.setenv("PGOPTIONS", "-c enable_seqscan=off")
-            read.append([rows_read(settings, each) for each in (home_pages_figures, preview_period, invoice_period)])
+        read.append([rows_read(settings, each) for each in (home_pages_figures, preview_period, invoice_period)])
     short, long = read
     assert all(counts["statement_lines"] for counts in short)
     # The planner looks at the ends of some indexes, and that counts too.

@@ -32,6 +32,7 @@ def what_needs_attention(request: Request, month: MonthText = None) -> Response:
     settings, now = settings_of(request), datetime.now(UTC)
     day, timetable_fault = now.astimezone(PACIFIC).date(), None
     with reading(request) as session:
+        session.read_by_key()
         try:
             timetable = Timetable(Snapshot(settings), session, now)
             found, coming = needs(session, timetable), timetable.coming()
