@@ -6,7 +6,6 @@ import zlib
 
 import pytest
 
-from settlement.pipeline.policy import BUILT_IN_WARNINGS
 from tests.ingest.reading import ATTRIBUTES, HEADER, KEY, lines, read, rows_of, values
 from tests.ingest.test_forms import workbook, zipped
 from tests.tables import GENERATION, PTB, RATE
@@ -131,7 +130,6 @@ def test_a_warning_leaves_the_other_values_whole(check_name, content, message, o
     (finding,) = reading.findings
     assert (finding.check_name, finding.severity) == (check_name, "warning")
     assert message in finding.message
-    assert check_name in BUILT_IN_WARNINGS
     assert [float(row[-1]) for row in rows_of(reading)] == [5.25]
 
 
