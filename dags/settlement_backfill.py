@@ -19,7 +19,7 @@ def plan(params: Any = None) -> list[list[Job]]:
 
     with failing_at_once():
         dates = dates_through(*(date.fromisoformat(params[name]) for name in ("first_trade_date", "last_trade_date")))
-    common = {"run_type": params["run_type"], "dates_in_range": len(dates)}
+    common = {"run_type": params["run_type"], "dates_in_range": len(dates), "range_start": dates[0].isoformat()}
     return in_batches([{"trade_date": day.isoformat(), **common} for day in dates])
 
 

@@ -18,6 +18,7 @@ from settlement.ingest.opening.sources import SourceFile
 from settlement.pipeline.locating.deliveries import Sources
 from settlement.pipeline.locating.files import Earlier, files_of_run
 from settlement.pipeline.locating.folders import Folders
+from settlement.pipeline.recent.days import FromRange
 from settlement.pipeline.results import Results
 from settlement.settings import Settings
 from settlement.store.database import Database
@@ -48,6 +49,7 @@ class Context:
     overrides: Sequence[Override] = ()
     # None when extracts are only checked.
     ledger: Ledger | None = None
+    from_range: FromRange | None = None
     _assembled: tuple[dict[str, Extract], list[Finding]] | None = field(default=None, init=False)
 
     @cached_property

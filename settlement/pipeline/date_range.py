@@ -33,4 +33,4 @@ def settle_range(pipeline: Pipeline, first: Request, last: date) -> Iterator[Run
         # A run type that some of the dates lack is better found before any is published.
         pipeline.folders.calendar.resolve(trade_date, first.run_type, is_first=True)
     for trade_date in dates:
-        yield pipeline.settle(replace(first, trade_date=trade_date, dates_in_range=len(dates)))
+        yield pipeline.settle(replace(first, trade_date=trade_date, dates_in_range=len(dates), range_start=dates[0]))

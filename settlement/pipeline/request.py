@@ -24,6 +24,8 @@ class Request:
     key: str | None = None
     # Zero if it is for this date alone. Otherwise `folder` is that of the whole range.
     dates_in_range: int = 0
+    # The range's first date.
+    range_start: date | None = None
 
 
 def absolute(folder: str | os.PathLike[str]) -> str:

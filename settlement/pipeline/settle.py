@@ -2,9 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import date
-from functools import cached_property
+from functools import cached_property, partial
 
 from settlement.billing.overrides import load_overrides, overrides_in_force
 from settlement.errors import SettlementError
@@ -16,10 +16,11 @@ from settlement.pipeline.context import Context, Ledger
 from settlement.pipeline.driver import Progress, drive, walk
 from settlement.pipeline.graph import calculations_before, step_graph
 from settlement.pipeline.locating.choose import Locator
-from settlement.pipeline.locating.deliveries import Past, load_pasts, sources_of
+from settlement.pipeline.locating.deliveries import Past, Sources, load_pasts, sources_of
 from settlement.pipeline.locating.files import Earlier
 from settlement.pipeline.locating.folders import Folders
 from settlement.pipeline.policy import site_suites
+from settlement.pipeline.recent.in_range import RangeDays
 from settlement.pipeline.request import Request
 from settlement.pipeline.results import LakeResults, Results
 from settlement.pipeline.run_result import RunResult, result_of
@@ -27,7 +28,7 @@ from settlement.settings import Settings, Validation
 from settlement.settings.reading import Reading
 from settlement.store import runs
 from settlement.store.catalogs import keep_catalog, version_with
-from settlement.store.database import Database, Lock, to_json
+from settlement.store.database import Database, Lock, Session, to_json
 from settlement.store.input_files import InputStore
 from settlement.store.lake import Lake, open_lake
 from settlement.store.runs import RunRecord
@@ -47,6 +48,7 @@ class Pipeline:
         self.folders = Folders(settings)
         # By the calculations and the settings with which they were opened.
         self._kept_files: dict[tuple[Catalog, str], KeptFiles] = defaultdict(KeptFiles)
+        self._range_days = RangeDays()
 
     def settle(self, request: Request) -> RunResult:
         """A refusal is a result like any other."""
@@ -57,8 +59,11 @@ class Pipeline:
             if record.is_final:
                 return self._result(record)
             context = self._context(record)
+            context.from_range = partial(self._range_days.get, request, partial(self._unrecorded_context, record))
             results = Results(step_graph(context.catalog))
-            return self._drive(context, results, results.graph)
+            result = self._drive(context, results, results.graph)
+            self._range_days.remember(request, context, results)
+            return result
 
     def open_run(self, request: Request) -> int:
         """Records the request with its sources, and the settings and overrides now in force. Every step uses those."""
@@ -68,11 +73,7 @@ class Pipeline:
         with self.database.transaction() as session:
             if existing := runs.run_with_key(session, request.key):
                 return existing.run_id
-            past = load_pasts(session, trade_date, trade_date).get(trade_date, Past())
-            run_type = self.folders.calendar.resolve(trade_date, request.run_type, not past.runs)
-            sources = Locator(self.folders, trade_date, past).sources(
-                request, run_type, lambda run_id: runs.get_run(session, run_id).files
-            )
+            run_type, sources = self._located(session, request)
             last = sources.deliveries[-1]
             used |= {"sources": asdict(sources)} | ({"shared_folder": last.shared_folder} if last.shared_folder else {})
             run_id = session.insert(
@@ -113,6 +114,29 @@ class Pipeline:
     @cached_property
     def _lake(self) -> Lake:
         return open_lake(self.settings)
+
+    def _located(self, session: Session, request: Request) -> tuple[str, Sources]:
+        """Its run type and its sources."""
+        trade_date = request.trade_date
+        past = load_pasts(session, trade_date, trade_date).get(trade_date, Past())
+        run_type = self.folders.calendar.resolve(trade_date, request.run_type, not past.runs)
+        locator = Locator(self.folders, trade_date, past)
+        return run_type, locator.sources(request, run_type, lambda run_id: runs.get_run(session, run_id).files)
+
+    def _unrecorded_context(self, like: RunRecord, request: Request) -> Context:
+        """For reading another date of `like`'s range, with the same settings and no entry in the ledger."""
+        with self.database.transaction() as session:
+            run_type, sources = self._located(session, request)
+            override_ids = overrides_in_force(session, request.trade_date)
+        record = replace(
+            like,
+            trade_date=request.trade_date,
+            run_type=run_type,
+            code_version=version_with(catalog(self.settings, request.trade_date)),
+            settings=like.settings | {"sources": asdict(sources)},
+            override_ids=override_ids,
+        )
+        return replace(self._context(record), ledger=None)
 
     def _context(self, record: RunRecord) -> Context:
         names = catalog(self.settings, record.trade_date)

@@ -12,6 +12,7 @@ from settlement.pipeline.history import ThisRun, load_history
 from settlement.pipeline.inputs import coverage_findings
 from settlement.pipeline.policy import judged
 from settlement.pipeline.publication import findings_by_history, publish
+from settlement.pipeline.recent.compare import recent_findings
 from settlement.pipeline.results import Result, Results
 from settlement.validation.gate import INPUTS, OUTPUTS, Gate
 
@@ -48,8 +49,11 @@ def validate_inputs(context: Context, results: Results) -> Result:
     if ledger := context.ledger:
         run = ThisRun(ledger.record, context.settings, context.catalog, results.files, worksheet, overrider)
         with ledger.database.transaction() as session:
+            history = load_history(session, run)
             # Only to stop early. What counts is the comparison at publication, with the run that it really follows.
-            findings += blocking(findings_by_history(context, run, load_history(session, run)))
+            findings += blocking(findings_by_history(context, run, history))
+            if not blocking(findings):
+                findings += recent_findings(session, ledger.lake, run, history.runs, context.from_range)
     else:
         findings += first_run_findings(context, results.files, worksheet)
     if blocking(findings):

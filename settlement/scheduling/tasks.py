@@ -110,6 +110,7 @@ def requested(pipeline: "Pipeline", job: Job) -> "Request":
         amend,
         key=run_key(context, job["trade_date"], run_type),
         dates_in_range=job.get("dates_in_range", 0),
+        range_start=date.fromisoformat(job["range_start"]) if "range_start" in job else None,
     )
 
 

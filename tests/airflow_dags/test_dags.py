@@ -172,6 +172,15 @@ def test_a_backfill_reruns_each_date_after_a_rate_correction(site):
     assert site.sql("SELECT net_amount FROM settlement.current_statement_lines ORDER BY trade_date") == [(-10,), (-1,)]
 
 
+def test_a_backfill_compares_a_date_with_one_that_another_batch_has_not_published(site):
+    for day, more in ((DAY, ""), ("2025-07-16", "comment=x ")):
+        site.extracts({GENERATION: more + metered_day()[GENERATION], RATE: "1"}, inbox(site, day))
+    dates = {"first_trade_date": DAY, "last_trade_date": "2025-07-16"}
+    assert trigger("settlement_backfill", **dates, reason="Testing", dry_run=True)[0] == "success"
+    ((message,),) = site.sql("SELECT message FROM settlement.findings WHERE check_name = 'layout_changed'")
+    assert f"that of {DAY}: the column 'comment' is new" in message
+
+
 def test_a_backfill_tells_of_a_refused_date_and_a_retried_batch_bills_nothing_twice(site, airflow_home, monkeypatch):
     site.configure(SETTINGS + "parallel_runs = 1")
     for day, mwh in (("2025-07-15", 100), ("2025-07-16", "abc"), ("2025-07-17", 10), ("2025-07-18", 2)):
