@@ -10,11 +10,11 @@ from settlement.pipeline.context import Context, Ledger
 from settlement.pipeline.delivery import first_run_findings
 from settlement.pipeline.graph import PUBLISH
 from settlement.pipeline.history import History, ThisRun, history_findings, load_history
+from settlement.pipeline.mistakes import mistake_findings
+from settlement.pipeline.other_runs import load_other_runs
 from settlement.pipeline.outputs import values_to_publish
 from settlement.pipeline.policy import judged
-from settlement.pipeline.precedents import load_precedents
 from settlement.pipeline.results import Results
-from settlement.pipeline.slips import slip_findings
 from settlement.store import runs
 from settlement.store.database import Lock
 from settlement.store.entries import Entry, Kind
@@ -46,7 +46,7 @@ def publish(context: Context, results: Results, ledger: Ledger) -> None:
         compared = findings_by_history(context, run, history)
         if not blocking(compared):
             compared += swings(lines, context.settings.validation) if history.runs else []
-            compared += slip_findings(run, load_precedents(session, ledger.lake, run, history))
+            compared += mistake_findings(run, load_other_runs(session, ledger.lake, run, history))
         findings += judged(compared, context.settings.validation)
         stop_if_blocked(findings)
         if record.dry_run:

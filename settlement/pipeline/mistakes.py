@@ -1,4 +1,4 @@
-"""History rules that catch an operator's slips: the wrong folder, a dropped row, a stale override or rate."""
+"""History rules that catch an operator's mistakes: the wrong folder, a dropped row, a stale override or rate."""
 
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
@@ -14,22 +14,22 @@ from settlement.formula.expressions import Determinant
 from settlement.formula.extract import FILE_STEP, Extract
 from settlement.formula.numbers import plain, rounded
 from settlement.pipeline.history import ThisRun
-from settlement.pipeline.precedents import Elsewhere, Precedents, telltale_tables
+from settlement.pipeline.other_runs import Elsewhere, OtherRuns, undated_daily_tables
 
 _NAMES_SHOWN = 10
 
 
-def slip_findings(run: ThisRun, precedents: Precedents) -> list[Finding]:
+def mistake_findings(run: ThisRun, others: OtherRuns) -> list[Finding]:
     """Applied at publication, when every value is known."""
     rules = (_repeated_files, _missing_series, _repeated_adjustments, _outdated_overrides, _hidden_rates)
-    return [finding for rule in rules for finding in rule(run, precedents)]
+    return [finding for rule in rules for finding in rule(run, others)]
 
 
-def _repeated_files(run: ThisRun, precedents: Precedents) -> Iterator[Finding]:
+def _repeated_files(run: ThisRun, others: OtherRuns) -> Iterator[Finding]:
     by_run: dict[Elsewhere, list[str]] = {}
     for file in run.files:
-        if other := precedents.same_files.get(str(file.sha256)):
-            tables = telltale_tables(run, file)
+        if other := others.same_files.get(str(file.sha256)):
+            tables = undated_daily_tables(run, file)
             if not all(_repeats_by_nature(each, table, run.worksheet.extracts[each.name]) for each, table in tables):
                 by_run.setdefault(other, []).append(file.name)
     for other, names in by_run.items():
@@ -54,10 +54,10 @@ def _repeats_by_nature(determinant: Determinant, table: str, extract: Extract) -
     return is_schedule and bool(levels.unique(["series", "value"])["series"].is_unique().all())
 
 
-def _missing_series(run: ThisRun, precedents: Precedents) -> Iterator[Finding]:
+def _missing_series(run: ThisRun, others: OtherRuns) -> Iterator[Finding]:
     resources: dict[str, list[str]] = {}
     adjustments: list[str] = []
-    for determinant, before in precedents.previous_series.items():
+    for determinant, before in others.previous_series.items():
         keys = [RESOURCE] if RESOURCE in determinant.attributes else determinant.attributes
         now = set(run.worksheet.block(determinant).pruned().series.select(keys).rows())
         for key in sorted({tuple(series.get(name, "") for name in keys) for series in before} - now):
@@ -65,7 +65,7 @@ def _missing_series(run: ThisRun, precedents: Precedents) -> Iterator[Finding]:
                 resources.setdefault(key[0] or "(blank)", []).append(determinant.name)
             else:
                 adjustments.append(describe_row(dict(zip(keys, key, strict=True))))
-    had = f"Run {precedents.previous and precedents.previous.run_id} had"
+    had = f"Run {others.previous and others.previous.run_id} had"
     ids = list(resources)
     for positions in run.worksheet.reported_together("missing_resource", ids):
         gone = [ids[position] for position in positions]
@@ -84,8 +84,8 @@ def _missing_series(run: ThisRun, precedents: Precedents) -> Iterator[Finding]:
         )
 
 
-def _repeated_adjustments(_: ThisRun, precedents: Precedents) -> Iterator[Finding]:
-    if named := [f"{ptb_id} on {other}" for ptb_id, other in sorted(precedents.same_adjustments.items())]:
+def _repeated_adjustments(_: ThisRun, others: OtherRuns) -> Iterator[Finding]:
+    if named := [f"{ptb_id} on {other}" for ptb_id, other in sorted(others.same_adjustments.items())]:
         yield warning(
             "repeated_adjustment",
             f"{len(named):,} PTB id(s) of this run are already billed on another date: {_some_of(named)}. Check that "
@@ -93,7 +93,7 @@ def _repeated_adjustments(_: ThisRun, precedents: Precedents) -> Iterator[Findin
         )
 
 
-def _outdated_overrides(run: ThisRun, precedents: Precedents) -> Iterator[Finding]:
+def _outdated_overrides(run: ThisRun, others: OtherRuns) -> Iterator[Finding]:
     # Where overrides overlap, only the later one counts.
     last = {
         (each.determinant, cell_key(cell)): each.override_id for each in run.overrider.overrides for cell in each.cells
@@ -104,7 +104,7 @@ def _outdated_overrides(run: ThisRun, precedents: Precedents) -> Iterator[Findin
         for cell in override.cells:
             if (key := cell_key(cell)) not in found or last[override.determinant, key] != number:
                 continue
-            was = cell.get("original_value", precedents.first_originals.get((number, key), found[key]))
+            was = cell.get("original_value", others.first_originals.get((number, key), found[key]))
             if _figure(was) != _figure(found[key]):
                 hour, interval = run.catalog[override.determinant].grain.hour_and_interval(cell["slot"])
                 where = describe_row(cell["attributes"] | {"trade_hour": hour, "trade_interval": interval})
@@ -119,8 +119,8 @@ def _outdated_overrides(run: ThisRun, precedents: Precedents) -> Iterator[Findin
             yield Finding(Severity.WARNING, "override_outdated", message, changed[:MAX_SAMPLE_ROWS])
 
 
-def _hidden_rates(run: ThisRun, precedents: Precedents) -> Iterator[Finding]:
-    for determinant, file, standing in precedents.standing_rates:
+def _hidden_rates(run: ThisRun, others: OtherRuns) -> Iterator[Finding]:
+    for determinant, file, standing in others.standing_rates:
         used = run.worksheet.extracts[determinant.name]
         hidden = standing.laid_over(used.block.series, used.block.grain)
         if len(cells := (hidden != used.block.values).arg_true()):

@@ -1,4 +1,4 @@
-"""Looks up what the rules about slips need to know of other runs."""
+"""Looks up what the rules about mistakes need to know of other runs."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -36,7 +36,7 @@ class Elsewhere(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Precedents:
+class OtherRuns:
     """What the ledger and the lake hold that bears on this run. Each look-up is by index, and most find nothing."""
 
     previous: RunRecord | None
@@ -51,9 +51,9 @@ class Precedents:
     standing_rates: list[tuple[Determinant, str, Block]]
 
 
-def load_precedents(session: Session, lake: Lake, run: ThisRun, history: History) -> Precedents:
+def load_other_runs(session: Session, lake: Lake, run: ThisRun, history: History) -> OtherRuns:
     previous = history.runs[-1] if history.runs else None
-    return Precedents(
+    return OtherRuns(
         previous,
         _previous_series(session, run, previous) if previous else {},
         _same_files(session, run),
@@ -67,7 +67,7 @@ def _varies_by_day(determinant: Determinant) -> bool:
     return not determinant.standing and determinant.unit not in (FLAG, FACTOR, RANK)
 
 
-def telltale_tables(run: ThisRun, file: InputFile) -> list[tuple[Determinant, str]]:
+def undated_daily_tables(run: ThisRun, file: InputFile) -> list[tuple[Determinant, str]]:
     """The undated ones that would hardly be the same on two days."""
     return [(each, table) for each, table in undated_tables(file, run.catalog) if _varies_by_day(each)]
 
@@ -104,7 +104,7 @@ def _same_files(session: Session, run: ThisRun) -> dict[str, Elsewhere]:
             ORDER BY f.run_id LIMIT 1
         ) other
     """
-    return _elsewhere(session, sql, [str(file.sha256) for file in run.files if telltale_tables(run, file)], run)
+    return _elsewhere(session, sql, [str(file.sha256) for file in run.files if undated_daily_tables(run, file)], run)
 
 
 def _same_adjustments(session: Session, run: ThisRun) -> dict[str, Elsewhere]:
