@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from polars.exceptions import PanicException
 
 from settlement.audit.compare import aligned, differing, key_of
+from settlement.audit.verify_sources import SourceCheck
 from settlement.billing.overrides import Overrider, load_overrides
 from settlement.billing.statements import Line, build_statement, stored_statement
 from settlement.billing.voids import reversal
@@ -20,11 +21,11 @@ from settlement.store.runs import VOID, get_run
 from settlement.store.stored_run import StoredRun
 
 
-def verify(session: Session, lake: Lake, run_id: int) -> list[str]:
+def verify(session: Session, lake: Lake, run_id: int, sources: SourceCheck | None = None) -> list[str]:
     """Every difference and altered file; none if the run is intact. A fault of the surroundings is raised."""
     try:
         with session.savepoint():
-            return _problems(StoredRun(session, get_run(session, run_id)), lake)
+            return _problems(StoredRun(session, get_run(session, run_id)), lake, sources)
     except (LakeUnavailable, OSError, MemoryError):
         raise
     except (Exception, PanicException) as problem:  # Altered rows can break any reader
@@ -34,7 +35,7 @@ def verify(session: Session, lake: Lake, run_id: int) -> list[str]:
         return [f"It cannot be recomputed: {type(cause).__name__}: {str(cause).strip()}"]
 
 
-def _problems(run: StoredRun, lake: Lake) -> list[str]:
+def _problems(run: StoredRun, lake: Lake, sources: SourceCheck | None) -> list[str]:
     record = run.record
     if record.status == VOID:
         return list(_statement_differences(run, reversal(stored_statement(run.session, record.previous_run_id))))
@@ -55,9 +56,9 @@ def _problems(run: StoredRun, lake: Lake) -> list[str]:
                     read_delivered(lake, part.delivered)
             except AlteredFile as problem:
                 altered.append(f"The readings of {part.table} as delivered: {problem}")
-    return altered + (
-        list(_differences(run, lake)) if inputs_intact else ["The run cannot be recomputed without them."]
-    )
+    if not inputs_intact:
+        return [*altered, "The run cannot be recomputed without them."]
+    return [*altered, *_differences(run, lake), *(sources.differences(run) if sources and not altered else ())]
 
 
 def _differences(run: StoredRun, lake: Lake) -> Iterator[str]:

@@ -7,6 +7,7 @@ from typing import Any
 
 from settlement.audit.verify import verify
 from settlement.audit.verify_guards import weakened_guards
+from settlement.audit.verify_sources import SourceCheck
 from settlement.audit.verify_views import altered_functions, altered_views, may_compare_views
 from settlement.errors import SettlementError
 from settlement.settings import Settings
@@ -37,7 +38,10 @@ class Verdict:
 
 
 def verify_ledger(
-    settings: Settings, kept_hash: str | None = None, progress: Callable[[str], None] = lambda _: None
+    settings: Settings,
+    kept_hash: str | None = None,
+    progress: Callable[[str], None] = lambda _: None,
+    sources: SourceCheck | None = None,
 ) -> Verdict:
     """`kept_hash` is the last hash of an earlier check, which must still be in the chain."""
     verdict, lake = Verdict(), open_lake(settings)
@@ -59,7 +63,7 @@ def verify_ledger(
                 )
             counting = _without_lost(manifests, verdict)
             verdict.differences += _entry_differences(session, counting)
-            _recompute_runs(session, lake, counting, verdict, progress)
+            _recompute_runs(session, lake, counting, verdict, progress, sources)
         with database.transaction() as session:
             verdict.differences += [*weakened_guards(session), *altered_functions(session)]
             if may_compare_views(session):
@@ -207,12 +211,17 @@ def _change(key: str, was: dict[str, Any] | None, now: dict[str, Any] | None) ->
 
 
 def _recompute_runs(
-    session: Session, lake: Lake, manifests: Sequence[Manifest], verdict: Verdict, progress: Callable[[str], None]
+    session: Session,
+    lake: Lake,
+    manifests: Sequence[Manifest],
+    verdict: Verdict,
+    progress: Callable[[str], None],
+    sources: SourceCheck | None,
 ) -> None:
     published = {row["run_id"] for row in session.rows("SELECT run_id FROM settlement_ledger.publications")}
     for manifest in manifests:
         if manifest.entry.kind is Kind.RUN and manifest.entry.subject_id in published:
             progress(manifest.title)
-            problems = verify(session, lake, manifest.entry.subject_id)
+            problems = verify(session, lake, manifest.entry.subject_id, sources)
             verdict.differences += (f"{manifest.title}: {problem}" for problem in problems)
             verdict.run_count += 1

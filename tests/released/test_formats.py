@@ -30,7 +30,7 @@ def test_a_stored_ledger_and_lake_open_whole(embedded_site, frozen):
     ) == [(1, "4561", 204, 204), (1, "69850", -88, -88), (2, "4561", 216, 12), (2, "69850", -88, 0)]
     for run_id in (1, 2):
         site.cli("verify", "--run", run_id)
-    site.cli("verify", "--all")
+    assert "could not be" not in site.cli("verify", "--all", "--sources").err
     assert [
         (row["charge_name"], row["amount"], row["trade_dates"], row["run_types"])
         for row in site.cli("invoice", "--number", 1, "--format", "csv").rows

@@ -1,7 +1,7 @@
 """The commands that check the ledger against the lake, and that go on after a restore."""
 
 from collections.abc import Sequence
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -9,6 +9,10 @@ from settlement.cli.app import Job, command
 from settlement.cli.options import AnyTradeDate, RunId
 from settlement.cli.terminal import console, progress, say
 from settlement.errors import DIFFERENCES_FOUND, UsageError
+
+if TYPE_CHECKING:
+    from settlement.audit.verify_sources import SourceCheck
+    from settlement.settings import Settings
 
 
 @command(Job.AUDIT)
@@ -21,10 +25,14 @@ def verify(
     last_hash: Annotated[
         str | None, typer.Option(metavar="HASH", help="With --all: the hash that an earlier check printed.")
     ] = None,
+    with_sources: Annotated[
+        bool, typer.Option("--sources", help="Also read each source file again, and compare it with its Parquet.")
+    ] = False,
 ) -> None:
     """Recompute a run from the lake, compare it with PostgreSQL, and report any difference or altered file."""
     from settlement.audit import verify as verifier
     from settlement.audit.verify_ledger import manifest_differences
+    from settlement.audit.verify_sources import SourceCheck
     from settlement.settings import load_settings
     from settlement.store.database import Database
     from settlement.store.lake import open_lake
@@ -33,33 +41,33 @@ def verify(
 
     if (whole and (trade_date or run_id is not None)) or (last_hash is not None and not whole):
         raise UsageError("--all takes neither --trade-date nor --run, and --last-hash needs --all.")
-    if whole:
-        _verify_all(last_hash)
-        return
     lake = open_lake(settings := load_settings())
+    sources = SourceCheck(lake) if with_sources else None
+    if whole:
+        _verify_all(settings, last_hash, sources)
+        return
     with Database(settings) as database:
         database.require_ledger()
         with database.transaction() as session:
             run = StoredRun(session, published_run(session, trade_date, run_id, or_void=True))
             problems = manifest_differences(session, lake, run.record.run_id)
-            problems += verifier.verify(session, lake, run.record.run_id)
+            problems += verifier.verify(session, lake, run.record.run_id, sources)
             values = sum(listed.value_count for listed in run.listed.values())
-    _report(problems, f"Run {run.record.run_id} does not verify.")
+    _report(problems, f"Run {run.record.run_id} does not verify.", sources)
     say(
         f"Run {run.record.run_id} is intact: {len(run.record.files)} files and {values:,} values verified.",
         "bold green",
     )
 
 
-def _verify_all(kept_hash: str | None) -> None:
+def _verify_all(settings: "Settings", kept_hash: str | None, sources: "SourceCheck | None") -> None:
     from settlement.audit.verify_ledger import verify_ledger
-    from settlement.settings import load_settings
 
     with progress() as report:
-        verdict = verify_ledger(load_settings(), kept_hash, report)
+        verdict = verify_ledger(settings, kept_hash, report, sources)
     for note in verdict.notes:
         say(note, "yellow")
-    _report(verdict.differences, "The ledger does not verify.")
+    _report(verdict.differences, "The ledger does not verify.", sources)
     say(
         f"The ledger is intact: {verdict.manifest_count:,} manifest(s) checked, and {verdict.run_count:,} run(s) and "
         "void(s) recomputed.",
@@ -69,7 +77,12 @@ def _verify_all(kept_hash: str | None) -> None:
         console().print(f"Last hash: {verdict.last_hash}", soft_wrap=True)
 
 
-def _report(problems: Sequence[str], conclusion: str) -> None:
+def _report(problems: Sequence[str], conclusion: str, sources: "SourceCheck | None") -> None:
+    if sources:
+        for note in sources.notes:
+            say(note, "yellow")
+        left_out = f", and {len(sources.notes):,} could not be" * bool(sources.notes)
+        say(f"{sources.file_count:,} source file(s) were read again{left_out}.")
     for problem in problems:
         console().print(problem, soft_wrap=True)
     if problems:
