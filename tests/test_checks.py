@@ -395,6 +395,14 @@ def add_suite(site, path, expectation, meta=None):
     file.write_text(expectation if isinstance(expectation, str) else json.dumps(suite))
 
 
+def test_a_suite_that_counts_the_columns_sees_those_of_the_release():
+    # 35 standard attributes, the name, and eight summaries.
+    count = {"type": "expect_table_column_count_to_equal", "kwargs": {"value": 44}}
+    suite = json.dumps({"meta": {"determinants": [t.GENERATION]}, "expectations": [count]})
+    findings = gate_findings(Scenario(t.metered_day()), INPUTS, {"inputs/count.json": suite})
+    assert [each.check_name for each in findings] == ["meter_gaps"]
+
+
 def test_a_sites_own_suite_stops_publication(site):
     known = {"type": "expect_column_values_to_be_in_set", "kwargs": {"column": "ba_id", "value_set": ["A"]}}
     add_suite(site, "inputs/coordinators.json", known)

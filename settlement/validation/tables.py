@@ -18,6 +18,8 @@ from settlement.formula.numbers import WORKING_PLACES
 UNCOVERED = "uncovered"
 GAP_COLUMNS = ("missing", UNCOVERED, "partial_hours")
 _ABOUT_THE_TABLE = re.compile("expect_table_|column_index")
+# A suite that lists or counts the table's columns was written before these.
+_ONLY_IF_NAMED = ("mostly_negative", "mostly_positive")
 _ONE = 10**WORKING_PLACES
 # With nine tenths of the energy in one direction, the total is eight tenths of the sum of sizes.
 _ONE_WAY = 0.8
@@ -105,7 +107,8 @@ def as_columns(table: pl.DataFrame, suite: Mapping[str, Any]) -> dict[str, Any]:
     text = json.dumps([suite["expectations"], suite["suite_parameters"]], default=str)
     columns = {}
     for name in dict.fromkeys([*STANDARD_ATTRIBUTES, *table.columns]):
-        if name.startswith("_") or not (name == "name" or name in text or _ABOUT_THE_TABLE.search(text)):
+        is_of_the_table = _ABOUT_THE_TABLE.search(text) and name not in _ONLY_IF_NAMED
+        if name.startswith("_") or not (name == "name" or name in text or is_of_the_table):
             continue
         if name not in table:
             columns[name] = np.full(table.height, None)
