@@ -3,6 +3,7 @@
 import time
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import asdict
 from datetime import date, timedelta
 from functools import partial
 from pathlib import Path
@@ -15,9 +16,11 @@ from benchmarks.runs import timed
 from settlement.billing.invoices import issue_invoices, preview_invoices
 from settlement.calculations import shipped_catalog
 from settlement.formula.trade_day import today
+from settlement.pipeline.locating.deliveries import Delivery, Sources, listing_of
+from settlement.pipeline.locating.folders import Snapshot
 from settlement.settings import Settings, load_settings
 from settlement.store.catalogs import keep_catalog
-from settlement.store.database import Database
+from settlement.store.database import Database, to_json
 from settlement.web.app import create_app
 
 HISTORIES = {"Six months": 182, "Two years": 728}
@@ -36,13 +39,20 @@ _OTHER_SESSIONS = """
 
 
 def write_history(settings: Settings, days: int, coordinators: int) -> None:
+    """Every run is of one empty folder, so that no date is outdated."""
+    folder, standing = str(settings.home / "extracts"), listing_of(Snapshot(settings).standing_files())
+    sources = Sources([Delivery(folder, listing=listing_of([]))], standing, passed_over=[])
     with Database(settings) as database:
         with database.transaction() as session:
-            script, catalog_id = (
+            session.rows(
                 Path(__file__).with_suffix(".sql").read_text(),
-                keep_catalog(session, shipped_catalog()),
+                days=days,
+                coordinators=coordinators,
+                today=today(),
+                catalog_id=keep_catalog(session, shipped_catalog()),
+                folder=folder,
+                settings=to_json({"sources": asdict(sources)}),
             )
-            session.rows(script, days=days, coordinators=coordinators, today=today(), catalog_id=catalog_id)
             session.script("ANALYZE")
         # It bills nothing, but notes which periods are invoiced, as issuing those invoices would have.
         issue_invoices(settings, ba_id="nobody", issued_by="synthetic")

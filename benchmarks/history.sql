@@ -12,7 +12,7 @@ WHERE age >= lag;
 
 INSERT INTO requests (trade_date, run_type, run_type_given, requested_by, dry_run, allow_missing, extracts_folder,
     code_version, catalog_id, settings, override_ids, started_at)
-SELECT trade_date, run_type, true, 'synthetic', false, false, '', '', :catalog_id, '{}', '{}', made_at
+SELECT trade_date, run_type, true, 'synthetic', false, false, :folder, '', :catalog_id, :settings, '{}', made_at
 FROM made ORDER BY run_id;
 
 INSERT INTO statement_lines

@@ -1,6 +1,8 @@
 """Billing a period, and the home page's own figures, read nothing of the history before."""
 
-from benchmarks.history import HISTORIES, invoice_period, preview_period, rows_read, write_history
+from collections import Counter
+
+from benchmarks.history import HISTORIES, invoice_period, open_home_page, preview_period, rows_read, write_history
 from settlement.billing.charges import ChargeNames
 from settlement.billing.invoices import uninvoiced
 from settlement.formula.trade_day import today
@@ -10,6 +12,8 @@ from settlement.web.amounts import to_invoice
 from tests.site import Site
 from tests.tables import DAY, metered_day
 
+MONEY = ("statement_lines", "billed_lines", "invoices", "invoice_lines")
+
 
 def home_pages_figures(settings):
     with Database(settings) as database, database.transaction() as session:
@@ -17,12 +21,16 @@ def home_pages_figures(settings):
 
 
 def test_two_years_of_history_cost_no_more_rows_than_six_months(tmp_path, new_database):
-    read = []
+    read, by_page = [], []
     for name, days in HISTORIES.items():
         settings = Site(tmp_path / name, new_database()).settings
         write_history(settings, days, coordinators=2)
+        by_page.append(rows_read(settings, open_home_page))
         read.append([rows_read(settings, each) for each in (home_pages_figures, preview_period, invoice_period)])
-    short, long = read
+    # The rest of the page looks at each date's runs, but at none of their amounts.
+    short, long = (
+        [*own, Counter({table: page[table] for table in MONEY})] for own, page in zip(read, by_page, strict=True)
+    )
     assert all(counts["statement_lines"] for counts in short)
     # The planner looks at the ends of some indexes, and that counts too.
     assert [
