@@ -17,6 +17,7 @@ from settlement.pipeline.locating.choose import Locator
 from settlement.pipeline.locating.deliveries import Delivery, Past
 from settlement.pipeline.locating.files import files_in_place, own_files
 from settlement.pipeline.locating.folders import Folders
+from settlement.pipeline.locating.uploads import upload_under_way
 from settlement.pipeline.request import DAILY_KEY
 from settlement.store.database import Session
 
@@ -118,7 +119,8 @@ class Inbox:
         for file in files:
             if is_being_copied(file.name) or time.time() - file.changed_at < self._schedule.quiet_seconds:
                 return f"{file.location} may still be being copied."
-        return None
+        upload = upload_under_way(folder)
+        return upload and f"{upload} is still being uploaded."
 
     @cached_property
     def _namer(self) -> Namer:
