@@ -15,7 +15,7 @@ from settlement.scheduling.tasks import Job, dag_options, failing_at_once
 
 @task(show_return_value_in_logs=False)
 def plan(params: Any = None) -> list[list[Job]]:
-    from settlement.pipeline.date_range import dates_through
+    from settlement.pipeline.ranges.dates import dates_through
 
     with failing_at_once():
         dates = dates_through(*(date.fromisoformat(params[name]) for name in ("first_trade_date", "last_trade_date")))

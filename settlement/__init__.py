@@ -68,7 +68,7 @@ def run(
     laid over the date's current run, and may be None.
     """
     # Imported here so that `settlement --help` does not wait for Polars.
-    from settlement.pipeline.date_range import settle_range
+    from settlement.pipeline.ranges.dates import settle_range
     from settlement.pipeline.request import Request
     from settlement.pipeline.settle import Pipeline
     from settlement.settings import load_settings

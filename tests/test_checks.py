@@ -8,6 +8,7 @@ from settlement import Refused, SettlementError
 from settlement.calculations import shipped_catalog
 from settlement.pipeline import outputs
 from settlement.shipped import shipped_folder
+from settlement.validation.batch import Batch
 from settlement.validation.gate import INPUTS, OUTPUTS, Gate, suites_under
 from tests import tables as t
 from tests.scenario import Scenario
@@ -217,9 +218,8 @@ def multiplying(name, factor):
 
 def gate_findings(day, stage, site_suites=None):
     blocks = {name: block for outcome in day.outcomes.values() for name, block in outcome.residuals.items()}
-    return Gate(
-        shipped_catalog(), day.worksheet, site_suites or {}, outputs.residual_subjects(shipped_catalog(), blocks)
-    ).check(stage)
+    residuals = outputs.residual_subjects(shipped_catalog(), blocks)
+    return Gate(shipped_catalog(), day.worksheet, site_suites or {}, list, residuals).check(stage, Batch()).result()
 
 
 def test_no_check_is_left_without_a_test():

@@ -5,7 +5,7 @@ from datetime import date
 
 from settlement.billing.documents import date_spans
 from settlement.errors import UsageError
-from settlement.pipeline.date_range import dates_through
+from settlement.pipeline.ranges.dates import dates_through
 from settlement.store.database import Session
 from settlement.store.runs import published_run, published_runs
 from settlement.store.stored_run import StoredRun

@@ -1,13 +1,14 @@
 """What every step of a run works from, fixed when the run was opened."""
 
 from collections import ChainMap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 from settlement.billing.overrides import Override, Overrider
 from settlement.findings import Finding
+from settlement.formula.block import Block
 from settlement.formula.calculation import Calculation
 from settlement.formula.catalog import Catalog
 from settlement.formula.extract import Extract
@@ -23,7 +24,11 @@ from settlement.pipeline.results import Results
 from settlement.settings import Settings
 from settlement.store.database import Database
 from settlement.store.lake import Lake
+from settlement.store.publishing import Publishing
 from settlement.store.runs import RunRecord
+from settlement.validation.batch import Batch
+
+_LARGE_DAY_VALUES = 200_000
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,10 @@ class Ledger:
     database: Database
     lake: Lake
     record: RunRecord
+
+    @cached_property
+    def publishing(self) -> Publishing:
+        return Publishing(self.database, self.lake, self.record.trade_date)
 
 
 @dataclass
@@ -50,6 +59,10 @@ class Context:
     # None when extracts are only checked.
     ledger: Ledger | None = None
     from_range: FromRange | None = None
+    # Set if the gates are to validate this date together with others.
+    batch: Batch | None = None
+    # Whether the process that calculates the run goes on to publish it.
+    publishes_here: bool = False
     _assembled: tuple[dict[str, Extract], list[Finding]] | None = field(default=None, init=False)
 
     @cached_property
@@ -76,6 +89,12 @@ class Context:
         earlier: list[Any] = [result.blocks for result in results]
         worksheet.calculated = ChainMap({}, *earlier)
         return worksheet, overrider
+
+    def store_ahead(self, results: Results, blocks: Iterable[Block]) -> None:
+        """Storing a large day takes as long as calculating it, so the two go on side by side."""
+        is_large = sum(table.value_count for file in results.files for table in file.parts) > _LARGE_DAY_VALUES
+        if is_large and self.publishes_here and self.ledger and not self.ledger.record.dry_run:
+            self.ledger.publishing.store_ahead(blocks)
 
     def calculations_run(self, results: Results) -> list[Calculation]:
         return [each for key, each in self.catalog.calculations.items() if results[key].ran]

@@ -44,7 +44,8 @@ def walk(context: Context, results: Results, steps: Iterable[str], progress: Pro
         # A step that went ahead of a gate may have broken on what the gate refuses.
         stop_if_blocked(results.findings)
         raise
-    if not INGEST_STEPS.keys() >= set(wanted):
+    # Asking would wait for a batch's gates, and publication asks anyway.
+    if not INGEST_STEPS.keys() >= set(wanted) and (waiting or not context.batch):
         stop_if_blocked(results.findings)
     if waiting:
         missing = [step for step in results.graph[waiting[0]] if step not in results]
@@ -69,12 +70,13 @@ def _take(step: str, context: Context, results: Results) -> None:
         results.add(step, result)
 
 
-def drive(context: Context, results: Results, steps: Iterable[str], progress: Progress) -> None:
-    """Walks, and records an end other than publication. A refusal is recorded and not raised."""
+def drive(context: Context, results: Results, steps: Iterable[str], progress: Progress) -> bool:
+    """Walks, and records an end other than publication. A refusal is not raised. Whether it met no such end."""
     ledger = context.ledger
     assert ledger
     try:
         walk(context, results, steps, progress)
+        return True
     except Unchanged as unchanged:
         _end(ledger, results, runs.UNCHANGED, results.findings, unchanged.run_id)
     except Refused as refusal:
@@ -82,8 +84,13 @@ def drive(context: Context, results: Results, steps: Iterable[str], progress: Pr
     except BaseException as problem:
         # If the database is what failed, the original problem is the one to report.
         with suppress(SettlementError):
-            _end(ledger, results, runs.FAILED, _findings_of_fault(problem, results))
+            fail(ledger, results, problem)
         raise
+    return False
+
+
+def fail(ledger: Ledger, results: Results, problem: BaseException) -> None:
+    _end(ledger, results, runs.FAILED, _findings_of_fault(problem, results))
 
 
 def _findings_of_fault(problem: BaseException, results: Results) -> list[Finding]:
@@ -95,6 +102,7 @@ def _findings_of_fault(problem: BaseException, results: Results) -> list[Finding
 
 def _end(ledger: Ledger, results: Results, status: str, findings: list[Finding], same_as: int | None = None) -> None:
     record = ledger.record
+    ledger.publishing.roll_back()
     with ledger.database.transaction() as session:
         # Tasks that run side by side may each come to end the run.
         session.lock(Lock.PUBLICATION, record.trade_date)

@@ -16,10 +16,7 @@ from settlement.pipeline.outputs import values_to_publish
 from settlement.pipeline.policy import judged
 from settlement.pipeline.results import Results
 from settlement.store import runs
-from settlement.store.database import Lock
 from settlement.store.entries import Entry, Kind
-from settlement.store.manifests import recording
-from settlement.store.value_writer import write_values
 
 
 def findings_by_history(context: Context, run: ThisRun, history: History) -> list[Finding]:
@@ -34,9 +31,8 @@ def publish(context: Context, results: Results, ledger: Ledger) -> None:
     worksheet, overrider = context.worksheet(results)
     run = ThisRun(record, context.settings, context.catalog, results.files, worksheet, overrider)
     calculations = context.calculations_run(results)
-    with recording(ledger.database, ledger.lake) as chain:
+    with ledger.publishing.transaction() as (chain, writer):
         session = chain.session
-        session.lock(Lock.PUBLICATION, record.trade_date)
         if runs.get_run(session, record.run_id).is_final:
             return
         chain.check_not_behind()
@@ -57,7 +53,7 @@ def publish(context: Context, results: Results, ledger: Ledger) -> None:
             return
         ran = [calculation.key for calculation in calculations]
         values = values_to_publish(context.catalog, worksheet, overrider, ran)
-        write_values(session, record.run_id, record.trade_date, values)
+        writer.write(record.run_id, values)
         overrider.write(session, record.run_id)
         write_statement(session, record.run_id, lines)
         if stored_statement(session, record.run_id) != lines:

@@ -1,8 +1,7 @@
 """The ways into the pipeline: a whole run, one step of a run, and the same checks with no database."""
 
 from collections import defaultdict
-from collections.abc import Iterable
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from datetime import date
 from functools import cached_property, partial
 
@@ -13,8 +12,8 @@ from settlement.formula.trade_day import TradeDay
 from settlement.ingest.ingester import Ingester, KeptFiles
 from settlement.loading import catalog
 from settlement.pipeline.context import Context, Ledger
-from settlement.pipeline.driver import Progress, drive, walk
-from settlement.pipeline.graph import calculations_before, step_graph
+from settlement.pipeline.driver import Progress, drive, fail, walk
+from settlement.pipeline.graph import PUBLISH, calculations_before, step_graph
 from settlement.pipeline.locating.choose import Locator
 from settlement.pipeline.locating.deliveries import Past, Sources, load_pasts, sources_of
 from settlement.pipeline.locating.files import Earlier
@@ -33,6 +32,7 @@ from settlement.store.input_files import InputStore
 from settlement.store.lake import Lake, open_lake
 from settlement.store.runs import RunRecord
 from settlement.store.users import current_user
+from settlement.validation.batch import Batch
 from settlement.validation.runner import runner
 
 
@@ -44,7 +44,7 @@ class Pipeline:
     """Settles any number of runs, over one connection to the database and reading each file once."""
 
     def __init__(self, settings: Settings, progress: Progress = quietly) -> None:
-        self.settings, self.database, self._progress = settings, Database(settings), progress
+        self.settings, self.database, self.progress = settings, Database(settings), progress
         self.folders = Folders(settings)
         # By the calculations and the settings with which they were opened.
         self._kept_files: dict[tuple[Catalog, str], KeptFiles] = defaultdict(KeptFiles)
@@ -53,17 +53,24 @@ class Pipeline:
     def settle(self, request: Request) -> RunResult:
         """A refusal is a result like any other."""
         runner.start()
-        # A second run of the date waits here, and so finds this one as its previous run.
-        with self.database.holding(Lock.RUN, request.trade_date):
-            record = self.record_of(self.open_run(request))
-            if record.is_final:
-                return self._result(record)
-            context = self._context(record)
-            context.from_range = partial(self._range_days.get, request, partial(self._unrecorded_context, record))
-            results = Results(step_graph(context.catalog))
-            result = self._drive(context, results, results.graph)
+        with self.database.holding(Lock.RUN) as hold:
+            # A second run of the date waits here, and so finds this one as its previous run.
+            hold(request.trade_date, True)
+            return self.prepare(request).finish()
+
+    def prepare(self, request: Request, batch: Batch | None = None) -> "Prepared":
+        """Opens the run and takes every step but publication. The caller holds the date's lock."""
+        record = self.record_of(self.open_run(request))
+        if record.is_final:
+            return Prepared(self, record)
+        context = self._context(record)
+        context.batch, context.publishes_here = batch, True
+        context.from_range = partial(self._range_days.get, request, partial(self._unrecorded_context, record))
+        results = Results(step_graph(context.catalog))
+        may_publish = drive(context, results, [step for step in results.graph if step != PUBLISH], self.progress)
+        if batch:
             self._range_days.remember(request, context, results)
-            return result
+        return Prepared(self, record, (context, results) if may_publish else None)
 
     def open_run(self, request: Request) -> int:
         """Records the request with its sources, and the settings and overrides now in force. Every step uses those."""
@@ -98,14 +105,21 @@ class Pipeline:
     def take_step(self, record: RunRecord, step: str) -> RunResult:
         """Leaves the step's result in the lake. It can be repeated, in any process, and gives the same result."""
         if record.is_final:
-            return self._result(record)
+            return self.result_of(record.run_id)
         context = self._context(record)
         results = LakeResults(step_graph(context.catalog), self._lake, f"work/{record.work_key}", context.day)
-        if not context.catalog.site_code:
-            return self._drive(context, results, [step])
-        # A scheduler's graph has the calculations of every date, and may be older than the site's files.
-        steps = [*calculations_before(step, results.graph), step] if step in results.graph else []
-        return self._drive(context, results, steps)
+        steps = [step]
+        if context.catalog.site_code:
+            # A scheduler's graph has the calculations of every date, and may be older than the site's files.
+            steps = [*calculations_before(step, results.graph), step] if step in results.graph else []
+        drive(context, results, steps, self.progress)
+        if (result := self.result_of(record.run_id)).status not in (runs.STARTED, runs.FAILED):
+            results.clear()
+        return result
+
+    def result_of(self, run_id: int) -> RunResult:
+        with self.database.transaction() as session:
+            return result_of(session, runs.get_run(session, run_id))
 
     def record_of(self, run_id: int) -> RunRecord:
         with self.database.transaction() as session:
@@ -167,17 +181,30 @@ class Pipeline:
             ledger=Ledger(self.database, self._lake, record),
         )
 
-    def _drive(self, context: Context, results: Results, steps: Iterable[str]) -> RunResult:
-        assert context.ledger
-        drive(context, results, steps, self._progress)
-        record = self.record_of(context.ledger.record.run_id)
-        if record.is_final:
-            results.clear()
-        return self._result(record)
 
-    def _result(self, record: RunRecord) -> RunResult:
-        with self.database.transaction() as session:
-            return result_of(session, record)
+@dataclass(frozen=True)
+class Prepared:
+    """A run that lacks only its publication, unless it has ended already."""
+
+    pipeline: Pipeline
+    record: RunRecord
+    unpublished: tuple[Context, Results] | None = None
+
+    @property
+    def value_count(self) -> int:
+        results = self.unpublished[1] if self.unpublished else ()
+        read = sum(table.value_count for result in results for file in result.files for table in file.parts)
+        return read + sum(block.count for result in results for block in result.blocks.values())
+
+    def finish(self) -> RunResult:
+        if self.unpublished:
+            drive(*self.unpublished, [PUBLISH], self.pipeline.progress)
+        return self.pipeline.result_of(self.record.run_id)
+
+    def abandon(self) -> None:
+        is_started = self.pipeline.record_of(self.record.run_id).status == runs.STARTED
+        if is_started and self.unpublished and (ledger := self.unpublished[0].ledger):
+            fail(ledger, self.unpublished[1], SettlementError("The range stopped before this date was published."))
 
 
 def check_extracts(

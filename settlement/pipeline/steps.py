@@ -1,9 +1,13 @@
 """The steps of a run: functions from its context and the earlier results to a result."""
 
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
 
 from settlement.billing.statements import build_statement, replaced_charges_billed
 from settlement.findings import Finding, blocking, error
+from settlement.formula.extract import is_delivered
+from settlement.formula.worksheet import Worksheet
 from settlement.pipeline import outputs
 from settlement.pipeline.context import Context
 from settlement.pipeline.delivery import delivery_findings, first_run_findings
@@ -14,6 +18,7 @@ from settlement.pipeline.policy import judged
 from settlement.pipeline.publication import findings_by_history, publish
 from settlement.pipeline.recent.compare import recent_findings
 from settlement.pipeline.results import Result, Results
+from settlement.validation.batch import Batch
 from settlement.validation.gate import INPUTS, OUTPUTS, Gate
 
 
@@ -58,9 +63,10 @@ def validate_inputs(context: Context, results: Results) -> Result:
         findings += first_run_findings(context, results.files, worksheet)
     if blocking(findings):
         return Result(findings)
-    for determinant in filter(worksheet.is_read, context.catalog):
-        worksheet.block(determinant)
-    verdict = _in_background(Gate(context.catalog, worksheet, context.site_suites), INPUTS, context)
+    read = {each.name: worksheet.block(each) for each in filter(worksheet.is_read, context.catalog)}
+    delivered = [block for name, block in read.items() if any(map(is_delivered, worksheet.extracts[name].files))]
+    context.store_ahead(results, delivered)
+    verdict = _check_inputs(_gate(context, worksheet), context.batch)
     return Result(findings, verdict, overrides=dict(overrider.applied))
 
 
@@ -68,6 +74,7 @@ def calculate(key: str, context: Context, results: Results) -> Result:
     worksheet, overrider = context.worksheet(results)
     outcome = worksheet.calculate(context.catalog.calculations[key])
     blocks = {name: block for name, block in outcome.blocks.items() if block.count}
+    context.store_ahead(results, blocks.values())
     return Result(
         outcome.findings, ran=outcome.ran, blocks=blocks, residuals=outcome.residuals, overrides=overrider.applied
     )
@@ -82,19 +89,28 @@ def validate_outputs(context: Context, results: Results) -> Result:
         outputs.statement_residual(ran, worksheet, lines),
     ]
     excused = outputs.excused_residuals(context.catalog, worksheet, overrider)
-    findings = [
-        *overrider.findings(),
-        *Gate(context.catalog, worksheet, context.site_suites, residuals, excused).check(OUTPUTS),
-        *replaced_charges_billed(lines, ran),
-    ]
+    verdict = replace(_gate(context, worksheet), residuals=residuals, excused=excused).check(
+        OUTPUTS, context.batch or Batch()
+    )
+    if context.batch is None:
+        verdict.result()
+    findings = [*overrider.findings(), *replaced_charges_billed(lines, ran)]
     if not ran:
         message = f"No calculation applies to these extracts on {context.day.date}. Check the trade date."
         findings.append(error("nothing_to_settle", message))
-    return Result(findings)
+    return Result(findings, verdict)
 
 
-def _in_background(gate: Gate, stage: str, context: Context) -> Future[list[Finding]]:
+def _gate(context: Context, worksheet: Worksheet) -> Gate:
+    judge = partial(judged, validation=context.settings.validation)
+    return Gate(context.catalog, worksheet, context.site_suites, judge)
+
+
+def _check_inputs(gate: Gate, batch: Batch | None) -> Future[list[Finding]]:
+    """With other dates if there is a batch, and otherwise now, while the calculations go ahead."""
+    if batch:
+        return gate.check(INPUTS, batch)
     pool = ThreadPoolExecutor(1)
-    verdict = pool.submit(lambda: judged(gate.check(stage), context.settings.validation))
+    verdict = pool.submit(lambda: gate.check(INPUTS, Batch()).result())
     pool.shutdown(wait=False)
     return verdict

@@ -120,7 +120,7 @@ def is_still_due(pipeline: Pipeline, job: Job) -> bool:
     """Of a run in a batch: not if someone else has published it, or is replacing its extracts, since the plan."""
     trade_date, run_type, inbox = date.fromisoformat(job["trade_date"]), job["run_type"], Inbox(pipeline.folders)
     with pipeline.database.transaction() as session:
-        if runs.run_with_key(session, run_key(get_current_context(), job["trade_date"], run_type)):
+        if runs.unrefused_key(session, trade_date, run_key(get_current_context(), job["trade_date"], run_type)):
             return True
         published = published_types(session, trade_date)
     if inbox.is_settled(trade_date, run_type, published):

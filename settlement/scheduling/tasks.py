@@ -31,7 +31,7 @@ log = get_logger(__name__)
 PUBLISHED_RUNS = Asset(name="settlement_published_runs", uri="settlement://published-runs")
 # Through an alias, a dry run or a repeat can succeed without emitting an event.
 PUBLICATIONS = AssetAlias("settlement_publications")
-RETRIES = 3
+_RETRIES = 3
 
 # A run to settle, in a form that tasks can pass: `trade_date`, `run_type`, and any of the other keys in `requested`.
 Job = dict[str, Any]
@@ -60,7 +60,7 @@ def dag_options() -> dict[str, Any]:
         "tags": ["settlement"],
         "max_active_tasks": schedule.parallel_runs,
         "default_args": {
-            "retries": RETRIES,
+            "retries": _RETRIES,
             "retry_delay": timedelta(seconds=schedule.retry_seconds),
             "on_failure_callback": _on_failure,
             # Later steps go first, so that a date is finished before many more are begun.
@@ -86,19 +86,33 @@ def failing_at_once() -> Iterator[None]:
         raise AirflowFailException(str(problem)) from None
 
 
-def requested(pipeline: "Pipeline", job: Job) -> "Request":
-    """For the current DAG run, with its reason and flags. Repeating it gives the same run."""
+def was_cleared() -> bool:
+    """A clear gives a task its retries afresh, on top of the tries that it has had."""
+    context: Any = get_current_context()
+    return bool(context["ti"].max_tries > context["task"].retries)
+
+
+def requested(pipeline: "Pipeline", job: Job, anew: bool = False) -> "Request":
+    """For the current DAG run, with its reason and flags. Repeating it gives the same run.
+
+    With `anew`, a run that was refused before the task was cleared does not count.
+    """
     from settlement.billing.calendar import published_types
     from settlement.pipeline.locating.inbox import Inbox
     from settlement.pipeline.request import Request
+    from settlement.store.runs import unrefused_key
 
     context: Any = get_current_context()
     params, run_type = context["params"], (job["run_type"] or "").strip() or None
     trade_date, inbox, folder = date.fromisoformat(job["trade_date"]), Inbox(pipeline.folders), job.get("folder") or ""
     amend = job.get("amend", params.get("amend", False))
-    if job.get("scheduled") and run_type:
-        with pipeline.database.transaction() as session:
+    key = run_key(context, job["trade_date"], run_type)
+    with pipeline.database.transaction() as session:
+        if job.get("scheduled") and run_type:
             amend = inbox.amends(trade_date, run_type, published_types(session, trade_date))
+        if anew:
+            attempt = f"{key}#{context['ti'].task_id}/{context['ti'].max_tries}"
+            key = unrefused_key(session, trade_date, key) or attempt
     return Request(
         str(inbox.confined(folder)) if folder.strip() else None,
         trade_date,
@@ -108,7 +122,7 @@ def requested(pipeline: "Pipeline", job: Job) -> "Request":
         params.get("dry_run", False),
         params.get("allow_missing", False),
         amend,
-        key=run_key(context, job["trade_date"], run_type),
+        key=key,
         dates_in_range=job.get("dates_in_range", 0),
         range_start=date.fromisoformat(job["range_start"]) if "range_start" in job else None,
     )

@@ -5,7 +5,7 @@ import json
 import os
 import re
 import weakref
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import date
 from enum import IntEnum
@@ -186,17 +186,22 @@ class Database:
             yield Session(connection)
 
     @contextmanager
-    def holding(self, kind: Lock, trade_date: date) -> Iterator[None]:
-        """Holds a lock across many transactions. The server frees it if this process dies."""
+    def holding(self, kind: Lock) -> Iterator[Callable[[date, bool], bool]]:
+        """Gives a function that takes a date's lock, waiting for it or not, and says whether it has it.
+
+        They are held across transactions. The server frees them if this process dies.
+        """
         self._migrate()
         with self._explaining():
             connection = self._engine.connect().execution_options(isolation_level="AUTOCOMMIT")
-        try:
+
+        def hold(trade_date: date, waits: bool) -> bool:
+            sql = f"SELECT {'pg_advisory_lock' if waits else 'pg_try_advisory_lock'}(:kind, :day)"
             with self._explaining():
-                Session(connection).value(
-                    "SELECT pg_advisory_lock(:kind, :day)", kind=int(kind), day=trade_date.toordinal()
-                )
-            yield
+                return Session(connection).value(sql, kind=int(kind), day=trade_date.toordinal()) is not False
+
+        try:
+            yield hold
         finally:
             # Ending the connection frees the lock whatever state it is in.
             connection.invalidate()

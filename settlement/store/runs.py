@@ -110,6 +110,18 @@ def run_with_key(session: Session, request_key: str | None) -> RunRecord | None:
     return next(iter(_select(session, "r.request_key = :key", key=request_key)), None)
 
 
+def unrefused_key(session: Session, trade_date: date, request_key: str) -> str | None:
+    """That key, or one that adds `#` and more to it, if a request has it and was not refused."""
+    sql = f"""
+        SELECT request_key FROM settlement_ledger.requests r
+        WHERE trade_date = :day AND (request_key = :key OR starts_with(request_key, :key || '#')) AND NOT EXISTS (
+            SELECT FROM settlement_ledger.outcomes WHERE run_id = r.run_id AND status = '{REFUSED}'
+        )
+    """
+    found: str | None = session.value(sql, day=trade_date, key=request_key)
+    return found
+
+
 def published_runs(session: Session, trade_date: date) -> list[RunRecord]:
     """Those that count, oldest first: neither a voided run nor its void is among them. The last is current."""
     condition = """

@@ -4,13 +4,14 @@ import csv
 import hashlib
 import io
 import json
-from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections import defaultdict, deque
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
-from typing import Any
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 import polars as pl
@@ -45,23 +46,46 @@ class Values:
     source: Extract | None
 
 
-def write_values(session: Session, run_id: int, trade_date: date, published: Sequence[Values]) -> None:
+class ValueWriter:
     """The caller holds the date's publication lock, under which the numbers given out here are unique."""
-    writer = _Writer(session, trade_date)
-    # One thread sends each batch while this one encodes the next, so that the server is kept busy.
-    with ThreadPoolExecutor(1) as sender:
-        sent = []
-        for table, rows in writer.batches(run_id, published):
-            sent.append(sender.submit(session.copy, table, rows.with_columns(trade_date=trade_date)))
-            if len(sent) > _BATCHES_AHEAD:
-                sent.pop(0).result()
+
+    def __init__(self, session: Session, trade_date: date) -> None:
+        self._session, self._trade_date = session, trade_date
+        # One thread sends each batch while the caller encodes the next, so that the server is kept busy.
+        self._sender, self._sent = ThreadPoolExecutor(1), deque[Future[None]]()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._sender.shutdown(cancel_futures=True)
+
+    def store_arrays(self, block: Block) -> None:
+        """Of a block that is going to be published. Call `wait` before using the session for anything else."""
+        self._send(self._encoder.number_arrays(block))
+
+    def write(self, run_id: int, published: Sequence[Values]) -> None:
+        self._send(self._encoder.batches(run_id, published))
         totals = {values.determinant.name: (values.block.count, values.block.total) for values in published}
-        for batch in sent:
-            batch.result()
-    _read_back(session, run_id, trade_date, totals)
+        self.wait()
+        _read_back(self._session, run_id, self._trade_date, totals)
+
+    def wait(self, leaving: int = 0) -> None:
+        while len(self._sent) > leaving:
+            self._sent.popleft().result()
+
+    @cached_property
+    def _encoder(self) -> "_Encoder":
+        return _Encoder(self._session, self._trade_date)
+
+    def _send(self, batches: Iterable[tuple[str, pl.DataFrame]]) -> None:
+        for table, rows in batches:
+            dated = rows.with_columns(trade_date=self._trade_date)
+            self._sent.append(self._sender.submit(self._session.copy, table, dated))
+            self.wait(leaving=_BATCHES_AHEAD)
 
 
-class _Writer:
+class _Encoder:
     def __init__(self, session: Session, trade_date: date) -> None:
         def stored(key: str, number: str, table: str) -> dict[str, int]:
             sql = f"SELECT json_object_agg({key}, {number}) FROM settlement_ledger.{table} WHERE trade_date = :day"
@@ -70,8 +94,9 @@ class _Writer:
         self._series = stored("attributes::text", "series_no", "series")
         self._arrays = stored("replace(digest::text, '-', '')", "array_no", "value_arrays")
         self._blocks = stored("digest", "block_no", "blocks")
-        # Determinants often share the very same table or values, which all stay alive while this writes.
+        # Determinants often share the very same table or values. Each is kept alive, so that its id stays its own.
         self._numbered: dict[int, list[int]] = {}
+        self._kept_alive: list[Block] = []
         self._series_seen: dict[tuple[str, ...], dict[tuple[str, ...], int]] = defaultdict(dict)
         # New arrays wait, by their length, until there are enough for a COPY: each one's number, digest and values.
         self._unsent: dict[int, tuple[list[int], list[str], list[pl.Series]]] = defaultdict(lambda: ([], [], []))
@@ -79,7 +104,7 @@ class _Writer:
     def batches(self, run_id: int, published: Sequence[Values]) -> Iterator[tuple[str, pl.DataFrame]]:
         """The arrays come first, since the server spends longest on them."""
         for values in published:
-            yield from self._number_arrays(values.block)
+            yield from self.number_arrays(values.block)
         for slots in list(self._unsent):
             yield self._array_batch(slots)
         known_series, known_blocks = len(self._series), len(self._blocks)
@@ -130,10 +155,11 @@ class _Writer:
             self._numbered[id(block.series)] = [seen[row] for row in rows]
         return self._numbered[id(block.series)]
 
-    def _number_arrays(self, block: Block) -> Iterator[tuple[str, pl.DataFrame]]:
+    def number_arrays(self, block: Block) -> Iterator[tuple[str, pl.DataFrame]]:
         """Numbers each series' array, and gives any batches of new ones that this fills."""
         if id(block.values) in self._numbered:
             return
+        self._kept_alive.append(block)
         digests, new = _array_digests(block), []
         for row, digest in enumerate(digests):
             if digest not in self._arrays:

@@ -1,9 +1,10 @@
 """Applies the suites of one stage, and turns what fails into findings."""
 
 import json
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from concurrent.futures import Future
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from settlement.findings import MAX_SAMPLE_ROWS, Finding, Severity
 from settlement.formula.catalog import Catalog
 from settlement.formula.worksheet import Worksheet, describe_samples, distinct_resources, resources_of
 from settlement.shipped import shipped_folder
-from settlement.validation.runner import runner
+from settlement.validation.batch import Batch
 from settlement.validation.tables import (
     GAP_COLUMNS,
     UNCOVERED,
@@ -37,9 +38,14 @@ def suites_under(folder: Path) -> dict[str, str]:
     return {path.relative_to(folder).as_posix(): path.read_text("utf-8-sig", errors="replace") for path in paths}
 
 
+@cache
+def _shipped_suites() -> dict[str, str]:
+    return suites_under(shipped_folder("expectations"))
+
+
 def with_shipped(site_suites: Mapping[str, str]) -> dict[str, str]:
     """A site's suite replaces a shipped one of the same path."""
-    return suites_under(shipped_folder("expectations")) | dict(site_suites)
+    return _shipped_suites() | dict(site_suites)
 
 
 def check_name_of(expectation: Mapping[str, Any]) -> str:
@@ -51,13 +57,14 @@ class Gate:
     names: Catalog
     worksheet: Worksheet
     site_suites: Mapping[str, str]
+    # Gives findings the severity that the site wants.
+    judge: Callable[[list[Finding]], list[Finding]]
     residuals: Sequence[Subject] = ()
     # Residuals that rest on a supplied or overridden value, and so need not be zero.
     excused: Collection[str] = ()
     _faults: list[Finding] = field(default_factory=list)
 
-    def check(self, stage: str) -> list[Finding]:
-        self._faults = []
+    def check(self, stage: str, batch: Batch) -> Future[list[Finding]]:
         suites = self._load(stage)
         named = {name for suite in suites.values() for name in suite["meta"].get("residuals", [])}
         summary_of = cache(summarise)
@@ -76,7 +83,11 @@ class Gate:
             except (UsageError, TypeError, AttributeError, pl.exceptions.PolarsError) as problem:
                 self._crashed(path, str(problem))
         requests = [(suites[path], as_columns(table, suites[path])) for path, table in tables.items()]
-        answers = runner.validate(requests) if requests else []
+        return batch.add(requests, partial(self._verdict, tables, subjects))
+
+    def _verdict(
+        self, tables: Mapping[str, pl.DataFrame], subjects: Mapping[str, Subject], answers: Sequence[Any]
+    ) -> list[Finding]:
         findings = []
         for (path, table), answer in zip(tables.items(), answers, strict=True):
             for result in [{"crash": answer}] if isinstance(answer, str) else answer:
@@ -84,7 +95,7 @@ class Gate:
                     self._crashed(path, result["crash"])
                 elif not result["success"]:
                     findings += self._findings(path, result, table, subjects)
-        return self._faults + findings
+        return self.judge(self._faults + findings)
 
     def _load(self, stage: str) -> dict[str, dict[str, Any]]:
         suites = {}

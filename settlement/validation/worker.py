@@ -57,6 +57,7 @@ def _summary(result: Any) -> dict[str, Any]:
         "success": bool(result.success),
         "crash": raised[0]["exception_message"] if raised else None,
         "rows": [int(row) for row in result.result.get("unexpected_index_list") or []],
+        "count": result.result.get("unexpected_count"),
         "observed": str(result.result.get("observed_value", "")),
     }
 

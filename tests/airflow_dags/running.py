@@ -31,3 +31,22 @@ def link_of(airflow_url, task_id):
     with psycopg2.connect(airflow_url) as connection:
         (cursor := connection.cursor()).execute(sql, [task_id])
         return cursor.fetchone()[0]
+
+
+def clear(dag_id, task_id):
+    """Clears that task of the DAG's latest run, and tries it until it ends. Gives its state and its tries so far."""
+    from airflow.models.taskinstance import TaskInstance, clear_task_instances
+    from airflow.sdk.definitions.dag import _run_task
+    from airflow.utils.session import create_session
+
+    with create_session() as session:
+        instances = session.query(TaskInstance).filter_by(dag_id=dag_id, task_id=task_id)
+        instance = instances.order_by(TaskInstance.start_date.desc().nulls_last()).first()
+        clear_task_instances([instance], session)
+        while instance.state in (None, "up_for_retry"):
+            instance.state, instance.try_number = "scheduled", instance.try_number + 1
+            session.commit()
+            _run_task(ti=instance, task=load(dag_id).get_task(task_id))
+            session.expire_all()
+            instance = instances.order_by(TaskInstance.start_date.desc().nulls_last()).first()
+        return instance.state, instance.try_number

@@ -2,13 +2,14 @@
 
 import shutil
 from datetime import date, timedelta
+from unittest.mock import Mock
 
 import pytest
 
 from settlement.pipeline.locating.folders import Snapshot
 from settlement.pipeline.locating.inbox import Inbox
 from settlement.pipeline.settle import Pipeline
-from tests.airflow_dags.running import trigger
+from tests.airflow_dags.running import clear, trigger
 from tests.tables import DAY, GENERATION, RATE, meters
 
 pytestmark = pytest.mark.usefixtures("airflow_home")
@@ -69,20 +70,35 @@ def test_after_a_void_the_daily_run_takes_the_files_beside_a_later_types_folder(
 
 
 def test_clearing_a_stalled_task_does_not_publish_over_a_newer_run(site, monkeypatch):
-    take_step = Pipeline.take_step
-
-    def corrected_meanwhile(pipeline, record, step):
-        if step == "publish" and site.billed() == 450:
-            site.run(site.deliver(DAY, meters(G=1_000)))
-            raise ConnectionError("The worker was lost.")
-        return take_step(pipeline, record, step)
+    from airflow.sdk.exceptions import AirflowFailException
 
     site.run(site.deliver(DAY, meters(G=900)))
     site.deliver(DAY, meters(G=100_000))
-    monkeypatch.setattr(Pipeline, "take_step", corrected_meanwhile)
-    _, tasks = trigger("settlement_recalculation", trade_date=DAY, reason="Testing")
-    assert (tasks["publish", -1], site.billed()) == (("failed", 2), 500)
+    with monkeypatch.context() as patch:
+        patch.setattr("settlement.pipeline.steps.publish", Mock(side_effect=AirflowFailException("Stalled")))
+        assert trigger("settlement_recalculation", trade_date=DAY, reason="Testing")[0] == "failed"
+    site.run(site.deliver(DAY, meters(G=1_000)))
+    assert (clear("settlement_recalculation", "publish"), site.billed()) == (("failed", 2), 500)
     assert "Run 3 (RERUN) was published while this run was under way" in told("failed")
+
+
+def test_a_cleared_batch_tries_its_refused_dates_anew_with_retries_and_bills_once(site, monkeypatch):
+    site.deliver(DAY, meters(G="abc"))
+    assert backfill() == "failed"
+    site.deliver(DAY, meters(G=100))
+    assert (clear("settlement_backfill", "batch.refused_dates"), site.billed()) == (("success", 2), 50)
+
+    site.deliver(DAY, meters(G=80))
+    faults, result_of = [ConnectionError("Lost")] * 3, Pipeline.result_of
+
+    def failing_thrice(pipeline, run_id):
+        if faults:
+            raise faults.pop()
+        return result_of(pipeline, run_id)
+
+    monkeypatch.setattr(Pipeline, "result_of", failing_thrice)
+    assert (clear("settlement_backfill", "batch.settle_dates"), site.billed()) == (("success", 5), 50)
+    assert site.statuses() == ["refused", "published"]
 
 
 def test_a_backfill_that_takes_the_initial_files_leaves_the_real_ones_to_be_billed(site):

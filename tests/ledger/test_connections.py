@@ -43,7 +43,8 @@ def test_a_held_lock_is_not_left_on_a_reused_connection(site):
         "WHERE datname = current_database() AND locktype = 'advisory'"
     )
     with Database(site.settings) as database:
-        with database.holding(Lock.RUN, date(2025, 7, 15)):
+        with database.holding(Lock.RUN) as hold:
+            hold(date(2025, 7, 15), True)
             assert len(site.sql(locks)) == 1
         wait_until(lambda: not site.sql(locks))
 

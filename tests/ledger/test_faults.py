@@ -187,3 +187,21 @@ def test_backup_and_restore(embedded_site, tmp_path):
         assert restored.sql("SET ROLE settlement_auditor; SELECT count(*) FROM settlement.runs") == [(2,)]
     finally:
         EmbeddedServer(restored.home).stop()
+
+
+def test_arrays_that_were_stored_ahead_count_only_if_the_run_passes(site, monkeypatch):
+    arrays = "SELECT count(*) FROM settlement_ledger.value_arrays"
+    monkeypatch.setattr("settlement.pipeline.context._LARGE_DAY_VALUES", 0)
+    monkeypatch.setattr(value_writer, "_VALUES_PER_COPY", 1)
+    site.run(metered_day(A=100))
+    before = site.sql(arrays)
+    for check in ("meter_gaps", "swing"):
+        site.configure(f'[validation]\nrefuse = ["{check}"]')
+        with pytest.raises(Refused, match=check):
+            site.run(metered_day(A=900))
+    site.configure("")
+    site.run(metered_day(A=900), dry_run=True)
+    assert (site.sql(arrays), visible(site)) == (before, (50, 50, 1))
+    site.run(metered_day(A=80))
+    assert visible(site) == (40, 40, 2)
+    site.cli("verify", "--all")

@@ -1,11 +1,22 @@
 """A range of dates in one command."""
 
+import json
+import os
 import signal
+from contextlib import closing
+from datetime import date
+from unittest.mock import Mock
 
 import pytest
 
-from settlement import Refused, UsageError
+from settlement import Refused, SettlementError, UsageError
 from settlement.ingest import ingester
+from settlement.pipeline import publication
+from settlement.pipeline.ranges import dates
+from settlement.pipeline.request import Request
+from settlement.pipeline.settle import Pipeline
+from settlement.validation.runner import runner
+from tests.site import checks
 from tests.tables import DAY, GENERATION, PTB, RATE, metered_day
 from tests.waiting import wait_until
 
@@ -56,7 +67,7 @@ def test_a_killed_range_goes_on_where_it_stopped(site):
     with site.connection() as blocker:
         blocker.cursor().execute("SELECT pg_advisory_lock(%s, date '2025-07-13' - date '0001-01-01' + 1)", [0x5E771E02])
         process = site.start(*command)
-        wait_until(lambda: site.statuses() == ["published", "published", "started"])
+        wait_until(lambda: site.statuses() == ["published", "published", "started", "started"])
         process.send_signal(signal.SIGKILL)
         process.communicate()
     assert "4 date(s): 2 unchanged, 2 published." in site.cli(*command).err
@@ -97,3 +108,64 @@ def test_a_first_run_whose_meter_file_has_only_other_days_needs_confirming(site)
         site.run(folder)
     site.cli("validate", folder, "--trade-date", DAY, status=3)
     assert site.run(folder, allow_missing=True).net_amount == 7
+
+
+def suite(site, kind, **arguments):
+    (site.home / "expectations/inputs").mkdir(parents=True, exist_ok=True)
+    expectation = {"type": f"expect_column_{kind}", "kwargs": arguments, "meta": {"check_name": kind}}
+    text = json.dumps({"meta": {"determinants": [GENERATION]}, "expectations": [expectation]})
+    (site.home / f"expectations/inputs/{kind}.json").write_text(text)
+
+
+def test_dates_that_are_validated_together_each_get_the_findings_that_they_would_alone(site, monkeypatch):
+    suite(site, "values_to_be_between", column="maximum", max_value=2)
+    # Each of these would give another answer for the dates' rows taken together.
+    suite(site, "values_to_be_unique", column="resource_id")
+    suite(site, "sum_to_be_between", column="total", max_value=3)
+    suite(site, "values_to_be_in_set", column="total", value_set=[1, 2, 3], mostly=0.5)
+    folder, calls = many_dates(site, [1, 3, 2, 4]), Mock(wraps=runner.validate)
+    monkeypatch.setattr(runner, "validate", calls)
+    results = site.run(folder, "2025-07-11", through="2025-07-14")
+    assert [checks(each) for each in results] == [
+        [],
+        [],
+        ["values_to_be_between"],
+        ["sum_to_be_between", "values_to_be_between", "values_to_be_in_set"],
+    ]
+    assert (calls.call_count, site.sql(NETS)) == (1, [("2025-07-11", 1), ("2025-07-12", 2)])
+    with pytest.raises(Refused) as alone:
+        site.run(folder, "2025-07-13")
+    assert alone.value.findings == results[2].findings
+
+
+def test_a_fault_stops_a_range_after_the_dates_before_it_and_leaves_no_run_open(site, monkeypatch):
+    write = publication.write_statement
+
+    def failing_on_the_second(session, run_id, lines):
+        if run_id == 2:
+            raise SettlementError("No space")
+        write(session, run_id, lines)
+
+    monkeypatch.setattr(publication, "write_statement", failing_on_the_second)
+    with pytest.raises(SettlementError, match="No space"):
+        site.run(many_dates(site, [1, 2, 3]), "2025-07-11", through="2025-07-13")
+    assert site.statuses() == ["published", "failed", "failed"]
+    assert ["No space" in reason for reason in site.needs("refused").values()] == [True, False]
+
+
+def test_two_processes_share_a_long_range_and_publish_it_in_order(site, monkeypatch):
+    monkeypatch.setattr(dates, "_FEWEST_TO_SHARE", 2)
+    monkeypatch.setattr(dates, "DATES_IN_A_GROUP", 2)
+    monkeypatch.setattr(os, "cpu_count", lambda: 2)
+    results = site.run(many_dates(site, [1, 2, 4, 5, 6, 7]), "2025-07-11", through="2025-07-17")
+    assert [(each.status, each.net_amount) for each in results] == [
+        ("refused", 0) if number == 3 else ("published", number) for number in range(1, 8)
+    ]
+    in_order = site.sql("SELECT trade_date FROM settlement.runs WHERE status = 'published' ORDER BY published_at")
+    assert in_order == sorted(in_order)
+    site.cli("verify", "--all")
+
+    pipeline, request = Pipeline(site.settings), Request(str(many_dates(site, [8, 9])), date(2025, 7, 18))
+    with closing(dates.settle_range(pipeline, request, date(2025, 7, 19))) as stopped_early:
+        next(stopped_early)
+    assert site.statuses()[-2:] == ["published", "failed"]

@@ -46,7 +46,7 @@ def run(
         raise UsageError("Give FOLDER, --amend or both. Or give --again alone, to read the current run's folders.")
     runner.start()
     from settlement.cli.run_report import report_range, report_run
-    from settlement.pipeline.date_range import dates_through, settle_range
+    from settlement.pipeline.ranges.dates import dates_through, settle_range
     from settlement.pipeline.request import Request
     from settlement.pipeline.settle import Pipeline
     from settlement.settings import load_settings

@@ -16,8 +16,6 @@ def recent_findings(
     session: Session, lake: Lake, run: ThisRun, earlier_runs: Sequence[RunRecord], from_range: FromRange | None
 ) -> list[Finding]:
     """`earlier_runs` are those of the date itself, oldest first."""
-    # Compiling these queries takes longer than running them.
-    session.script("SET LOCAL jit = off")
     recent = RecentDays(session, run.catalog, run.record.trade_date, from_range)
     today = DeliveredDay.of(run.catalog, run.worksheet, run.files)
     before = tables_of(earlier_runs[-1].files) if earlier_runs else []

@@ -24,9 +24,8 @@ class RangeDays:
 
     def get(self, request: Request, context_of: Callable[[Request], Context], day: date) -> DeliveredDay | None:
         """A date before the request's own. None if it is outside the range, or has no values that can be read."""
-        if request.range_start is None or day < request.range_start:
-            return None
-        if (earlier := replace(request, trade_date=day, key=None)) not in self._days:
+        earlier = replace(request, trade_date=day, key=None)
+        if earlier not in self._days and request.range_start and day >= request.range_start:
             try:
                 context = context_of(earlier)
                 walk(context, results := Results(step_graph(context.catalog)), INGEST_STEPS, lambda _: None)
@@ -34,13 +33,12 @@ class RangeDays:
             except (SettlementError, OSError):
                 # The date's own run says what is wrong.
                 self._days[earlier] = None
-        return self._days[earlier]
+        return self._days.get(earlier)
 
     def remember(self, request: Request, context: Context, results: Results) -> None:
-        if request.range_start:
-            recent = (each for each in self._days if (request.trade_date - each.trade_date).days < DAYS_COMPARED)
-            self._days = {each: self._days[each] for each in recent}
-            self._days[replace(request, key=None)] = _delivered(context, results)
+        recent = (each for each in self._days if (request.trade_date - each.trade_date).days < DAYS_COMPARED)
+        self._days = {each: self._days[each] for each in recent}
+        self._days[replace(request, key=None)] = _delivered(context, results)
 
 
 def _delivered(context: Context, results: Results) -> DeliveredDay | None:
