@@ -11,6 +11,7 @@ from settlement.pipeline.inputs import other_days_only, undated_tables
 from settlement.pipeline.locating.deliveries import files_of_delivery
 from settlement.pipeline.locating.files import shared_files
 from settlement.pipeline.locating.folders import name_of, parent_of
+from settlement.store.runs import published_runs
 
 
 def delivery_findings(context: Context, files: Sequence[InputFile]) -> list[Finding]:
@@ -31,6 +32,20 @@ def first_run_findings(context: Context, files: Sequence[InputFile], worksheet: 
         beside = context.folders.files(parent_of(context.folder))
         if names := [file.name for file in beside if "/" not in file.name]:
             yield _passed_over(f"These files lie beside {context.folder}", names)
+
+
+def part_of_a_day(context: Context, files: Sequence[InputFile]) -> Iterator[Finding]:
+    """Of files that cannot be read, which may be only for want of the others, such as the day's master file."""
+    if context.ledger is None or context.earlier or not (given := files_of_delivery(files, 0)):
+        return
+    with context.ledger.database.transaction() as session:
+        current = published_runs(session, context.day.date)[-1:]
+    if current and len(had := [file for file in files_of_delivery(current[0].files, 0) if file.parts]) > len(given):
+        yield error(
+            "missing_extracts",
+            f"{context.folder} has {len(given):,} file(s), and run {current[0].run_id} had {len(had):,}. A "
+            "recalculation needs the whole day. If these files correct only a part of it, use --amend.",
+        )
 
 
 def _passed_over(where: str, names: Sequence[str]) -> Finding:

@@ -137,17 +137,13 @@ def _folders_with_values(record: RunRecord) -> list[str]:
 
 def _corrections(run: ThisRun, history: History) -> Iterator[Finding]:
     """A run that does not build on the current one replaces its corrections."""
-    record = run.record
-    if (
-        run.sources.builds_on
-        or not history.runs
-        or _delivered((latest := history.runs[-1]).files) == _delivered(run.files)
-    ):
+    if run.sources.builds_on or not history.runs:
         return
-    folders = _folders_with_values(latest)
-    is_repeat = record.run_type not in (latest.run_type, RERUN) and record.run_type in {
-        r.run_type for r in history.runs
-    }
+    record, latest = run.record, history.runs[-1]
+    if _delivered(latest.files) == _delivered(run.files):
+        return
+    folders, published_types = _folders_with_values(latest), {each.run_type for each in history.runs}
+    is_repeat = record.run_type in published_types - {latest.run_type, RERUN}
     # Whoever runs a range has not chosen this date, and may not know of its correction.
     if earlier := _superseded_runs(run, history):
         yield error(

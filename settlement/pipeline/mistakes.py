@@ -1,6 +1,6 @@
 """History rules that catch an operator's mistakes: the wrong folder, a dropped row, a stale override or rate."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from decimal import Decimal
 
 import polars as pl
@@ -15,8 +15,7 @@ from settlement.formula.extract import FILE_STEP, Extract
 from settlement.formula.numbers import plain, rounded
 from settlement.pipeline.history import ThisRun
 from settlement.pipeline.other_runs import Elsewhere, OtherRuns, undated_daily_tables
-
-_NAMES_SHOWN = 10
+from settlement.text import some_of
 
 
 def mistake_findings(run: ThisRun, others: OtherRuns) -> list[Finding]:
@@ -35,7 +34,7 @@ def _repeated_files(run: ThisRun, others: OtherRuns) -> Iterator[Finding]:
     for other, names in by_run.items():
         yield warning(
             "repeated_file",
-            f"These files have no dates in them, and are identical to those of {other}: {_some_of(names)}. Check the "
+            f"These files have no dates in them, and are identical to those of {other}: {some_of(names)}. Check the "
             "folder and the trade date. `settlement void` undoes a wrong run.",
         )
 
@@ -72,15 +71,15 @@ def _missing_series(run: ThisRun, others: OtherRuns) -> Iterator[Finding]:
         named = [f"{resource} (in {', '.join(resources[resource])})" for resource in gone]
         yield warning(
             "missing_resource",
-            f"{had} {len(named):,} resource(s) that this run lacks: {_some_of(named)}. Whatever was billed for them "
-            "is reversed. Check that the extracts are whole.",
+            f"{had} {len(named):,} resource(s) that this run lacks: {some_of(named)}. Whatever was billed for them "
+            "is reversed. Check that the extracts are whole. If they correct only a part of the day, use --amend.",
             gone,
         )
     if adjustments:
         yield warning(
             "missing_adjustment",
-            f"{had} {len(adjustments):,} PTB adjustment(s) that this run lacks: {_some_of(adjustments)}. They are "
-            "reversed. A recalculation needs all of the date's adjustments, not only the new ones.",
+            f"{had} {len(adjustments):,} PTB adjustment(s) that this run lacks: {some_of(adjustments)}. They are "
+            "reversed. A recalculation needs all of the date's adjustments, unless it uses --amend.",
         )
 
 
@@ -88,7 +87,7 @@ def _repeated_adjustments(_: ThisRun, others: OtherRuns) -> Iterator[Finding]:
     if named := [f"{ptb_id} on {other}" for ptb_id, other in sorted(others.same_adjustments.items())]:
         yield warning(
             "repeated_adjustment",
-            f"{len(named):,} PTB id(s) of this run are already billed on another date: {_some_of(named)}. Check that "
+            f"{len(named):,} PTB id(s) of this run are already billed on another date: {some_of(named)}. Check that "
             "they are not billed twice.",
         )
 
@@ -134,8 +133,3 @@ def _hidden_rates(run: ThisRun, others: OtherRuns) -> Iterator[Finding]:
 
 def _figure(value: str | Decimal | None) -> str:
     return "absent" if value is None else plain(rounded(Decimal(value)))
-
-
-def _some_of(names: Sequence[str]) -> str:
-    more = len(names) - _NAMES_SHOWN
-    return "; ".join(names[:_NAMES_SHOWN]) + (f"; and {more:,} more" if more > 0 else "")

@@ -10,7 +10,7 @@ from settlement.formula.extract import is_delivered
 from settlement.formula.worksheet import Worksheet
 from settlement.pipeline import outputs
 from settlement.pipeline.context import Context
-from settlement.pipeline.delivery import delivery_findings, first_run_findings
+from settlement.pipeline.delivery import delivery_findings, first_run_findings, part_of_a_day
 from settlement.pipeline.graph import INGEST_STEPS, PUBLISH, VALIDATE_INPUTS, VALIDATE_OUTPUTS
 from settlement.pipeline.history import ThisRun, load_history
 from settlement.pipeline.inputs import coverage_findings
@@ -45,7 +45,7 @@ def validate_inputs(context: Context, results: Results) -> Result:
     """The suites are applied only to files that are sound, and that are new to the ledger."""
     findings = list(context.assembled(results)[1])
     if faults := blocking(results.findings + findings):
-        return Result(findings + faults)
+        return Result([*findings, *faults, *part_of_a_day(context, results.files)])
     worksheet, overrider = context.worksheet(results)
     findings += coverage_findings(context.catalog, worksheet, context.folder)
     findings += (of_delivery := delivery_findings(context, results.files))

@@ -119,3 +119,12 @@ def test_an_amendment_leaves_the_other_rows_of_standing_data_and_of_the_master_f
 def test_a_new_mapping_that_changes_the_stored_files_is_named(site, day):
     site.configure(f'[[reading.files]]\npattern = "{GENERATION}*"\nunit = "kWh"')
     assert "read_differently" in checks(site.run(meters(H=30_000), amend=True, dry_run=True))
+
+
+def test_a_meter_file_that_needs_the_days_master_file_is_told_of_amending_too(site):
+    readings = "hour=1 interval=1\nresource value\nG {}"
+    site.run({RATE: "0.5", "MasterFile": "resource ba type area\nG A GEN CISO", GENERATION: readings.format(100)})
+    corrected = site.extracts({GENERATION: readings.format(80)})
+    with pytest.raises(Refused, match=r"has 1 file\(s\), and run 1 had 3.*use --amend"):
+        site.run(corrected, run_type="T+70B")
+    assert site.run(corrected, run_type="T+70B", amend=True).net_amount == -10
