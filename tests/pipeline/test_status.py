@@ -112,6 +112,14 @@ def test_in_a_file_of_many_dates_only_the_dates_own_rows_count(site):
     assert list(site.needs("outdated")) == [DAY]
 
 
+def test_the_page_says_how_many_dates_it_had_no_time_to_compare(site, day, monkeypatch):
+    monkeypatch.setattr("settlement.web.routes.overview._SECONDS_TO_COMPARE", 0)
+    site.run(meters(G=10, day=NEXT), NEXT)
+    rates(site, "2025-01-01 - 0.6")
+    pages = [client_of(site).get("/").text for _ in range(2)]
+    assert [(len(rows(page, "outdated")), "Still to be compared" in page) for page in pages] == [(1, True), (2, False)]
+
+
 def test_one_folder_that_is_filled_anew_each_day_outdates_nothing(site):
     for day in (DAY, NEXT):
         site.run(site.extracts(meters(G=10, day=day) | {RATE: "0.5"}, site.folder / "today"), day)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from enum import StrEnum
 
-from settlement.pipeline.status.outdated import outdated_dates
+from settlement.pipeline.status.outdated import Patience, outdated_dates
 from settlement.pipeline.status.timetable import Timetable
 from settlement.store.database import Session
 
@@ -32,7 +32,7 @@ class Need:
     is_delivered: bool = True
 
 
-def needs(session: Session, timetable: Timetable) -> list[Need]:
+def needs(session: Session, timetable: Timetable, patience: Patience | None = None) -> list[Need]:
     """By trade date. Of a date's states the gravest counts, and a refused date says if it is outdated too."""
     found = {
         run.trade_date: Need(
@@ -45,7 +45,7 @@ def needs(session: Session, timetable: Timetable) -> list[Need]:
         for run in timetable.next_runs
         if run.due_date <= timetable.today
     }
-    for each in outdated_dates(session, timetable.folders):
+    for each in outdated_dates(session, timetable.folders, patience=patience):
         found[each.trade_date] = Need(each.trade_date, each.run_type, State.OUTDATED, each.reason, each.run_id)
     for need in refusals(session, timetable.now):
         other = found.get(need.trade_date)

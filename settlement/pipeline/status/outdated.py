@@ -5,6 +5,8 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass
 from datetime import date
 from functools import cached_property
+from math import inf
+from time import monotonic
 from typing import Any
 
 from settlement.billing.documents import Invoice
@@ -44,19 +46,28 @@ class Outdated:
         return f"{self.changes} Run the date with {'--again' if self.deliveries else '--amend'} and no folder."
 
 
+@dataclass
+class Patience:
+    """For a caller that cannot wait while a changed file is read for each of hundreds of dates."""
+
+    seconds: float = inf
+    # Those that there was no time for. What was compared is remembered, so the next look gets further.
+    dates_left: int = 0
+
+
 def outdated_dates(
-    session: Session, folders: Snapshot, first: date = date.min, last: date = date.max
+    session: Session, folders: Snapshot, first: date = date.min, last: date = date.max, patience: Patience | None = None
 ) -> list[Outdated]:
-    comparer, overrides = _Comparer(session, folders), _overrides(session, first, last)
+    comparer, overrides = _Comparer(session, folders, patience or Patience()), _overrides(session, first, last)
     found = []
-    for trade_date, past in load_pasts(session, first, last).items():
+    for trade_date, past in reversed(load_pasts(session, first, last).items()):
         run, (deliveries, clauses) = past.runs[-1], comparer.compare(trade_date, past)
         clauses += _override_changes(overrides.get(trade_date, []), run.override_ids)
         if clauses:
             changes = f"Since run {run.run_id}, {some_of(clauses)}."
             found.append(Outdated(trade_date, run.run_id, run.run_type, changes, deliveries))
     comparer.remember()
-    return found
+    return found[::-1]
 
 
 def outdated_notices(settings: Settings, invoices: Sequence[Invoice]) -> list[str]:
@@ -74,7 +85,8 @@ def outdated_notices(settings: Settings, invoices: Sequence[Invoice]) -> list[st
 
 
 class _Comparer:
-    def __init__(self, session: Session, folders: Snapshot) -> None:
+    def __init__(self, session: Session, folders: Snapshot, patience: Patience) -> None:
+        self._patience, self._deadline = patience, monotonic() + patience.seconds
         self._session, self._folders, self._settings = session, folders, folders.settings
         self._standing = listing_of(folders.standing_files())
         self._kept: dict[Catalog, KeptFiles] = {}
@@ -101,6 +113,9 @@ class _Comparer:
         key = sha256(to_json(circumstances).encode())
         if (known := self._known.get(str(trade_date))) and known["key"] == key:
             return Changes(**known["changes"])
+        if self._has_learned and monotonic() > self._deadline:
+            self._patience.dates_left += 1
+            return Changes()
         earlier, names = (
             Earlier(get_run(self._session, past.latest.run_id), self._lake),
             catalog(self._settings, trade_date),

@@ -12,6 +12,7 @@ from settlement.formula.numbers import exact_sum
 from settlement.formula.trade_day import PACIFIC, today
 from settlement.pipeline.locating.folders import Snapshot
 from settlement.pipeline.status.needs import State, needs, refusals
+from settlement.pipeline.status.outdated import Patience
 from settlement.pipeline.status.timetable import Timetable
 from settlement.store.runs import latest_runs
 from settlement.web import amounts, attention
@@ -21,6 +22,7 @@ from settlement.web.rendering import link_to, reading, render, settings_of
 router = APIRouter()
 
 LATEST_RUNS = 6
+_SECONDS_TO_COMPARE = 4
 # From a calendar file that cannot be read, or an inbox that cannot be reached. The rest of a page still holds.
 _NO_TIMETABLE = (SettlementError, OSError)
 
@@ -31,11 +33,12 @@ def what_needs_attention(request: Request, month: MonthText = None) -> Response:
         return RedirectResponse(link_to(request, "calendar", month=month))
     settings, now = settings_of(request), datetime.now(UTC)
     day, timetable_fault = now.astimezone(PACIFIC).date(), None
+    patience = Patience(_SECONDS_TO_COMPARE)
     with reading(request) as session:
         session.read_by_key()
         try:
             timetable = Timetable(Snapshot(settings), session, now)
-            found, coming = needs(session, timetable), timetable.coming()
+            found, coming = needs(session, timetable, patience), timetable.coming()
         except _NO_TIMETABLE as problem:
             found, coming, timetable_fault = list(refusals(session, now)), [], str(problem)
         return render(
@@ -44,6 +47,7 @@ def what_needs_attention(request: Request, month: MonthText = None) -> Response:
             now=now,
             needs={state: attention.listed_needs(found, state) for state in State},
             counts=Counter(need.state for need in found),
+            dates_not_compared=patience.dates_left,
             coming=coming,
             timetable_fault=timetable_fault,
             warnings=attention.new_warnings(session, now),
