@@ -17,7 +17,8 @@ NEW_FOR = timedelta(days=7)
 _NEW_RUNS = """
     WITH counted AS MATERIALIZED (
         SELECT run_id, trade_date, run_type, reason, published_at, publication_no, is_current
-        FROM settlement.runs WHERE status = 'published'
+        FROM (SELECT DISTINCT trade_date FROM settlement_ledger.publications WHERE published_at >= :since) recent (day),
+            LATERAL (SELECT * FROM settlement.runs WHERE trade_date = recent.day AND status = 'published' OFFSET 0) own
     ), new AS MATERIALIZED (
         SELECT c.*, first_run_id, known_run_id FROM counted c JOIN (
             SELECT trade_date, (array_agg(run_id ORDER BY publication_no))[1] AS first_run_id,

@@ -51,6 +51,7 @@ CREATE TABLE waivers (
 -- A long history ------------------------------------------------------------------------------------------------------
 
 CREATE INDEX ON requests (catalog_id, run_id);
+CREATE INDEX ON publications (published_at);
 
 -- The last row of a kind of bill period has the trade dates that may have something left to bill. Publishing adds to
 -- them and invoicing takes away, under the ledger's lock. It only tells the pages where to look: no invoice rests on it.
