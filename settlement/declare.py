@@ -7,6 +7,7 @@ from typing import get_args
 from settlement.formula import authoring as _authoring
 from settlement.formula import calculation as _calculation
 from settlement.formula import declarations as _declarations
+from settlement.formula import facts as _facts
 from settlement.formula import versions as _versions
 from settlement.formula.attributes import (
     AREA,
@@ -22,16 +23,8 @@ from settlement.formula.attributes import (
     subscripts,
 )
 from settlement.formula.calculation import DOLLARS, FACTOR, FLAG, MW, MWH, RANK, RATE
-from settlement.formula.expressions import (
-    Determinant,
-    Expression,
-    constant,
-    maximum,
-    minimum,
-    run_type_is,
-    trade_date_before,
-    when,
-)
+from settlement.formula.expressions import Determinant, Expression, constant, maximum, minimum, when
+from settlement.formula.facts import hour_ending, is_holiday, is_month_end, trade_date_before, weekday
 from settlement.formula.trade_day import DAILY, FIFTEEN_MINUTE, FIVE_MINUTE, HOURLY, TEN_MINUTE, Grain
 
 __all__ = [
@@ -64,6 +57,9 @@ __all__ = [
     "attribute",
     "constant",
     "determinant",
+    "hour_ending",
+    "is_holiday",
+    "is_month_end",
     "maximum",
     "minimum",
     "revise",
@@ -71,6 +67,7 @@ __all__ = [
     "set_dates",
     "subscripts",
     "trade_date_before",
+    "weekday",
     "when",
 ]
 
@@ -125,6 +122,13 @@ def determinant(name: str) -> Determinant:
     )
 
 
+def run_type_is(run_type: str) -> Expression:
+    """1 or 0. A RERUN counts also as the scheduled type that it repeats."""
+    fact = _facts.run_type_is(run_type)
+    _declarations.record(_declarations.NamedRunType(fact.argument, _authoring.origin()))
+    return fact
+
+
 def revise(key: str, earlier_version: str, *, version: str, applies_from: date) -> Calculation:
     """A new version that starts with all the declarations of an earlier one, which ends on the day before."""
     _authoring.require_text(version=version)
@@ -132,6 +136,7 @@ def revise(key: str, earlier_version: str, *, version: str, applies_from: date) 
     earlier = _version(key, earlier_version)
     set_dates(key, earlier_version, applies_until=applies_from - _versions.ONE_DAY)
     revised = earlier.copied(version=version, applies_from=applies_from, version_from=None, origin=_authoring.origin())
+    revised.inherited = (*earlier.determinants, *earlier.statement_lines)
     _declarations.record(revised)
     assert isinstance(revised, Calculation)
     return revised

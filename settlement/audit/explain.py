@@ -1,42 +1,35 @@
 """Why a published value is what it is: its formula with the numbers put in, down to each file and line."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from datetime import date
 from decimal import Decimal
 from functools import cache
 from typing import Any
 
-import polars as pl
-
-from settlement.audit.lineage import bindings, carried_down
+from settlement.audit.lineage import bindings
 from settlement.audit.readings import Delivered, Readings
+from settlement.audit.workings import Cell, Key, Terms, Use, Values, Walk, Worked, call
 from settlement.errors import UsageError
-from settlement.formula import expressions as ex
 from settlement.formula.attributes import RESOURCE
 from settlement.formula.block import Block, describe_row
 from settlement.formula.evaluate import Evaluator
+from settlement.formula.expressions import Determinant, Expression, Unlisted
 from settlement.formula.extract import SHIPPED_PREFIX
 from settlement.formula.notation import formula_text
 from settlement.formula.numbers import exact_sum, plain, rounded
 from settlement.formula.selection import Selection
+from settlement.store.circumstances import circumstances_of
 from settlement.store.lake import Lake
+from settlement.store.runs import get_run
 from settlement.store.stored_run import StoredRun
 
 CONTRIBUTORS = 3
-_Key = tuple[tuple[str, str], ...]
-# The arithmetic as text and numbers in turn, so that it can be written to any precision.
-_Worked = list[str | Decimal | None]
-
-
-@dataclass(frozen=True)
-class _Cell:
-    key: _Key
-    slot: int
 
 
 @dataclass
 class Explanation:
-    determinant: ex.Determinant
+    determinant: Determinant
     guide: str
     attributes: dict[str, str]
     trade_hour: int | None
@@ -44,16 +37,20 @@ class Explanation:
     exact: Decimal | None
     # calculated, input, supplied, default, override, absent, or total for a selection of several values
     kind: str
+    # Those of the run that has the value. An earlier date may have had none.
+    trade_date: date
+    run_id: int | None
     # Whether it decides which rows count, rather than bringing a number.
     is_condition: bool = False
     source: tuple[str, int] | None = None
     delivered: Delivered | None = None
     override: dict[str, Any] | None = None
-    worked: _Worked = field(default_factory=list)
+    worked: Worked = field(default_factory=list)
     operands: list["Explanation"] = field(default_factory=list)
     # For each large sum, how many values are not listed, and their total.
     remainders: list[tuple[int, Decimal]] = field(default_factory=list)
     shown_above: bool = False
+    is_of_earlier_date: bool = False
 
     @property
     def value(self) -> Decimal | None:
@@ -80,7 +77,10 @@ class Explanation:
             )
         if self.source:
             prefix = {"default": "shipped default, ", "supplied": "supplied in "}.get(self.kind, "")
-            return f"{prefix}{self.source[0]}, line {self.source[1]}"
+            of_run = f", of run {self.run_id}" * self.is_of_earlier_date
+            return f"{prefix}{self.source[0]}, line {self.source[1]}{of_run}"
+        if self.run_id is None:
+            return "no run"
         return "no row" if self.kind == "absent" else ""
 
     def worked_text(self, precision: Callable[[Decimal], Decimal] = rounded) -> str:
@@ -91,6 +91,8 @@ class Explanation:
 
     def as_json(self) -> dict[str, Any]:
         return {
+            "run_id": self.run_id,
+            "trade_date": self.trade_date,
             "determinant": self.determinant.name,
             "attributes": {name: text for name, text in self.attributes.items() if text},
             "trade_hour": self.trade_hour,
@@ -114,43 +116,18 @@ class Explanation:
         }
 
 
-class _Values:
-    """A block, read one cell at a time."""
-
-    def __init__(self, block: Block) -> None:
-        self.block = block
-        self.keys = [tuple(zip(block.attributes, row[1:], strict=True)) for row in block.series.iter_rows()]
-        self._rows = {key: row for row, key in enumerate(self.keys)}
-
-    def position(self, cell: _Cell) -> int | None:
-        row = self._rows.get(cell.key)
-        return None if row is None else row * self.block.slots + cell.slot
-
-    def at(self, cell: _Cell) -> Decimal | None:
-        position = self.position(cell)
-        return None if position is None else self.block.values[position]
-
-    def biggest(self, cells: Any, count: int, order: str = "sum") -> tuple[list[tuple[_Cell, Decimal]], int, Decimal]:
-        """The cells that matter most to a sum, min or max, and the number and total of the others."""
-        table = pl.DataFrame({"cell": cells, "value": self.block.values.gather(cells)}).drop_nulls()
-        rank = {"min": pl.col("value"), "max": -pl.col("value")}.get(order, -pl.col("value").abs())
-        table = table.sort(rank, "cell")
-        slots = self.block.slots
-        shown = [
-            (_Cell(self.keys[cell // slots], cell % slots), value) for cell, value in table.head(count).iter_rows()
-        ]
-        return shown, table.height - len(shown), Decimal(table["value"].slice(count).sum() or 0)
-
-
 class Explainer:
     def __init__(self, run: StoredRun, contributors: int = CONTRIBUTORS, lake: Lake | None = None) -> None:
         """With the lake, a reading that was converted is shown as it was delivered too."""
         self._run, self.contributors = run, contributors
         self._readings = Readings(run.record, lake) if lake else None
+        self._lake, self._circumstances = lake, circumstances_of(run)
+        self._of_other_runs: dict[int, Explainer] = {}
+        self._is_of_earlier_date = False
         self._stored = cache(self._load)
         self._terms = cache(self._evaluate)
         self._extract = cache(lambda d, key: run.extract(d, self._stored(d, key).block, dict(key)))
-        self._expanded: set[tuple[ex.Determinant, _Cell]] = set()
+        self._expanded: set[tuple[Determinant, Cell]] = set()
         self._overrides = {
             (row["determinant"], frozenset(row["attributes"].items()), row["slot"]): {
                 name: row[name] for name in ("override_id", "reason", "created_by", "original_value")
@@ -166,7 +143,8 @@ class Explainer:
         shown, others, remainder = values.biggest(selection.cells(values.block), self.contributors)
         levels = -1 if depth is None else depth
         self._expanded.clear()
-        if not shown:
+        self._of_other_runs.clear()
+        if not (shown := shown or self._unlisted(determinant, selection, values.block)):
             where = f" for {describe_row(selectors)}" if selectors else ""
             raise UsageError(f"Run {self._run.record.run_id} has no value of {determinant.name}{where}.")
         if len(shown) + others == 1:
@@ -180,39 +158,53 @@ class Explainer:
             selection.interval,
             exact,
             "total",
+            self._run.day.date,
+            self._run.record.run_id,
         )
         terms = [value for _, value in shown] + [remainder] * bool(others)
-        total.worked = _call("sum", [[term] for term in terms])
+        total.worked = call("sum", [[term] for term in terms])
         total.remainders = [(others, remainder)] * bool(others)
         if levels:
             total.operands = [self._cell(determinant, *each, levels - 1, at == 0) for at, each in enumerate(shown)]
         return total
 
-    def _guide(self, determinant: ex.Determinant) -> str:
+    def _unlisted(self, determinant: Determinant, selection: Selection, block: Block) -> list[tuple[Cell, Decimal]]:
+        """The one value that is asked for, if other formulas get it although the determinant has no such row."""
+        slots, is_one_series = selection.slots(block), len(selection.attributes) == len(determinant.attributes)
+        if determinant.unlisted is not Unlisted.VALUE or not is_one_series or len(slots) != 1:
+            return []
+        cell = Cell(tuple((name, selection.attributes[name]) for name in determinant.attributes), slots[0], block.day)
+        value = self._terms(determinant, cell.key).at(determinant, cell)
+        return [] if value is None else [(cell, value)]
+
+    def _guide(self, determinant: Determinant) -> str:
         calculation = self._run.catalog.calculations[determinant.calculation]
         return f"{calculation.title}, version {calculation.version}"
 
-    def _load(self, determinant: ex.Determinant, key: _Key) -> _Values:
-        return _Values(self._run.block(determinant, dict(key)))
+    def _load(self, determinant: Determinant, key: Key) -> Values:
+        return Values(self._run.block(determinant, dict(key)))
 
-    def _evaluate(self, formula: ex.Expression, key: _Key) -> Callable[[ex.Expression], _Values]:
+    def _evaluate(self, formula: Expression, key: Key) -> Terms:
         """The formula's terms, worked out on only those series of its operands that can bear on `key`."""
-        needed: dict[ex.Determinant, dict[str, str]] = {}
+        needed: dict[Determinant, dict[str, str]] = {}
         for operand, bound in bindings(formula, dict(key)):
             needed[operand] = dict(bound.items() & needed.get(operand, bound).items())
 
-        def block_of(operand: ex.Determinant) -> Block:
+        def block_of(operand: Determinant) -> Block:
             return self._stored(operand, tuple(sorted(needed[operand].items()))).block
 
-        evaluate = Evaluator(self._run.day, self._run.record.run_type, block_of)
-        return cache(lambda term: _Values(evaluate(term)))
+        run = self._run
+        return Terms(Evaluator(run.day, run.record.run_type, block_of, self._circumstances, run.was_read))
 
     def _cell(
-        self, determinant: ex.Determinant, cell: _Cell, value: Decimal | None, levels: int, leading: bool
+        self, determinant: Determinant, cell: Cell, value: Decimal | None, levels: int, leading: bool
     ) -> Explanation:
         """Sums list several contributors along the leading branch, and only their biggest elsewhere."""
         hour, interval = determinant.grain.hour_and_interval(cell.slot)
-        found = Explanation(determinant, self._guide(determinant), dict(cell.key), hour, interval, value, "calculated")
+        where = dict(cell.key), hour, interval
+        run = cell.day.date, self._run.record.run_id
+        found = Explanation(determinant, self._guide(determinant), *where, value, "calculated", *run)
+        found.is_of_earlier_date = self._is_of_earlier_date
         named = frozenset(pair for pair in cell.key if pair[1])
         if value is None:
             found.kind = "absent"
@@ -231,102 +223,27 @@ class Explainer:
             found.shown_above = True
         elif levels and determinant.formula is not None:
             self._expanded.add((determinant, cell))
-            walk = _Walk(self._terms(determinant.formula, cell.key), self.contributors if leading else 1)
+            walk = Walk(self._terms(determinant.formula, cell.key), self.contributors if leading else 1)
             found.worked = walk.work(determinant.formula, cell, leading, False)
             found.remainders = walk.remainders
-            for (operand, at), (operand_value, leads, is_condition) in walk.operands.items():
-                # A condition is named and valued, but not followed: it brings no energy or money.
-                explained = self._cell(operand, at, operand_value, 0 if is_condition else levels - 1, leads)
-                explained.is_condition = is_condition
-                found.operands.append(explained)
+            found.operands = [self._operand(*operand, use, levels - 1) for operand, use in walk.operands.items()]
         return found
 
+    def _operand(self, determinant: Determinant, cell: Cell, use: Use, levels: int) -> Explanation:
+        # A condition is named and valued, but not followed: it brings no energy or money.
+        levels = 0 if use.is_condition else levels
+        earlier = None if cell.day == self._run.day else self._circumstances.on(cell.day)
+        if earlier and earlier.run_id and (own := earlier.own(determinant)):
+            found = self._of_run(earlier.run_id)._cell(own, cell, use.value, levels, use.leads)
+        else:
+            found = self._cell(determinant, cell, use.value, 0 if earlier else levels, use.leads)
+            found.run_id = earlier.run_id if earlier else found.run_id
+        found.is_condition = use.is_condition
+        return found
 
-@dataclass
-class _Walk:
-    """Goes through one formula for one cell, writing out its arithmetic and noting the operands that it meets."""
-
-    values_of: Callable[[ex.Expression], _Values]
-    contributors: int
-    operands: dict[tuple[ex.Determinant, _Cell], tuple[Decimal | None, bool, bool]] = field(default_factory=dict)
-    remainders: list[tuple[int, Decimal]] = field(default_factory=list)
-
-    def work(self, node: ex.Expression, cell: _Cell, leading: bool, is_condition: bool) -> _Worked:
-        value = self.values_of(node).at(cell)
-
-        def part(operand: ex.Expression, as_condition: bool = False) -> _Worked:
-            key = carried_down(node, operand, dict(cell.key))
-            slot = cell.slot * self.values_of(operand).block.slots // self.values_of(node).block.slots
-            within = _Cell(tuple((name, key[name]) for name in operand.attributes), slot)
-            return self.work(operand, within, leading, is_condition or as_condition)
-
-        match node:
-            case ex.Determinant():
-                if not is_condition or (node, cell) not in self.operands:
-                    self.operands[node, cell] = (value, leading, is_condition)
-                return [value]
-            case ex.Constant() | ex.RunFact():
-                return [value]
-            case ex.Keep():
-                part(node.condition, True)
-                return [None] if value is None else part(node.operand)
-            case _ if value is None:
-                return [None]
-            case ex.Aggregate():
-                return self._aggregate(node, cell, leading, is_condition)
-            case ex.Lookup(subtract=True):
-                return _infix("-", map(part, node.operands))
-            case ex.Lookup():
-                return part(node.operand)
-            case ex.Unary(operator="exists"):
-                part(node.operand, True)
-                return [value]
-            case ex.Unary(operator="-" | "abs"):
-                return _call(node.operator, [part(node.operand)])
-            case ex.Combine(operator="when"):
-                return _call("when", [part(term) for term in node.terms])
-            case ex.Combine(operator="min" | "max" | "first_of"):
-                return _call(node.operator, [part(term) for term in node.terms])
-            case ex.Combine() | ex.Product():
-                return _infix(node.operator, map(part, node.operands))
-        return part(node.operands[0])
-
-    def _aggregate(self, node: ex.Aggregate, cell: _Cell, leading: bool, is_condition: bool) -> _Worked:
-        values = self.values_of(node.operand)
-        slots = values.block.slots
-        span = slots // self.values_of(node).block.slots
-        wanted = set(cell.key)
-        rows = [row for row, key in enumerate(values.keys) if wanted.issubset(key)]
-        cells = [row * slots + cell.slot * span + step for row in rows for step in range(span)]
-        only_one = is_condition or node.operator == "any"
-        shown, others, remainder = values.biggest(cells, 1 if only_one else self.contributors, node.operator)
-        parts = [self.work(node.operand, member, leading and at == 0, only_one) for at, (member, _) in enumerate(shown)]
-        if node.operator == "any":
-            return [Decimal(1)]
-        if others and node.operator == "sum" and not is_condition:
-            self.remainders.append((others, remainder))
-            parts.append([remainder])
-        return parts[0] if len(parts) == 1 else _call(node.operator, parts)
-
-
-def _joined(separator: str, parts: list[_Worked]) -> _Worked:
-    return [piece for at, part in enumerate(parts) for piece in ([separator] * bool(at) + part)]
-
-
-def _call(function: str, arguments: list[_Worked]) -> _Worked:
-    return [f"{function}(", *_joined(", ", arguments), ")"]
-
-
-def _infix(operator: str, sides: Iterable[_Worked]) -> _Worked:
-    return _joined(f" {operator} ", [side if _is_one_term(side) else ["(", *side, ")"] for side in sides])
-
-
-def _is_one_term(side: _Worked) -> bool:
-    """Whether it is a number or a single function call, and so needs no brackets."""
-    depth = 0
-    for piece in side[:-1]:
-        if isinstance(piece, str):
-            depth += piece.count("(") - piece.count(")")
-        if depth == 0:
-            return False
-    return True
+    def _of_run(self, run_id: int) -> "Explainer":
+        if run_id not in self._of_other_runs:
+            run = StoredRun(self._run.session, get_run(self._run.session, run_id))
+            self._of_other_runs[run_id] = Explainer(run, self.contributors, self._lake)
+            self._of_other_runs[run_id]._is_of_earlier_date = True
+        return self._of_other_runs[run_id]

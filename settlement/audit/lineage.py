@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 
-from settlement.formula.expressions import Determinant, Expression, Relabel
+from settlement.formula.expressions import Determinant, Expression, Unlisted
+from settlement.formula.operators import Relabel
 
 
 def carried_down(node: Expression, operand: Expression, bound: Mapping[str, str]) -> dict[str, str]:
@@ -17,5 +18,8 @@ def bindings(node: Expression, bound: Mapping[str, str]) -> Iterator[tuple[Deter
     """Each use of a determinant in the expression, with what `bound` fixes of its attributes there."""
     if isinstance(node, Determinant):
         yield node, dict(bound)
+        if node.formula is not None and node.unlisted is Unlisted.VALUE:
+            # Where it has no row, its formula is worked out in its place.
+            yield from bindings(node.formula, bound)
     for operand in node.operands:
         yield from bindings(operand, carried_down(node, operand, bound))

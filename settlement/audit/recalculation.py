@@ -14,6 +14,7 @@ from settlement.formula.evaluate import Evaluator
 from settlement.formula.expressions import Determinant, Expression
 from settlement.formula.numbers import published
 from settlement.formula.worksheet import checked_result
+from settlement.store.circumstances import circumstances_of
 from settlement.store.stored_run import StoredRun
 
 
@@ -33,6 +34,7 @@ class Recalculation:
     def __init__(self, run: StoredRun) -> None:
         self.run, self.stored = run, cache(run.block)
         self._overrider = Overrider(load_overrides(run.session, run.record.override_ids))
+        self._circumstances = circumstances_of(run)
 
     def formula_of(self, determinant: Determinant) -> Expression | None:
         """None unless the run calculated it."""
@@ -41,7 +43,7 @@ class Recalculation:
 
     def result(self, determinant: Determinant, operand: Callable[[Determinant], Block]) -> Block:
         assert determinant.formula is not None
-        evaluate = Evaluator(self.run.day, self.run.record.run_type, operand)
+        evaluate = Evaluator(self.run.day, self.run.record.run_type, operand, self._circumstances, self.run.was_read)
         return self._overrider(determinant, checked_result(evaluate, determinant.name, determinant.formula))
 
 

@@ -14,6 +14,7 @@ from settlement.formula.worksheet import Worksheet
 from settlement.ingest.ingester import Ingester
 from settlement.pipeline.outputs import values_to_publish
 from settlement.settings.reading import Reading
+from settlement.store.circumstances import circumstances_of
 from settlement.store.database import Session, is_fault_of_server, to_json
 from settlement.store.input_files import InputStore, read_delivered
 from settlement.store.lake import AlteredFile, Lake, LakeUnavailable
@@ -65,7 +66,7 @@ def _differences(run: StoredRun, lake: Lake) -> Iterator[str]:
     record, ran = run.record, run.record.calculations or []
     extracts, _ = Ingester(run.catalog, run.day, Reading(), InputStore(lake, run.catalog)).assemble(record.files)
     overrider = Overrider(load_overrides(run.session, record.override_ids))
-    worksheet = Worksheet(run.day, record.run_type, extracts, overrider)
+    worksheet = Worksheet(run.day, record.run_type, extracts, overrider, circumstances=circumstances_of(run))
     calculations = [run.catalog.calculations[key] for key in ran]
     for calculation in calculations:
         worksheet.apply_formulas(calculation, worksheet.evaluator())

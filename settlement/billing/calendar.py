@@ -1,37 +1,23 @@
 """Which run types a trade date has, and when each falls due."""
 
-import csv
 from calendar import monthrange
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cache, cached_property
-from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING
 
 from settlement.billing.holidays import is_holiday
 from settlement.errors import UsageError
 from settlement.ingest.interpret.times import read_date
-from settlement.ingest.problems import BadCell
+from settlement.loading.run_types import RERUN as RERUN
+from settlement.loading.run_types import RunType, read_table, run_types_of
 from settlement.settings import Settings
 
 if TYPE_CHECKING:
     from settlement.store.database import Session
 
-RERUN = "RERUN"
 _ONE_DAY = timedelta(days=1)
-
-Row = TypeVar("Row")
-
-
-@dataclass(frozen=True)
-class RunType:
-    name: str
-    first_date: date
-    last_date: date
-    offset: int
-    in_months: bool
-    optional: bool
 
 
 @dataclass(frozen=True)
@@ -44,8 +30,7 @@ class DueRun:
 class Calendar:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        own = settings.home / "run_types.csv"
-        self._run_types = _read_table(own if own.exists() else Path(__file__).with_name("run_types.csv"), _run_type)
+        self._run_types = run_types_of(settings)
         self._business_day_after = cache(lambda day: self._business_day_from(day + _ONE_DAY))
 
     @property
@@ -72,6 +57,10 @@ class Calendar:
             raise UsageError(f"{asked} is not a run type of {trade_date}. Use {', '.join(names)} or {RERUN}.")
         return asked.strip().upper()
 
+    def repeated_type(self, trade_date: date, published: Sequence[str]) -> str:
+        """The scheduled type that a rerun repeats, after runs of the given types."""
+        return next((name for name in reversed(published) if name != RERUN), self.run_types(trade_date)[0].name)
+
     def later_types(self, trade_date: date, run_type: str) -> list[str]:
         names = [each.name for each in self.run_types(trade_date)]
         return names[names.index(run_type) + 1 :] if run_type in names else []
@@ -94,8 +83,11 @@ class Calendar:
             trade_date += _ONE_DAY
 
     def is_business_day(self, day: date) -> bool:
+        return day in self._settings.calendar.working_days or (day.weekday() < 5 and not self.is_holiday(day))
+
+    def is_holiday(self, day: date) -> bool:
         own = self._settings.calendar
-        return day in own.working_days or (day.weekday() < 5 and day not in own.holidays and not is_holiday(day))
+        return day not in own.working_days and (day in own.holidays or is_holiday(day))
 
     def _due(self, trade_date: date, run_type: RunType) -> date:
         if run_type.in_months:
@@ -124,7 +116,7 @@ class Calendar:
             due_dates[key] = read_date(row["due_date"])
 
         if file.exists():
-            _read_table(file, add)
+            read_table(file, add)
         return due_dates
 
 
@@ -138,27 +130,3 @@ def published_types(session: "Session", trade_date: date | None = None) -> dict[
     for row in session.rows(sql, day=trade_date):
         found.setdefault(row["trade_date"], {})[row["run_type"]] = row["run_id"]
     return found
-
-
-def _run_type(row: dict[str, str]) -> RunType:
-    if row["unit"] not in ("business_days", "months") or row["optional"] not in ("0", "1"):
-        raise ValueError("unit is business_days or months, and optional is 0 or 1")
-    return RunType(
-        row["run_type"].upper(),
-        read_date(row["effective_start"]) if row["effective_start"] else date.min,
-        read_date(row["effective_end"]) if row["effective_end"] else date.max,
-        int(row["offset"]),
-        row["unit"] == "months",
-        row["optional"] == "1",
-    )
-
-
-def _read_table(file: Path, read_row: Callable[[dict[str, str]], Row]) -> list[Row]:
-    reader = csv.DictReader(file.read_text("utf-8-sig", errors="replace").splitlines(), restval="")
-    try:
-        rows = ({key.strip().lower(): text.strip() for key, text in row.items() if key} for row in reader)
-        return [read_row(row) for row in rows if any(row.values())]
-    except KeyError as missing:
-        raise UsageError(f"{file} needs a column {missing}. Add it.") from None
-    except (ValueError, BadCell, UsageError, csv.Error) as problem:
-        raise UsageError(f"{file}, line {reader.line_num}: {problem}") from None

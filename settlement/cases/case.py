@@ -20,6 +20,8 @@ _STATEMENT_COLUMNS = ("ba_id", "charge_code", "line_type", "current_amount")
 
 class Terms(Section):
     trade_date: date
+    # The dates from this one on are settled first, from the same extracts, for formulas that read earlier dates.
+    first_trade_date: date | None = None
     run_type: str | None = None
     # The names of all the checks that should refuse the run, and of all that should warn.
     refused: list[str] = []

@@ -1,23 +1,32 @@
 """Takes a case through every step but publication, and says where it differs from what was expected."""
 
 from collections.abc import Iterator, Sequence
+from datetime import date
 from decimal import Decimal
 from pathlib import Path
 
 from settlement.audit.compare import aligned, differing, key_of, side_by_side
+from settlement.billing.calendar import Calendar
 from settlement.billing.statements import Line, build_statement
-from settlement.cases.case import EXPECTED, EXTRACTS, STATEMENT, Case, read_statement
+from settlement.cases.case import EXPECTED, EXTRACTS, STATEMENT, Case, Terms, read_statement
 from settlement.errors import Refused, UsageError
 from settlement.findings import Finding, Severity, blocking
 from settlement.formula.block import Block, describe_row, positions, take_series
+from settlement.formula.circumstances import DayValues
 from settlement.formula.extract import Extract
+from settlement.formula.facts import Facts
 from settlement.formula.numbers import plain
+from settlement.formula.trade_day import TradeDay
 from settlement.ingest.figures import read_figures
+from settlement.pipeline.context import Context
+from settlement.pipeline.ranges.dates import dates_through
+from settlement.pipeline.results import Results
 from settlement.pipeline.settle import check_extracts
 from settlement.settings import Settings, Validation
 from settlement.settings.reading import Reading
 
 _ROWS_SHOWN = 10
+_NO_EXTRACTS = ("no_rows", "no_folder")
 
 
 def differences(case: Case, settings: Settings) -> list[str]:
@@ -38,7 +47,7 @@ def _differences(case: Case, settings: Settings) -> Iterator[str]:
     own = {"standing": str(case.folder.resolve() / "standing"), "validation": Validation()}
     settings = settings.model_copy(update=own | {"reading": terms.reading or settings.reading})
     try:
-        context, results = check_extracts(settings, str(case.folder / EXTRACTS), terms.trade_date, terms.run_type)
+        context, results = _settled(case, terms, settings)
     except Refused as refusal:
         yield from _findings(blocking(refusal.findings), terms.refused, "refuse")
         return
@@ -58,6 +67,32 @@ def _differences(case: Case, settings: Settings) -> Iterator[str]:
             if given_in.setdefault(name, file.name) != file.name:
                 raise UsageError(f"{name} is in both {given_in[name]} and {file.name}. Put its values in one file.")
             yield from _values(name, expected, worksheet.block(context.catalog[name]))
+
+
+def _settled(case: Case, terms: Terms, settings: Settings) -> tuple[Context, Results]:
+    """The case's trade date, after any earlier ones. Raises Refused."""
+    *earlier, last = dates = dates_through(terms.first_trade_date or terms.trade_date, terms.trade_date)
+    runs: dict[TradeDay, DayValues] = {}
+
+    def values_of(day: TradeDay) -> DayValues:
+        return runs.get(day) or DayValues(day, Facts(is_holiday=Calendar(settings).is_holiday(day.date)))
+
+    def settle(day: date) -> tuple[Context, Results]:
+        folder, count = str(case.folder / EXTRACTS), len(dates) if earlier else 0
+        return check_extracts(settings, folder, day, terms.run_type, earlier=values_of, dates_in_range=count)
+
+    for day in earlier:
+        try:
+            context, results = settle(day)
+        except Refused as refusal:
+            # A date with no rows is one that the case leaves unsettled.
+            if faults := [each for each in blocking(refusal.findings) if each.check_name not in _NO_EXTRACTS]:
+                raise UsageError(f"The earlier date {day} is refused. {faults[0]}") from None
+            continue
+        sheet = context.worksheet(results)[0]
+        facts = Facts(context.run_type, sheet.circumstances.repeats, sheet.circumstances.is_holiday)
+        runs[context.day] = DayValues(context.day, facts, context.catalog, sheet.block, sheet.is_read)
+    return settle(last)
 
 
 def _findings(found: Sequence[Finding], expected: Sequence[str], verb: str) -> Iterator[str]:

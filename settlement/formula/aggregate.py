@@ -28,8 +28,11 @@ def aggregate(block: Block, operator: str, attributes: Sequence[str], grain: Gra
     # Stored integers, because Polars has no Decimal sum along an array.
     units = block.values.to_physical()
     if operator == "sum":
-        _refuse_overflow(units, per_slot * per_group)
-    if per_slot > 1:
+        refuse_overflow(units, per_slot * per_group)
+    if per_slot > 1 and operator != "sum":
+        within = units.reshape((-1, per_slot)).arr
+        units = within.min() if operator == "min" else within.max()
+    elif per_slot > 1:
         summed = units.fill_null(0).reshape((-1, per_slot)).arr.sum()
         units = pl.select(pl.when(pl.Series(_any_within(block, slots).ravel())).then(summed)).to_series()
     return Block(series, as_values(_across_series(units, operator, groups, slots)), grain, block.day)
@@ -47,7 +50,7 @@ def _any(block: Block, groups: np.ndarray, group_count: int, slots: int) -> pl.S
     return only_where(pl.Series(found.ravel()), ONE)
 
 
-def _refuse_overflow(units: pl.Series, terms: int) -> None:
+def refuse_overflow(units: pl.Series, terms: int) -> None:
     """A grouped sum in Polars wraps around without an error."""
     low, high = units.min() or 0, units.max() or 0
     assert isinstance(low, int) and isinstance(high, int)

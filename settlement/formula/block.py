@@ -1,14 +1,15 @@
 """A determinant's values for one day: a small table of series and a dense block of Decimals."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from functools import cache, cached_property
+from functools import cache, cached_property, reduce
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from settlement.formula.attributes import in_order
 from settlement.formula.numbers import VALUE, from_units
 from settlement.formula.trade_day import Grain, TradeDay
 
@@ -30,6 +31,22 @@ def series_table(frame: pl.DataFrame, attributes: Sequence[str]) -> pl.DataFrame
         return keys.unique().sort(keys.columns)
     rows = {key: row for row, key in enumerate(keys.rows())}
     return _take_rows(keys, np.array([rows[key] for key in sorted(rows)], dtype=np.int64))
+
+
+def all_series(tables: Iterable[pl.DataFrame], attributes: Sequence[str]) -> pl.DataFrame:
+    """Those that any of the series tables has."""
+    first, *others = [table for table in tables if table.height] or [_no_values(tuple(attributes))[0]]
+    if all(table.equals(first) for table in others):
+        return first
+    return series_table(reduce(pl.DataFrame.vstack, others, first), attributes)
+
+
+def joined_series(ours: pl.DataFrame, theirs: pl.DataFrame) -> pl.DataFrame:
+    """Each pair that agrees on the attributes that the two series tables share."""
+    if ours.equals(theirs):
+        return ours
+    joined = ours.join(theirs, on=[name for name in ours.columns if name in theirs.columns])
+    return series_table(joined, in_order(joined.columns[1:]))
 
 
 def _take_rows(frame: pl.DataFrame, rows: NDArray[np.int64]) -> pl.DataFrame:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from datetime import date
 from typing import Any, Literal, Self, TypedDict, Unpack, get_args
 
@@ -102,6 +102,8 @@ class Calculation:
     # Those that only its other versions read.
     idle_inputs: tuple[Determinant, ...] = field(default=(), init=False, repr=False)
     origin: str = field(default="", init=False)
+    # What a revision took over from the earlier version.
+    inherited: tuple[Determinant | StatementLine, ...] = field(default=(), init=False, repr=False)
 
     def input(
         self, name: str, attributes: Sequence[str], grain: Grain, *, unit: str, **options: Unpack[DeterminantOptions]
@@ -135,7 +137,10 @@ class Calculation:
     def derive(
         self, target: Determinant, formula: Expression, *, section: str = "", description: str | None = None
     ) -> Determinant:
-        """Gives a formula to another calculation's input or stand-in, or a new one to any determinant of its own."""
+        """Gives a formula to another calculation's input or stand-in, or a new one to any determinant of its own.
+
+        In the formula, and in the new determinants that it rests on, the target stands for the formula being replaced.
+        """
         if not isinstance(target, Determinant):
             raise DeclarationError(f'derive() takes a determinant first, as determinant("{target}") gives.')
         formula, own = lift(formula), next((each for each in self.determinants if each.name == target.name), None)
@@ -147,6 +152,8 @@ class Calculation:
             )
         if difference := formula.difference_from(target):
             raise DeclarationError(f"The formula for {target.name} {difference}")
+        if target.formula is not None:
+            formula = self._with_replaced_formula(formula, target)
         derived = replace(
             target,
             calculation=self.key,
@@ -193,15 +200,19 @@ class Calculation:
         self.residuals = [each for each in self.residuals if each.name != name]
 
     def bill(self, amount: Determinant, line_type: LineType = "CALCULATED") -> None:
-        """Puts each coordinator's total of `amount` for the day on its statement."""
+        """Puts each coordinator's total of `amount` for the day on its statement, in place of an earlier version's."""
         authoring.require_one_of("line_type", line_type, get_args(LineType))
         if not isinstance(amount, Determinant):
             raise DeclarationError("Only a determinant can be billed. Give the formula a name with define().")
         if self.charge_code is None or BA not in amount.attributes or amount.unit != DOLLARS:
             raise DeclarationError(f"To bill {amount.name}, it needs {BA} and dollars, and {self.key} a charge code.")
-        if billed := next((line.amount for line in self.statement_lines if line.line_type == line_type), None):
-            raise DeclarationError(f"{self.key} already bills {billed.name}. Bill one determinant that is their sum.")
-        self.statement_lines.append(StatementLine(line_type, amount))
+        billed = next((line for line in self.statement_lines if line.line_type == line_type), None)
+        if billed and billed not in self.inherited:
+            raise DeclarationError(
+                f"{self.key} already bills {billed.amount.name}. Bill one determinant that is their sum."
+            )
+        others = (line for line in self.statement_lines if line is not billed)
+        self.statement_lines = [*others, StatementLine(line_type, amount)]
 
     @property
     def check_names(self) -> list[str]:
@@ -217,7 +228,10 @@ class Calculation:
 
     def operands(self) -> list[Determinant]:
         """Every determinant that the formulas, checks and statement lines name."""
-        expressions = [
+        return list(dict.fromkeys(operand for each in self.expressions() for operand in each.determinants()))
+
+    def expressions(self) -> list[Expression]:
+        return [
             *(determinant.formula for determinant in self.determinants if determinant.formula is not None),
             *(check.offending for check in self.checks),
             *(check.rate for check in self.checks if check.rate is not None),
@@ -225,13 +239,19 @@ class Calculation:
             *self.work,
             *(line.amount for line in self.statement_lines),
         ]
-        return list(dict.fromkeys(operand for expression in expressions for operand in expression.determinants()))
 
     def copied(self, **changes: Any) -> Self:
         """With the same declarations, to which either can add without changing the other."""
         other = copy(self)
         vars(other).update({name: copy(value) for name, value in vars(self).items()} | changes)
         return other
+
+    def _with_replaced_formula(self, formula: Expression, target: Determinant) -> Expression:
+        needed = {each.name for each in upstream(formula)} - {target.name}
+        for position, each in enumerate(self.determinants):
+            if each.name in needed and each.formula is not None and each not in self.inherited:
+                self.determinants[position] = replace(each, formula=_written_out(each.formula, target))
+        return lift(_written_out(formula, target))
 
     def _declare(
         self, name: str, attributes: Sequence[str], grain: Grain, unit: str, options: DeterminantOptions, **kind: Any
@@ -258,6 +278,7 @@ class Calculation:
             grain=Grain(grain),
             unit=unit,
             origin=authoring.origin(),
+            is_zero_if_absent=unit in (FLAG, FACTOR),
             **given,
         )
         self.determinants.append(determinant)
@@ -272,3 +293,14 @@ class Calculation:
             elif not all(isinstance(each, Determinant) for each in (given if isinstance(given, tuple) else [given])):
                 raise DeclarationError(f"{option} takes a determinant, which {given!r} is not.")
         self.checks.append(Check(name, severity, lift(rows), message, **options))
+
+
+def _written_out(node: Any, target: Determinant) -> Any:
+    """With the target's formula wherever its name stands."""
+    if isinstance(node, tuple):
+        return tuple(_written_out(each, target) for each in node)
+    if not isinstance(node, Expression) or all(each.name != target.name for each in node.determinants()):
+        return node
+    if isinstance(node, Determinant):
+        return target.formula
+    return replace(node, **{f.name: _written_out(getattr(node, f.name), target) for f in fields(node) if f.init})

@@ -1,7 +1,9 @@
 """Determinants by name, and calculations in predecessor order."""
 
 from collections.abc import Iterable, Iterator
+from datetime import date
 from difflib import get_close_matches
+from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 from typing import NamedTuple
@@ -10,7 +12,8 @@ from settlement.errors import UsageError
 from settlement.formula.attributes import in_order
 from settlement.formula.authoring import DeclarationError
 from settlement.formula.calculation import Calculation
-from settlement.formula.expressions import Determinant
+from settlement.formula.expressions import Determinant, Expression
+from settlement.formula.reach import terms_across_dates
 
 
 class SourceText(NamedTuple):
@@ -81,6 +84,20 @@ class Catalog(Names):
         )
         self.site_code, self.on_any_date = tuple(site_code), frozenset(on_any_date)
         self._require_complete()
+
+    @cached_property
+    def reads_other_dates(self) -> bool:
+        """Whether any formula or check reads an earlier date's run. Such dates must be settled in order."""
+        return any(True for each in self.calculations.values() for _ in terms_across_dates(each.expressions()))
+
+    def expressions_on(self, day: date) -> list[Expression]:
+        """Those of the calculations that apply on the date."""
+        return [e for each in self.calculations.values() if each.applies_on(day) for e in each.expressions()]
+
+    def is_in_force(self, name: str, day: date) -> bool:
+        found = self.find(name)
+        calculation = found and self.calculations[found.calculation]
+        return bool(calculation and calculation.applies_on(day) and found not in calculation.idle_inputs)
 
     def _require_complete(self) -> None:
         # A run keeps its residuals by name, beside the determinants.

@@ -22,7 +22,15 @@ class NewAttribute:
     origin: str
 
 
-Declaration = Calculation | NewDates | NewAttribute
+@dataclass(frozen=True)
+class NamedRunType:
+    """One that a formula asks about, and that the home's calendar must therefore have."""
+
+    name: str
+    origin: str
+
+
+Declaration = Calculation | NewDates | NewAttribute | NamedRunType
 Kind = TypeVar("Kind", bound=Declaration)
 Namespace = Mapping[str, Any]
 

@@ -1,24 +1,39 @@
-"""The operators of a formula. Each infers its attributes and grain, and states its rule for absent rows."""
+"""What a formula is written with: determinants, numbers, and the methods and functions that join them."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from datetime import date
 from decimal import Decimal
+from enum import IntEnum
 from functools import cached_property
+from typing import NoReturn
 
-from settlement.formula.attributes import canonical, in_order
-from settlement.formula.authoring import DeclarationError, did_you_mean, require_dates, require_text
-from settlement.formula.trade_day import DAILY, Grain, finest
+from settlement.formula.attributes import canonical
+from settlement.formula.authoring import DeclarationError, did_you_mean, origin, require_text
+from settlement.formula.trade_day import DAILY, Grain
 
 _PLACES = 18
+_TIMES_ARE_NOT_ATTRIBUTES = {
+    "trade_hour": "To choose hours, write x.only_if(hour_ending().equals(7)), or unless().",
+    "trade_interval": "To choose intervals, write x.only_if(flag), with a flag that lists them.",
+    "trade_date": "To choose dates, write x.only_if(trade_date_before(day)), or use weekday() or is_month_end().",
+}
+
+
+class Unlisted(IntEnum):
+    """The most that a term can be worth where it has no row, given that an absent flag is 0."""
+
+    NOTHING = 0
+    ZERO = 1
+    VALUE = 2
 
 
 @dataclass(eq=False, repr=False)
 class Expression:
     attributes: tuple[str, ...] = field(init=False, default=())
     grain: Grain = field(init=False, default=DAILY)
+    unlisted: Unlisted = field(init=False, default=Unlisted.NOTHING)
 
     @property
     def operands(self) -> tuple[Expression, ...]:
@@ -37,6 +52,20 @@ class Expression:
     def _named(self) -> tuple[Determinant, ...]:
         return tuple(dict.fromkeys(each for operand in self.operands for each in operand.determinants()))
 
+    @cached_property
+    def terms_within(self) -> tuple[Expression, ...]:
+        """Itself and every term in it, down to the determinants that it names."""
+        return tuple(dict.fromkeys([self, *(each for operand in self.operands for each in operand.terms_within)]))
+
+    def require_attributes(self, names: Sequence[str], advice: str = "") -> None:
+        if missing := [name for name in names if name not in self.attributes]:
+            subject = ", ".join(determinant.name for determinant in self.determinants())
+            advice = advice or did_you_mean(missing[0], self.attributes) or " Sum it away from the other term first."
+            raise DeclarationError(
+                f"The term over {subject} has no attribute {', '.join(map(str, missing))}. It has "
+                f"{', '.join(self.attributes) or 'none'}.{advice}"
+            )
+
     def difference_from(self, wanted: Expression) -> str | None:
         """What keeps it from standing in for `wanted`, and the remedy."""
         if extra := [name for name in self.attributes if name not in wanted.attributes]:
@@ -53,17 +82,23 @@ class Expression:
     def __bool__(self) -> bool:
         raise DeclarationError("An expression has no truth value: use when(), only_if() or unless().")
 
+    def __round__(self, places: int = 0) -> NoReturn:
+        raise DeclarationError(f"Python's round() takes no formula. Write x.round({places}).")
+
+    def shift(self, *_: object, **__: object) -> NoReturn:
+        raise DeclarationError("There is no shift(). For the value one period earlier, write x.previous().")
+
     def __add__(self, other: Operand) -> Expression:
-        return Combine("+", (self, lift(other)))
+        return op.Combine("+", (self, lift(other)), origin())
 
     def __sub__(self, other: Operand) -> Expression:
-        return Combine("-", (self, lift(other)))
+        return op.Combine("-", (self, lift(other)), origin())
 
     def __mul__(self, other: Operand) -> Expression:
-        return Product("*", self, lift(other))
+        return op.Product("*", self, lift(other))
 
     def __truediv__(self, other: Operand) -> Expression:
-        return Product("/", self, lift(other))
+        return op.Product("/", self, lift(other))
 
     def __radd__(self, other: Operand) -> Expression:
         return lift(other) + self
@@ -78,58 +113,58 @@ class Expression:
         return lift(other) / self
 
     def __neg__(self) -> Expression:
-        return Unary("-", self)
+        return op.Unary("-", self)
 
     def __abs__(self) -> Expression:
-        return Unary("abs", self)
+        return op.Unary("abs", self)
 
     def __lt__(self, other: Operand) -> Expression:
-        return Combine("<", (self, lift(other)))
+        return op.Combine("<", (self, lift(other)))
 
     def __gt__(self, other: Operand) -> Expression:
-        return Combine(">", (self, lift(other)))
+        return op.Combine(">", (self, lift(other)))
 
     def __le__(self, other: Operand) -> Expression:
-        return (self > other).equals(0)
+        return op.Combine("<=", (self, lift(other)))
 
     def __ge__(self, other: Operand) -> Expression:
-        return (self < other).equals(0)
+        return op.Combine(">=", (self, lift(other)))
 
     def equals(self, other: Operand) -> Expression:
-        return Combine("=", (self, lift(other)))
+        return op.Combine("=", (self, lift(other)))
 
     def differs_from(self, other: Operand) -> Expression:
-        return Combine("<>", (self, lift(other)))
+        return op.Combine("<>", (self, lift(other)))
 
     def exists(self) -> Expression:
         """1 on every row."""
-        return Unary("exists", self)
+        return op.Unary("exists", self)
 
-    def or_else(self, fallback: Expression) -> Expression:
+    def or_else(self, fallback: Operand) -> Expression:
         """This value where there is one, otherwise the fallback's."""
-        return Combine("first_of", (self, lift(fallback)))
+        return op.Combine("first_of", (self, lift(fallback)))
 
     def on_rows_of(self, driver: Expression) -> Expression:
-        return Lookup(self, lift(driver))
+        return op.Lookup(self, lift(driver))
 
     def minus_matching(self, other: Expression) -> Expression:
         """A difference with exactly the rows of the left side."""
-        return Lookup(lift(other), self, subtract=True)
+        return op.Lookup(lift(other), self, subtract=True, origin=origin())
 
     def only_if(self, condition: Expression) -> Expression:
-        return Keep(self, lift(condition), True)
+        return op.Keep(self, lift(condition), True)
 
     def unless(self, condition: Expression) -> Expression:
-        return Keep(self, lift(condition), False)
+        return op.Keep(self, lift(condition), False)
 
     def nonzero(self) -> Expression:
-        return Unary("nonzero", self)
+        return op.Unary("nonzero", self)
 
     def positive(self) -> Expression:
-        return Unary("positive", self)
+        return op.Unary("positive", self)
 
     def negative(self) -> Expression:
-        return Unary("negative", self)
+        return op.Unary("negative", self)
 
     def where(self, **codes: str | Sequence[str]) -> Expression:
         """The series whose attributes each have the given code, or one of the given codes."""
@@ -142,217 +177,60 @@ class Expression:
     def _filtered(self, codes: dict[str, str | Sequence[str]], wanted: bool) -> Expression:
         result = self
         for attribute, listed in codes.items():
-            result = Where(result, attribute, _codes(attribute, listed), wanted)
+            if advice := _TIMES_ARE_NOT_ATTRIBUTES.get(attribute):
+                raise DeclarationError(f"{attribute} is a time, and not an attribute. {advice}")
+            result = op.Where(result, attribute, _codes(attribute, listed), wanted)
         return result
 
     def sum_to(self, *attributes: str, grain: Grain | None = None) -> Expression:
-        return Aggregate("sum", self, attributes, grain or self.grain)
+        return op.Aggregate("sum", self, attributes, grain or self.grain)
 
     def sum_over(self, *attributes: str, grain: Grain | None = None) -> Expression:
-        _require_attributes(self, attributes)
+        self.require_attributes(attributes)
         return self.sum_to(*(name for name in self.attributes if name not in attributes), grain=grain)
 
-    def min_to(self, *attributes: str) -> Expression:
-        return Aggregate("min", self, attributes, self.grain)
+    def min_to(self, *attributes: str, grain: Grain | None = None) -> Expression:
+        return op.Aggregate("min", self, attributes, grain or self.grain)
 
-    def max_to(self, *attributes: str) -> Expression:
-        return Aggregate("max", self, attributes, self.grain)
+    def max_to(self, *attributes: str, grain: Grain | None = None) -> Expression:
+        return op.Aggregate("max", self, attributes, grain or self.grain)
 
     def any_by(self, *attributes: str, grain: Grain | None = None) -> Expression:
         """1 for each combination of the attributes that has a row."""
-        return Aggregate("any", self, attributes, grain or self.grain)
+        return op.Aggregate("any", self, attributes, grain or self.grain)
 
     def spread_to(self, grain: Grain) -> Expression:
-        return Spread(self, grain)
+        return op.Spread(self, grain)
+
+    def round(self, places: int) -> Expression:
+        """Ties go away from zero."""
+        return op.Round(self, _checked_places(places))
+
+    def allocate(self, by: Expression, places: int = 2) -> Expression:
+        """Parts in proportion to the weights, which add up to this total exactly."""
+        return op.Allocate(self, lift(by), _checked_places(places))
+
+    def sum_while(self, flag: Expression) -> Expression:
+        """On each interval in which the flag is set, the total over that unbroken stretch of the day."""
+        return op.SumWhile(self, lift(flag), origin())
+
+    def previous(self) -> Expression:
+        """The value one period earlier, which at midnight comes from the previous date's current run."""
+        return op.Previous(self)
+
+    def month_to_date(self) -> Expression:
+        """A daily value, summed over this date and the current runs of the month's earlier ones."""
+        return op.MonthToDate(self)
 
     def relabel(self, **new_from_old: str) -> Expression:
-        return Relabel(self, {old: new for new, old in new_from_old.items()}, {})
+        return op.Relabel(self, {old: new for new, old in new_from_old.items()}, {})
 
     def labelled(self, **codes: str) -> Expression:
         """With further attributes, each of one fixed code."""
-        return Relabel(self, {}, {name: _codes(name, code)[0] for name, code in codes.items()})
+        return op.Relabel(self, {}, {name: _codes(name, code)[0] for name, code in codes.items()})
 
 
 Operand = Expression | int | Decimal
-
-
-@dataclass(eq=False, repr=False)
-class Constant(Expression):
-    value: Decimal
-
-
-@dataclass(eq=False, repr=False)
-class RunFact(Expression):
-    """1 or 0: whether the trade date is before, or the run type is, `argument`."""
-
-    fact: str
-    argument: str
-
-
-@dataclass(eq=False, repr=False)
-class Unary(Expression):
-    """Acts on each row alone. `nonzero`, `positive` and `negative` keep only such rows."""
-
-    operator: str
-    operand: Expression
-
-    def __post_init__(self) -> None:
-        self.attributes, self.grain = self.operand.attributes, self.operand.grain
-
-    @property
-    def operands(self) -> tuple[Expression, ...]:
-        return (self.operand,)
-
-
-@dataclass(eq=False, repr=False)
-class Combine(Expression):
-    """Sums, differences, min, max, comparisons (1 or 0), `first_of` and `when`.
-
-    There is a row wherever a term has one, and a coarser term gives a row to every interval that it covers. An absent
-    term counts as zero, except that `first_of` passes over it and `when` gives no row for an absent branch. A term with
-    fewer attributes is looked up and brings no rows; a sum or difference takes none, since it would lose or repeat it.
-    """
-
-    operator: str
-    terms: tuple[Expression, ...]
-
-    def __post_init__(self) -> None:
-        widest = max(self.terms, key=lambda term: len(term.attributes))
-        self.attributes, self.grain = widest.attributes, finest(*(term.grain for term in self.terms))
-        for term in self.terms:
-            _require_attributes(widest, term.attributes)
-            if self.operator in ("+", "-") and not term.is_scalar:
-                _require_attributes(term, self.attributes, " Sum the wider side first, or use minus_matching().")
-
-    @property
-    def operands(self) -> tuple[Expression, ...]:
-        return self.terms
-
-
-@dataclass(eq=False, repr=False)
-class Product(Expression):
-    """Joins on shared attributes, and has a row where both sides do. A quotient has none where the divisor is zero."""
-
-    operator: str
-    left: Expression
-    right: Expression
-
-    def __post_init__(self) -> None:
-        self.attributes = in_order(self.left.attributes + self.right.attributes)
-        self.grain = finest(self.left.grain, self.right.grain)
-
-    @property
-    def operands(self) -> tuple[Expression, ...]:
-        return self.left, self.right
-
-
-@dataclass(eq=False, repr=False)
-class Lookup(Expression):
-    """The operand's value, zero if absent, on exactly the rows of `driver`; or the driver's value less that."""
-
-    operand: Expression
-    driver: Expression
-    subtract: bool = False
-
-    def __post_init__(self) -> None:
-        _require_attributes(self.driver, self.operand.attributes)
-        self.attributes, self.grain = self.driver.attributes, finest(self.operand.grain, self.driver.grain)
-
-    @property
-    def operands(self) -> tuple[Expression, ...]:
-        return (self.driver, self.operand) if self.subtract else (self.operand, self.driver)
-
-
-@dataclass(eq=False, repr=False)
-class Keep(Expression):
-    """The rows for which the condition holds, or does not. An absent or zero condition does not hold."""
-
-    operand: Expression
-    condition: Expression
-    wanted: bool
-
-    def __post_init__(self) -> None:
-        _require_attributes(self.operand, self.condition.attributes)
-        self.attributes, self.grain = self.operand.attributes, finest(self.operand.grain, self.condition.grain)
-
-    @property
-    def operands(self) -> tuple[Expression, ...]:
-        return self.operand, self.condition
-
-
-@dataclass(eq=False, repr=False)
-class Where(Expression):
-    """The series whose attribute is, or is not, one of the codes."""
-
-    operand: Expression
-    attribute: str
-    codes: tuple[str, ...]
-    wanted: bool
-
-    def __post_init__(self) -> None:
-        _require_attributes(self.operand, [self.attribute])
-        self.attributes, self.grain = self.operand.attributes, self.operand.grain
-
-    @property
-    def operands(self) -> tuple[Expression, ...]:
-        return (self.operand,)
-
-
-@dataclass(eq=False, repr=False)
-class Aggregate(Expression):
-    """`sum`, `min`, `max` or `any` of the rows that there are. A group with none has no row."""
-
-    operator: str
-    operand: Expression
-    kept: tuple[str, ...]
-    to_grain: Grain
-
-    def __post_init__(self) -> None:
-        _require_attributes(self.operand, self.kept)
-        self.attributes, self.grain = in_order(self.kept), Grain(self.to_grain)
-        if finest(self.grain, self.operand.grain) is not self.operand.grain:
-            raise DeclarationError(f"{self.operand.grain} values cannot be summed to {self.grain}: use spread_to().")
-
-    @property
-    def operands(self) -> tuple[Expression, ...]:
-        return (self.operand,)
-
-
-@dataclass(eq=False, repr=False)
-class Spread(Expression):
-    """The value repeated, undivided, on each finer interval that it covers."""
-
-    operand: Expression
-    to_grain: Grain
-
-    def __post_init__(self) -> None:
-        self.attributes, self.grain = self.operand.attributes, Grain(self.to_grain)
-        if finest(self.grain, self.operand.grain) is not self.grain:
-            raise DeclarationError(f"{self.operand.grain} values cannot be spread to {self.grain}: use sum_to().")
-
-    @property
-    def operands(self) -> tuple[Expression, ...]:
-        return (self.operand,)
-
-
-@dataclass(eq=False, repr=False)
-class Relabel(Expression):
-    """The same rows, with attributes renamed (old to new) or added with a fixed code."""
-
-    operand: Expression
-    renamed: dict[str, str]
-    added: dict[str, str]
-
-    def __post_init__(self) -> None:
-        _require_attributes(self.operand, list(self.renamed))
-        names = [*(self.renamed.get(name, name) for name in self.operand.attributes), *self.added]
-        self.attributes, self.grain = in_order(names), self.operand.grain
-        if len(names) != len(self.attributes):
-            raise DeclarationError(f"Relabelling would give an attribute twice: {', '.join(names)}.")
-
-    @property
-    def operands(self) -> tuple[Expression, ...]:
-        return (self.operand,)
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -380,6 +258,16 @@ class Determinant(Expression):
     replaces: Determinant | None = None
     # The file and line of its declaration.
     origin: str = ""
+    # A flag or a factor.
+    is_zero_if_absent: bool = False
+    # False on the dates that its calculation does not apply to, when its formula gives nothing.
+    in_force: bool = True
+
+    def __post_init__(self) -> None:
+        if self.formula is not None and self.in_force and self.formula.unlisted is Unlisted.VALUE:
+            self.unlisted = Unlisted.VALUE
+        elif self.is_zero_if_absent:
+            self.unlisted = Unlisted.ZERO
 
     @cached_property
     def is_scalar(self) -> bool:
@@ -428,11 +316,17 @@ def constant(number: int | Decimal) -> Expression:
         raise DeclarationError(
             f'{number!r} is not exact: write a constant as an int, or as Decimal("0.25") with up to {_PLACES} places.'
         )
-    return Constant(Decimal(number))
+    return op.Constant(Decimal(number))
 
 
 def _places(number: int | Decimal) -> int:
     return -int(Decimal(number).as_tuple().exponent)
+
+
+def _checked_places(places: object) -> int:
+    if type(places) is not int or not 0 <= places <= _PLACES:
+        raise DeclarationError(f"places is a whole number from 0 to {_PLACES}, which {places!r} is not.")
+    return places
 
 
 def _codes(attribute: str, given: str | Sequence[str]) -> tuple[str, ...]:
@@ -444,31 +338,16 @@ def _codes(attribute: str, given: str | Sequence[str]) -> tuple[str, ...]:
 
 
 def minimum(*terms: Operand) -> Expression:
-    return Combine("min", tuple(map(lift, terms)))
+    return op.Combine("min", tuple(map(lift, terms)))
 
 
 def maximum(*terms: Operand) -> Expression:
-    return Combine("max", tuple(map(lift, terms)))
+    return op.Combine("max", tuple(map(lift, terms)))
 
 
 def when(condition: Expression, then: Operand, otherwise: Operand) -> Expression:
-    return Combine("when", (lift(condition), lift(then), lift(otherwise)))
+    return op.Combine("when", (lift(condition), lift(then), lift(otherwise)))
 
 
-def trade_date_before(day: date) -> Expression:
-    require_dates(day=day)
-    return RunFact("trade_date <", day.isoformat())
-
-
-def run_type_is(run_type: str) -> Expression:
-    return RunFact("run_type =", run_type.strip().upper())
-
-
-def _require_attributes(expression: Expression, names: Sequence[str], advice: str = "") -> None:
-    if missing := [name for name in names if name not in expression.attributes]:
-        subject = ", ".join(determinant.name for determinant in expression.determinants())
-        advice = advice or did_you_mean(missing[0], expression.attributes) or " Sum it away from the other term first."
-        raise DeclarationError(
-            f"The term over {subject} has no attribute {', '.join(map(str, missing))}. It has "
-            f"{', '.join(expression.attributes) or 'none'}.{advice}"
-        )
+# Last, since the operators are expressions themselves.
+from settlement.formula import operators as op  # noqa: E402

@@ -49,6 +49,7 @@ def _that_fit(resting: Sequence[Calculation], in_force: Sequence[Calculation]) -
         own = [d for d in calculation.determinants if not _is_anothers(d)]
         if taken.isdisjoint(names := {d.name.lower() for d in own}):
             taken |= names
+            own = [d if d.formula is None else replace(d, in_force=False) for d in own]
             kept.append(calculation.copied(determinants=own))
     while True:
         known = {d.name: d for each in (*kept, *in_force) for d in each.determinants}

@@ -5,81 +5,97 @@ from dataclasses import fields
 from decimal import Decimal
 from typing import Any
 
-from settlement.formula import expressions as ex
+from settlement.formula import operators as op
+from settlement.formula.expressions import Determinant, Expression
 from settlement.formula.numbers import plain
 
-_INFIX = ("+", "-", "<", ">", "=", "<>")
+_INFIX = ("+", "-", *op.RELATIONS)
 
 # These names, and each class's field names, are stored in the database: add to them, never rename.
-_STORED_AS: dict[str, type[ex.Expression]] = {
-    "constant": ex.Constant,
-    "run_fact": ex.RunFact,
-    "unary": ex.Unary,
-    "combine": ex.Combine,
-    "product": ex.Product,
-    "lookup": ex.Lookup,
-    "keep": ex.Keep,
-    "where": ex.Where,
-    "aggregate": ex.Aggregate,
-    "spread": ex.Spread,
-    "relabel": ex.Relabel,
+_STORED_AS: dict[str, type[Expression]] = {
+    "constant": op.Constant,
+    "run_fact": op.RunFact,
+    "unary": op.Unary,
+    "combine": op.Combine,
+    "product": op.Product,
+    "lookup": op.Lookup,
+    "keep": op.Keep,
+    "where": op.Where,
+    "aggregate": op.Aggregate,
+    "spread": op.Spread,
+    "relabel": op.Relabel,
+    "round": op.Round,
+    "allocate": op.Allocate,
+    "sum_while": op.SumWhile,
+    "previous": op.Previous,
+    "month_to_date": op.MonthToDate,
 }
 _STORED_NAME = {kind: name for name, kind in _STORED_AS.items()}
 
 
-def formula_text(node: ex.Expression, substitute: Callable[[ex.Expression], str | None] = lambda _: None) -> str:
+def formula_text(node: Expression, substitute: Callable[[Expression], str | None] = lambda _: None) -> str:
     """`substitute` may give the text of any term, such as its value."""
 
-    def text(term: ex.Expression) -> str:
+    def text(term: Expression) -> str:
         return formula_text(term, substitute)
 
-    def bracketed(term: ex.Expression) -> str:
+    def bracketed(term: Expression) -> str:
         written = text(term)
-        loose = isinstance(term, ex.Product | ex.Lookup | ex.Keep | ex.RunFact) or (
-            isinstance(term, ex.Combine) and term.operator in (*_INFIX, "when")
+        loose = (
+            isinstance(term, op.Product | op.Lookup | op.Keep)
+            or (isinstance(term, op.RunFact) and term.argument)
+            or (isinstance(term, op.Combine) and term.operator in (*_INFIX, "when"))
         )
         return f"({written})" if (loose and substitute(term) is None) or written.startswith("-") else written
 
     if (substituted := substitute(node)) is not None:
         return substituted
     match node:
-        case ex.Determinant():
+        case Determinant():
             return node.name
-        case ex.Constant():
+        case op.Constant():
             return plain(node.value)
-        case ex.RunFact():
-            return f"{node.fact} {node.argument}"
-        case ex.Unary(operator="-"):
+        case op.RunFact():
+            return f"{node.fact} {node.argument}".strip()
+        case op.Unary(operator="-"):
             return f"-{bracketed(node.operand)}"
-        case ex.Unary():
+        case op.Unary():
             return f"{node.operator}({text(node.operand)})"
-        case ex.Combine(operator="when"):
+        case op.Combine(operator="when"):
             return "if {} then {} else {}".format(*map(bracketed, node.terms))
-        case ex.Combine(operator="+" | "-", terms=(ex.Combine(operator="+" | "-") as left, right)):
+        case op.Combine(operator="+" | "-", terms=(op.Combine(operator="+" | "-") as left, right)):
             return f"{text(left)} {node.operator} {bracketed(right)}"
-        case ex.Combine() if node.operator not in _INFIX:
+        case op.Combine() if node.operator not in _INFIX:
             return f"{node.operator}({', '.join(map(text, node.terms))})"
-        case ex.Combine() | ex.Product():
+        case op.Combine() | op.Product():
             return f" {node.operator} ".join(map(bracketed, node.operands))
-        case ex.Lookup():
+        case op.Lookup():
             return (" - " if node.subtract else " on the rows of ").join(map(bracketed, node.operands))
-        case ex.Keep():
+        case op.Keep():
             return (" only if " if node.wanted else " unless ").join(map(bracketed, node.operands))
-        case ex.Where():
+        case op.Where():
             codes = " or ".join(code or "blank" for code in node.codes)
             return f"{bracketed(node.operand)}[{node.attribute} is {'' if node.wanted else 'not '}{codes}]"
-        case ex.Aggregate():
+        case op.Aggregate():
             return f"{node.operator}({text(node.operand)}{_aggregated_over(node)})"
-        case ex.Spread():
+        case op.Spread():
             return f"repeat({text(node.operand)}, {node.grain})"
-        case ex.Relabel():
+        case op.Round():
+            return f"round({text(node.operand)}, {node.places})"
+        case op.Allocate():
+            return f"allocate({text(node.total)} by {text(node.weights)}, {node.places})"
+        case op.SumWhile():
+            return f"sum({text(node.operand)} while {text(node.flag)})"
+        case op.Previous() | op.MonthToDate():
+            return f"{_STORED_NAME[type(node)]}({text(node.operand)})"
+        case op.Relabel():
             labels = [f"{old} as {new}" for old, new in node.renamed.items()]
             labels += [f"{name} := {code or 'blank'}" for name, code in node.added.items()]
             return f"{bracketed(node.operand)}{{{', '.join(labels)}}}"
     raise TypeError(f"{type(node).__name__} has no notation.")
 
 
-def _aggregated_over(node: ex.Aggregate) -> str:
+def _aggregated_over(node: op.Aggregate) -> str:
     dropped = [name for name in node.operand.attributes if name not in node.attributes]
     if len(dropped) > len(node.attributes):
         phrase = f" by {', '.join(node.attributes)}" if node.attributes else " over all"
@@ -89,17 +105,19 @@ def _aggregated_over(node: ex.Aggregate) -> str:
 
 
 def to_json(value: Any) -> Any:
-    if isinstance(value, ex.Determinant):
+    if isinstance(value, Determinant):
         return {"node": "determinant", "name": value.name}
-    if isinstance(value, ex.Expression):
-        arguments = {field.name: to_json(getattr(value, field.name)) for field in fields(value) if field.init}
+    if isinstance(value, Expression):
+        # A file's path would make the same formula differ between machines.
+        names = [field.name for field in fields(value) if field.init and field.name != "origin"]
+        arguments = {name: to_json(getattr(value, name)) for name in names}
         return {"node": _STORED_NAME[type(value)], **arguments}
     if isinstance(value, tuple):
         return [to_json(item) for item in value]
     return str(value) if isinstance(value, Decimal) else value
 
 
-def from_json(data: Any, determinants: Mapping[str, ex.Determinant]) -> Any:
+def from_json(data: Any, determinants: Mapping[str, Determinant]) -> Any:
     if isinstance(data, list):
         return tuple(from_json(item, determinants) for item in data)
     if not isinstance(data, dict) or "node" not in data:
@@ -107,5 +125,5 @@ def from_json(data: Any, determinants: Mapping[str, ex.Determinant]) -> Any:
     if data["node"] == "determinant":
         return determinants[data["name"]]
     if data["node"] == "constant":
-        return ex.Constant(Decimal(data["value"]))
+        return op.Constant(Decimal(data["value"]))
     return _STORED_AS[data["node"]](**{k: from_json(v, determinants) for k, v in data.items() if k != "node"})

@@ -26,6 +26,10 @@ def only_where(condition: pl.Series, values: pl.Series) -> pl.Series:
     return values.zip_with(condition, ABSENT)
 
 
+def or_else(values: pl.Series, fallback: pl.Series) -> pl.Series:
+    return values.zip_with(values.is_not_null(), fallback) if values.has_nulls() else values
+
+
 def exact_sum(values: Iterable[Decimal], start: Decimal = Decimal(0)) -> Decimal:
     """The built-in `sum` would round to 28 digits."""
     return reduce(EXACT.add, values, start)

@@ -61,6 +61,14 @@ class TradeDay:
     def hours(self) -> int:
         return (TradeDay(self.date + timedelta(days=1)).start - self.start) // timedelta(hours=1)
 
+    @property
+    def before(self) -> "TradeDay":
+        return TradeDay(self.date - timedelta(days=1))
+
+    @property
+    def month_so_far(self) -> list["TradeDay"]:
+        return [TradeDay(self.date.replace(day=day)) for day in range(1, self.date.day + 1)]
+
     def slots(self, grain: Grain) -> int:
         return self.hours * grain.per_hour or 1
 
@@ -68,6 +76,11 @@ class TradeDay:
         """The slots that have this hour and interval; None stands for any."""
         times = map(grain.hour_and_interval, range(self.slots(grain)))
         return [slot for slot, (h, i) in enumerate(times) if hour in (None, h) and interval in (None, i)]
+
+    @property
+    def hours_ending(self) -> list[int]:
+        """Each hour's number by the clock: the short day has no 3, and the long day two 2s."""
+        return [(self.start + timedelta(hours=hour)).astimezone(PACIFIC).hour + 1 for hour in range(self.hours)]
 
     @property
     def oasis_hours(self) -> list[int]:

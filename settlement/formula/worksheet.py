@@ -10,14 +10,18 @@ import polars as pl
 
 from settlement.errors import Refused
 from settlement.findings import MAX_SAMPLE_ROWS, Finding, error, info, warning
+from settlement.formula.allocation import checks_of_allocations
 from settlement.formula.attributes import CHAIN, CONTRACT, CONTRACT_TYPE, RESOURCE
 from settlement.formula.block import Block, describe_row
 from settlement.formula.calculation import Calculation, Check, Supplied
+from settlement.formula.circumstances import ORDINARY, Circumstances
+from settlement.formula.double_counting import counted_repeatedly
 from settlement.formula.evaluate import Evaluator
 from settlement.formula.expressions import Determinant, Expression, upstream
 from settlement.formula.extract import SHIPPED_PREFIX, Extract
 from settlement.formula.notation import formula_text
 from settlement.formula.numbers import EXACT, LARGEST, plain, rounded
+from settlement.formula.reach import terms_across_dates
 from settlement.formula.trade_day import TradeDay
 
 PLACEHOLDER = re.compile(r"\{(\w+)\}")
@@ -41,10 +45,12 @@ class Worksheet:
         extracts: Mapping[str, Extract],
         override: Callable[[Determinant, Block], Block] = lambda _, block: block,
         accepted: Callable[[str], Collection[str]] = lambda _: (),
+        circumstances: Circumstances = ORDINARY,
     ) -> None:
         self.day = day
         self.run_type = run_type
         self.extracts = extracts
+        self.circumstances = circumstances
         self.calculated: MutableMapping[str, Block] = {}
         self._override = override
         # The resources for which the site accepts a check, by its name.
@@ -65,7 +71,7 @@ class Worksheet:
         return self.calculated.get(name) or Block.empty(determinant.attributes, determinant.grain, self.day)
 
     def evaluator(self) -> Evaluator:
-        return Evaluator(self.day, self.run_type, self.block)
+        return Evaluator(self.day, self.run_type, self.block, self.circumstances, self.is_read)
 
     def calculate(self, calculation: Calculation) -> Outcome:
         if reason := self._reason_to_skip(calculation):
@@ -73,7 +79,9 @@ class Worksheet:
         outcome = Outcome(ran=True, findings=self._version_findings(calculation) + self._idle_extracts(calculation))
         evaluate = self.evaluator()
         outcome.blocks = self.apply_formulas(calculation, evaluate)
-        for check in filter(self._applies, calculation.checks):
+        calculated = [each for each in calculation.determinants if each.name in outcome.blocks]
+        outcome.findings += [finding for each in calculated for finding in counted_repeatedly(each, evaluate)]
+        for check in (*checks_of_allocations(calculated), *filter(self._applies, calculation.checks)):
             offending = checked_result(evaluate, f"check {check.name}", check.offending)
             if offending.count:
                 offending = offending.pruned()
@@ -110,6 +118,9 @@ class Worksheet:
             return info("skipped", message)
         evaluate = self.evaluator()
         sources = [source for source, replaced_by in calculation.work.items() if not self._any_read(replaced_by)]
+        # A month's charge is owed even if its last day has nothing.
+        work = {each for source in sources for each in source.determinants()}
+        sources += [t for t in terms_across_dates(calculation.expressions()) if not work.isdisjoint(upstream(t))]
         if not any(evaluate(source).count for source in sources):
             return info("skipped", f"{calculation.title} was skipped: it has nothing to work on.")
         return None

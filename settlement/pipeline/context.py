@@ -11,6 +11,7 @@ from settlement.findings import Finding
 from settlement.formula.block import Block
 from settlement.formula.calculation import Calculation
 from settlement.formula.catalog import Catalog
+from settlement.formula.circumstances import ORDINARY, Circumstances
 from settlement.formula.extract import Extract
 from settlement.formula.trade_day import TradeDay
 from settlement.formula.worksheet import Worksheet
@@ -63,6 +64,7 @@ class Context:
     batch: Batch | None = None
     # Whether the process that calculates the run goes on to publish it.
     publishes_here: bool = False
+    circumstances: Circumstances = ORDINARY
     _assembled: tuple[dict[str, Extract], list[Finding]] | None = field(default=None, init=False)
 
     @cached_property
@@ -85,7 +87,8 @@ class Context:
         for result in results:
             overrider.applied |= result.overrides
         accepted = self.settings.validation.reasons_for
-        worksheet = Worksheet(self.day, self.run_type, self.assembled(results)[0], overrider, accepted)
+        extracts = self.assembled(results)[0]
+        worksheet = Worksheet(self.day, self.run_type, extracts, overrider, accepted, self.circumstances)
         earlier: list[Any] = [result.blocks for result in results]
         worksheet.calculated = ChainMap({}, *earlier)
         return worksheet, overrider

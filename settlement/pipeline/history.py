@@ -12,15 +12,18 @@ from settlement.formula.extract import amendment_number, is_delivered
 from settlement.formula.worksheet import Worksheet
 from settlement.ingest.records import InputFile
 from settlement.pipeline.delivery import has_values
+from settlement.pipeline.earlier_dates import CurrentRuns
 from settlement.pipeline.inputs import missing_since
 from settlement.pipeline.locating.deliveries import Sources, sources_of
 from settlement.pipeline.locating.folders import Folders, date_named, name_of
 from settlement.pipeline.request import DAILY_KEY
 from settlement.settings import Settings
 from settlement.store import runs
+from settlement.store.circumstances import Recorded
 from settlement.store.database import Session, to_json
 from settlement.store.lake import sha256
 from settlement.store.runs import RunRecord, Void
+from settlement.text import some_of
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,8 @@ class ThisRun:
         counted = (file for file in self.files if (has_values(file) if amendment_number(file.name) else file.parts))
         files = [(file.name, file.sha256) for file in counted]
         reading = self.settings.reading.model_dump(exclude={"limits"})
-        return sha256(to_json([files, self.record.code_version, reading, self.record.override_ids]).encode())
+        read = [files, self.record.code_version, reading, self.record.override_ids, *Recorded.of(self.record).digests]
+        return sha256(to_json(read).encode())
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,8 @@ class History:
     overrides_in_force: list[int]
     # Requests begun after this one, which found that the current run needs no change.
     confirmations: list[RunRecord]
+    # What has changed since the run opened, in the other dates' runs that it reads.
+    changes_elsewhere: list[str]
 
 
 class Unchanged(Exception):
@@ -70,6 +76,7 @@ def load_history(session: Session, run: ThisRun) -> History:
         voided,
         overrides_in_force(session, trade_date),
         runs.unchanged_after(session, run.record),
+        list(CurrentRuns(session, Calendar(run.settings)).changes_since(Recorded.of(run.record), trade_date)),
     )
 
 
@@ -88,6 +95,8 @@ def _overtaken(run: ThisRun, history: History) -> str | None:
     record, current = run.record, history.runs[-1] if history.runs else None
     if history.overrides_in_force != record.override_ids:
         return "An override was added or withdrawn while this run was under way."
+    if history.changes_elsewhere:
+        return f"While this run was under way, {some_of(history.changes_elsewhere)}."
     for other in reversed(history.runs):
         is_since = other.published_at is not None and other.published_at > record.started_at
         # The type and the folder that were chosen for it went by the scheduled runs before it.
@@ -170,7 +179,7 @@ def _other_types_files(run: ThisRun, history: History) -> Iterator[Finding]:
     record, folders, last = run.record, Folders(run.settings), run.sources.deliveries[-1]
     scheduled = [each for each in history.runs if each.run_type != RERUN]
     initial = folders.calendar.run_types(record.trade_date)[0].name
-    own = record.run_type if record.run_type != RERUN else scheduled[-1].run_type if scheduled else initial
+    own = Recorded.of(record).repeats or record.run_type
     if not last.is_stored and (named := folders.type_of(name_of(last.folder), True)) not in (None, RERUN, own):
         yield warning("other_run_type", f"This is a run of {own}, but {last.folder} is the folder of {named}.")
     elif record.run_type not in (RERUN, initial, *(each.run_type for each in scheduled)):

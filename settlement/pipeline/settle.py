@@ -1,18 +1,22 @@
 """The ways into the pipeline: a whole run, one step of a run, and the same checks with no database."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from datetime import date
 from functools import cached_property, partial
 
+from settlement.billing.calendar import RERUN
 from settlement.billing.overrides import load_overrides, overrides_in_force
 from settlement.errors import SettlementError
 from settlement.formula.catalog import Catalog
+from settlement.formula.circumstances import Circumstances, DayValues
 from settlement.formula.trade_day import TradeDay
 from settlement.ingest.ingester import Ingester, KeptFiles
 from settlement.loading import catalog
 from settlement.pipeline.context import Context, Ledger
 from settlement.pipeline.driver import Progress, drive, fail, walk
+from settlement.pipeline.earlier_dates import CurrentRuns
 from settlement.pipeline.graph import PUBLISH, calculations_before, step_graph
 from settlement.pipeline.locating.choose import Locator
 from settlement.pipeline.locating.deliveries import Past, Sources, load_pasts, sources_of
@@ -27,6 +31,7 @@ from settlement.settings import Settings, Validation
 from settlement.settings.reading import Reading
 from settlement.store import runs
 from settlement.store.catalogs import keep_catalog, version_with
+from settlement.store.circumstances import SETTING, Recorded
 from settlement.store.database import Database, Lock, Session, to_json
 from settlement.store.input_files import InputStore
 from settlement.store.lake import Lake, open_lake
@@ -83,6 +88,7 @@ class Pipeline:
             run_type, sources = self._located(session, request)
             last = sources.deliveries[-1]
             used |= {"sources": asdict(sources)} | ({"shared_folder": last.shared_folder} if last.shared_folder else {})
+            used[SETTING] = asdict(CurrentRuns(session, self.folders.calendar).to_record(names, trade_date, run_type))
             run_id = session.insert(
                 "requests",
                 "run_id",
@@ -179,6 +185,7 @@ class Pipeline:
             earlier=Earlier(base, self._lake) if base else None,
             overrides=overrides,
             ledger=Ledger(self.database, self._lake, record),
+            circumstances=Recorded.of(record).circumstances(self.database.transaction),
         )
 
 
@@ -208,16 +215,25 @@ class Prepared:
 
 
 def check_extracts(
-    settings: Settings, folder: str, trade_date: date, run_type: str | None = None, progress: Progress = quietly
+    settings: Settings,
+    folder: str,
+    trade_date: date,
+    run_type: str | None = None,
+    progress: Progress = quietly,
+    earlier: Callable[[TradeDay], DayValues] | None = None,
+    dates_in_range: int = 0,
 ) -> tuple[Context, Results]:
     """Every step but publication, with no database and nothing stored. Raises Refused."""
     names = catalog(settings, trade_date)
     runner.start()
     folders, day = Folders(settings), TradeDay(trade_date)
     run_type = folders.calendar.resolve(trade_date, run_type, True)
-    sources = Locator(folders, trade_date, Past()).sources(Request(folder, trade_date), run_type, lambda _: [])
+    request = Request(folder, trade_date, dates_in_range=dates_in_range)
+    sources = Locator(folders, trade_date, Past()).sources(request, run_type, lambda _: [])
     ingester = Ingester(names, day, settings.reading, None)
     context = Context(settings, names, day, run_type, sources, folders, site_suites(settings), ingester)
+    repeats = folders.calendar.repeated_type(trade_date, []) if run_type == RERUN else None
+    context.circumstances = Circumstances(repeats, folders.calendar.is_holiday(trade_date), earlier)
     results = Results(step_graph(names))
     walk(context, results, list(results.graph)[:-1], progress)
     return context, results

@@ -11,6 +11,7 @@ from settlement.formula.worksheet import Worksheet
 from settlement.pipeline import outputs
 from settlement.pipeline.context import Context
 from settlement.pipeline.delivery import delivery_findings, first_run_findings, part_of_a_day
+from settlement.pipeline.earlier_dates import lacking_dates
 from settlement.pipeline.graph import INGEST_STEPS, PUBLISH, VALIDATE_INPUTS, VALIDATE_OUTPUTS
 from settlement.pipeline.history import ThisRun, load_history
 from settlement.pipeline.inputs import coverage_findings
@@ -73,6 +74,8 @@ def validate_inputs(context: Context, results: Results) -> Result:
 def calculate(key: str, context: Context, results: Results) -> Result:
     worksheet, overrider = context.worksheet(results)
     outcome = worksheet.calculate(context.catalog.calculations[key])
+    if outcome.ran:
+        outcome.findings += lacking_dates(context.catalog.calculations[key], worksheet, context.settings)
     blocks = {name: block for name, block in outcome.blocks.items() if block.count}
     context.store_ahead(results, blocks.values())
     return Result(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
+from datetime import date
 from itertools import groupby, zip_longest
 from math import ceil
 from typing import Any
@@ -10,6 +11,7 @@ from airflow.sdk import get_current_context, task, task_group
 from airflow.sdk.exceptions import AirflowFailException
 
 from settlement.errors import Refused, UsageError
+from settlement.loading import read_other_dates
 from settlement.scheduling.tasks import PUBLICATIONS, Job, label_task, report, requested, was_cleared
 from settlement.settings import load_settings
 from settlement.text import get_logger
@@ -24,9 +26,18 @@ def _by_date(jobs: Sequence[Job]) -> list[list[Job]]:
     return [list(own) for _, own in groupby(jobs, lambda job: job["trade_date"])]
 
 
+def _read_other_dates(jobs: Sequence[Job]) -> bool:
+    return read_other_dates(load_settings(), (date.fromisoformat(job["trade_date"]) for job in jobs))
+
+
 def in_batches(jobs: Sequence[Job]) -> list[list[Job]]:
-    """Enough to keep every worker busy. `jobs` are by date, and a date's stay together, to be settled in order."""
+    """Enough to keep every worker busy. `jobs` are by date, and a date's stay together, to be settled in order.
+
+    Dates whose formulas read earlier dates make one batch, earliest first.
+    """
     dates = _by_date(jobs)
+    if _read_other_dates(jobs):
+        return [sorted(jobs, key=lambda job: job["trade_date"])]
     count = min(len(dates), max(load_settings().schedule.parallel_runs, ceil(len(dates) / DATES_IN_A_BATCH)))
     bounds = [(len(dates) * number // count, len(dates) * (number + 1) // count) for number in range(count)]
     return [[job for own in dates[start:end] for job in own] for start, end in bounds]
@@ -83,7 +94,7 @@ def _settle(jobs: Sequence[Job]) -> dict[str, str]:
             unsettled[_label(job)] = f"{type(problem).__name__}: {problem}"
 
     # Each date's first run, then each one's second, which needs the first to be published.
-    for turn in zip_longest(*_by_date(jobs)):
+    for turn in [(job,) for job in jobs] if _read_other_dates(jobs) else zip_longest(*_by_date(jobs)):
         asked = []
         for job in (job for job in turn if job and job["trade_date"] not in faults):
             with noting_problems(job):

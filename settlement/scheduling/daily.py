@@ -9,7 +9,8 @@ from airflow.sdk.exceptions import AirflowSkipException
 
 from settlement.billing.calendar import DueRun, published_types
 from settlement.errors import UsageError
-from settlement.formula.trade_day import PACIFIC
+from settlement.formula.reach import reach_of
+from settlement.formula.trade_day import PACIFIC, TradeDay
 from settlement.loading import catalog
 from settlement.pipeline.locating.folders import Folders, Snapshot
 from settlement.pipeline.locating.inbox import Inbox, Published
@@ -140,9 +141,7 @@ def extracts_are_ready(job: Job) -> bool:
             return True
         if inbox.is_settled(trade_date, run_type, published := published_types(session, trade_date)):
             raise AirflowSkipException("It has been published since the day was planned.")
-        reason = inbox.not_ready(trade_date, run_type, published) or _earlier_run_pending(
-            session, inbox, job, published
-        )
+        reason = inbox.not_ready(trade_date, run_type, published) or _earlier_run_pending(session, inbox, job)
     if reason is None:
         return True
     if job["optional"] and inbox.delivery_of(trade_date, run_type) is None:
@@ -158,13 +157,20 @@ def extracts_are_ready(job: Job) -> bool:
     return False
 
 
-def _earlier_run_pending(session: Session, inbox: Inbox, job: Job, published: Published) -> str | None:
-    """When several types of one date are made up together, each lets the earlier ones finish first."""
+def _earlier_run_pending(session: Session, inbox: Inbox, job: Job) -> str | None:
+    """A run lets the earlier types of its date finish first, and the morning's runs of the dates that it reads."""
+    context: Any = get_current_context()
     trade_date = date.fromisoformat(job["trade_date"])
     types = [each.name for each in inbox.calendar.run_types(trade_date)]
-    for run_type in types[: types.index(job["run_type"])]:
-        run = runs.run_with_key(session, run_key(get_current_context(), job["trade_date"], run_type))
-        settled = inbox.is_settled(trade_date, run_type, published)
-        if not settled and not (run and run.is_final) and inbox.delivery_of(trade_date, run_type):
-            return f"{run_type} of the same date has not finished."
+    before = [(trade_date, run_type) for run_type in types[: types.index(job["run_type"])]]
+    if (names := catalog(load_settings(), trade_date)).reads_other_dates:
+        read = {str(day.date) for day in reach_of(names.expressions_on(trade_date), TradeDay(trade_date))}
+        planned = (each for jobs in context["ti"].xcom_pull(task_ids="plan").values() for each in jobs)
+        jobs_read = (each for each in planned if each["trade_date"] in read)
+        before += [(date.fromisoformat(each["trade_date"]), each["run_type"]) for each in jobs_read]
+    for day, run_type in before:
+        run = runs.run_with_key(session, run_key(context, day.isoformat(), run_type))
+        settled = inbox.is_settled(day, run_type, published_types(session, day))
+        if not settled and not (run and run.is_final) and inbox.delivery_of(day, run_type):
+            return f"{run_type} of {'the same date' if day == trade_date else day} has not finished."
     return None

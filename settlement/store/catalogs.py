@@ -14,6 +14,7 @@ from settlement.shipped import code_version
 from settlement.store import database
 
 _PLAIN_FIELDS = ("name", "calculation", "unit", "section", "suppliable", "reportable", "standing")
+_FIELDS_FOR_FLAGS = ("is_zero_if_absent", "in_force")
 _TUPLE_FIELDS = ("attributes", "required", "aliases")
 _CALCULATION_FIELDS = ("key", "title", "version", "charge_code", "charge_name", "bill_period")
 
@@ -33,6 +34,7 @@ class StoredCatalog(Names):
                 **{name: tuple(data[name]) for name in _TUPLE_FIELDS},  # type: ignore[arg-type]
                 # Absent from the catalogues of database format 1.
                 description=data.get("description", ""),
+                **{name: data[name] for name in _FIELDS_FOR_FLAGS if name in data},
                 grain=Grain(data["grain"]),
                 formula=from_json(data["formula"], determinants),
             )
@@ -41,6 +43,8 @@ class StoredCatalog(Names):
             lines = [StatementLine(line_type, determinants[name]) for line_type, name in data["statement_lines"]]
             self.calculations[data["key"]].statement_lines += lines
         super().__init__(determinants.values())
+        # Earlier releases had no such rule, and their runs are explained and verified without it.
+        self.absent_flag_is_zero: bool = document.get("absent_flag_is_zero", False)
         # For people to read. It is never run.
         self.site_code = tuple(SourceText(**each) for each in document.get("site_code", []))
 
@@ -80,6 +84,7 @@ def _document(catalog: Catalog) -> tuple[str, str]:
                 for calculation in catalog.calculations.values()
             ],
             "determinants": [_determinant_json(determinant) for determinant in catalog],
+            "absent_flag_is_zero": True,
             "site_code": [each._asdict() for each in catalog.site_code],
         }
     )
@@ -88,7 +93,8 @@ def _document(catalog: Catalog) -> tuple[str, str]:
 
 def _determinant_json(determinant: Determinant) -> dict[str, Any]:
     formula = determinant.formula
-    return {name: getattr(determinant, name) for name in (*_PLAIN_FIELDS, *_TUPLE_FIELDS, "grain", "description")} | {
+    names = (*_PLAIN_FIELDS, *_FIELDS_FOR_FLAGS, *_TUPLE_FIELDS, "grain", "description")
+    return {name: getattr(determinant, name) for name in names} | {
         "formula": to_json(formula),
         "formula_text": None if formula is None else formula_text(formula),
         "operands": [] if formula is None else list(dict.fromkeys(operand.name for operand in formula.determinants())),

@@ -1,11 +1,9 @@
 """Each operator against plain dictionaries of exact fractions, and the faults that declarations must name."""
 
 from collections import defaultdict
-from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 
-import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -13,18 +11,15 @@ from hypothesis import strategies as st
 from settlement.calculations import shipped_catalog
 from settlement.errors import Refused
 from settlement.formula.authoring import DeclarationError
-from settlement.formula.block import Block
 from settlement.formula.calculation import MWH, Calculation
 from settlement.formula.catalog import Catalog
-from settlement.formula.evaluate import Evaluator
 from settlement.formula.expressions import maximum, when
 from settlement.formula.notation import formula_text, from_json, to_json
-from settlement.formula.numbers import VALUE
-from settlement.formula.trade_day import DAILY, FIVE_MINUTE, HOURLY, TradeDay
+from settlement.formula.trade_day import DAILY, FIVE_MINUTE, HOURLY
+from tests.formula.days import evaluate
 from tests.scenario import Scenario
 from tests.tables import AMOUNT, metered_day
 
-DAY = TradeDay(date(2025, 11, 2))
 inputs = Calculation("test", "Test", "1")
 fine = inputs.input("Fine", ["ba_id", "resource_id"], FIVE_MINUTE, unit=MWH)
 hourly = inputs.input("Hourly", ["ba_id", "resource_id"], HOURLY, unit=MWH)
@@ -35,17 +30,6 @@ bas, resources = st.sampled_from(["A", "B", ""]), st.sampled_from("RSTUVWXYZ")
 fine_rows = st.dictionaries(st.tuples(bas, resources, st.sampled_from([0, 1, 11, 12, 299])), numbers, max_size=25)
 hourly_rows = st.dictionaries(st.tuples(bas, resources, st.sampled_from([0, 1, 24])), numbers, max_size=8)
 narrow_rows = st.dictionaries(st.tuples(bas, st.just(0)), numbers, max_size=3)
-
-
-def evaluate(expression, tables):
-    def block_of(determinant):
-        schema = {**dict.fromkeys(determinant.attributes, pl.String), "slot": pl.Int64, "value": VALUE}
-        rows = pl.DataFrame([(*key, value) for key, value in tables[determinant].items()], schema, orient="row")
-        return Block.from_rows(rows, determinant.attributes, determinant.grain, DAY)
-
-    block = Evaluator(DAY, "T+9B", block_of).result(expression)
-    rows = block.rows().select(*block.attributes, pl.col("cell") % block.slots, "value")
-    return {row[:-1]: row[-1] for row in rows.iter_rows()}
 
 
 def by_interval(rows):

@@ -20,7 +20,7 @@ def edit(file, old, new):
 
 
 def test_the_examples_pass_their_cases(site):
-    assert "3 of 3 passed" in site.cli("test", site.home / "calculations").err
+    assert "4 of 4 passed" in site.cli("test", site.home / "calculations").err
 
 
 def test_each_difference_is_shown(site):
@@ -45,7 +45,7 @@ def test_a_case_that_could_not_fail_does_not_pass(site):
         expected.with_stem("x")
     )
     done = site.cli("test", cases, status=4)
-    assert "0 of 3 passed" in done.err
+    assert "1 of 4 passed" in done.err
     assert "needs either files in expected/" in done.out
     assert "case.toml is missing" in done.out
     assert (

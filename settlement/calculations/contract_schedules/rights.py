@@ -128,7 +128,7 @@ def allocate(prefix: str, what: str, available: Expression, claims: Expression, 
     )
     as_rival = {f"rival_{name}": name for name in RIGHT_AT_RESOURCE if name not in available.attributes}
     rival_claim = claim.sum_to(*RIGHT_AT_RESOURCE).relabel(**as_rival)
-    rival_rank = rank.exists() * rank.relabel(**as_rival)
+    rival_rank = rank.relabel(**as_rival).on_rows_of(rank * rank.relabel(**as_rival))
     ahead = define(
         "HigherPriorityQuantity",
         (rival_claim * (rival_rank < rank).nonzero()).sum_over(*as_rival),

@@ -10,6 +10,7 @@ from settlement.billing.calendar import RERUN
 from settlement.formula.extract import amendment_number, is_delivered, without_prefix
 from settlement.ingest.opening.sources import SourceFile
 from settlement.ingest.records import InputFile
+from settlement.store.circumstances import Recorded
 from settlement.store.database import Session
 from settlement.store.lake import sha256
 from settlement.store.runs import RunRecord
@@ -97,6 +98,7 @@ class PastRun:
     run_type: str
     sources: Sources
     override_ids: list[int]
+    circumstances: Recorded
 
 
 @dataclass(frozen=True)
@@ -129,7 +131,8 @@ def load_pasts(session: Session, first: date = date.min, last: date = date.max) 
     """Of each date that has a current run."""
     sql = """
         SELECT r.trade_date, r.run_id, r.run_type, r.extracts_folder, r.override_ids, o.same_as_run_id,
-            r.settings -> 'sources' AS sources, r.settings ->> 'shared_folder' AS shared_folder
+            r.settings -> 'sources' AS sources, r.settings ->> 'shared_folder' AS shared_folder,
+            r.settings -> 'circumstances' AS circumstances
         FROM settlement_ledger.requests r
         LEFT JOIN settlement_ledger.publications p USING (run_id)
         LEFT JOIN settlement_ledger.outcomes o ON o.run_id = r.run_id AND o.status = 'unchanged' AND NOT r.dry_run
@@ -144,7 +147,8 @@ def load_pasts(session: Session, first: date = date.min, last: date = date.max) 
         repeated = past.scheduled_run if row["run_type"] == RERUN else None
         folders = row["extracts_folder"], row["shared_folder"]
         sources = Sources.recorded(row["sources"], *folders, repeated.run_type if repeated else row["run_type"])
-        run = PastRun(row["run_id"], row["run_type"], sources, row["override_ids"])
+        circumstances = Recorded.from_json(row["circumstances"])
+        run = PastRun(row["run_id"], row["run_type"], sources, row["override_ids"], circumstances)
         if row["same_as_run_id"] is None:
             past.runs.append(run)
         elif past.runs and row["same_as_run_id"] == past.runs[-1].run_id and _reads_the_same(run, past.runs[-1]):

@@ -12,6 +12,7 @@ from upath import UPath
 
 from settlement.errors import UsageError
 from settlement.ingest.opening.sources import is_folder
+from settlement.loading import read_other_dates
 from settlement.pipeline.ranges.groups import DATES_IN_A_GROUP, settle_each
 from settlement.pipeline.ranges.second_process import SecondProcess
 from settlement.pipeline.request import Request, absolute
@@ -41,7 +42,11 @@ def settle_range(pipeline: Pipeline, first: Request, last: date) -> Iterator[Run
         # A run type that some of the dates lack is better found before any is published.
         pipeline.folders.calendar.resolve(trade_date, first.run_type, is_first=True)
     requests = [replace(first, trade_date=day, dates_in_range=len(dates), range_start=dates[0]) for day in dates]
-    if len(requests) >= _FEWEST_TO_SHARE and (os.cpu_count() or 1) > 1:
+    if (
+        len(requests) >= _FEWEST_TO_SHARE
+        and (os.cpu_count() or 1) > 1
+        and not read_other_dates(pipeline.settings, dates)
+    ):
         yield from _in_turns(pipeline, requests)
     else:
         with closing(settle_each(pipeline, requests)) as runs:

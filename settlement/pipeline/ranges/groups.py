@@ -6,6 +6,7 @@ from contextlib import suppress
 from functools import partial
 
 from settlement.errors import SettlementError
+from settlement.loading import read_other_dates
 from settlement.pipeline.request import Request
 from settlement.pipeline.run_result import RunResult
 from settlement.pipeline.settle import Pipeline, Prepared
@@ -34,6 +35,8 @@ def settle_each(pipeline: Pipeline, requests: Iterable[Request]) -> Generator[Ca
                 while waiting and _has_room(group, values) and hold(waiting[0].trade_date, not group):
                     group.append(run := _prepared(pipeline, waiting.popleft(), batch))
                     values += run.value_count if isinstance(run, Prepared) else _VALUES_IN_A_GROUP
+                    if waiting and read_other_dates(pipeline.settings, [waiting[0].trade_date]):
+                        break
                 batch.send()
                 while group:
                     yield partial(_finish, group[0])

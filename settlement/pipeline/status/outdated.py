@@ -15,6 +15,7 @@ from settlement.formula.catalog import Catalog
 from settlement.formula.trade_day import TradeDay
 from settlement.ingest.ingester import Ingester, KeptFiles
 from settlement.loading import catalog
+from settlement.pipeline.earlier_dates import CurrentRuns
 from settlement.pipeline.locating.choose import Locator
 from settlement.pipeline.locating.deliveries import Delivery, Past, Sources, listing_of, load_pasts
 from settlement.pipeline.locating.files import Earlier, files_of_run
@@ -59,10 +60,11 @@ def outdated_dates(
     session: Session, folders: Snapshot, first: date = date.min, last: date = date.max, patience: Patience | None = None
 ) -> list[Outdated]:
     comparer, overrides = _Comparer(session, folders, patience or Patience()), _overrides(session, first, last)
-    found = []
+    found, current = [], CurrentRuns(session, folders.calendar)
     for trade_date, past in reversed(load_pasts(session, first, last).items()):
         run, (deliveries, clauses) = past.runs[-1], comparer.compare(trade_date, past)
         clauses += _override_changes(overrides.get(trade_date, []), run.override_ids)
+        clauses += current.changes_since(run.circumstances, trade_date)
         if clauses:
             changes = f"Since run {run.run_id}, {some_of(clauses)}."
             found.append(Outdated(trade_date, run.run_id, run.run_type, changes, deliveries))
