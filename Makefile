@@ -7,7 +7,8 @@ EMBEDDED ?= $(if $(findstring musl,$(shell ldd --version 2>&1)),no,yes)
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --constraint constraints.txt \
 	$(if $(filter no,$(EMBEDDED)),--excludes without-embedded.txt)
 # The demos keep to their own ledgers, whatever the environment names.
-APART := env -u SETTLEMENT_DATABASE_URL -u SETTLEMENT_LAKE -u SETTLEMENT_INBOX -u SETTLEMENT_STANDING
+APART := env -u SETTLEMENT_DATABASE_URL -u SETTLEMENT_LAKE -u SETTLEMENT_INBOX -u SETTLEMENT_STANDING \
+	-u SETTLEMENT_STATEMENTS
 DEMO := $(APART) SETTLEMENT_HOME=.demo/home $(BIN)/settlement
 
 .PHONY: demo up install test lint wheel-check lowest-check test-e2e bench docs constraints

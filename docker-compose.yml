@@ -28,6 +28,7 @@ x-airflow: &airflow
     SETTLEMENT_DATABASE_URL: postgresql://settlement:${POSTGRES_PASSWORD}@postgres/settlement
     SETTLEMENT_LAKE: ${SETTLEMENT_LAKE:-/data/lake}
     SETTLEMENT_INBOX: ${SETTLEMENT_INBOX:-/data/home/inbox}
+    SETTLEMENT_STATEMENTS: ${SETTLEMENT_STATEMENTS:-/data/home/statements}
     # For an S3 lake or inbox. These are passed on only if they are set.
     AWS_ACCESS_KEY_ID:
     AWS_SECRET_ACCESS_KEY:

@@ -17,6 +17,9 @@ COMMENT ON VIEW settlement.invoice_lines IS 'Invoices and payment advices, a row
 COMMENT ON VIEW settlement.billing_status IS 'Each net amount that is not zero, and the invoice that billed it, if any.';
 COMMENT ON VIEW settlement.overrides IS 'Operator overrides, in force or withdrawn.';
 COMMENT ON VIEW settlement.overridden_values IS 'Each value that an override replaced in a run, with the original.';
+COMMENT ON VIEW settlement.iso_statements IS 'Every statement of the ISO''s that was recorded, for one trade date each.';
+COMMENT ON VIEW settlement.variance_marks IS 'Each time that an operator marked a variance.';
+COMMENT ON VIEW settlement.variances IS 'The ISO''s latest statement against our latest run of that type, or rerun of it.';
 COMMENT ON FUNCTION settlement.runs_as_of IS 'The run that was each date''s current one at the given time.';
 COMMENT ON FUNCTION settlement.statement_lines_as_of IS 'current_statement_lines as it stood at the given time.';
 COMMENT ON FUNCTION settlement.bill_determinants_as_of IS 'current_bill_determinants as it stood at the given time.';
@@ -32,7 +35,25 @@ BEGIN
             ('run_id', 'The run.'),
             ('trade_date', 'The Pacific trade date.'),
             ('run_type', 'A scheduled type such as T+9B, RERUN, or VOID for the entry that voids a run.'),
-            ('status', 'started (under way, or killed), published, refused, failed, voided, or void for the entry that voided a run; in requests also unchanged or dry_run.'),
+            ('status', 'started (under way, or killed), published, refused, failed, voided, or void for the entry that voided a run; in requests also unchanged or dry_run. Of a variance: agreed, open, disputed, accepted or not_calculated.'),
+            ('statement_id', 'The ISO''s statement, as numbered when it was recorded.'),
+            ('coordinators', 'Those whose statement it is.'),
+            ('lines', 'Their amounts, each with its file and line.'),
+            ('files', 'Their files, each with the SHA-256 under which the lake has it.'),
+            ('minimum_dollars', 'The setting when it was recorded. A smaller difference is agreed.'),
+            ('location', 'The file or folder that it was read from.'),
+            ('recorded_by', 'Who recorded the statement.'),
+            ('recorded_at', 'When the statement was recorded.'),
+            ('first_recorded_at', 'When the coordinator''s first statement of this date and run type was recorded.'),
+            ('run_number', 'The ISO''s run number. NULL if it is not known.'),
+            ('theirs', 'The ISO''s current amount. NULL if they have no such line.'),
+            ('ours', 'Our current amount, over all line types. NULL if we have no such line.'),
+            ('difference', 'Theirs less ours. NULL for a charge that we do not calculate.'),
+            ('their_source', 'The file and line of their amount.'),
+            ('mark_id', 'The mark.'),
+            ('case_number', 'The ISO''s case number of the dispute, as last marked.'),
+            ('marked_by', 'Who marked the variance.'),
+            ('marked_at', 'When the variance was marked.'),
             ('previous_run_id', 'The run of the same date that was current before this one. Of a void, the run that it voided.'),
             ('published_at', 'When the run was published.'),
             ('requested_by', 'Who asked for the run.'),

@@ -42,6 +42,15 @@ EXECUTE FUNCTION reject_addition_if('
 ');
 CREATE OR REPLACE TRIGGER noted AFTER INSERT ON publications FOR EACH ROW EXECUTE FUNCTION note_open_date();
 
+-- Whatever may open or close a variance.
+
+CREATE OR REPLACE TRIGGER variances_noted AFTER INSERT ON publications FOR EACH ROW
+EXECUTE FUNCTION note_variance_date();
+CREATE OR REPLACE TRIGGER variances_noted AFTER INSERT ON iso_statements FOR EACH ROW
+EXECUTE FUNCTION note_variance_date();
+CREATE OR REPLACE TRIGGER variances_noted AFTER INSERT ON variance_marks FOR EACH ROW
+EXECUTE FUNCTION note_variance_date();
+
 -- An invoice's lines are written by one statement, which closes it. Only one that was put back gains billed lines after
 -- that, and only from a run whose manifest is still to be made.
 

@@ -208,6 +208,66 @@ FROM settlement_ledger.overridden_values v
 JOIN settlement_ledger.overrides o USING (override_id)
 JOIN settlement_ledger.run_determinants d ON (d.run_id, d.determinant) = (v.run_id, o.determinant);
 
+CREATE OR REPLACE VIEW iso_statements AS
+SELECT statement_id, trade_date, run_type, coordinators, lines, files, minimum_dollars, location, recorded_by, recorded_at
+FROM settlement_ledger.iso_statements;
+
+CREATE OR REPLACE VIEW variance_marks AS
+SELECT mark_id, trade_date, ba_id, charge_code, status, difference, case_number, reason, marked_by, marked_at
+FROM settlement_ledger.variance_marks;
+
+-- We calculate a charge code if our run has a line of it, for any coordinator. With no run, any that we ever billed for
+-- the date. OFFSET 0 forces a look-up by key.
+CREATE OR REPLACE VIEW variances AS
+SELECT
+    s.trade_date, c.ba_id, l.charge_code, l.theirs, l.ours, d.difference,
+    CASE
+        WHEN d.difference IS NULL THEN 'not_calculated'
+        WHEN abs(d.difference) < s.minimum_dollars OR abs(d.difference) <= l.rounding THEN 'agreed'
+        WHEN abs(d.difference - m.difference) <= greatest(l.rounding, 0.01) THEN m.status
+        ELSE 'open'
+    END AS status,
+    m.case_number, m.reason, m.marked_by, m.marked_at, s.statement_id, s.run_type, l.run_number, l.their_source,
+    r.run_id, s.recorded_at, (
+        SELECT min(recorded_at) FROM settlement_ledger.iso_statements
+        WHERE trade_date = s.trade_date AND type_no = s.type_no AND c.ba_id = ANY(coordinators)
+    ) AS first_recorded_at
+FROM settlement_ledger.iso_statements s
+CROSS JOIN settlement_ledger.run_of_type(s.trade_date, s.run_type) r (run_id)
+CROSS JOIN unnest(s.coordinators) c (ba_id)
+CROSS JOIN LATERAL (
+    SELECT
+        charge_code, sum(theirs) AS theirs, sum(ours) AS ours, coalesce(sum(rounding), 0) AS rounding,
+        max(max(run_number)) OVER () AS run_number, max(source) AS their_source
+    FROM (
+        SELECT charge_code, amount AS theirs, NULL::numeric AS ours, rounding, run_number, source
+        FROM jsonb_to_recordset(s.lines)
+            AS line (ba_id text, charge_code text, amount numeric, rounding numeric, run_number text, source text)
+        WHERE ba_id = c.ba_id
+        UNION ALL
+        SELECT charge_code, NULL::numeric, current_amount, NULL::numeric, NULL::text, NULL::text
+        FROM settlement_ledger.statement_lines WHERE run_id = r.run_id AND ba_id = c.ba_id
+    ) sides
+    GROUP BY 1 HAVING count(theirs) > 0 OR sum(ours) <> 0
+) l
+LEFT JOIN LATERAL (
+    SELECT coalesce(l.theirs, 0) - coalesce(l.ours, 0) AS difference
+    FROM settlement_ledger.publications p, LATERAL (
+        SELECT FROM settlement_ledger.statement_lines WHERE run_id = p.run_id AND charge_code = l.charge_code LIMIT 1
+    ) calculated
+    WHERE p.trade_date = s.trade_date AND p.run_id = coalesce(r.run_id, p.run_id) LIMIT 1
+) d ON true
+LEFT JOIN LATERAL (
+    SELECT status, difference, case_number, reason, marked_by, marked_at FROM settlement_ledger.variance_marks
+    WHERE (trade_date, ba_id, charge_code) = (s.trade_date, c.ba_id, l.charge_code) ORDER BY mark_id DESC LIMIT 1
+) m ON true
+WHERE NOT EXISTS (
+    SELECT FROM settlement_ledger.iso_statements later
+    WHERE later.trade_date = s.trade_date AND c.ba_id = ANY(later.coordinators)
+        AND (later.type_no, later.statement_id) > (s.type_no, s.statement_id)
+    OFFSET 0
+);
+
 CREATE OR REPLACE FUNCTION runs_as_of(moment timestamptz) RETURNS SETOF runs LANGUAGE sql STABLE AS $$
     SELECT * FROM settlement.runs WHERE run_id IN (
         SELECT DISTINCT ON (p.trade_date) CASE WHEN p.is_void THEN v.restored_run_id ELSE p.run_id END

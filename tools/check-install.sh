@@ -5,7 +5,7 @@
 set -eu
 checkout=$PWD
 scratch=$(mktemp -d)
-unset SETTLEMENT_DATABASE_URL SETTLEMENT_LAKE SETTLEMENT_INBOX SETTLEMENT_STANDING
+unset SETTLEMENT_DATABASE_URL SETTLEMENT_LAKE SETTLEMENT_INBOX SETTLEMENT_STANDING SETTLEMENT_STATEMENTS
 export SETTLEMENT_HOME="$scratch/home"
 settlement="$scratch/venv/bin/settlement"
 trap '"$settlement" db stop || true; rm -rf "$scratch"' EXIT

@@ -1,7 +1,6 @@
 """A stored run's formulas applied to other values, to see what follows from someone else's figures."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from decimal import Decimal
 from functools import cache
 
@@ -16,18 +15,6 @@ from settlement.formula.numbers import published
 from settlement.formula.worksheet import checked_result
 from settlement.store.circumstances import circumstances_of
 from settlement.store.stored_run import StoredRun
-
-
-@dataclass(frozen=True)
-class Substitution:
-    """Of one determinant, aligned blocks and two sets of their cells."""
-
-    ours: Block
-    theirs: Block
-    # Their value stands in for ours.
-    is_cause: pl.Series
-    # Ours stands whatever its operands become, since they agree with it.
-    is_held: pl.Series
 
 
 class Recalculation:

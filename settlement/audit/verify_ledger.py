@@ -13,7 +13,7 @@ from settlement.errors import SettlementError
 from settlement.settings import Settings
 from settlement.store.database import Database, NoLedger, Session
 from settlement.store.entries import Entry, Kind, Records, all_entries, records_of, title
-from settlement.store.lake import Lake, open_lake
+from settlement.store.lake import AlteredFile, Lake, open_lake
 from settlement.store.manifests import FOLDER, Chain, Manifest, recording
 
 _ROWS_NAMED = 3
@@ -63,6 +63,7 @@ def verify_ledger(
                 )
             counting = _without_lost(manifests, verdict)
             verdict.differences += _entry_differences(session, counting)
+            verdict.differences += _altered_statement_files(lake, counting)
             _recompute_runs(session, lake, counting, verdict, progress, sources)
         with database.transaction() as session:
             verdict.differences += [*weakened_guards(session), *altered_functions(session)]
@@ -208,6 +209,15 @@ def _change(key: str, was: dict[str, Any] | None, now: dict[str, Any] | None) ->
         is_short = max(len(str(was[name])), len(str(now.get(name)))) <= _LONGEST_QUOTED
         changes.append(f"{name} was {was[name]} and is now {now.get(name)}" if is_short else f"{name} changed")
     return (f"{key}: " if key and changes else "") + ", ".join(changes)
+
+
+def _altered_statement_files(lake: Lake, manifests: Sequence[Manifest]) -> Iterator[str]:
+    statements = ((each, row) for each in manifests for row in each.records.get("iso_statements", []))
+    for digest, manifest in {file["sha256"]: each for each, row in statements for file in row["files"]}.items():
+        try:
+            lake.source(digest)
+        except AlteredFile as problem:
+            yield f"{manifest.title}: {problem}"
 
 
 def _recompute_runs(

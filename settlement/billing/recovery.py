@@ -7,7 +7,7 @@ from typing import Any
 from settlement.billing.invoices import insert_invoices
 from settlement.errors import SettlementError, UsageError
 from settlement.settings import Settings
-from settlement.store.database import Database, Session
+from settlement.store.database import Database, Session, to_json
 from settlement.store.entries import Entry, Kind, all_entries, records_of
 from settlement.store.lake import open_lake
 from settlement.store.lost_entries import still_to_redo
@@ -20,11 +20,13 @@ _IDS = {
     Kind.OUTCOME: ("outcomes", "outcome_id"),
     Kind.OVERRIDE: ("overrides", "override_id"),
     Kind.WAIVER: ("waivers", "waiver_id"),
+    Kind.STATEMENT: ("iso_statements", "statement_id"),
+    Kind.MARK: ("variance_marks", "mark_id"),
 }
 
 
 def recover(settings: Settings, *, reason: str, recovered_by: str) -> list[Manifest]:
-    """The manifests of what the restore lost. Its invoices, which may have been sent, are put back."""
+    """The manifests of what the restore lost. Its invoices, and the ISO's statements and marks, are put back."""
     reason = required_reason(reason)
     with Database(settings) as database, recording(database, open_lake(settings)) as chain:
         session = chain.session
@@ -40,6 +42,7 @@ def recover(settings: Settings, *, reason: str, recovered_by: str) -> list[Manif
             else:
                 recorded.add(manifest.entry)
         _put_back_invoices(session, [each for each in lost if each.entry.kind is Kind.INVOICE])
+        _put_back_rows(session, [each for each in lost if each.entry.kind in (Kind.STATEMENT, Kind.MARK)])
         _skip_ids(session, lost)
         numbers = [each.number for each in lost]
         session.insert("recoveries", lost_manifests=numbers, reason=reason, recovered_by=recovered_by)
@@ -90,6 +93,17 @@ def _put_back_invoices(session: Session, lost: Sequence[Manifest]) -> None:
             for table, rows in (records | {"billed_lines": links}).items():
                 tables[table] += [row | {"invoice_id": number} for row in rows]
     insert_invoices(session, tables)
+
+
+def _put_back_rows(session: Session, lost: Sequence[Manifest]) -> None:
+    """Entries of one row, which rests on no other."""
+    for manifest in lost:
+        table, column = _IDS[manifest.entry.kind]
+        sql = f"""
+            INSERT INTO settlement_ledger.{table} OVERRIDING SYSTEM VALUE
+            SELECT * FROM jsonb_populate_record(CAST(NULL AS settlement_ledger.{table}), :row) ON CONFLICT DO NOTHING
+        """
+        session.rows(sql, row=to_json(manifest.records[table][0] | {column: manifest.entry.subject_id}))
 
 
 def _skip_ids(session: Session, lost: Sequence[Manifest]) -> None:

@@ -29,7 +29,7 @@ _ORDER = (
     *("sample", "inspect", "validate", "run", "status", "calendar"),
     *("statement", "contracts", "runs", "findings", "checks", "export", "catalog"),
     *("override", "void", "recover"),
-    *("explain", "diff", "reconcile", "verify"),
+    *("explain", "diff", "reconcile", "variance", "dispute", "verify"),
 )
 
 

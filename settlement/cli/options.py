@@ -71,6 +71,7 @@ def in_existing_folder(file: Path | None) -> Path | None:
 
 TradeDate = Annotated[date, date_option(help="The Pacific trade date.")]
 AnyTradeDate = Annotated[date | None, date_option(help="The Pacific trade date.")]
+Through = Annotated[date | None, date_option(help="The last date of a range that starts at --trade-date.")]
 RunId = Annotated[int | None, typer.Option("--run", metavar="ID", help="A run, in place of the date's latest.")]
 Coordinator = Annotated[str | None, typer.Option("--ba", metavar="ID", help="Only this coordinator.")]
 FormatOption = Annotated[

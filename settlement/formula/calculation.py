@@ -30,6 +30,7 @@ class DeterminantOptions(TypedDict, total=False):
     feed: str
     aliases: Sequence[str]
     reportable: bool
+    public: bool
 
 
 class CheckOptions(TypedDict, total=False):

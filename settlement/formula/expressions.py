@@ -251,6 +251,8 @@ class Determinant(Expression):
     # An extract of this name replaces the formula.
     suppliable: bool = False
     reportable: bool = True
+    # Every coordinator that uses it may see it, though it is worked out from the data of others.
+    public: bool = False
     # May be kept once for all dates, in the standing folder.
     standing: bool = False
     aliases: tuple[str, ...] = ()

@@ -43,7 +43,7 @@ def read_source(path: Path, name: str) -> SourceText:
 
 def _require_outside_data(path: Path, settings: Settings) -> None:
     """Whoever can deliver an extract must not thereby be able to run code."""
-    for name in ("inbox", "lake"):
+    for name in ("inbox", "statements", "lake"):
         location = getattr(settings, name).removeprefix("file://")
         if "://" not in location and path.resolve().is_relative_to(Path(str(settings.locate(location))).resolve()):
             raise DeclarationError(f"{path} is within the {name}, from which no code is loaded. Move one of them.")

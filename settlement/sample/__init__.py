@@ -17,7 +17,7 @@ def write_sample(
     folder: Path, trade_date: date, size: str = "small", seed: int = 0, scale: int = 1, raw_sibr: bool = False
 ) -> int:
     """Returns the number of rows. Replaces an earlier sample in the folder, but never other files."""
-    _clear(folder)
+    clear_sample(folder)
     day = TradeDay(trade_date)
     market = Market(day, SIZES[size].times(scale), seed)
     writer = ExtractWriter(folder, day)
@@ -35,7 +35,7 @@ def write_coordinator_sample(folder: Path, trade_date: date, seed: int = 0) -> i
     """As `write_sample`, but one coordinator's five resources, in a master file, meter data and tags."""
     if trade_date < charges.FIRST_SYSTEM_OPERATIONS:
         raise UsageError(f"This sample is for CC 4561. Give a trade date from {charges.FIRST_SYSTEM_OPERATIONS} on.")
-    _clear(folder)
+    clear_sample(folder)
     day = TradeDay(trade_date)
     writer = ExtractWriter(folder, day)
     write_coordinator_files(writer, day, seed)
@@ -43,7 +43,7 @@ def write_coordinator_sample(folder: Path, trade_date: date, seed: int = 0) -> i
     return writer.rows
 
 
-def _clear(folder: Path) -> None:
+def clear_sample(folder: Path) -> None:
     marker = folder / MARKER
     ours = set(marker.read_text().splitlines()[1:]) if marker.is_file() else set()
     if folder.exists() and not folder.is_dir():

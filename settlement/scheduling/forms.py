@@ -1,4 +1,4 @@
-"""What the forms for invoices, overrides and voids do. Each acts once for its DAG run, however often its task runs."""
+"""What the forms for invoices, overrides, voids and variances do. Each acts once for its DAG run."""
 
 import shlex
 from collections.abc import Iterator, Mapping
@@ -17,6 +17,7 @@ from settlement.billing.voids import void_run
 from settlement.errors import UsageError
 from settlement.formula.selection import parse_selectors
 from settlement.pipeline.status.outdated import outdated_notices
+from settlement.reconciliation.variances import described, mark_variances
 from settlement.reports import dollars
 from settlement.scheduling.links import link_to
 from settlement.scheduling.tasks import dag_run_key, failing_at_once, log_net_change, login
@@ -124,3 +125,21 @@ def void() -> None:
         )
         log.info("%s", result.headline)
         log_net_change(result.statement)
+
+
+def mark_variance() -> None:
+    link_to("variances")
+    with _submitted() as form:
+        for each in mark_variances(
+            form.settings,
+            form.text("status"),
+            form.date("trade_date"),
+            form.date("last_trade_date") if form.text("last_trade_date") else None,
+            form.text("ba_id"),
+            form.text("charge_code") or None,
+            case_number=form.text("case_number"),
+            reason=form.text("reason"),
+            marked_by=form.login,
+            request_key=form.key,
+        ):
+            log.info("%s is now %s.", described(each), form.text("status"))

@@ -33,7 +33,7 @@ class _Undelivered(Exception):
 
 
 def notify(settings: Settings, kind: str, text: str, dag_id: str, dag_run_id: str, task_id: str) -> None:
-    """`kind` is failed, late or outdated. A notifier that breaks is logged, and never hides what it was to report."""
+    """`kind` is failed, late, outdated or variance. A notifier that breaks is logged, and never hides the notice."""
     notice = {"kind": kind, "text": text, "dag_id": dag_id, "dag_run_id": dag_run_id, "task_id": task_id}
     log.warning("Settlement %s: %s", kind, text)
     notifier = settings.schedule.notifier

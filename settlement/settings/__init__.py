@@ -60,17 +60,24 @@ class Schedule(Section):
     notifier: str | None = Field(default=None, repr=False)
 
 
+class Variances(Section):
+    # A smaller difference from the ISO's statement counts as agreed.
+    minimum_dollars: Decimal = Field(default=Decimal("0.01"), ge=0)
+
+
 class Settings(Section):
     home: Path
     database_url: str | None = Field(default=None, repr=False)
     lake: str = "lake"
     inbox: str = "inbox"
     standing: str = "standing"
+    statements: str = "statements"
     reading: Reading = Reading()
     validation: Validation = Validation()
     calendar: Calendar = Calendar()
     schedule: Schedule = Schedule()
     invoicing: Invoicing = Invoicing()
+    variances: Variances = Variances()
 
     def locate(self, location: str) -> UPath:
         """A URL, an absolute path, or a path under the home folder."""
@@ -84,7 +91,7 @@ def load_settings(home: str | os.PathLike[str] | None = None) -> Settings:
     file = folder / "settings.toml"
     from_environment = {
         name: value
-        for name in ("database_url", "lake", "inbox", "standing")
+        for name in ("database_url", "lake", "inbox", "standing", "statements")
         if (value := os.environ.get(f"SETTLEMENT_{name.upper()}"))
     }
     try:

@@ -14,7 +14,7 @@ from settlement.shipped import code_version
 from settlement.store import database
 
 _PLAIN_FIELDS = ("name", "calculation", "unit", "section", "suppliable", "reportable", "standing")
-_FIELDS_FOR_FLAGS = ("is_zero_if_absent", "in_force")
+_LATER_FIELDS = ("is_zero_if_absent", "in_force", "public")
 _TUPLE_FIELDS = ("attributes", "required", "aliases")
 _CALCULATION_FIELDS = ("key", "title", "version", "charge_code", "charge_name", "bill_period")
 
@@ -34,7 +34,7 @@ class StoredCatalog(Names):
                 **{name: tuple(data[name]) for name in _TUPLE_FIELDS},  # type: ignore[arg-type]
                 # Absent from the catalogues of database format 1.
                 description=data.get("description", ""),
-                **{name: data[name] for name in _FIELDS_FOR_FLAGS if name in data},
+                **{name: data[name] for name in _LATER_FIELDS if name in data},
                 grain=Grain(data["grain"]),
                 formula=from_json(data["formula"], determinants),
             )
@@ -93,7 +93,7 @@ def _document(catalog: Catalog) -> tuple[str, str]:
 
 def _determinant_json(determinant: Determinant) -> dict[str, Any]:
     formula = determinant.formula
-    names = (*_PLAIN_FIELDS, *_FIELDS_FOR_FLAGS, *_TUPLE_FIELDS, "grain", "description")
+    names = (*_PLAIN_FIELDS, *_LATER_FIELDS, *_TUPLE_FIELDS, "grain", "description")
     return {name: getattr(determinant, name) for name in names} | {
         "formula": to_json(formula),
         "formula_text": None if formula is None else formula_text(formula),

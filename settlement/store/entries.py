@@ -26,6 +26,9 @@ class Kind(StrEnum):
     INVOICE = "invoice"
     RECOVERY = "recovery"
     WAIVER = "waiver"
+    # One of the ISO's, and what an operator said of a variance from it.
+    STATEMENT = "statement"
+    MARK = "mark"
 
 
 class Entry(NamedTuple):
@@ -127,6 +130,21 @@ _QUERIES = {
             SELECT waiver_id AS id, lost_manifests, reason, waived_by, waived_at FROM settlement_ledger.waivers
         """,
     },
+    # These two have every column, so that `recover` can put them back.
+    Kind.STATEMENT: {
+        "iso_statements": """
+            SELECT statement_id AS id, trade_date, run_type, type_no, coordinators, lines, files, reading,
+                minimum_dollars, location, fingerprint, recorded_by, recorded_at
+            FROM settlement_ledger.iso_statements
+        """,
+    },
+    Kind.MARK: {
+        "variance_marks": """
+            SELECT mark_id AS id, trade_date, ba_id, charge_code, status, difference, case_number, reason, marked_by,
+                marked_at
+            FROM settlement_ledger.variance_marks
+        """,
+    },
 }
 
 
@@ -140,6 +158,8 @@ def all_entries(session: Session) -> list[Entry]:
         UNION ALL SELECT 'invoice', invoice_id, issued_at FROM settlement_ledger.invoices
         UNION ALL SELECT 'recovery', recovery_id, recovered_at FROM settlement_ledger.recoveries
         UNION ALL SELECT 'waiver', waiver_id, waived_at FROM settlement_ledger.waivers
+        UNION ALL SELECT 'statement', statement_id, recorded_at FROM settlement_ledger.iso_statements
+        UNION ALL SELECT 'mark', mark_id, marked_at FROM settlement_ledger.variance_marks
         ORDER BY made_at, kind, id
     """
     return [Entry(Kind(row["kind"]), row["id"]) for row in session.rows(sql)]
@@ -181,4 +201,8 @@ def title(entry: Entry, records: Records) -> str:
             return f"The withdrawal of override {number}"
         case Kind.INVOICE, {"invoices": [invoice]}:
             return f"Invoice {number} to {invoice['ba_id']}"
+        case Kind.STATEMENT, {"iso_statements": [statement]}:
+            return f"The ISO's statement {number} of {statement['trade_date']}"
+        case Kind.MARK, {"variance_marks": [mark]}:
+            return f"Mark {number} ({mark['status']}) of {mark['ba_id']}'s variance on {mark['trade_date']}"
     return f"{kind.capitalize()} {number}"

@@ -16,3 +16,7 @@ def claim(session: Session, request_key: str) -> None:
         sql = "SELECT done_at FROM settlement_ledger.request_keys WHERE request_key = :key"
         done_at = session.value(sql, key=request_key).astimezone(PACIFIC)
         raise AlreadyDone(f"This request was carried out at {done_at:%Y-%m-%d %H:%M %Z}, and is not repeated.")
+
+
+def is_claimed(session: Session, request_key: str) -> bool:
+    return bool(session.rows("SELECT 1 FROM settlement_ledger.request_keys WHERE request_key = :key", key=request_key))

@@ -55,6 +55,31 @@ def invoice_and_undo(ui, site, trade_date, run_id):
     ui.tab.get_by_role("heading", name="Invoices", exact=True).wait_for()
 
 
+def dispute_and_close(ui, site, trade_date):
+    """The sample has 24 MWh too many, at $0.275."""
+    folder, states = site.home / "statements" / str(trade_date) / "T+9B", "SELECT status FROM settlement.variances"
+
+    def deliver(*options):
+        site.cli("sample", folder, "--trade-date", trade_date, "--iso", *options)
+        ui.follow_link(ui.submit("settlement_statements"), "record")
+
+    deliver()
+    assert site.sql(f"{states} WHERE abs(difference) > 0.01") == [("open",)]
+    ui.tab.locator("#variances a").click()
+    ui.tab.locator("#causes").get_by_text("hour 18").first.wait_for()
+    assert "$6.60 against us" in ui.tab.locator("#disputes").inner_text()
+    ui.photograph("variance")
+    with ui.page.expect_download() as download:
+        ui.tab.get_by_role("link", name="Download the evidence").click()
+    assert download.value.path().read_bytes().startswith(b"PK")
+    ui.tab.get_by_role("link", name="Our working").click()
+    ui.tab.locator("#operands").wait_for()
+    ui.submit("settlement_mark_variance", trade_date=trade_date, ba_id="0700", case_number="00123456")
+    assert site.sql(f"{states} WHERE (case_number, marked_by) = ('00123456', 'operator')") == [("disputed",)]
+    deliver("--planted", 0)
+    ui.tab.get_by_role("heading", name="No variance is open or disputed").wait_for()
+
+
 def browse_the_tab(ui):
     ui.page.get_by_role("link", name="Settlement", exact=True).click()
     for name in ("Calendar", "Amounts", "Invoices", "Calculations", "Attention"):
@@ -90,6 +115,7 @@ def test_an_operator_goes_through_every_form_and_the_tab(embedded_site, page, tm
         ui = AirflowUI(page, address, tmp_path)
         ui.log_in(password)
         invoice_and_undo(ui, site, trade_date, override_and_recalculate(ui, site, trade_date))
+        dispute_and_close(ui, site, trade_date)
         browse_the_tab(ui)
 
         children, listening = psutil.Process(launcher.pid).children(recursive=True), set()

@@ -12,7 +12,16 @@ from settlement.web.amounts import to_invoice
 from tests.site import Site
 from tests.tables import DAY, metered_day
 
-MONEY = ("statement_lines", "billed_lines", "invoices", "invoice_lines")
+MONEY = ("statement_lines", "billed_lines", "invoices", "invoice_lines", "iso_statements", "variance_dates")
+# One for each date. Only the latest differs from ours.
+ISO_STATEMENTS = """
+    INSERT INTO settlement_ledger.iso_statements
+        (trade_date, run_type, type_no, coordinators, lines, files, reading, minimum_dollars, location,
+        fingerprint, recorded_by)
+    SELECT trade_date, 'T+9B', 0, '{SYN1}', '[]', '[]', '{}',
+        CASE WHEN trade_date = max(trade_date) OVER () THEN 0 ELSE 1000 END, '', '', 'test'
+    FROM settlement_ledger.publications WHERE position = 1
+"""
 
 
 def home_pages_figures(settings):
@@ -23,15 +32,16 @@ def home_pages_figures(settings):
 def test_two_years_of_history_cost_no_more_rows_than_six_months(tmp_path, new_database):
     read, by_page = [], []
     for name, days in HISTORIES.items():
-        settings = Site(tmp_path / name, new_database()).settings
-        write_history(settings, days, coordinators=2)
+        site = Site(tmp_path / name, new_database())
+        write_history(settings := site.settings, days, coordinators=2)
+        site.sql(ISO_STATEMENTS)
         by_page.append(rows_read(settings, open_home_page))
         read.append([rows_read(settings, each) for each in (home_pages_figures, preview_period, invoice_period)])
     # The rest of the page looks at each date's runs, but at none of their amounts.
     short, long = (
         [*own, Counter({table: page[table] for table in MONEY})] for own, page in zip(read, by_page, strict=True)
     )
-    assert all(counts["statement_lines"] for counts in short)
+    assert all(counts["statement_lines"] for counts in short) and short[-1]["iso_statements"]
     # The planner looks at the ends of some indexes, and that counts too.
     assert [
         (table, before[table], count)

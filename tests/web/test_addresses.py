@@ -67,6 +67,7 @@ def test_an_empty_ledger_has_every_page_that_names_nothing(site):
         "/calendar": "No run has a trade date in this month",
         "/amounts": "None of its trade dates is settled",
         "/invoices": "None has been issued",
+        "/variances": "No statement is recorded",
         "/search?q=0700": "Nothing matches",
         f"/determinants/{AMOUNT}": "No current run has any",
     }.items():

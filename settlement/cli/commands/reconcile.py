@@ -1,13 +1,12 @@
-"""The command that compares our runs with someone else's figures."""
+"""The command that compares our runs with the ISO's statement, or with anyone else's figures."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -16,155 +15,141 @@ from settlement.cli.options import (
     AnyTradeDate,
     Coordinator,
     RunId,
+    Through,
     ViewFormat,
     ViewFormatOption,
     connected,
-    date_option,
     decimal_option,
     in_existing_folder,
 )
-from settlement.cli.terminal import console, destination, say, show_findings, show_rows
+from settlement.cli.terminal import destination, say, show_findings
 from settlement.errors import DIFFERENCES_FOUND, UsageError
+from settlement.text import some_of
 
 if TYPE_CHECKING:
-    from settlement.audit.chosen_runs import ChosenRuns
-    from settlement.audit.dated_figures import Figures
+    from settlement.reconciliation.their_side import TheirSide
+    from settlement.settings import Settings
     from settlement.store.stored_run import StoredRun
-
-
-@dataclass(frozen=True)
-class _Asked:
-    file: str
-    ba_id: str | None
-    tolerance: Decimal
-    dollar_tolerance: Decimal
-    evidence: Path | None
-    limit: int
-    form: ViewFormat
-
-    @property
-    def terms(self) -> dict[str, Any]:
-        return {"Their file": self.file, "Tolerance": self.tolerance, "Dollar tolerance": self.dollar_tolerance}
 
 
 @command(Job.AUDIT)
 def reconcile(
     file: Annotated[
-        str,
-        typer.Argument(metavar="FILE", help="Their figures, with a determinant column. For a range, a folder will do."),
+        str, typer.Argument(metavar="FILE", help="Their statement lines or determinants, or a folder with both.")
     ],
     trade_date: AnyTradeDate = None,
-    through: Annotated[date | None, date_option(help="The last date of a range that starts at --trade-date.")] = None,
+    through: Through = None,
     run_id: RunId = None,
     ba_id: Coordinator = None,
-    tolerance: Annotated[Decimal, decimal_option("Differences up to this are ignored.")] = Decimal("0.000001"),
+    record: Annotated[bool, typer.Option("--record", help="Keep their statement, and track its variances.")] = False,
+    run_type: Annotated[str | None, typer.Option(metavar="TYPE", help="Their statement's, such as T+9B.")] = None,
+    run_number: Annotated[str | None, typer.Option(metavar="NUMBER", help="Their statement's run number.")] = None,
+    tolerance: Annotated[
+        Decimal | None, decimal_option("Differences up to this are ignored. By default, their rounding is.")
+    ] = None,
     dollar_tolerance: Annotated[Decimal | None, decimal_option("Another tolerance for dollar amounts.")] = None,
     evidence: Annotated[
         Path | None,
-        typer.Option(dir_okay=False, callback=in_existing_folder, help="Write an xlsx workbook for a dispute."),
+        typer.Option(dir_okay=False, callback=in_existing_folder, help="Write the comparison as an xlsx workbook."),
     ] = None,
     limit: Annotated[int, typer.Option(min=1, help="How many rows to list, largest first.")] = 20,
     form: ViewFormatOption = ViewFormat.TABLE,
 ) -> None:
-    """Compare runs with someone else's figures, and name the earliest cause of each difference."""
+    """Check the ISO's statement against our runs, and name the cause of each difference, with its dollars."""
     from settlement.audit.chosen_runs import chosen_runs
-
-    dollars = tolerance if dollar_tolerance is None else dollar_tolerance
-    if min(tolerance, dollars) < 0:
-        raise UsageError("A tolerance cannot be negative.")
-    asked = _Asked(file, ba_id, tolerance, dollars, evidence, limit, form)
-    with connected() as session:
-        chosen = chosen_runs(session, trade_date, through, run_id)
-        agrees = _reconcile_range(chosen, asked) if through else _reconcile_run(chosen.runs[0], asked)
-    raise typer.Exit(0 if agrees else DIFFERENCES_FOUND)
-
-
-def _reconcile_run(run: StoredRun, asked: _Asked) -> bool:
-    from settlement.audit.evidence import write_evidence
-    from settlement.audit.reconcile import AMOUNT_COLUMNS, CAUSE_COLUMNS, DIFFERENCE_COLUMNS, Reconciler
     from settlement.billing.charges import ChargeNames
-    from settlement.cli.money import show_money
-    from settlement.ingest.figures import read_figures
+    from settlement.cli.reconciliation_report import show_reconciliation
+    from settlement.reconciliation.comparison import compare
+    from settlement.reconciliation.evidence import write_evidence
+    from settlement.reconciliation.locating import read_sides
+    from settlement.reconciliation.result import Reconciliation
+    from settlement.reconciliation.rounding import Tolerances
     from settlement.reports import as_json
     from settlement.settings import load_settings
+    from settlement.store.lake import open_lake
 
-    figures, found = read_figures(asked.file, run.catalog, run.day, load_settings().reading)
-    show_findings(found)
-    _check_coordinator([run], [figures], asked)
-    result = Reconciler(run, asked.tolerance, asked.dollar_tolerance, asked.ba_id).reconcile(figures)
-    if not result.compared:
-        raise _nothing_compared(asked)
-    if asked.evidence:
-        with destination(asked.evidence) as stream:
-            write_evidence(run, result, asked.terms, stream)
-    if asked.form is ViewFormat.JSON:
-        print(as_json(vars(result)))
-    else:
-        console().print(result.headline, style="bold")
-        _list("Causes", result.causes, CAUSE_COLUMNS, asked.limit)
-        if result.amounts:
-            show_money(result.amounts, AMOUNT_COLUMNS, ChargeNames.stored(run.session), "Amounts", asked.limit)
-        missing = [row for row in result.differences if row["status"] != "differs"]
-        _list("Missing on one side", missing, DIFFERENCE_COLUMNS, asked.limit)
-    return not result.differences
-
-
-def _reconcile_range(chosen: ChosenRuns, asked: _Asked) -> bool:
-    from settlement.audit.dated_figures import read_dated_figures
-    from settlement.audit.evidence import write_range_evidence
-    from settlement.audit.reconcile_range import CAUSE_COLUMNS, DATE_COLUMNS, reconcile_range
-    from settlement.reports import as_json, cents, dollars
-    from settlement.settings import load_settings
-
-    runs = chosen.by_date
-    catalogs = {day: (run or chosen.runs[-1]).catalog for day, run in runs.items()}
-    figures, found = read_dated_figures(asked.file, catalogs, load_settings())
-    show_findings(found)
-    _check_coordinator(chosen.runs, list(figures.values()), asked)
-    result = reconcile_range(runs, figures, asked.tolerance, asked.dollar_tolerance, asked.ba_id)
-    if result.agrees and not result.compared:
-        raise _nothing_compared(asked)
-    if asked.evidence:
-        with destination(asked.evidence) as stream:
-            write_range_evidence(chosen.runs, result, asked.terms, stream)
-    if asked.form is ViewFormat.JSON:
-        print(as_json(vars(result)))
-    else:
-        dates, causes = (
-            [
-                row | {name: row[name] and cents(row[name], keep_small=True) for name in row if "dollars" in name}
-                for row in rows
-            ]
-            for rows in (result.dates, result.causes)
-        )
-        _list("Dates", dates, DATE_COLUMNS, len(dates))
-        console().print(f"\n{result.headline}", style="bold")
-        if causes:
-            console().print(f"In dollars, theirs less ours comes to {dollars(result.net_dollars, keep_small=True)}.")
-        _list("Causes, by dollars", causes, CAUSE_COLUMNS, asked.limit)
+    if min(tolerance or 0, dollar_tolerance or 0) < 0:
+        raise UsageError("A tolerance cannot be negative.")
+    settings, tolerances = load_settings(), Tolerances(tolerance, dollar_tolerance)
+    with connected() as session:
+        chosen = chosen_runs(session, trade_date, through, run_id)
+        catalogs = {day: (run or chosen.runs[-1]).catalog for day, run in chosen.by_date.items()}
+        sides, warnings = read_sides(file, catalogs, settings, run_type, run_number)
+        show_findings(warnings)
+        runs = chosen.by_date if run_id else _of_their_types(chosen.by_date, sides)
+        _check_coordinator(runs, sides, ba_id, file)
+        if ba_id:
+            sides = {
+                day: own
+                for day, side in sides.items()
+                if (own := side.only_of(ba_id)).has_statement or own.determinants
+            }
+        lake = open_lake(settings)
+        compared = {
+            day: compare(run, side, tolerances, lake, len(sides)) for day, side in sides.items() if (run := runs[day])
+        }
+        result = Reconciliation(runs, list(sides), compared)
+        if not sides or (result.agrees and not result.count("compared") and not result.charges):
+            raise UsageError(f"{file} has nothing to compare for coordinator {ba_id}. Leading zeros count.")
+        recorded = _record(settings, sides, file) if record else []
+        if evidence:
+            asked = {"Tolerance": tolerance, "Dollar tolerance": tolerances.asked_for("$")}
+            terms = {name: "Their rounding" if size is None else size for name, size in asked.items()}
+            with destination(evidence) as stream:
+                write_evidence(result, bool(through), {"Their file": file, **terms}, stream)
+        if form is ViewFormat.JSON:
+            print(as_json(result.as_json(bool(through))))
+        else:
+            show_reconciliation(result, ChargeNames.stored(session), limit)
+    if not ba_id and (left_out := sorted({other for each in compared.values() for other in each.left_out})):
+        say(f"They sent no statement for these coordinators, which are not compared: {some_of(left_out)}.")
     for notice in result.notices:
         say(notice, "yellow")
-    return result.agrees
+    for sentence in recorded:
+        say(sentence)
+    raise typer.Exit(0 if result.agrees else DIFFERENCES_FOUND)
 
 
-def _check_coordinator(runs: Sequence[StoredRun], figures: Sequence[Figures], asked: _Asked) -> None:
-    from settlement.audit.reconcile import coordinators
+def _of_their_types(
+    current: Mapping[date, StoredRun | None], sides: Mapping[date, TheirSide]
+) -> dict[date, StoredRun | None]:
+    from settlement.reconciliation.recording import run_of_type
+    from settlement.store.stored_run import StoredRun
 
-    ours, theirs = coordinators(runs, figures)
-    if asked.ba_id and asked.ba_id not in ours | theirs:
-        raise UsageError(
-            f"Neither the statement nor {asked.file} has a coordinator {asked.ba_id}. Leading zeros count."
-        )
-    if not asked.ba_id and len(theirs) == 1 and ours - theirs:
+    runs = dict(current)
+    for day, side in sides.items():
+        if side.run_type and (run := runs[day]):
+            if (run_id := run_of_type(run.session, day, side.run_type)) is None:
+                say(f"We have no {side.run_type} run of {day}, so run {run.record.run_id} is compared.", "yellow")
+            elif run_id != run.record.run_id:
+                runs[day] = StoredRun.find(run.session, day, run_id)
+    return runs
+
+
+def _check_coordinator(
+    runs: Mapping[date, StoredRun | None], sides: Mapping[date, TheirSide], ba_id: str | None, file: str
+) -> None:
+    from settlement.billing.statements import stored_statement
+
+    present = filter(None, runs.values())
+    ours = {line.ba_id for run in present for line in stored_statement(run.session, run.record.run_id)}
+    theirs = {each for side in sides.values() for each in side.coordinators}
+    if ba_id and ba_id not in ours | theirs:
+        raise UsageError(f"Neither the statement nor {file} has a coordinator {ba_id}. Leading zeros count.")
+    if not ba_id and len(theirs) == 1 and ours - theirs and not any(side.lines for side in sides.values()):
         (only,) = theirs
         say(f"Their file has only coordinator {only}. Add --ba {only} to leave out the others' rows.", "yellow")
 
 
-def _nothing_compared(asked: _Asked) -> UsageError:
-    return UsageError(f"Neither side has a value of coordinator {asked.ba_id} for the determinants in {asked.file}.")
+def _record(settings: Settings, sides: Mapping[date, TheirSide], file: str) -> list[str]:
+    from settlement.reconciliation.recording import record_statements
+    from settlement.store.users import current_user
 
-
-def _list(title: str, rows: Sequence[Mapping[str, Any]], columns: Sequence[str], limit: int) -> None:
-    if rows:
-        title += f" ({limit:,} of {len(rows):,})" * (limit < len(rows))
-        show_rows(columns, [[row[name] for name in columns] for row in rows[:limit]], title)
+    done = record_statements(settings, sides, file if "://" in file else str(Path(file).resolve()), current_user())
+    sentences = list(map(str, done))
+    sentences += [
+        f"{day} has no statement lines, and is not recorded." for day in sides if not sides[day].has_statement
+    ]
+    if any(each.is_new and not each.run_type for each in done):
+        sentences.append("With no run type, a statement is set against its date's current run. --run-type gives one.")
+    return sentences

@@ -1,5 +1,6 @@
 """The command that writes synthetic extracts."""
 
+from decimal import Decimal
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -7,7 +8,7 @@ from typing import Annotated
 import typer
 
 from settlement.cli.app import Job, command
-from settlement.cli.options import TradeDate
+from settlement.cli.options import TradeDate, connected, decimal_option
 from settlement.cli.terminal import say
 from settlement.errors import UsageError
 
@@ -28,14 +29,30 @@ def sample(
     coordinator: Annotated[
         bool, typer.Option("--coordinator", help="Write one coordinator's master file, meter data and tags instead.")
     ] = False,
+    iso: Annotated[
+        bool, typer.Option("--iso", help="Write the ISO's side of the date's current run, with a difference planted.")
+    ] = False,
+    planted: Annotated[Decimal | None, decimal_option("With --iso, the MWh planted: 24 unless given, or 0.")] = None,
 ) -> None:
     """Write seeded synthetic extracts, with illustrative rates."""
     from settlement.sample import write_coordinator_sample, write_sample
 
-    if not coordinator:
+    about = ""
+    if iso and (size, scale, raw_sibr, coordinator) == (Size.SMALL, 1, False, False):
+        from settlement.reconciliation.synthetic import write_iso_sample
+        from settlement.store.stored_run import StoredRun
+
+        with connected() as session:
+            run = StoredRun.find(session, trade_date, None)
+            rows, about = write_iso_sample(run, folder, Decimal(24) if planted is None else planted)
+    elif iso or planted is not None:
+        raise UsageError(
+            "--iso works from the date's published run. It takes --planted, and no option of size or kind."
+        )
+    elif not coordinator:
         rows = write_sample(folder, trade_date, size, seed, scale, raw_sibr)
     elif (size, scale, raw_sibr) == (Size.SMALL, 1, False):
         rows = write_coordinator_sample(folder, trade_date, seed)
     else:
         raise UsageError("--coordinator has one size, and no bids. Leave out --size, --scale and --raw-sibr.")
-    say(f"Wrote {rows:,} synthetic rows for {trade_date} to {folder}.")
+    say(f"Wrote {rows:,} synthetic rows for {trade_date} to {folder}. {about}".strip())

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from datetime import date
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -16,8 +15,8 @@ from settlement.cli.options import (
     FormatOption,
     Output,
     RunId,
+    Through,
     connected,
-    date_option,
 )
 from settlement.cli.terminal import say, write_frames, write_rows
 from settlement.errors import UsageError
@@ -25,13 +24,14 @@ from settlement.errors import UsageError
 if TYPE_CHECKING:
     import polars as pl
 
+    from settlement.billing.details import Disclosure
     from settlement.store.stored_run import StoredRun
 
 
 @command(Job.READ)
 def statement(
     trade_date: AnyTradeDate = None,
-    through: Annotated[date | None, date_option(help="The last date of a range that starts at --trade-date.")] = None,
+    through: Through = None,
     run_id: RunId = None,
     ba_id: Coordinator = None,
     details: Annotated[bool, typer.Option("--details", help="The determinants behind the amounts of --ba.")] = False,
@@ -45,7 +45,7 @@ def statement(
     from settlement.audit.chosen_runs import chosen_runs
     from settlement.billing import statements
     from settlement.billing.charges import ChargeNames
-    from settlement.billing.details import detail_frames
+    from settlement.billing.details import Disclosure
     from settlement.cli.money import STATEMENT_COLUMNS, show_money
 
     on_screen = form is Format.TABLE and output is None
@@ -66,8 +66,12 @@ def statement(
         if details:
             if ba_id is None:
                 raise UsageError("A details file is for one coordinator. Add --ba.")
-            frames = _details_of_range(runs, ba_id) if through else detail_frames(runs[0], ba_id)
-            write_frames(frames, form, output, "Details")
+            shown = [Disclosure(run, ba_id) for run in runs]
+            write_frames(_details_of_range(runs, shown) if through else shown[0].frames(), form, output, "Details")
+            withheld = {name: why for each in shown for name, why in each.withheld().items()}
+            for why in dict.fromkeys(withheld.values()):
+                names = ", ".join(name for name in withheld if withheld[name] == why)
+                say(f"Values of these are withheld, since {why}: {names}.")
         elif not on_screen:
             write_rows(rows, statements.COLUMNS, form, output, "Statement")
         elif through:
@@ -83,15 +87,14 @@ def statement(
         say(chosen.notice, "yellow")
 
 
-def _details_of_range(runs: Sequence[StoredRun], ba_id: str) -> Iterator[pl.DataFrame]:
+def _details_of_range(runs: Sequence[StoredRun], shown: Sequence[Disclosure]) -> Iterator[pl.DataFrame]:
     """With a column for every attribute, since each date may use others."""
     import polars as pl
 
-    from settlement.billing.details import detail_frames
     from settlement.formula.attributes import in_order
 
     attributes = in_order(name for run in runs for name in run.catalog.attributes)
     columns = ["run_id", "trade_date", "determinant", *attributes, "trade_hour", "trade_interval", "value"]
-    for run in runs:
-        for table in detail_frames(run, ba_id):
+    for each in shown:
+        for table in each.frames():
             yield table.select(name if name in table else pl.lit(None, pl.String).alias(name) for name in columns)

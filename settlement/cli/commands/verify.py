@@ -108,7 +108,8 @@ def recover(
             console().print(f"{lost.title} is waived.", soft_wrap=True)
         say("Invoices can go on. The next ones reverse whatever was billed for these.", "bold green")
         return
-    advice = {Kind.INVOICE: "is put back"} | dict.fromkeys((Kind.OUTCOME, Kind.RECOVERY, Kind.WAIVER), "is lost")
+    advice = dict.fromkeys((Kind.INVOICE, Kind.STATEMENT, Kind.MARK), "is put back")
+    advice |= dict.fromkeys((Kind.OUTCOME, Kind.RECOVERY, Kind.WAIVER), "is lost")
     for lost in recovery.recover(load_settings(), reason=reason, recovered_by=current_user()):
         console().print(f"{lost.title} {advice.get(lost.entry.kind, 'is lost: do it again')}.", soft_wrap=True)
     say("The ledger can go on. Do again what was lost, in that order. Those dates' invoices wait for it.", "bold green")

@@ -10,7 +10,7 @@ from fastapi.responses import StreamingResponse
 
 from settlement import reports
 from settlement.billing import statements
-from settlement.billing.details import detail_frames
+from settlement.billing.details import Disclosure
 from settlement.billing.documents import issued_invoices
 from settlement.billing.invoice_pdf import invoice_pdf
 from settlement.formula.selection import Selection
@@ -21,7 +21,7 @@ from settlement.web.rendering import filters_of, reading, stored
 router = APIRouter()
 
 Form = Literal["csv", "json", "xlsx"]
-_MEDIA_TYPES = {
+MEDIA_TYPES = {
     "csv": "text/csv",
     "json": "application/json",
     "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
@@ -39,9 +39,8 @@ def statement(request: Request, run_id: int, form: Form) -> Response:
 @router.get("/runs/{run_id}/download/details.{form}")
 def details(request: Request, run_id: int, form: Form, ba_id: str) -> Response:
     with stored(request, run_id) as run:
-        return _file(
-            detail_frames(run, ba_id.replace("\0", "")), form, f"details-{run.day.date}-run-{run_id}", "Details"
-        )
+        frames = Disclosure(run, ba_id.replace("\0", "")).frames()
+        return _file(frames, form, f"details-{run.day.date}-run-{run_id}", "Details")
 
 
 @router.get("/runs/{run_id}/download/values/{name}.{form}")
@@ -69,10 +68,10 @@ def invoice(request: Request, number: int) -> Response:
     """An attachment, since the frame of Airflow's tab may not show a PDF."""
     with reading(request) as session:
         content = invoice_pdf(*issued_invoices(session, numbers=[number]))
-    return Response(content, headers=_saved_as(f"invoice-{number}.pdf"), media_type="application/pdf")
+    return Response(content, headers=saved_as(f"invoice-{number}.pdf"), media_type="application/pdf")
 
 
-def _saved_as(name: str) -> dict[str, str]:
+def saved_as(name: str) -> dict[str, str]:
     return {"Content-Disposition": f'attachment; filename="{name}"'}
 
 
@@ -80,8 +79,8 @@ def _file(frames: Iterable[pl.DataFrame], form: Form, name: str, sheet: str) -> 
     """Written whole before any of it is sent, so that a failure cannot pass for a short file."""
     stream = tempfile.TemporaryFile()  # noqa: SIM115
     reports.write(frames, form, stream, sheet)
-    headers = _saved_as(f"{name}.{form}") | {"Content-Length": str(stream.tell())}
-    return StreamingResponse(_chunks(stream), headers=headers, media_type=_MEDIA_TYPES[form])
+    headers = saved_as(f"{name}.{form}") | {"Content-Length": str(stream.tell())}
+    return StreamingResponse(_chunks(stream), headers=headers, media_type=MEDIA_TYPES[form])
 
 
 def _chunks(stream: IO[bytes]) -> Iterator[bytes]:

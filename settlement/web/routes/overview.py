@@ -14,6 +14,7 @@ from settlement.pipeline.locating.folders import Snapshot
 from settlement.pipeline.status.needs import State, needs, refusals
 from settlement.pipeline.status.outdated import Patience
 from settlement.pipeline.status.timetable import Timetable
+from settlement.reconciliation.variances import OPEN, outstanding
 from settlement.store.runs import latest_runs
 from settlement.web import amounts, attention
 from settlement.web.months import Month, MonthText
@@ -52,6 +53,7 @@ def what_needs_attention(request: Request, month: MonthText = None) -> Response:
             timetable_fault=timetable_fault,
             warnings=attention.new_warnings(session, now),
             changes=attention.large_changes(session, now, settings.validation),
+            variances=[each for each in outstanding(session) if each["status"] == OPEN],
             to_invoice=amounts.to_invoice(session, day)[0],
             latest=latest_runs(session, LATEST_RUNS),
             names=ChargeNames.stored(session),

@@ -4,26 +4,29 @@ Their differing values are put in place of ours, operands first, and everything 
 value of theirs that this reproduces is a symptom. One that it does not is a cause.
 """
 
-from collections.abc import Iterable, Mapping, Sized
+from collections.abc import Sized
 from dataclasses import dataclass, field
 from decimal import Decimal
+from functools import cache, partial
 from typing import Any
 
 import polars as pl
 
 from settlement.audit.compare import aligned, differing, key_of, side_by_side
 from settlement.audit.lineage import bindings
-from settlement.audit.recalculation import Recalculation, Substitution, amounts_by_coordinator
-from settlement.billing.statements import stored_statement
+from settlement.audit.recalculation import Recalculation, amounts_by_coordinator
 from settlement.formula.attributes import BA
 from settlement.formula.block import ANCHOR, Block, describe_row, positions
 from settlement.formula.calculation import DOLLARS
 from settlement.formula.expressions import Determinant
-from settlement.formula.extract import Extract
 from settlement.formula.numbers import EXACT
+from settlement.reconciliation.matching import Matched, master_of, matched
+from settlement.reconciliation.rounding import LEAST_TOLERANCE, CarriedRounding, Tolerances, rounding_of
+from settlement.reconciliation.their_side import TheirSide, covers
+from settlement.store.lake import Lake
 from settlement.store.stored_run import StoredRun
 
-CAUSE_COLUMNS = (
+VALUE_COLUMNS = (
     "cause",
     "determinant",
     "where",
@@ -48,11 +51,27 @@ AMOUNT_COLUMNS = (
 DIFFERENCE_COLUMNS = ("determinant", "where", "status", "ours", "theirs", "difference", "role")
 # Every difference is counted. Past MAX_LISTED, only each determinant's largest are listed.
 MAX_LISTED, ALWAYS_LISTED = 100_000, 100
+GIVEN, IMPLIED = "given", "implied"
 _CAUSE = "_cause"
 
 
+@dataclass(frozen=True)
+class Substitution:
+    """Of one determinant, aligned blocks and two sets of their cells."""
+
+    ours: Block
+    theirs: Block
+    # Their value stands in for ours.
+    is_cause: pl.Series
+    # Ours stands whatever its operands become, since they agree with it.
+    is_held: pl.Series
+    matched: Matched
+
+
 @dataclass
-class Reconciliation:
+class ComparedValues:
+    """Of one date. Here a cause is a single value."""
+
     run_id: int
     compared: int = 0
     differing: int = 0
@@ -62,53 +81,43 @@ class Reconciliation:
     amounts: list[dict[str, Any]] = field(default_factory=list)
     differences: list[dict[str, Any]] = field(default_factory=list)
 
-    @property
-    def headline(self) -> str:
-        if not self.differences:
-            return f"All {self.compared:,} values agree with run {self.run_id}."
-        listed = len(self.differences)
-        return (
-            f"{self.differing:,} of {self.compared:,} values differ from run {self.run_id} "
-            f"({self.missing:,} missing on one side), from {self.cause_count:,} cause{'s' * (self.cause_count != 1)}."
-            + f" Only {listed:,} are listed, the largest of each determinant."
-            * (listed < self.differing)
-        )
 
-
-def coordinators(runs: Iterable[StoredRun], figures: Iterable[Mapping[str, Extract]]) -> tuple[set[str], set[str]]:
-    """Those on the runs' statements, and those in the figures."""
-    ours = {line.ba_id for run in runs for line in stored_statement(run.session, run.record.run_id)}
-    blocks = (extract.block for of_date in figures for extract in of_date.values())
-    return ours, {ba_id for block in blocks if BA in block.attributes for ba_id in block.series[BA]}
-
-
-class Reconciler:
-    def __init__(
-        self, run: StoredRun, tolerance: Decimal, dollar_tolerance: Decimal, ba_id: str | None, date_count: int = 1
-    ) -> None:
+class CauseFinder:
+    def __init__(self, run: StoredRun, side: TheirSide, tolerances: Tolerances, lake: Lake, date_count: int) -> None:
         """The dates of a range share the room for listing differences."""
-        self._run, self._tolerance, self._dollar_tolerance, self._ba_id = run, tolerance, dollar_tolerance, ba_id
-        self._max_listed = MAX_LISTED // date_count
+        self._run, self._side, self._tolerances = run, side, tolerances
+        self._max_listed, self._master = MAX_LISTED // date_count, cache(partial(master_of, run, lake))
         self.recalculation = Recalculation(run)
         self._ours = self.recalculation.stored
         self.substitutions: dict[Determinant, Substitution] = {}
+        # By determinant, their rounding, where some value agreed only by it.
+        self.rounded: dict[str, Decimal] = {}
+        self._theirs: dict[Determinant, Block] = {}
         # Determinants as they would be with the causes found so far, and which causes reach which of their series.
         self._with_causes: dict[Determinant, Block] = {}
         self._reached: dict[Determinant, pl.DataFrame] = {}
-        self._result = Reconciliation(run.record.run_id)
+        given = filter(None, map(run.catalog.find, side.determinants))
+        self._carried = CarriedRounding(self.recalculation, self._current, given)
+        self._result = ComparedValues(run.record.run_id)
 
-    def reconcile(self, figures: Mapping[str, Extract]) -> Reconciliation:
+    def compare(self) -> ComparedValues:
         for determinant in self._run.catalog:
             self._recalculate(determinant)
-            if determinant.name in figures:
-                self._compare(determinant, figures[determinant.name])
-        for calculation in self._run.catalog.calculations.values():
-            for line in calculation.statement_lines:
-                self._add_amounts(
-                    str(calculation.charge_code), line.line_type, line.amount, figures.get(line.amount.name)
-                )
+            self._carried.follow(determinant)
+            if determinant.name in self._side.determinants:
+                self._compare(determinant)
+        for (charge_code, line_type), name in self._run.catalog.billed.items():
+            self._add_amounts(charge_code, line_type, self._run.catalog[name])
         self._result.amounts.sort(key=lambda row: -abs(row["difference"]))
         return self._result
+
+    def their_amounts(self, amount: Determinant) -> tuple[dict[str, Decimal], str] | None:
+        """By coordinator, as they give them or else as their other figures imply. None if they bear on neither."""
+        if amount in self._theirs:
+            return amounts_by_coordinator(self._theirs[amount]), GIVEN
+        if amount in self._reached:
+            return amounts_by_coordinator(self._in_scope(self._current(amount))), IMPLIED
+        return None
 
     def _current(self, determinant: Determinant) -> Block:
         return self._with_causes.get(determinant) or self._ours(determinant)
@@ -134,62 +143,76 @@ class Reconciler:
             ).unique()
 
     def _in_scope(self, block: Block) -> Block:
-        return block.matching({BA: self._ba_id}) if self._ba_id else block
+        if self._side.scope is None or BA not in block.attributes:
+            return block
+        return block.take(block.has_code(BA, [*self._side.scope, ""]).nonzero()[0])
 
-    def _compare(self, determinant: Determinant, figures: Extract) -> None:
-        tolerance = self._dollar_tolerance if determinant.unit == DOLLARS else self._tolerance
-        current, theirs = aligned(self._current(determinant), self._in_scope(figures.block))
-        ours, theirs = aligned(self._ours(determinant), theirs)
-        current, _ = aligned(current, theirs)
-        if not self._ba_id:
+    def _cells_in_scope(self, ours: Block, given: Block) -> pl.Series:
+        if self._side.scope is None:
             scope = pl.repeat(True, ours.series.height, eager=True)
-        elif BA in ours.attributes:
-            scope = ours.series[BA] == self._ba_id
         else:
             # One coordinator's file holds only the contracts and areas that concern it.
-            scope = positions(ours.series, figures.block.series).is_not_null()
-        in_scope = pl.Series(scope.to_numpy().repeat(ours.slots))
+            own = self._in_scope(ours) if BA in ours.attributes else given
+            scope = positions(ours.series, own.series).is_not_null()
+        return pl.Series(scope.to_numpy().repeat(ours.slots))
+
+    def _rounding(self, determinant: Determinant) -> Decimal:
+        """Zero where a tolerance was asked for, or where it is too fine to matter."""
+        places = self._side.places.get(determinant.name)
+        if places is None or self._tolerances.asked_for(determinant.unit) is not None:
+            return Decimal(0)
+        rounding = rounding_of(determinant, places)
+        return rounding if rounding > LEAST_TOLERANCE else Decimal(0)
+
+    def _compare(self, determinant: Determinant) -> None:
+        tolerance = self._tolerances.of(determinant.unit, rounding := self._rounding(determinant))
+        ours, current = aligned(self._ours(determinant), self._current(determinant))
+        figures = self._side.determinants[determinant.name]
+        match = matched(figures, current, determinant.unit, self._side.scope, self._master)
+        given = self._theirs[determinant] = self._in_scope(match.extract.block)
+        ours, theirs = aligned(ours, given)
+        current, _ = aligned(current, theirs)
+        in_scope = self._cells_in_scope(ours, given)
         self._result.compared += int((in_scope & (ours.values.is_not_null() | theirs.values.is_not_null())).sum())
-        differs = differing(ours, theirs, tolerance) & in_scope
         unexplained = differing(current, theirs, tolerance) & in_scope
+        if self._tolerances.asked_for(determinant.unit) is None:
+            unexplained &= ~self._carried.accounts_for(determinant, current, theirs, tolerance)
+        differs = differing(ours, theirs, tolerance) & in_scope & (unexplained | differing(ours, current, None))
         is_cause = differs & unexplained
+        if rounding and (differing(current, theirs, LEAST_TOLERANCE) & in_scope & ~unexplained).any():
+            self.rounded[determinant.name] = rounding
+        substitution = Substitution(ours, theirs, is_cause, unexplained & ~is_cause, match)
         if unexplained.any():
             # Where they agree with us in spite of an earlier cause, that cause stops here.
             values = theirs.values.zip_with(is_cause, ours.values.zip_with(unexplained, current.values))
             self._with_causes[determinant] = current.with_values(values).pruned()
-            self.substitutions[determinant] = Substitution(ours, theirs, is_cause, unexplained & ~is_cause)
+            self.substitutions[determinant] = substitution
+        self._carried.take(determinant, theirs, in_scope, is_cause, rounding)
         if differs.any():
-            self._list(determinant, ours, theirs, differs, is_cause, figures)
+            self._list(determinant, substitution, differs)
 
-    def _list(
-        self,
-        determinant: Determinant,
-        ours: Block,
-        theirs: Block,
-        differs: pl.Series,
-        is_cause: pl.Series,
-        figures: Extract,
-    ) -> None:
-        result = self._result
+    def _list(self, determinant: Determinant, substitution: Substitution, differs: pl.Series) -> None:
+        result, match, is_cause = self._result, substitution.matched, substitution.is_cause
+        ours, theirs = map(match.as_totals, (substitution.ours, substitution.theirs))
         result.differing += int(differs.sum())
         result.missing += int((differs & (ours.values.is_null() | theirs.values.is_null())).sum())
         result.cause_count += int(is_cause.sum())
         causes, more_causes = _largest(ours, theirs, is_cause.arg_true(), self._room(result.causes))
         symptoms, _ = _largest(ours, theirs, (differs & ~is_cause).arg_true(), self._room(result.differences))
-        result.differences += [_described(determinant, ours, row) | {"role": "symptom"} for row in symptoms]
+        result.differences += [_described(determinant, match, row) | {"role": "symptom"} for row in symptoms]
         if not causes:
             return
         our_lines = self._run.extract(determinant, ours) if self._run.was_read(determinant) else None
-        their_rows = positions(ours.series, figures.block.series)
+        their_rows = positions(ours.series, match.extract.block.series)
         reached = []
         for row in causes:
-            cell, listed = row["cell"], _described(determinant, ours, row)
+            cell, listed = row["cell"], _described(determinant, match, row)
             series, slot = divmod(cell, ours.slots)
             sources = dict.fromkeys(("our_source", "their_source"))
             if row["ours"] is not None:
                 sources["our_source"] = (our_lines.cite(cell) or "override") if our_lines else "calculated"
             if row["theirs"] is not None:
-                sources["their_source"] = figures.cite(their_rows[series] * ours.slots + slot)
+                sources["their_source"] = match.extract.cite(their_rows[series] * ours.slots + slot)
             result.differences.append(listed | {"role": "cause"})
             result.causes.append({"cause": len(result.causes) + 1} | listed | sources)
             reached.append((series, len(result.causes)))
@@ -197,7 +220,7 @@ class Reconciler:
             # One entry stands for them all, so that the amounts that they reach still name their determinant.
             rest = {"determinant": determinant.name, "key": {}, "where": f"{len(more_causes):,} smaller ones"}
             result.causes.append(
-                dict.fromkeys(CAUSE_COLUMNS) | {"cause": len(result.causes) + 1, "status": "not listed"} | rest
+                dict.fromkeys(VALUE_COLUMNS) | {"cause": len(result.causes) + 1, "status": "not listed"} | rest
             )
             reached += [(series, len(result.causes)) for series in (more_causes // ours.slots).unique()]
         rows, numbers = zip(*reached, strict=True)
@@ -207,19 +230,15 @@ class Reconciler:
     def _room(self, listed: Sized) -> int:
         return max(self._max_listed - len(listed), ALWAYS_LISTED)
 
-    def _add_amounts(self, charge_code: str, line_type: str, amount: Determinant, figures: Extract | None) -> None:
-        """If they give no amount, it is what their other figures imply."""
-        if amount not in self._reached:
+    def _add_amounts(self, charge_code: str, line_type: str, amount: Determinant) -> None:
+        if amount not in self._reached or (found := self.their_amounts(amount)) is None:
             return
-        ours, theirs = (
-            amounts_by_coordinator(self._in_scope(block))
-            for block in (self._ours(amount), figures.block if figures else self._current(amount))
-        )
+        ours, (theirs, basis) = amounts_by_coordinator(self._ours(amount)), found
         for ba_id, numbers in (
             self._reached[amount].group_by(BA).agg(pl.col(_CAUSE).unique().sort()).sort(BA).iter_rows()
         ):
             difference = EXACT.subtract(theirs.get(ba_id, Decimal(0)), ours.get(ba_id, Decimal(0)))
-            if abs(difference) > self._dollar_tolerance:
+            if covers(self._side.scope, ba_id) and abs(difference) > self._tolerances.of(DOLLARS, Decimal(0)):
                 earliest = ", ".join(
                     dict.fromkeys(self._result.causes[number - 1]["determinant"] for number in numbers)
                 )
@@ -227,7 +246,6 @@ class Reconciler:
                     f" and {len(numbers) - 20:,} more" if len(numbers) > 20 else ""
                 )
                 row = (ba_id, charge_code, line_type, ours.get(ba_id), theirs.get(ba_id), difference)
-                basis = "given" if figures else "implied"
                 self._result.amounts.append(dict(zip(AMOUNT_COLUMNS, (*row, basis, earliest, listed), strict=True)))
 
 
@@ -239,13 +257,14 @@ def _largest(ours: Block, theirs: Block, cells: pl.Series, room: int) -> tuple[l
     return side_by_side(ours, theirs, cells.head(room), ("ours", "theirs")).to_dicts(), cells.slice(room)
 
 
-def _described(determinant: Determinant, ours: Block, row: dict[str, Any]) -> dict[str, Any]:
-    key = key_of(row, ours)
+def _described(determinant: Determinant, match: Matched, row: dict[str, Any]) -> dict[str, Any]:
+    key = {name: text for name, text in key_of(row, match.extract.block).items() if name not in match.summed}
     absent = next((side for side in ("ours", "theirs") if row[side] is None), None)
     return {
         "determinant": determinant.name,
         "key": key,
         "where": describe_row(key),
+        "summed_over": match.summed,
         "status": f"missing in {absent}" if absent else "differs",
         **{name: row[name] for name in ("ours", "theirs", "difference")},
     }

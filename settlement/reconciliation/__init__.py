@@ -1,0 +1,1 @@
+"""The ISO's statements: read, compared with our runs, recorded, and disputed."""
