@@ -98,3 +98,13 @@ def test_a_files_text_gives_the_terminal_no_orders(site):
 def test_a_wrong_path_or_an_empty_folder_is_a_usage_error(site):
     assert "neither a file nor a folder" in site.cli("inspect", site.folder / "nowhere", status=2).err
     assert "holds no files" in site.cli("inspect", folder_with(site, {".hidden": ""}), status=2).err
+
+
+def test_one_bad_day_leaves_the_others_to_be_shown(site):
+    rows = [f"2025-07-{day},{KEY},{hour},1,{day}" for day, hour in ((14, 1), (15, 25), (16, 1))]
+    folder = folder_with(site, {f"{GENERATION}.csv": lines(f"trade_date,{HEADER}", *rows)})
+    (table,) = tables(site, folder)
+    assert (table["dates"], table["refused_dates"]) == (["2025-07-14", "2025-07-16"], [DAY])
+    shown = site.cli("inspect", folder).out
+    assert "30 MWh in 3 rows" in shown
+    assert "would refuse 1 table on 1 date, and read the other dates" in shown

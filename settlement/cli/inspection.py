@@ -18,12 +18,12 @@ from settlement.formula.numbers import EXACT, exact_sum
 from settlement.ingest.inspection import Inspection, TableSummary
 from settlement.ingest.interpret.columns import VALUE
 from settlement.ingest.interpret.description import DEFAULT
+from settlement.ingest.problems import some_of
 from settlement.text import printable
 
 _WIDTH, _NARROWEST = 80, 60
 _INDENT, _LABEL, _VALUE = 2, 12, 28
 _NO_BREAK = "\N{NO-BREAK SPACE}"
-_MOST_NAMED = 8
 _MOST_OF_A_KIND = 5
 _VERDICTS = {Severity.INFO: ("Note", "dim"), Severity.WARNING: ("Warning", "yellow")}
 _SHOWN_AS_NOT_READ = (Severity.INFO, "unknown_column")
@@ -121,10 +121,12 @@ def _show_table(page: _Page, tables: list[TableSummary]) -> None:
         page.row(_SHORT_LABELS.get(subject, subject.capitalize()), fact.value, f"({evidence})")
     if dates := sorted({day for table in tables for day in table.dates}):
         page.row("Dates", _dates(dates))
+    if refused := tables[0].refused_dates:
+        page.row("But not", some_of(list(map(str, refused))), "(which a run would refuse)")
     if resources := sorted({resource for table in tables for resource in table.resources}):
-        page.row("Resources", _some_of(resources))
+        page.row("Resources", some_of(resources))
     # The total of a table that is refused would be that of a misreading.
-    if about.holds and not blocking(tables[0].findings):
+    if about.holds and (refused or not blocking(tables[0].findings)):
         page.row("Total", _total(tables))
     renamed = [f"{header} as {name}" for name, header in about.columns.items() if name not in (VALUE, header.lower())]
     if renamed:
@@ -172,12 +174,6 @@ def _dates(dates: list[date]) -> str:
     return f"{dates[0]} to {dates[-1]} ({f'{len(dates):,} of ' * (len(dates) < span)}{span:,} days)"
 
 
-def _some_of(names: list[str]) -> str:
-    if len(names) <= _MOST_NAMED:
-        return ", ".join(names)
-    return f"{', '.join(names[: _MOST_NAMED - 1])} and {len(names) - _MOST_NAMED + 1:,} more"
-
-
 def _counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
@@ -185,7 +181,10 @@ def _counted(count: int, noun: str) -> str:
 def _conclusion(found: Inspection) -> str:
     findings = [*found.findings, *(finding for table in found.tables for finding in table.findings)]
     if refused := {_file_of(finding) for finding in findings if finding.blocks}:
-        return f"A run would refuse {_counted(len(refused), 'table')}. See the lines marked Refused."
+        days = {day for table in found.tables for day in table.refused_dates}
+        is_in_part = refused <= {table.description.table for table in found.tables if table.refused_dates}
+        when = f" on {_counted(len(days), 'date')}, and read the other dates" if is_in_part else ""
+        return f"A run would refuse {_counted(len(refused), 'table')}{when}. See the lines marked Refused."
     read = [table for table in found.tables if table.description.holds]
     if not read:
         return "A run would read nothing of this. `settlement catalog` lists the determinants."

@@ -13,9 +13,11 @@ from settlement.findings import Finding, error
 from settlement.formula.catalog import Names
 from settlement.formula.extract import Extract
 from settlement.formula.trade_day import TradeDay
+from settlement.ingest.convert.across_files import across_files
 from settlement.ingest.convert.blocks import Converted, convert
 from settlement.ingest.convert.combine import combine
 from settlement.ingest.convert.master import Master, master_extract
+from settlement.ingest.convert.master_checks import against_master
 from settlement.ingest.convert.series import CellAllowance
 from settlement.ingest.interpret.contents import contents_of
 from settlement.ingest.interpret.description import MASTER_FILE
@@ -30,7 +32,7 @@ from settlement.settings.reading import Reading
 if TYPE_CHECKING:
     from settlement.store.input_files import InputStore
 
-Ingested = tuple[InputFile, list[Finding]]
+Ingested = tuple[list[InputFile], list[Finding]]
 
 _FILES_AT_ONCE = 2
 _HOLDS_SEVERAL_TABLES = re.compile(r"\.(zip|xls[xmb]|ods)(\.gz)?$", re.IGNORECASE)
@@ -49,8 +51,8 @@ class KeptFile:
     lock: Lock = field(default_factory=Lock)
 
 
-class KeptFiles(dict[SourceFile, KeptFile]):
-    """Shared by the dates of a range, which have the same settings and calculations."""
+# Shared by the dates of a range, which have the same settings and calculations.
+KeptFiles = dict[SourceFile, KeptFile]
 
 
 @dataclass
@@ -71,19 +73,13 @@ class Ingester:
         self._master: tuple[Master | None, str | None] | None = None
         self._master_lock = Lock()
 
-    def feed_of(self, file: SourceFile) -> str:
-        determinant = self.namer.determinant_of_file(file.name)
-        return determinant.feed if determinant else "other"
+    def ingest(self, discovered: Sequence[SourceFile], feed: str) -> Ingested:
+        return self.read([file for file in discovered if self.namer.feed_of(file.name) == feed], discovered)
 
-    def ingest(self, discovered: Sequence[SourceFile], feed: str) -> tuple[list[InputFile], list[Finding]]:
-        return self.read([file for file in discovered if self.feed_of(file) == feed], discovered)
-
-    def read(
-        self, files: Sequence[SourceFile], discovered: Sequence[SourceFile]
-    ) -> tuple[list[InputFile], list[Finding]]:
+    def read(self, files: Sequence[SourceFile], discovered: Sequence[SourceFile]) -> Ingested:
         """Some of `discovered`, among which the master file is looked for."""
         with ThreadPoolExecutor(_FILES_AT_ONCE) as pool:
-            results = list(pool.map(lambda file: self._ingest_file(file, *self.master(discovered)), files))
+            results = list(pool.map(lambda file: self._ingest_file(file, discovered), files))
         return [file for file, _ in results], [finding for _, findings in results for finding in findings]
 
     def assemble(self, files: Iterable[InputFile]) -> tuple[dict[str, Extract], list[Finding]]:
@@ -92,12 +88,14 @@ class Ingester:
         tables = [(table.determinant, self.extract(table)) for file in files for table in file.parts]
         master = Master.of([extract for name, extract in tables if name == MASTER_FILE], problems)
         extracts = combine([table for table in tables if table[0] != MASTER_FILE], self.names, problems)
-        if master and not self.of_figures:
-            extracts |= master.indicator(extracts, self.names)
+        findings = problems.findings
+        if not self.of_figures:
+            extracts |= master.indicator(extracts, self.names) if master else {}
+            findings += across_files(extracts, self.names)
+            findings += against_master(master, extracts, self.names) if master else ()
         if len({file.master for file in files}) > 1:
-            message = "The master file changed while the run read it. Start a new run."
-            return extracts, [error("master_file_changed", message)]
-        return extracts, problems.findings
+            findings = [error("master_file_changed", "The master file changed while the run read it. Start a new run.")]
+        return extracts, findings
 
     def extract(self, table: InputTable) -> Extract:
         if table not in self._extracts and self.lake:
@@ -121,13 +119,14 @@ class Ingester:
     def convert(
         self, table: Interpreted, suggestions: Suggestions, master: Master | None, problems: Problems
     ) -> Converted | None:
-        converted = None
         problems.include(table.problems)
+        problems.include(suggestions.problems)
         with problems.catching(table.description.table):
             if table.frame is not None:
-                converted = convert(table, self.day, master, self._allowance, not self.of_figures, problems)
-        suggestions.report(table, self.day, problems)
-        return converted
+                converted = convert(table, table.rows(problems), self.day, master, self._allowance, not self.of_figures)
+                suggestions.report(table, converted.extract, problems)
+                return converted
+        return None
 
     def master(self, discovered: Sequence[SourceFile]) -> tuple[Master | None, str | None]:
         """The master file, and a digest of the files that hold it. Their problems are reported with their own feed."""
@@ -153,10 +152,11 @@ class Ingester:
             if self.lake and not tables:
                 self.lake.remember(has_none, InputFile(file.name, kept.digest, len(kept.content), []), [])
             readable = (table for table in tables if table.frame is not None)
-            return [((file.name, kept.digest), master_extract(table, self.day, Problems())) for table in readable]
+            return [((file.name, kept.digest), master_extract(table.rows(Problems()), self.day)) for table in readable]
         return []
 
-    def _ingest_file(self, file: SourceFile, master: Master | None, master_digest: str | None) -> Ingested:
+    def _ingest_file(self, file: SourceFile, discovered: Sequence[SourceFile]) -> tuple[InputFile, list[Finding]]:
+        master, master_digest = self.master(discovered)
         try:
             kept = self.load(file)
         except Unreadable as problem:
@@ -166,8 +166,8 @@ class Ingester:
         key = [file.name, kept.digest, self._settings, self.day.date, master_digest]
         if self.lake:
             self.lake.keep_source(kept.digest, kept.content)
-            if known := self._recall(self.lake, key):
-                return known
+            if (known := self.lake.recall(key, self.day)) and self._has_room_for(known[0], known[2]):
+                return known[:2]
         tables, problems, parts = self.tables_of(kept), Problems(), []
         problems.include(kept.problems)
         for number, (table, suggestions) in enumerate(tables):
@@ -178,14 +178,11 @@ class Ingester:
         if len(kept.content) > _SMALL_FILE_BYTES and sum(part.value_count for part in parts) >= rows:
             # It has nothing for another date, and its text would crowd the calculations.
             self._kept.pop(file, None)
-        ingested, findings = (
-            InputFile(file.name, kept.digest, len(kept.content), parts, master_digest),
-            problems.findings,
-        )
+        ingested = InputFile(file.name, kept.digest, len(kept.content), parts, master_digest)
         # Whether a file is over a limit depends on the others that were read with it.
-        if self.lake and all(finding.check_name != "over_limit" for finding in findings):
-            self.lake.remember(key, ingested, findings)
-        return ingested, findings
+        if self.lake and all(finding.check_name != "over_limit" for finding in problems.findings):
+            self.lake.remember(key, ingested, problems.findings)
+        return ingested, problems.findings
 
     def _keep(self, converted: Converted, is_undated: bool, key_in_memory: str) -> InputTable:
         extract, description = converted.extract, converted.description
@@ -205,12 +202,10 @@ class Ingester:
         self._extracts[table] = extract
         return table
 
-    def _recall(self, lake: "InputStore", key: object) -> Ingested | None:
+    def _has_room_for(self, file: InputFile, extracts: list[Extract]) -> bool:
         with suppress(Unreadable):
-            if known := lake.recall(key, self.day):
-                file, findings, extracts = known
-                for table, extract in zip(file.parts, extracts, strict=True):
-                    block, self._extracts[table] = extract.block, extract
-                    self._allowance.spend(table.determinant, block.series.height, block.slots, table.value_count)
-                return file, findings
-        return None
+            for table, extract in zip(file.parts, extracts, strict=True):
+                block, self._extracts[table] = extract.block, extract
+                self._allowance.spend(table.determinant, block.series.height, block.slots, table.value_count)
+            return True
+        return False

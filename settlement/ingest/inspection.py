@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import date, datetime, timedelta
+from datetime import date, timedelta
 from decimal import Decimal
 from functools import cache
 from pathlib import PurePosixPath
@@ -46,6 +46,8 @@ class TableSummary:
     rows: int = 0
     # Those that have values. None are given for standing data, or for rows without dates.
     dates: list[date] = field(default_factory=list)
+    # Those on which a run would refuse the table, if it would not on all. They are left out of the rest.
+    refused_dates: list[date] = field(default_factory=list)
     resources: list[str] = field(default_factory=list)
     total_mwh: Decimal | None = None
     findings: list[Finding] = field(default_factory=list)
@@ -111,15 +113,21 @@ def _summary(
     problems, dates, blocks = Problems(), _dates_of(table), {}
     summary = TableSummary(table.description, 0 if table.frame is None else table.frame.height)
     for day in dates or [_typical_day(table, suggestions)]:
-        ingester = ingester_on(day)
+        ingester, earlier_errors = ingester_on(day), problems.error_count
         converted = ingester.convert(table, suggestions, ingester.master(files)[0], problems)
+        summary.refused_dates += [day] * (problems.error_count > earlier_errors)
         if converted and converted.extract.block.count:
             summary.description, blocks[day] = converted.description, converted.extract.block
+    sound = {day: block for day, block in blocks.items() if day not in summary.refused_dates}
+    if sound and not table.problems.error_count and not suggestions.problems.error_count:
+        blocks = sound
+    else:
+        summary.refused_dates = []
     summary.dates, summary.findings = list(blocks) if dates else [], problems.findings
     with_resources = (block for block in blocks.values() if RESOURCE in block.attributes)
     summary.resources = sorted({resource for block in with_resources for resource in block.series[RESOURCE]} - {""})
     unit = unit_named(table.determinant.unit if table.determinant and not table.determinant.standing else "")
-    if blocks and unit.dimension in (Dimension.ENERGY, Dimension.POWER):
+    if blocks and unit.is_flow:
         summary.total_mwh = rounded(exact_sum(_mwh(block, unit) for block in blocks.values()))
     checks = {finding.check_name for finding in summary.findings}
     summary.mapping = mapping_to_paste(table.description, table.mapping, problems.suggested, checks)
@@ -140,35 +148,22 @@ def _dates_of(table: Interpreted) -> list[date]:
         column = next((name for name in (DATE_READ, *EFFECTIVE_READ.values()) if name in frame.columns), None)
         return frame[column].drop_nulls().unique().sort().tail(_MOST_DATES).to_list() if column else []
     # A period may reach into the day before its end, or after its start.
-    hours = frame.select(
-        first=(pl.col(stamps[0]) - 86_400 * (SECONDS[START] not in stamps)) // 3600,
-        last=(pl.col(stamps[-1]) + 86_400 * (SECONDS[END] not in stamps)) // 3600,
-    )
-    spans = {
-        tuple(datetime.fromtimestamp(hour * 3600, PACIFIC).date() for hour in pair)
-        for pair in hours.drop_nulls().unique().iter_rows()
-    }
-    dates = {
-        first + timedelta(days)
-        for first, last in spans
-        for days in range(min(max((last - first).days, 0), _MOST_DATES) + 1)
-    }
-    return sorted(dates)[-_MOST_DATES:]
+    first = pl.col(stamps[0]) - 86_400 * (SECONDS[START] not in stamps)
+    last = (pl.col(stamps[-1]) + 86_400 * (SECONDS[END] not in stamps)).clip(first, first + 86_400 * _MOST_DATES)
+    spans = frame.select(first, last=last).select(pl.from_epoch(pl.all()).dt.convert_time_zone(str(PACIFIC)).dt.date())
+    dates = spans.unique().select(pl.date_ranges(stamps[0], "last").explode(empty_as_null=False).unique()).to_series()
+    return dates.drop_nulls().sort().tail(_MOST_DATES).to_list()
 
 
 def _typical_day(table: Interpreted, suggestions: Suggestions) -> date:
     """A day on which to try rows that name none."""
     if shown := times.dates_meant([text for texts in suggestions.dates_shown.values() for text in texts]):
         return min(shown)
-    if table.frame is not None and table.determinant and table.determinant.grain is not DAILY:
-        hours = [name for name in HOUR_COLUMNS if name in table.frame.columns]
-        has_hour_25 = (
-            hours and (table.frame[hours[0]].str.contains("25") & table.frame[VALUE].str.contains("[0-9]")).any()
-        )
-        return _LONG_DAY if has_hour_25 else _LONG_DAY - timedelta(days=1)
-    starts = table.frame.get_column(EFFECTIVE_READ[EFFECTIVE_START], default=None) if table.frame is not None else None
-    latest = None if starts is None else starts.max()
-    return latest if isinstance(latest, date) else today()
+    frame = pl.DataFrame() if table.frame is None else table.frame
+    hours = [frame.filter(pl.col(VALUE) != "")[name] for name in HOUR_COLUMNS if {name, VALUE} <= {*frame.columns}]
+    if table.determinant and table.determinant.grain is not DAILY:
+        return _LONG_DAY if any(each.str.contains("25").any() for each in hours) else _LONG_DAY - timedelta(days=1)
+    return max(frame.get_column(EFFECTIVE_READ[EFFECTIVE_START], default=pl.Series()).drop_nulls(), default=today())
 
 
 def _table_of_unknown_headers(kept: KeptFile, namer: Namer) -> list[TableSummary]:

@@ -1,15 +1,16 @@
 """Collects what is wrong with a file, so that one pass reports all of it."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import polars as pl
 
 from settlement.findings import Finding, Severity
 
-SHOWN_PER_KIND = 10
+SHOWN_PER_KIND, _MOST_NAMED = 10, 8
 LINE = "_line"
 IN_A_MAPPING = "under [[reading.files]] in settings.toml"
 
@@ -38,7 +39,6 @@ class Problems:
         # The determinants of one table each meet the faults of its header, and so do its days.
         self._found: dict[tuple[str, str, Severity], dict[str, Finding]] = defaultdict(dict)
         self._unlisted: Counter[tuple[str, str, Severity]] = Counter()
-        self._order: list[Finding] = []
         # The lines of a mapping that would remove a doubt.
         self.suggested: dict[str, Any] = {}
         self._included: set[Problems] = set()
@@ -60,9 +60,11 @@ class Problems:
         column: str | None = None,
         value: str | None = None,
         severity: Severity = Severity.ERROR,
+        resources: Sequence[str] = (),
     ) -> None:
         column, value = column and quoted(column), value and quoted(value)
-        self.keep(_finding(severity, check_name, message, file=file, line=line, column=column, value=value))
+        finding = _finding(severity, check_name, message, file=file, line=line, column=column, value=value)
+        self.keep(replace(finding, resources=list(resources)))
 
     def keep(self, finding: Finding) -> None:
         self.error_count += finding.blocks
@@ -71,13 +73,10 @@ class Problems:
             return
         if len(alike) < SHOWN_PER_KIND:
             alike[finding.message] = finding
-            self._order.append(finding)
         else:
             self._unlisted[kind] += 1
 
-    def warn(
-        self, check_name: str, message: str, file: str, line: int | None = None, column: str | None = None
-    ) -> None:
+    def warn(self, check_name: str, message: str, file: str, line: int | None = None, column: str = "") -> None:
         self.add(check_name, message, file, line, column, severity=Severity.WARNING)
 
     def note(self, check_name: str, message: str, file: str, line: int | None = None) -> None:
@@ -100,14 +99,14 @@ class Problems:
     def include(self, other: "Problems") -> None:
         if other not in self._included:
             self._included.add(other)
-            for finding in other._order:
+            for finding in (each for alike in other._found.values() for each in alike.values()):
                 self.keep(finding)
             self._unlisted += other._unlisted
             self.suggested |= other.suggested
 
     @property
     def findings(self) -> list[Finding]:
-        return self._order + [
+        return [each for alike in self._found.values() for each in alike.values()] + [
             Finding(severity, check_name, f"{file}: {count:,} more of the same kind.")
             for (file, check_name, severity), count in self._unlisted.items()
         ]
@@ -122,3 +121,9 @@ def _finding(severity: Severity, check_name: str, message: str, **place: object)
 def quoted(text: str) -> str:
     """Short, and with control characters spelt out, so that it is safe on a terminal and in the database."""
     return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def some_of(names: Sequence[str]) -> str:
+    if len(names) <= _MOST_NAMED:
+        return ", ".join(names)
+    return f"{', '.join(names[: _MOST_NAMED - 1])} and {len(names) - _MOST_NAMED + 1:,} more"

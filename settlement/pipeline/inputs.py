@@ -10,7 +10,6 @@ from settlement.formula.expressions import Determinant
 from settlement.formula.extract import SHIPPED_PREFIX, Extract
 from settlement.formula.trade_day import today
 from settlement.formula.worksheet import Worksheet
-from settlement.ingest.convert import across_files
 from settlement.ingest.interpret.description import MASTER_FILE
 from settlement.ingest.records import InputFile, InputTable
 
@@ -36,11 +35,7 @@ def coverage_findings(catalog: Catalog, worksheet: Worksheet, folder: str) -> li
             "for want of data. Check the trade date, the folder, and that the extracts were delivered."
         )
         return [error("no_rows", message)]
-    findings = across_files.similar_ids(worksheet.extracts.values()) + across_files.generation_and_demand(
-        worksheet.extracts
-    )
-    for determinant in read:
-        findings += across_files.delivered_twice(determinant, worksheet.extracts[determinant.name])
+    findings = []
     if worksheet.day.date >= today():
         findings.append(warning("day_not_over", f"{worksheet.day.date} has not ended yet. Check the trade date."))
     if supplied := [determinant.name for determinant in read if determinant.suppliable]:

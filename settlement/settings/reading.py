@@ -52,7 +52,7 @@ class Limits(Section):
     series: int = 250_000
     # A series takes a cell for each interval of the day, with a value or without.
     cells: int = 40_000_000
-    spare_cells: int = 4_000_000
+    spare_cells: int = 20_000_000
     columns: int = 4096
     line_bytes: int = 65_536
 

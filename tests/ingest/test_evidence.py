@@ -93,7 +93,7 @@ def test_a_title_dates_standing_data(title, rates):
 )
 def test_dates_of_any_form_on_undated_standing_data_are_refused(header, cell):
     content = lines(f"ba_id,{header},value", f"0700,{cell},1", "0800,never,1", "0900,TBD,1")
-    assert f"column '{header}': The column holds dates" in said(content, FLAG)
+    assert f"column '{header}', value '{cell}': The column may say when" in said(content, FLAG)
 
 
 def test_a_flag_that_is_said_to_be_inactive_is_a_warning():
@@ -126,9 +126,7 @@ def test_other_dates_refuse_undated_rows_only_if_they_could_be_the_rows_own():
     assert total(lines(f"trade_date,{HEADER},Due,Year", f"{DAY},{ROW},2025-07-24,2025")) == 1000
 
 
-@pytest.mark.parametrize(
-    ("header", "cell"), [("Exponent", "1"), ("Multiplier", "k"), ("Scale", "x1000"), ("CT Ratio", "200:5")]
-)
+@pytest.mark.parametrize(("header", "cell"), [("Exponent", "1"), ("Multiplier", "k"), ("Scale", "x1000")])
 def test_a_multiplier_need_not_be_a_plain_number(header, cell):
     assert "may multiply" in said(lines(f"{HEADER},{header}", f"{ROW},{cell}"))
 
@@ -137,9 +135,9 @@ def test_a_multiplier_need_not_be_a_plain_number(header, cell):
     ("header", "harmless", "risky"),
     [("Meter Multiplier", "1", "40"), ("UOM", "MWh", "kWh"), ("Time Zone", "PT", "UTC")],
 )
-def test_a_master_file_that_would_change_the_readings_is_refused(header, harmless, risky):
+def test_a_master_file_that_might_change_the_readings_is_a_warning(header, harmless, risky):
     assert warned(lines(f"{ATTRIBUTES},{header}", f"{KEY},{harmless}"), "MasterFile.csv") == ""
-    assert "a master file does not" in said(lines(f"{ATTRIBUTES},{header}", f"{KEY},{risky}"), "MasterFile.csv")
+    assert f"column '{header}'" in warned(lines(f"{ATTRIBUTES},{header}", f"{KEY},{risky}"), "MasterFile.csv")
 
 
 def test_a_master_file_may_repeat_a_row_but_not_contradict_it():
@@ -252,20 +250,31 @@ def test_a_mapping_that_keeps_no_row_says_what_the_column_has():
     assert "has 'energy', and no enrgy" in warned(content, **mapped(keep={"Channel": ["enrgy"]}))
 
 
+def test_a_channels_name_that_gives_another_unit_is_refused_until_a_mapping_states_it():
+    content = lines(f"{STAMPED},Channel Name", f"{KEY},{DAY} 12:00,7000,kWh Delivered")
+    assert "the values' unit" in said(content)
+    assert total(content, **mapped(unit="kWh")) == 7
+
+
 @pytest.mark.parametrize(
-    ("header", "cell", "doubt"),
+    ("header", "cell"),
     [
-        ("Channel Name", "kWh Delivered", "the values' unit"),
-        ("UOM_CD", "KH", "the values' unit"),
-        ("Is UTC", "Y", "the stamps' time zone"),
-        ("Offset", "0", "the stamps' time zone"),
-        ("Time Label", "END", "the stamps are endings"),
+        ("UOM_CD", "KH"),
+        ("Is UTC", "Y"),
+        ("Offset", "0"),
+        ("Server TZ", "UTC"),
+        ("Time Label", "END"),
+        ("Duration (h)", "0.25"),
+        ("CT Ratio", "400"),
+        ("Direction", "R"),
+        ("Flow", "Received"),
+        ("Kind Code", "1000"),
     ],
 )
-def test_a_column_that_hints_at_what_is_otherwise_open_is_refused(header, cell, doubt):
+def test_a_column_that_only_hints_at_another_reading_is_a_warning(header, cell):
     content = lines(f"{STAMPED},{header}", f"{KEY},{DAY} 12:00,7,{cell}")
-    assert doubt in said(content)
-    assert said(content, **mapped(unit="MWh", time_zone="UTC", stamps="end")) == ""
+    assert f"column '{header}'" in warned(content)
+    assert rows_of(read(content))[0][-3:] == (13, 1, 7)
 
 
 def test_a_zones_name_is_no_mere_name():
@@ -281,10 +290,6 @@ def test_a_title_may_give_a_multiplier_in_passing():
 )
 def test_a_column_that_only_confirms_the_reading_is_harmless(header, cell):
     assert total(lines(f"{HEADER},{header}", f"{ROW},{cell}")) == 1000
-
-
-def test_a_length_in_hours_that_differs_is_refused():
-    assert "length of each period" in said(lines(f"{HEADER},Duration (h)", f"{ROW},0.25"))
 
 
 @pytest.mark.parametrize(("day", "rate"), [("2025-07-14", "0.25"), ("2025-07-15", "0.3")])

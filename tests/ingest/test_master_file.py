@@ -133,10 +133,10 @@ def test_a_resource_belongs_to_its_coordinator_of_the_day(tmp_path):
     assert "not in MasterFile.csv on 2025-07-16" in Day(tmp_path, files, "2025-07-16").said("error")
 
 
-def test_a_files_own_columns_win_and_a_resource_that_has_them_all_need_not_be_listed(tmp_path):
+def test_a_files_own_columns_win_and_a_resource_that_has_them_all_is_billed_though_not_listed(tmp_path):
     meter = lines(HEADER, "0900,G 1,GEN,CISO,1,1,5", "0900,OTHER,GEN,CISO,1,1,6")
     day = Day(tmp_path, {"MasterFile.csv": MASTER, f"{GENERATION}.csv": meter})
-    assert (day.said("error", "warning"), day.totals(GENERATION)) == ("", {("0900", "G 1"): 5, ("0900", "OTHER"): 6})
+    assert (day.said("error"), day.totals(GENERATION)) == ("", {("0900", "G 1"): 5, ("0900", "OTHER"): 6})
 
 
 @pytest.mark.parametrize(
@@ -217,8 +217,8 @@ def test_a_resource_delivered_twice_under_attributes_that_differ(tmp_path):
     assert Day(tmp_path, {f"{GENERATION}_2.csv": resent.replace("1,1,6", "1,2,6")}).said("warning") == ""
 
 
-def test_one_resource_in_both_plain_meter_extracts_is_a_warning(tmp_path):
-    files = {f"{GENERATION}.csv": lines(HEADER, f"{KEY},1,1,5"), f"{DEMAND}.csv": lines(HEADER, f"{KEY},1,1,-2")}
+def test_the_same_readings_in_both_meter_extracts_are_a_warning(tmp_path):
+    files = {f"{GENERATION}.csv": lines(HEADER, f"{KEY},1,1,5"), f"{DEMAND}.csv": lines(HEADER, f"{KEY},1,1,-5")}
     assert "[generation_and_demand] 'G1'" in Day(tmp_path, files).said("warning")
 
 

@@ -146,16 +146,11 @@ def test_an_exclusion_that_has_ended(header):
         (lines(f"{HEADER},UOM", f"{KEY},1,1,3,kWh", f"{KEY},1,2,3,"), "line 3, column 'UOM': The row has no unit"),
         (meter("kWh Delivered,kWh Received", "3,1"), "could be the value"),
         (meter("Flag", "1"), "needs a value column"),
-        *(
-            (meter(f"value,{name}", "3,400"), f"'{name}': The column may multiply")
-            for name in ("Multiplier", "CT Ratio")
-        ),
+        (meter("value,Multiplier", "3,400"), "'Multiplier': The column may multiply"),
         (meter("value,Basis", "3,kWh"), "'Basis': The column may give the values' unit"),
-        (meter("value,Direction", "3,R"), "'Direction': The column may give the values' sign"),
-        (meter("value,Flow", "3,Received"), "'Flow': The column may give the values' sign"),
-        (meter("value,Duration (s)", "3,900"), "length of each period"),
+        (meter("value,MSMT_TYPE", "3,LOAD"), "'MSMT_TYPE': The column may give the values' sign"),
         (meter("value,channel", "3,reactive"), "keep"),
-        (meter("value,MSMT_TYPE", "3,CBL"), "'CBL' are not"),
+        (meter("value,MSMT_TYPE", "3,CBL"), "not energy to settle"),
         (meter("value,Gas Day", "3,2025-07-13"), "another day's file"),
         (meter("value", "3", "Trade Date: 7/13/2025"), "another day's file"),
     ],
@@ -181,7 +176,7 @@ def test_unknown_dates_on_standing_data_are_refused_until_a_mapping_says_what_th
     ("content", "words"),
     [
         (meter("value,Status", "3,Cancelled"), "'Cancelled' count"),
-        (meter("value,Adjusted MWh", "3,4"), "the values are those of 'value'"),
+        (meter("value,Adjusted MWh", "3,4"), "values are those of 'value'"),
         (meter("value", "3", "Daily kWh report"), "kWh is named in the title"),
     ],
 )

@@ -102,9 +102,8 @@ def test_a_quarter_hours_energy_is_divided_and_its_power_repeats(headers, cells,
         (table("Date,Time,value", ["7/15/2025,23:55,1", "7/15/2025,00:00,1"]), "interval_end"),
         (table("Timestamp (PST),value", ["2025-07-15 08:00,1"]), "said to be PST"),
         (table("timestamp,value", ["2025-07-15 08:00,1"], "Time zone: PST"), "said to be PST"),
-        (table("timestamp_utc,value", ["2025-07-15 08:00,1"], "Time zone: Pacific"), "UTC by the header"),
         (table("timestamp,value", ["2025-07-15 08:00,1"], "Time zone: Narnia"), "'Narnia'"),
-        (table("trade_hour,trade_interval,value", ["1,1,1"], "Time zone: UTC"), "Pacific trade day"),
+        (table("hour,interval,value", ["1,1,1"], "Time zone: UTC"), "Pacific trade day"),
         (table("interval_start (ending),value", ["2025-07-15 08:00,1"]), "start by the header"),
         (
             table("start,end,value", ["2025-07-15 01:00,2025-07-15 03:00,1", "2025-07-15 02:55,2025-07-15 04:00,1"]),
@@ -158,16 +157,19 @@ def test_pacific_endings_when_the_clocks_change():
     rows = ["2025-11-02 01:30,PDT,1", "2025-11-02 01:30,PST,2"]
     assert placed(table("interval_end,tz,value", rows), day="2025-11-02") == [(2, 6, 1), (3, 6, 2)]
     rows = ["2025-11-02 01:25,2025-11-02 01:30,2,6,1", "2025-11-02 01:25,2025-11-02 01:30,3,6,2"]
-    assert placed(table("start,end,hour,interval,value", rows), day="2025-11-02") == [(2, 6, 1), (3, 6, 2)]
+    assert placed(table("interval_start,interval_end,hour,interval,value", rows), day="2025-11-02") == [
+        (2, 6, 1),
+        (3, 6, 2),
+    ]
 
 
 @pytest.mark.parametrize("day", DAYS)
 @pytest.mark.parametrize("padding", ["", "0"])
 def test_intervals_numbered_through_the_day(day, padding):
     count = DAYS[day] * 12
-    cells = [*map(str, range(1, count + 1)), *[padding] * (300 - count)]
+    cells = [*map(str, range(count, 0, -1)), *[padding] * (300 - count)]
     content = table("trade_date," + ",".join(f"INT{at:03}" for at in range(1, 301)), [f"{day},{','.join(cells)}"])
-    assert placed(content, day=day) == [(at // 12 + 1, at % 12 + 1, at + 1) for at in range(count)]
+    assert placed(content, day=day) == [(at // 12 + 1, at % 12 + 1, count - at) for at in range(count)]
 
 
 def test_a_value_beyond_the_days_intervals_is_refused():

@@ -52,7 +52,7 @@ def read_values(rows: Rows, determinant: Determinant, mark: str | None, all_plai
         return value
 
     # A row whose value is refused stays, so that it still shows up a duplicate in the same pass.
-    rows.read(VALUE, read, VALUE_TYPE, DELIVERED, only=~plain, drop_bad=False)
+    rows.read(VALUE, read, VALUE_TYPE, DELIVERED, only=~plain)
     as_cast = pl.when(plain).then(pl.col(VALUE)).cast(VALUE_TYPE)
     rows.add(DELIVERED, pl.coalesce(as_cast, DELIVERED, pl.lit(Decimal(0), VALUE_TYPE)))
     if rounded:
@@ -85,10 +85,7 @@ def read_units(rows: Rows, table: Interpreted, determinant: Determinant) -> dict
 def scale(rows: Rows, table: Interpreted, determinant: Determinant, units: dict[str, Unit]) -> None:
     number = -pl.col(DELIVERED) if table.mapping.reverse_sign else pl.col(DELIVERED)
     if table.sign:
-        message = (
-            "A reading of meter data is a magnitude, and its type gives its sign. Make it positive, or if it stands "
-            "for no reading list it under missing in a mapping."
-        )
+        message = "Meter data is a magnitude, signed by its type. Make it positive, or list it in a mapping's missing."
         rows.refuse("negative_reading", number < 0, VALUE, message)
     rows.add(NUMBER, -number if table.sign == -1 else number)
     own = unit_named(determinant.unit).exponent
@@ -97,16 +94,11 @@ def scale(rows: Rows, table: Interpreted, determinant: Determinant, units: dict[
             continue
         is_in_unit, stored = pl.col(UNIT_READ) == name, pl.col(NUMBER).to_physical()
         if shift > 0:
+            most = _LARGEST // 10**shift
             message = f"In {determinant.unit} the number has more than {numbers.WHOLE_DIGITS} digits. Check its unit."
-            rows.refuse(
-                "number_too_large", is_in_unit & (stored.abs() >= _whole(_LARGEST // 10**shift)), VALUE, message
-            )
+            rows.refuse("number_too_large", is_in_unit & (stored.abs() >= _whole(most)), VALUE, message)
         scaled = stored * _whole(10**shift) if shift > 0 else _divided(stored, _whole(10**-shift))
         rows.add(NUMBER, as_values(rows.frame.select(pl.when(is_in_unit).then(scaled).otherwise(stored)).to_series()))
-
-
-def keeps_dimension(units: dict[str, Unit], determinant: Determinant) -> bool:
-    return all(unit.dimension is unit_named(determinant.unit).dimension for unit in units.values())
 
 
 def parts(cells: pl.DataFrame, units: dict[str, Unit], determinant: Determinant, minutes: int) -> pl.Series:
@@ -114,11 +106,7 @@ def parts(cells: pl.DataFrame, units: dict[str, Unit], determinant: Determinant,
 
     `minutes` is the length of a slot.
     """
-    stored, count, index = (
-        pl.col(NUMBER).to_physical(),
-        pl.col("count").cast(pl.Int128),
-        pl.col("index").cast(pl.Int128),
-    )
+    stored, count, index = pl.col(NUMBER).to_physical(), pl.col("count"), pl.col("index")
     wanted, value = unit_named(determinant.unit), stored
     if wanted.accumulates:
         powers = [name for name, unit in units.items() if unit.dimension is Dimension.POWER]
@@ -131,7 +119,7 @@ def parts(cells: pl.DataFrame, units: dict[str, Unit], determinant: Determinant,
     elif energies := [name for name, unit in units.items() if unit.dimension is Dimension.ENERGY]:
         power = _divided(stored * _whole(60), count * _whole(minutes))
         value = pl.when(pl.col(UNIT_READ).is_in(energies)).then(power).otherwise(stored)
-    return as_values(cells.lazy().select(value).collect().to_series())
+    return as_values(cells.lazy().cast({"count": pl.Int128, "index": pl.Int128}).select(value).collect().to_series())
 
 
 def _whole(number: int) -> pl.Expr:

@@ -16,13 +16,17 @@ from settlement.ingest.convert.in_force import keep_in_force, refuse_ranges
 from settlement.ingest.convert.master import Master, master_extract
 from settlement.ingest.convert.placing import SLOT, SLOTS, Placer
 from settlement.ingest.convert.series import SERIES, CellAllowance, SeriesIndex, read_series
-from settlement.ingest.interpret.columns import EFFECTIVE_COLUMNS, END, QUALITY, START, VALUE
+from settlement.ingest.interpret.columns import DATE, EFFECTIVE_COLUMNS, END, START, VALUE
 from settlement.ingest.interpret.description import Description, Fact
-from settlement.ingest.interpret.rows import VALUE_HEADER, Rows
+from settlement.ingest.interpret.rows import EARLIER, VALUE_HEADER, Rows
+from settlement.ingest.interpret.stamps import SECONDS, read_times
 from settlement.ingest.interpret.tables import Interpreted
 from settlement.ingest.interpret.units import Dimension, Unit, unit_named
-from settlement.ingest.problems import LINE, Problems
+from settlement.ingest.problems import LINE
 
+Units = dict[str, Unit]
+
+REPEATED = "The row duplicates the key of {}. Remove one, or add the attribute that tells them apart."
 _MOST_NAMED = 50
 
 
@@ -37,17 +41,15 @@ class Converted:
 
 
 def convert(
-    table: Interpreted,
-    day: TradeDay,
-    master: Master | None,
-    allowance: CellAllowance,
-    is_whole: bool,
-    problems: Problems,
+    table: Interpreted, rows: Rows, day: TradeDay, master: Master | None, allowance: CellAllowance, is_whole: bool
 ) -> Converted:
     """Raises Unreadable. A few chosen figures are not `is_whole`, and in them gaps and odd values are no surprise."""
-    determinant, description, rows = table.determinant, table.description, table.rows(problems)
+    determinant, description = table.determinant, table.description
     if determinant is None:
-        return Converted(master_extract(table, day, problems), description)
+        return Converted(master_extract(rows, day), description)
+    if any(column in rows and seconds not in rows for column, seconds in SECONDS.items()):
+        rows.add(DATE, pl.lit(str(day.date)))
+        read_times(rows, table.timing)
     as_given, placer = rows.frame, Placer(rows, table, determinant, day)
     placer.keep_trade_date()
     if determinant.grain is DAILY and any(map(rows.__contains__, EFFECTIVE_COLUMNS)):
@@ -65,7 +67,7 @@ def convert(
     units = amounts.read_units(rows, table, determinant)
     amounts.scale(rows, table, determinant, units)
     series = read_series(rows, determinant, day, master, allowance)
-    extract = _lay_out(rows, determinant, day, series, units)
+    extract = _lay_out(rows, determinant, day, series.table, units)
     if is_whole and determinant.grain is not DAILY:
         _check_whole_day(rows, table, determinant, extract)
     if series.from_master and master:
@@ -76,54 +78,43 @@ def convert(
     return Converted(
         replace(extract, all_left_out=all_left_out, in_blocks=SLOTS in rows and START in rows and END in rows),
         description,
-        _delivered(rows, table, determinant, day, series, units) if extract.block.count else None,
+        _delivered(placer, series, units) if extract.block.count else None,
         [each.strip() for each in resources[:_MOST_NAMED]],
     )
 
 
-def _lay_out(
-    rows: Rows, determinant: Determinant, day: TradeDay, series: SeriesIndex, units: dict[str, Unit]
-) -> Extract:
+def _lay_out(rows: Rows, determinant: Determinant, day: TradeDay, series: pl.DataFrame, units: Units) -> Extract:
     slots = day.slots(determinant.grain)
-    _refuse_overlaps(rows, determinant, slots)
+    _refuse_overlaps(rows, slots)
     cell = pl.col(SERIES) * slots + pl.col(SLOT)
-    marks = [plausibility.is_estimated().alias(QUALITY)] if QUALITY in rows else []
-    if SLOTS not in rows and amounts.keeps_dimension(units, determinant):
-        cells = rows.frame.select(LINE, *marks, cell=cell, value=NUMBER)
+    if SLOTS not in rows and {unit.dimension for unit in units.values()} <= {unit_named(determinant.unit).dimension}:
+        cells = rows.frame.select(LINE, cell=cell, value=NUMBER)
         rows.add(plausibility.IN_A_SLOT, cells["value"])
     else:
         count = pl.col(SLOTS) if SLOTS in rows else pl.lit(1, pl.Int64)
-        periods = rows.frame.select(LINE, NUMBER, UNIT_READ, SLOT, *marks, cell=cell, count=count)
+        periods = rows.frame.select(LINE, NUMBER, UNIT_READ, SLOT, cell=cell, count=count)
         first = periods[SLOT].to_numpy()
         before = np.maximum(-first, 0)
         within = np.minimum(periods["count"].to_numpy(), slots - first) - before
         leading = np.cumsum(within) - within
         index = pl.Series(np.arange(within.sum()) + np.repeat(before - leading, within))
-        cells = periods[np.repeat(np.arange(periods.height), within)].with_columns(
-            cell=pl.col("cell") + index, index=index
-        )
+        cells = periods[np.repeat(np.arange(periods.height), within)].with_columns(pl.col("cell") + index, index=index)
         # A power is counted from the start of the day, so that the parts of each hour add up too.
         is_power = pl.col(UNIT_READ).is_in([name for name, unit in units.items() if unit.dimension is Dimension.POWER])
         cells = cells.with_columns(index=pl.when(is_power).then(pl.col("cell") % slots).otherwise("index"))
         cells = cells.with_columns(value=amounts.parts(cells, units, determinant, day.hours * 60 // slots))
         rows.add(plausibility.IN_A_SLOT, cells["value"].gather(leading))
-    if marks and cells[QUALITY].any():
-        plausibility.note_estimates(rows, determinant, cells["value"].filter(cells[QUALITY]))
     values, lines = cells["value"], cells[LINE].cast(pl.Int64)
-    size = series.table.height * slots
+    size = series.height * slots
     if cells.height < size or not cells["cell"].is_sorted():
         values, lines = scatter(cells["cell"], values, size), scatter(cells["cell"], lines, size)
-    return Extract(Block(series.table, values.rechunk(), determinant.grain, day), (rows.file,), lines.rechunk())
+    return Extract(Block(series, values.rechunk(), determinant.grain, day), (rows.file,), lines.rechunk())
 
 
-def _delivered(
-    rows: Rows, table: Interpreted, determinant: Determinant, day: TradeDay, series: SeriesIndex, units: dict[str, Unit]
-) -> pl.DataFrame | None:
-    is_converted = (
-        SLOTS in rows
-        or "sign" in table.description.facts
-        or any(unit != unit_named(determinant.unit) for unit in units.values())
-    )
+def _delivered(placer: Placer, series: SeriesIndex, units: Units) -> pl.DataFrame | None:
+    rows, table, determinant, day = placer.rows, placer.table, placer.determinant, placer.day
+    is_scaled = any(unit != unit_named(determinant.unit) for unit in units.values())
+    is_converted = is_scaled or SLOTS in rows or "sign" in table.description.facts
     if not is_converted and series.master_sources is None and END not in rows and table.layout.across_by != RESOURCE:
         return None
     numbers, no_text = rows.frame[SERIES], pl.lit(None, pl.String)
@@ -157,52 +148,26 @@ def _drop_absent_values(rows: Rows, table: Interpreted, placer: Placer) -> None:
     if not rows.any(empty := pl.col(VALUE) == ""):
         return
     unexpected = rows.frame.filter(empty & ~placer.beyond_day())
-    if unexpected.height:
-        first = unexpected.row(0, named=True)
+    for first in unexpected.head(1).iter_rows(named=True):
         more = f", and so are {unexpected.height - 1:,} more" if unexpected.height > 1 else ""
         message = f"The value is empty{more}. An empty value is absent; write 0 if zero is meant."
-        column = first.get(VALUE_HEADER, rows.headers.get(VALUE))
-        rows.problems.warn("empty_value", message, rows.file, first[LINE], column)
+        rows.problems.warn("empty_value", message, rows.file, first[LINE], rows.header_of(first, VALUE))
     rows.keep(~empty)
 
 
-def _refuse_overlaps(rows: Rows, determinant: Determinant, slots: int) -> None:
+def _refuse_overlaps(rows: Rows, slots: int) -> None:
     """Before any period is spread, so that many rows for one period take no more memory than one."""
     first, offset = rows.frame[SLOT].to_numpy(), rows.frame[SERIES].to_numpy() * slots
     starts = offset + np.maximum(first, 0)
     ends = offset + np.minimum(first + rows.frame[SLOTS].to_numpy(), slots) if SLOTS in rows else starts + 1
-    if (starts[1:] >= ends[:-1]).all():
-        return
-    order = np.argsort(starts, kind="stable")
-    reached = np.maximum.accumulate(ends[order])
-    clashes = np.flatnonzero(starts[order][1:] < reached[:-1]) + 1
-    if not len(clashes):
-        return
-    earlier = order[np.searchsorted(reached, reached[clashes - 1])]
-    lines = rows.frame[LINE].to_numpy()
-    repeating, once = np.unique(lines[order[clashes]], return_index=True)
-    repeats = pl.DataFrame({LINE: repeating, "_first": lines[earlier[once]]})
-
-    def describe(row: dict[str, int]) -> dict[str, str]:
-        if SLOTS not in rows:
-            return {"message": repeated(determinant, f"line {row['_first']}")}
-        return {"message": f"The period overlaps that of line {row['_first']}, for the same attributes. Correct one."}
-
-    rows.problems.add_rows("duplicate_key", rows.file, repeats, describe)
-    is_kept = np.ones(rows.frame.height, dtype=bool)
-    is_kept[order[clashes]] = False
-    rows.keep(pl.Series(is_kept))
+    message = "The period overlaps that of {}, for the same attributes. Correct one." if SLOTS in rows else REPEATED
+    rows.refuse_overlaps("duplicate_key", starts, ends, lambda row: {"message": message.format(f"line {row[EARLIER]}")})
 
 
 def _check_whole_day(rows: Rows, table: Interpreted, determinant: Determinant, extract: Extract) -> None:
     if not table.timing.length_is_certain:
-        plausibility.check_patterns(rows, extract.block, extract.origins, table.timing.through_day)
-    if (kind := unit_named(determinant.unit).dimension) in (Dimension.ENERGY, Dimension.POWER):
-        plausibility.warn_of_doubtful_values(rows, determinant, kind is Dimension.ENERGY)
-
-
-def repeated(determinant: Determinant, first: str) -> str:
-    return (
-        f"The row duplicates the key of {first}: {determinant.name} has one value for each set of attributes and "
-        "time. Remove one row, or add the attribute that tells them apart."
-    )
+        plausibility.check_patterns(rows, extract, table.timing.through_day)
+    if (unit := unit_named(determinant.unit)).is_flow:
+        plausibility.warn_of_doubtful_values(rows, determinant, extract.block, unit.accumulates)
+        if unit.accumulates and determinant.feed != "sibr" and RESOURCE in determinant.attributes:
+            plausibility.warn_of_running_totals(rows, extract)

@@ -9,16 +9,9 @@ import polars as pl
 from settlement.formula.block import Block, describe_row, positions, series_table, take_series
 from settlement.formula.catalog import Names
 from settlement.formula.expressions import Determinant
-from settlement.formula.extract import (
-    FILE_STEP,
-    SHIPPED_PREFIX,
-    STANDING_PREFIX,
-    Extract,
-    amendment_number,
-    without_prefix,
-)
-from settlement.ingest.convert.blocks import repeated
-from settlement.ingest.problems import LINE, Problems
+from settlement.formula.extract import FILE_STEP, SHIPPED_PREFIX, STANDING_PREFIX, Extract, amendment_number, prefix_of
+from settlement.ingest.convert.blocks import REPEATED
+from settlement.ingest.problems import SHOWN_PER_KIND, Problems
 
 
 def combine(parts: Iterable[tuple[str, Extract]], names: Names, problems: Problems) -> dict[str, Extract]:
@@ -28,7 +21,7 @@ def combine(parts: Iterable[tuple[str, Extract]], names: Names, problems: Proble
     """
     layers: dict[str, dict[str, list[Extract]]] = defaultdict(lambda: defaultdict(list))
     for name, part in sorted(parts, key=lambda named: (named[0], named[1].files)):
-        layers[name][part.files[0].removesuffix(without_prefix(part.files[0]))].append(part)
+        layers[name][prefix_of(part.files[0])].append(part)
     extracts = {}
     for name, layer in layers.items():
         amendments = sorted(filter(amendment_number, layer), key=amendment_number, reverse=True)
@@ -50,27 +43,13 @@ def _merge(determinant: Determinant, parts: Sequence[Extract], problems: Problem
         rows = positions(series, part.block.series)
         origins = take_series(part.origins, first.slots, rows)
         if problems is not None:
-            _report_clashes(determinant, merged, part.files[0], origins, problems)
+            for cell in (merged.origins.is_not_null() & origins.is_not_null()).arg_true().head(SHOWN_PER_KIND):
+                key = describe_row(merged.block.rows(pl.Series([cell])).row(0, named=True))
+                problems.add(
+                    "duplicate_key", REPEATED.format(merged.cite(cell)), part.files[0], origins[cell], value=key
+                )
         taken = merged.origins.is_not_null()
-        merged = Extract(
-            merged.block.with_values(
-                merged.block.values.zip_with(taken, take_series(part.block.values, first.slots, rows))
-            ),
-            merged.files + part.files,
-            merged.origins.zip_with(taken, origins + len(merged.files) * FILE_STEP),
-        )
+        values = merged.block.values.zip_with(taken, take_series(part.block.values, first.slots, rows))
+        origins = merged.origins.zip_with(taken, origins + len(merged.files) * FILE_STEP)
+        merged = Extract(merged.block.with_values(values), merged.files + part.files, origins)
     return replace(merged, in_blocks=all(part.in_blocks for part in parts if part.block.count))
-
-
-def _report_clashes(determinant: Determinant, merged: Extract, file: str, lines: pl.Series, problems: Problems) -> None:
-    cells = (merged.origins.is_not_null() & lines.is_not_null()).arg_true()
-    if len(cells):
-        problems.add_rows(
-            "duplicate_key",
-            file,
-            pl.DataFrame({"cell": cells, LINE: lines.gather(cells)}),
-            lambda row: {
-                "message": repeated(determinant, str(merged.cite(row["cell"]))),
-                "value": describe_row(merged.block.rows(pl.Series([row["cell"]])).row(0, named=True)),
-            },
-        )

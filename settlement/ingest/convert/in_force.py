@@ -1,14 +1,14 @@
 """Keeps the rows of daily data, and of the master file, whose effective dates cover the day."""
 
-from datetime import date
+from datetime import date, timedelta
 
 import polars as pl
 
 from settlement.formula.attributes import RESOURCE
 from settlement.ingest.interpret.columns import EFFECTIVE_END, EFFECTIVE_START
-from settlement.ingest.interpret.rows import Rows
-from settlement.ingest.interpret.stamps import EFFECTIVE_READ, IF_DAY_FIRST
-from settlement.ingest.problems import IN_A_MAPPING, LINE, quoted
+from settlement.ingest.interpret.rows import EARLIER, Rows
+from settlement.ingest.interpret.stamps import EFFECTIVE_READ, IF_DAY_FIRST, IS_INSTANT
+from settlement.ingest.problems import quoted
 
 FROM, UNTIL = EFFECTIVE_READ.values()
 
@@ -21,62 +21,56 @@ def keep_in_force(rows: Rows, day: date, key: str, is_history: bool = True) -> N
     has_ends = UNTIL in rows
     for column, default in ((FROM, date.min), (UNTIL, date.max)):
         rows.add(column, pl.col(column).fill_null(default) if column in rows else pl.lit(default))
+    if IS_INSTANT in rows:
+        _end_at_midnight(rows, day, key)
     if is_history and not has_ends:
         # In a history that gives only the dates of changes, each row lasts until the next.
         later = rows.frame.select(key, FROM).unique().sort(FROM)
-        later = later.with_columns(
-            (pl.col(FROM).shift(-1).over(key) - pl.duration(days=1)).fill_null(date.max).alias(UNTIL)
-        )
+        later = later.with_columns((pl.col(FROM).shift(-1).over(key) - timedelta(1)).fill_null(date.max).alias(UNTIL))
         rows.frame = rows.frame.drop(UNTIL).join(later, [key, FROM], maintain_order="left")
-    rows.refuse(
-        "bad_date", pl.col(UNTIL) < pl.col(FROM), EFFECTIVE_END, "The period ends before it starts. Correct it."
-    )
+    rows.refuse("bad_date", pl.col(UNTIL) < pl.col(FROM), EFFECTIVE_END, "The row ends before it starts. Correct it.")
     if rows.frame[key].n_unique() < rows.frame.height:
         _refuse_overlaps(rows, key)
     rows.keep(pl.lit(day).is_between(FROM, UNTIL))
+
+
+def _end_at_midnight(rows: Rows, day: date, key: str) -> None:
+    """Such an end may be a last day, or the instant at which that day begins. The next row's start shows which."""
+    starts = pl.concat_str(key, FROM).implode()
+    same_day, next_day = (pl.concat_str(key, pl.col(UNTIL) + timedelta(days)).is_in(starts) for days in (0, 1))
+    is_open = pl.col(IS_INSTANT).is_not_null() & (pl.col(FROM) < pl.col(UNTIL)) & ~next_day
+    for is_instant, verdict in ((True, "is not"), (False, "is still")):
+        message = f"The row ends at the midnight that begins {day}, and {verdict} in force. Write its last day alone."
+        is_unclear = is_open & ~same_day & (pl.col(UNTIL) == day) & (pl.col(IS_INSTANT) == is_instant)
+        rows.warn("end_at_midnight", is_unclear, EFFECTIVE_END, message)
+    rows.add(UNTIL, pl.col(UNTIL) - pl.duration(days=(is_open & (same_day | pl.col(IS_INSTANT))).cast(pl.Int64)))
 
 
 def _warn_of_date_order(rows: Rows, day: date) -> None:
     for column in (column for column, other in IF_DAY_FIRST.items() if other in rows):
         dates = pl.col(EFFECTIVE_READ[column]), pl.col(IF_DAY_FIRST[column])
         one_way, other_way = (each <= day if column == EFFECTIVE_START else each >= day for each in dates)
-        message = (
-            f"The date is read month first, but nothing shows that order, and day first it would fall on the other "
-            f"side of {day}. Write it as 2025-07-15, or set date_order {IN_A_MAPPING}."
-        )
+        message = f"The date is read month first. Day first it would be on the other side of {day}. Write 2025-07-15."
         rows.warn("date_order", one_way != other_way, column, message)
 
 
 def _refuse_overlaps(rows: Rows, key: str) -> None:
-    latest_end = pl.col(UNTIL).cum_max().over(key)
-    overlapping = (
-        rows.frame.sort(key, FROM, LINE)
-        .with_columns(_ends=latest_end, _by=pl.when(pl.col(UNTIL) == latest_end).then(pl.col(LINE)))
-        .with_columns(pl.col("_ends").shift().over(key), pl.col("_by").forward_fill().shift().over(key))
-        .filter(pl.col(FROM) <= pl.col("_ends"))
-    )
-    rows.problems.add_rows(
-        "overlapping_dates",
-        rows.file,
-        overlapping,
-        lambda row: {
-            "message": f"The period overlaps that of line {row['_by']}, for "
-            f"{quoted(row[RESOURCE]) if row.get(RESOURCE) else 'the same key'}. Both dates are inclusive: end one "
-            "the day before the other starts.",
-            "column": rows.headers.get(EFFECTIVE_START),
-            "value": row.get(EFFECTIVE_START),
-        },
-    )
-    rows.keep(~pl.col(LINE).is_in(overlapping[LINE].implode()))
+    # Each key's days are numbered apart from the others'.
+    offset = rows.frame[key].rank("dense").cast(pl.Int64).to_numpy() * 2 * date.max.toordinal()
+    starts, ends = (offset + rows.frame[column].cast(pl.Int64).to_numpy() for column in (FROM, UNTIL))
+
+    def describe(row: dict[str, str]) -> dict[str, str | None]:
+        whose = quoted(row[RESOURCE]) if row.get(RESOURCE) else "the same key"
+        message = f"The period overlaps that of line {row[EARLIER]}, for {whose}. End one the day before the next."
+        return {"message": message, "column": rows.headers.get(EFFECTIVE_START), "value": row.get(EFFECTIVE_START)}
+
+    rows.refuse_overlaps("overlapping_dates", starts, ends + 1, describe)
 
 
 def refuse_ranges(rows: Rows, name: str) -> None:
     """For an amount that is billed once."""
     if FROM in rows:
-        message = (
-            f"{name} is billed once, and with a range of dates it would be billed on each. Give the one date in "
-            "trade_date, or as both effective dates."
-        )
+        message = f"{name} is billed once, and a range of dates would bill it on each. Give one date in trade_date."
         is_undated = (pl.col(FROM) == date.min) & (pl.col(UNTIL) == date.max)
         column = EFFECTIVE_START if EFFECTIVE_START in rows else EFFECTIVE_END
         rows.refuse("range_on_amount", (pl.col(FROM) != pl.col(UNTIL)) & ~is_undated, column, message)

@@ -1,24 +1,23 @@
 """The master file: each resource's attributes on the day, for rows that have no column for them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 
 import polars as pl
 
-from settlement.calculations import deemed_delivered
+from settlement.calculations.deemed_delivered import COMPONENT, indicator, pseudo_meter, tag
 from settlement.formula.attributes import COMPONENT_TYPE, RESOURCE, in_order
 from settlement.formula.block import ANCHOR, Block, anchored, positions, repeat_each, series_table, take_series
 from settlement.formula.catalog import Names
 from settlement.formula.extract import FILE_STEP, STANDING_PREFIX, Extract, amendment_number, without_prefix
-from settlement.formula.numbers import VALUE
+from settlement.formula.numbers import ONE, VALUE, only_where
 from settlement.formula.trade_day import DAILY, TradeDay
 from settlement.ingest.convert.attributes import read_attributes
 from settlement.ingest.convert.in_force import keep_in_force
-from settlement.ingest.interpret.columns import DATE, OTHER_COLUMNS
-from settlement.ingest.interpret.rows import is_blank
+from settlement.ingest.interpret.columns import DATE, OTHER_COLUMNS, PMAX
+from settlement.ingest.interpret.rows import Rows, is_blank
 from settlement.ingest.interpret.stamps import DATE_READ, EFFECTIVE_READ
-from settlement.ingest.interpret.tables import Interpreted
 from settlement.ingest.problems import LINE, Problems, quoted
 
 # The file and line of a resource's row, as text.
@@ -26,23 +25,24 @@ SOURCE = "_master_source"
 _ORIGIN, _AMENDMENT = "_origin", "_amendment"
 
 
-def master_extract(table: Interpreted, day: TradeDay, problems: Problems) -> Extract:
-    """A series for each resource in force, with the value 1, so that a run keeps it like any other input."""
-    rows = table.rows(problems)
-    given = in_order(name for name in rows.frame.columns if name not in OTHER_COLUMNS and not name.startswith("_"))
+def master_extract(rows: Rows, day: TradeDay) -> Extract:
+    """A series for each resource, with the value 1 if it is in force, so that a run keeps it like any other input."""
+    columns = in_order(name for name in rows.frame.columns if name not in OTHER_COLUMNS and not name.startswith("_"))
+    given = [name for name in columns if name != PMAX]
     if DATE in rows:
         rows.keep((pl.col(DATE_READ) == day.date).fill_null(True))
     read_attributes(rows, given)
     rows.refuse("blank_attribute", is_blank(RESOURCE), RESOURCE, f"The row needs a {RESOURCE}. Fill it in.")
     # A list made from meters names a resource once for each.
     dates = filter(rows.__contains__, EFFECTIVE_READ.values())
-    rows.frame = rows.frame.unique([*given, *dates], keep="first", maintain_order=True)
+    rows.frame = at_any_time = rows.frame.unique([*given, *dates], keep="first", maintain_order=True)
     keep_in_force(rows, day.date, RESOURCE)
     message = "The resource has another row in force on this date. Remove one, or give them effective dates."
     rows.refuse("duplicate_key", ~pl.col(RESOURCE).is_first_distinct(), RESOURCE, message)
-    listed = anchored(rows.frame).sort(given)
-    ones = pl.repeat(Decimal(1), listed.height, dtype=VALUE, eager=True).alias("value")
-    return Extract(Block(listed.select(ANCHOR, *given), ones, DAILY, day), (rows.file,), listed[LINE].cast(pl.Int64))
+    in_force = rows.frame.select(*columns, pl.col(LINE).cast(pl.Int64), value=pl.lit(Decimal(1), VALUE))
+    lapsed = at_any_time.select(RESOURCE).unique().join(in_force, RESOURCE, how="anti")
+    listed = anchored(pl.concat([in_force, lapsed], how="diagonal").fill_null("")).sort(given)
+    return Extract(Block(listed.select(ANCHOR, *columns), listed["value"], DAILY, day), (rows.file,), listed[LINE])
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,8 @@ class Master:
     files: tuple[str, ...]
     # A row for each resource, with its attributes and where they stand.
     resources: pl.DataFrame
+    # Those that it lists only for other dates.
+    lapsed: frozenset[str]
 
     @classmethod
     def of(cls, parts: Sequence[Extract], problems: Problems) -> "Master | None":
@@ -68,49 +70,40 @@ class Master:
             for position, part in enumerate(parts)
         ]
         resources = pl.concat(frames, how="diagonal").fill_null("")
-        resources = resources.filter(pl.col(_AMENDMENT) == pl.col(_AMENDMENT).max().over(RESOURCE)).drop(_AMENDMENT)
-        master = cls(tuple(part.files[0] for part in parts), resources)
+        lapsed = frozenset(resources.filter(pl.col(_ORIGIN).is_null())[RESOURCE])
+        is_latest = pl.col(_AMENDMENT) == pl.col(_AMENDMENT).max().over(RESOURCE)
+        resources = resources.drop_nulls(_ORIGIN).filter(is_latest).drop(_AMENDMENT)
+        master = cls(tuple(part.files[0] for part in parts), resources, lapsed)
         if len(parts) == 1:
             return master
         resources = resources.unique(master.attributes, keep="first", maintain_order=True)
-        repeats = resources.with_columns(_first=pl.col(SOURCE).first().over(RESOURCE)).filter(
-            pl.col("_first") != pl.col(SOURCE)
-        )
-        for resource, origin, first in repeats.select(RESOURCE, _ORIGIN, "_first").iter_rows():
-            message = (
-                f"{quoted(resource)} has other attributes in {first}. Remove one row, or give them effective dates."
-            )
+        repeats = resources.select(RESOURCE, _ORIGIN, pl.first(SOURCE).over(RESOURCE))
+        for resource, origin, first in repeats.filter(~pl.col(RESOURCE).is_first_distinct()).iter_rows():
+            message = f"{quoted(resource)} has other attributes in {first}. Remove one row, or date them."
             problems.add("duplicate_key", message, master.files[origin // FILE_STEP], origin % FILE_STEP)
-        return cls(master.files, resources.unique(RESOURCE, keep="first", maintain_order=True))
+        return replace(master, resources=resources.unique(RESOURCE, keep="first", maintain_order=True))
 
     @property
     def attributes(self) -> list[str]:
-        return [name for name in self.resources.columns if name not in (_ORIGIN, SOURCE)]
+        return [name for name in self.resources.columns if name not in (_ORIGIN, SOURCE, PMAX)]
 
     def fill(self, frame: pl.DataFrame, attributes: Sequence[str]) -> pl.DataFrame:
         """Adds the attributes and SOURCE, which is null for a resource that is not listed."""
-        listed = self.resources.select(RESOURCE, SOURCE, *attributes)
-        return frame.join(listed, RESOURCE, how="left", maintain_order="left").with_columns(
-            pl.col(attributes).fill_null("")
-        )
+        filled = frame.join(self.resources[RESOURCE, SOURCE, *attributes], RESOURCE, "left", maintain_order="left")
+        return filled.with_columns(pl.col(attributes).fill_null(""))
 
     def indicator(self, extracts: dict[str, Extract], names: Names) -> dict[str, Extract]:
         """With no indicator extract, a 1 wherever a resource that has an entity component type has a flow."""
-        indicator = names.find(deemed_delivered.indicator.name)
-        flows = [
-            extracts[each.name].block
-            for each in (deemed_delivered.tag, deemed_delivered.pseudo_meter)
-            if each.name in extracts
-        ]
-        if indicator is None or indicator.formula is not None or not flows or COMPONENT_TYPE not in self.attributes:
+        flows = [extracts[each.name].block for each in (tag, pseudo_meter) if each.name in extracts]
+        declared, given = names.find(indicator.name), extracts.get(indicator.name)
+        is_wanted = declared and declared.formula is None and not (given and given.block.count)
+        if not (declared and is_wanted) or not flows or COMPONENT_TYPE not in self.attributes:
             return {}
-        if indicator.name in extracts and extracts[indicator.name].block.count:
-            return {}
-        components = [name for name in deemed_delivered.COMPONENT if name in self.attributes]
+        components = [name for name in COMPONENT if name in self.attributes]
         listed = self.resources.filter(pl.col(COMPONENT_TYPE) != "").select(RESOURCE, _ORIGIN, *components)
-        blanks = {name: pl.lit("") for name in deemed_delivered.COMPONENT if name not in components}
+        blanks = {name: pl.lit("") for name in COMPONENT if name not in components}
         keys = [flow.series.with_row_index("_row").join(listed, RESOURCE).with_columns(**blanks) for flow in flows]
-        series, slots = series_table(pl.concat(keys), indicator.attributes), flows[0].slots
+        series, slots = series_table(pl.concat(keys), declared.attributes), flows[0].slots
         if series.is_empty():
             return {}
         present = pl.repeat(False, series.height * slots, eager=True)
@@ -118,11 +111,5 @@ class Master:
             rows = key["_row"].gather(positions(series, key.select(series.columns)))
             present |= take_series(flow.values, slots, rows).is_not_null()
         origins = repeat_each(series.join(listed, RESOURCE, maintain_order="left")[_ORIGIN], slots)
-        cells = pl.DataFrame({"present": present, _ORIGIN: origins}).select(
-            pl.when("present").then(_ORIGIN), value=pl.when("present").then(pl.lit(Decimal(1), VALUE))
-        )
-        return {
-            indicator.name: Extract(
-                Block(series, cells["value"], indicator.grain, flows[0].day), self.files, cells[_ORIGIN]
-            )
-        }
+        block = Block(series, only_where(present, repeat_each(ONE, len(present))), indicator.grain, flows[0].day)
+        return {indicator.name: Extract(block, self.files, origins.set(~present, None))}

@@ -38,12 +38,9 @@ class Placer:
         self._stamps = [column for column in SECONDS if column in self.rows]
         self._hours = [column for column in c.HOUR_COLUMNS if column in self.rows]
         # Beside a column for each hour or interval, a stamp is that of the whole row.
-        spans_day = (
-            self.table.layout.across_by == c.HOUR or self.table.timing.through_day or self.determinant.grain is DAILY
-        )
-        self._stamp_span = (
-            self._day_seconds if spans_day else _HOUR if self.table.layout.across_by == c.INTERVAL else None
-        )
+        across_by = self.table.layout.across_by
+        spans_day = across_by == c.HOUR or self.table.timing.through_day or self.determinant.grain is DAILY
+        self._stamp_span = self._day_seconds if spans_day else _HOUR * (across_by == c.INTERVAL)
 
     def keep_trade_date(self) -> None:
         rows, on_day = self.rows, []
@@ -132,9 +129,7 @@ class Placer:
             self._refuse_stamps_off_the_grid()
         if self.table.mapping.interval_minutes and len(self._stamps) == 2 and not self._stamp_span:
             differs = (pl.col(SECONDS[c.END]) - pl.col(SECONDS[c.START]) - length).abs() > 60
-            message = (
-                "The period is read by the mapping's interval_minutes, and ends elsewhere. Check that this is meant."
-            )
+            message = "The period is read by the mapping's interval_minutes, and ends elsewhere. Check that."
             rows.warn("header_note", differs, c.END, message)
         rows.add(SLOT, self._begins(length) // self._step)
         if not is_plain and rows.any(length != self._step):
@@ -171,9 +166,8 @@ class Placer:
 
     def _check_lengths(self, length: pl.Expr) -> None:
         rows, name, grain = self.rows, self.determinant.name, self.determinant.grain
-        column = next(
-            filter(rows.__contains__, (*[c.END] * (len(self._stamps) == 2), c.MINUTES, *self._stamps, c.VALUE))
-        )
+        told_by = (c.END,) if len(self._stamps) == 2 else (c.MINUTES, *self._stamps, c.VALUE)
+        column = next(filter(rows.__contains__, told_by))
         # A constant must become a condition on each row.
         length = length + pl.col(c.VALUE).is_null().cast(pl.Int64) * 0
         rows.refuse("bad_length", length.is_null(), column, f"The period has no end or length. {_FILL_IN}")
@@ -215,30 +209,24 @@ class Placer:
     def _intervals(self, length: pl.Expr, span: int, stamped: dict[str, pl.Expr]) -> pl.Expr:
         """Each row's interval of the hour or of the day, counted from 0."""
         rows, minutes = self.rows, self.table.timing.minutes
-        last, of = (
-            max(1, span // (minutes * 60 if minutes else self._step)),
-            "each hour" if span == _HOUR else str(self.day.date),
-        )
-        if last == 1:
+        last = max(1, span // (minutes * 60 if minutes else self._step))
+        of = "each hour" if span == _HOUR else str(self.day.date)
+        if last == 1 or not minutes:
             # OASIS gives hourly rows an interval of 0.
-            rows.add(c.INTERVAL, pl.col(c.INTERVAL).fill_null("0").replace({"0": "1", "": "1"}))
+            is_whole = (length >= span) & (is_blank(c.INTERVAL) | (pl.col(c.INTERVAL) == "0"))
+            rows.add(c.INTERVAL, pl.when(is_whole).then(pl.lit("1")).otherwise(c.INTERVAL))
         if not self._read_plain(c.INTERVAL, last):
             rows.read(c.INTERVAL, lambda text: times.read_interval(text, last, of), pl.Int64, f"_{c.INTERVAL}")
         index = _agreed(rows, stamped | {c.INTERVAL: pl.col(f"_{c.INTERVAL}")}, "bad_interval") - 1
         if not minutes:
-            message = (
-                f"Periods as long as the row's {rows.headers.get(c.MINUTES, 'start and end')} says do not reach this "
-                f"number in {of}. Correct one or the other."
-            )
+            message = f"Periods of this row's length do not reach this number in {of}. Correct one or the other."
             rows.refuse("bad_interval", index * length >= span, c.INTERVAL, message)
         return index
 
     def _read_plain(self, column: str, last: int) -> bool:
         """The quick way, for a column of nothing but numbers that are in range."""
         numbers = self.rows.frame[column].cast(pl.Int64, strict=False)
-        if is_plain := bool(
-            not numbers.has_nulls() and 1 <= (read := numbers.to_numpy()).min(initial=1) <= read.max(initial=1) <= last
-        ):
+        if is_plain := not numbers.has_nulls() and {numbers.min(), numbers.max()} <= {*range(1, last + 1)}:
             self.rows.add(f"_{column}", numbers)
         return is_plain
 
@@ -249,10 +237,7 @@ def _warn_of_oasis_order(rows: Rows, column: str) -> None:
     changes = rows.frame.filter(hour.ne_missing(hour.shift()))
     between_2_and_3 = changes.select(((hour.shift() == 2) & (hour.shift(-1) == 3)).filter(hour == 25)).to_series()
     if len(between_2_and_3) and between_2_and_3.fill_null(False).all():
-        message = (
-            "Hour 25 stands between hours 2 and 3, as in OASIS, but is read as the day's last. If these are OASIS "
-            f"labels, name the column opr_hr or set {times.OASIS_SETTING}."
-        )
+        message = f"Hour 25 follows hour 2, as in OASIS, but is read as the day's last. Set {times.OASIS_SETTING}."
         rows.warn("oasis_order", hour == 25, column, message)
 
 

@@ -14,8 +14,8 @@ from settlement.ingest.convert.attributes import read_attributes
 from settlement.ingest.convert.master import SOURCE, Master
 from settlement.ingest.interpret.description import MASTER_FILE
 from settlement.ingest.interpret.rows import Rows
-from settlement.ingest.opening.table import over_limit
-from settlement.ingest.problems import IN_A_MAPPING, LINE
+from settlement.ingest.opening.allowance import over_limit
+from settlement.ingest.problems import LINE
 from settlement.settings.reading import Limits
 
 SERIES = "_series"
@@ -35,16 +35,11 @@ class CellAllowance:
     def spend(self, name: str, series: int, slots: int, rows: int) -> None:
         """Raises Unreadable."""
         if series * slots > self.limits.cells:
-            raise over_limit(
-                f"{name} has {series:,} series of {slots} intervals, or {series * slots:,} cells", "cells", self.limits
-            )
+            raise over_limit(f"{name} has {series:,} series, or {series * slots:,} cells", "cells", self.limits)
         with self._lock:
             spare = max(0, series * slots - _CELLS_FOR_A_ROW * rows)
             if self._spare_used + spare > self.limits.spare_cells:
-                what = (
-                    f"{name} has {series:,} series in only {rows:,} rows, as happens when an attribute changes from "
-                    f"row to row. The day's files would need {self._spare_used + spare:,} spare cells"
-                )
+                what = f"With {series:,} series of {name} in {rows:,} rows, the day needs more spare cells"
                 raise over_limit(what, "spare_cells", self.limits)
             self._spare_used += spare
 
@@ -75,11 +70,8 @@ def read_series(
     filled = [name for name in determinant.attributes if name in can_fill and name not in given]
     for name in determinant.required:
         if name not in given and name not in filled and not rows.frame.is_empty():
-            has_none = f"No {MASTER_FILE} could be read to give it. " * (master is None)
-            message = (
-                f"{determinant.name} needs a {name} column. {has_none}Add it here or in a {MASTER_FILE}, or map it "
-                f"{IN_A_MAPPING}."
-            )
+            has_none = f"No {MASTER_FILE} could be read" if master is None else f"The {MASTER_FILE} has none"
+            message = f"{determinant.name} needs a {name} column. {has_none}. Add it here or there, or map it."
             rows.refuse_table("missing_column", message)
     if master and filled:
         distinct.frame = master.fill(distinct.frame, filled)
@@ -110,9 +102,7 @@ def _first_rows(frame: pl.DataFrame, given: list[str]) -> tuple[np.ndarray, np.n
     stretches = frame[starts, given]
     if len(starts) <= _FEW_ROWS:
         seen: dict[object, int] = {}
-        first = np.array(
-            [seen.setdefault(key, row) for key, row in zip(stretches.rows(), starts.tolist(), strict=True)]
-        )
+        first = np.array(list(map(seen.setdefault, stretches.rows(), starts.tolist())))
     else:
         numbered = stretches.with_columns(_row=pl.Series(starts))
         first = numbered.select(pl.col("_row").first().over(given)).to_series().to_numpy()
@@ -120,10 +110,8 @@ def _first_rows(frame: pl.DataFrame, given: list[str]) -> tuple[np.ndarray, np.n
 
 
 def _report_unlisted(rows: Rows, determinant: Determinant, day: TradeDay, master: Master, needed: list[str]) -> None:
-    if not needed:
-        return
-    lacking = rows.frame.filter(pl.any_horizontal(pl.col(needed) == "")).unique(
-        RESOURCE, keep="first", maintain_order=True
+    lacking = (
+        rows.frame.filter(pl.any_horizontal(False, pl.col(needed) == "")).sort(LINE).unique(RESOURCE, keep="first")
     )
 
     def describe(row: dict[str, str]) -> dict[str, str | None]:
@@ -131,10 +119,7 @@ def _report_unlisted(rows: Rows, determinant: Determinant, day: TradeDay, master
         if row[SOURCE]:
             message = f"The resource has no {blank} in {row[SOURCE]}, and {determinant.name} needs it. Fill it in."
         else:
-            message = (
-                f"The resource is not in {' or '.join(master.files)} on {day.date}, so it has no {blank}. Add it "
-                "there, or check its spelling and effective dates."
-            )
+            message = f"The resource is not in {' or '.join(master.files)} on {day.date}. Add it, or check its dates."
         return {"message": message, "column": rows.headers.get(RESOURCE), "value": row[RESOURCE]}
 
     rows.problems.add_rows("not_in_master_file", rows.file, lacking.sort(LINE), describe)

@@ -17,20 +17,14 @@ def warn_of_last_day(rows: Rows, day: TradeDay) -> None:
     start, end = (pl.col(stamps.SECONDS[column]) for column in (c.START, c.END))
     midnight = int(day.start.timestamp())
     if rows.any(end == midnight) and not rows.any(pl.col(c.END).str.contains(":") | (start == midnight)):
-        message = (
-            f"The period is read as ending when {day.date} begins, so it has nothing on that date. If the date is its "
-            "last day, write the end with 24:00."
-        )
+        message = f"The period ends as {day.date} begins. If that is its last day, write the end with 24:00."
         rows.warn("header_note", end == midnight, c.END, message)
 
 
 def check_season(rows: Rows, table: Interpreted, day: TradeDay) -> None:
     zone, noon = table.timing.zone, datetime.combine(day.date, time(12), PACIFIC)
     if zone and zone.offset_named not in (None, noon.utcoffset()):
-        message = (
-            f"The hours are said to be {zone.name}, but are read as those of the trade day, which is in "
-            f'{noon.tzname()}. If that is right, set time_zone = "Pacific" {IN_A_MAPPING}. If not, give timestamps.'
-        )
+        message = f"The hours are said to be {zone.name}, but are read as {noon.tzname()}. Set time_zone."
         rows.problems.warn("header_note", message, rows.file, table.description.header_line)
 
 
@@ -38,19 +32,15 @@ def refuse_doubtful_stamps(rows: Rows, table: Interpreted, placed: list[str]) ->
     """`placed` are the columns worked out from the stamps."""
     zone = table.timing.zone
     name, clock = (zone.name, str(zone.clock)) if zone else ("", "")
-    remedy = "Add -07:00 or -08:00, or use trade_hour."
     refusals = {
-        stamps.OCCURS_TWICE: f"This {name} time occurs twice, as the clocks change. {remedy}",
-        stamps.DOES_NOT_EXIST: f"This {name} time does not exist, as the clocks change. {remedy}",
         stamps.OUT_OF_SEASON: f"The times are said to be {name}, which the clocks did not show then. Set time_zone "
         f'{IN_A_MAPPING}: "{name}" if that offset is meant all year, or "{clock}" for the clocks\' time.',
-        stamps.NO_ZONE: "The stamps of meter data must state their time zone: the ISO's are in GMT, and others' "
-        f"are often Pacific. Add an offset, or set time_zone {IN_A_MAPPING}.",
+        stamps.NO_ZONE: f"The stamps of meter data must state their time zone. Add it, or set it {IN_A_MAPPING}.",
     }
     for column, doubts in stamps.DOUBT.items():
         for doubt in rows.frame[doubts].drop_nulls().unique(maintain_order=True) if doubts in rows else []:
             doubtful = pl.col(doubts).eq_missing(doubt)
-            if doubt in (stamps.OUT_OF_SEASON, stamps.NO_ZONE):
+            if doubt in refusals:
                 line, header = rows.first_line(doubtful), rows.headers.get(column)
                 rows.problems.add("wrong_time_basis", refusals[doubt], rows.file, line, header)
                 rows.problems.suggested["time_zone"] = "UTC" if doubt == stamps.NO_ZONE else clock
@@ -58,4 +48,7 @@ def refuse_doubtful_stamps(rows: Rows, table: Interpreted, placed: list[str]) ->
                 # The row's hour says which is meant.
                 rows.frame = rows.frame.with_columns(pl.when(~doubtful).then(pl.col(placed)))
             else:
-                rows.refuse("ambiguous_time", doubtful, column, refusals[doubt])
+                # The hour that the day lacks may be padded.
+                rows.keep(~doubtful | (doubt != stamps.DOES_NOT_EXIST) | pl.col(c.VALUE).str.contains("[1-9]"))
+                message = f"This {name} time {doubt}, as the clocks change. Add -07:00 or -08:00, or use trade_hour."
+                rows.refuse("ambiguous_time", doubtful, column, message)

@@ -18,6 +18,12 @@ START, END, START_UTC, END_UTC = "interval_start", "interval_end", "interval_sta
 STAMP = "timestamp"
 EFFECTIVE_START, EFFECTIVE_END = "effective_start", "effective_end"
 MINUTES, UNIT, ZONE, MEASUREMENT, QUALITY = "interval_minutes", "unit", "time_zone", "measurement_type", "quality"
+# A start and an end in one cell.
+PERIOD = "period"
+# Of the master file alone.
+PMAX = "pmax_mw"
+# What is said of these is about the sender's systems, and not about the rows.
+ASIDE = "server|system|database|host|computer|browser|poll|scan|convert|original"
 HOUR_COLUMNS = (HOUR, OASIS_HOUR)
 EFFECTIVE_COLUMNS = (EFFECTIVE_START, EFFECTIVE_END)
 STAMP_COLUMNS = (START, END, STAMP)
@@ -99,13 +105,13 @@ def squash(header: str) -> str:
     return re.sub(r"[\W_]", "", header.lower())
 
 
-def headers_that(are: str = "", end_in: str = "", hold: str = "") -> re.Pattern[str]:
+def words_that(are: str = "", end_in: str = "", hold: str = "") -> re.Pattern[str]:
     """Each argument is a list of words, or small patterns, with spaces between."""
     forms = [*are.split(), *(f".*{word}" for word in end_in.split()), *(f".*{word}.*" for word in hold.split())]
     return re.compile("|".join(forms))
 
 
-_REMARKS = headers_that(
+_REMARKS = words_that(
     are=r"""
         (row|record|line|seq|sequence|batch|file|meter|tag|etag|account|site|doc)?(id|no|num|number)?
         unit(id|no|number) servicepoint(id)? unnamed\d+ index ref memo weekday dayofweek (daily|day|row)?(total|sum).*
@@ -184,9 +190,9 @@ class Layout:
 class Vocabulary:
     def __init__(self, attributes: Sequence[str], mapped: dict[str, str]) -> None:
         self.attributes = attributes
-        self.columns = [*dict.fromkeys([*_ALIASES, *attributes])]
+        self.columns = [*dict.fromkeys([*_ALIASES, *attributes, PMAX])]
         self._mapped = {squash(header): name for header, name in mapped.items()}
-        self._exact = {squash(name): name for name in self.columns}
+        self._exact = {squash(name): name for name in (*_ALIASES, *attributes)}
         self._aliases = {squash(alias): name for name, aliases in _ALIASES.items() for alias in aliases.split()}
         self.meaning = lru_cache(maxsize=4096)(self._meaning)
 
@@ -225,9 +231,7 @@ class Vocabulary:
 
 def numbered(headers: dict[int, str], has_hour: bool) -> tuple[str | None, dict[int, str]]:
     """Whether the headers count hours or intervals, or are times of day, and those that do with their labels."""
-    clocks = {
-        at: header.strip() for at, header in headers.items() if ":" in header and times.read_clock(header) is not None
-    }
+    clocks = {at: header.strip() for at, header in headers.items() if times.is_clock(header)}
     if any(not re.fullmatch(r"\d\d?:00(:00)?", text) for text in clocks.values()):
         return STAMP, clocks
     found = {}

@@ -163,10 +163,7 @@ def _by_name(whole: Evidence, position: int, namer: naming.Namer) -> list[Eviden
             message = f"No determinant has this name. Did you mean {near}? If not, remove the rows."
             whole.problems.add("misnamed_determinant", message, *place, whole.header(position), text)
         else:
-            message = (
-                f"No calculation uses {text[:100]!r}, so its rows are not read. If it is a sender's name for a "
-                "determinant, list it under [reading.names] in settings.toml."
-            )
+            message = f"No calculation uses {text[:100]!r}, so its rows are not read. Map it under [reading.names]."
             whole.problems.warn("unknown_determinant", message, *place)
     return [_part(whole, each, own, whole.by_column(position)) for each, own in frames.items()]
 

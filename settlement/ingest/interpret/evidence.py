@@ -41,11 +41,11 @@ class Evidence:
     # In meter data, whose values are magnitudes, the sign that they take.
     sign: int | None = None
 
-    def header(self, position: int) -> str:
-        return self.table.headers[position]
+    def header(self, position: int | None) -> str:
+        return "" if position is None else self.table.headers[position]
 
-    def notes(self, position: int) -> list[str]:
-        return [note for note in (note_of(self.header(position)), self.units_row.get(position)) if note]
+    def notes(self, position: int) -> str:
+        return f"{note_of(self.header(position))} {self.units_row.get(position, '')}"
 
     def is_mapped(self, position: int) -> bool:
         meaning = self.vocabulary.meaning(self.header(position))
@@ -67,13 +67,11 @@ class Evidence:
 
     def refuse(self, check_name: str, message: str, position: int | None = None, **suggested: Any) -> None:
         """`suggested` are the lines of a mapping that would remove the doubt."""
-        column = None if position is None else self.header(position)
-        self.problems.add(check_name, message, self.table.name, self.table.header_line, column)
+        self.problems.add(check_name, message, self.table.name, self.table.header_line, self.header(position))
         self.problems.suggested |= suggested
 
     def warn(self, check_name: str, message: str, position: int | None = None) -> None:
-        column = None if position is None else self.header(position)
-        self.problems.warn(check_name, message, self.table.name, self.table.header_line, column)
+        self.problems.warn(check_name, message, self.table.name, self.table.header_line, self.header(position))
 
     def weigh(
         self,
@@ -83,16 +81,16 @@ class Evidence:
         said: Sequence[tuple[T, str]],
         default: T,
         shown: Callable[[T], str] = str,
+        titled: Sequence[tuple[T, str]] = (),
     ) -> tuple[T, Fact]:
-        """A mapping wins. What else is said must agree. With nothing, the default holds."""
-        if mapped is not None:
-            said = [(mapped, MAPPING)]
-        (value, source), *others = said or [(default, DEFAULT)]
-        if other := next((each for each in others if each[0] != value), None):
-            message = (
-                f"The {subject} is {shown(value)} by {source}, but {shown(other[0])} by {other[1]}. Correct one, or "
-                f"set {setting} {IN_A_MAPPING}."
-            )
-            self.refuse("evidence_disagrees", message)
+        """A mapping outweighs the columns, they a title, and that the default. Equals must agree."""
+        (value, source), *equals = [(mapped, MAPPING)] if mapped is not None else said or titled or [(default, DEFAULT)]
+        remedy = f"Correct one, or set {setting} {IN_A_MAPPING}."
+        if mapped is None and (other := next((each for each in (*equals, *titled) if each[0] != value), None)):
+            message = f"The {subject} is {shown(value)} by {source}, but {shown(other[0])} by {other[1]}. {remedy}"
+            if other in equals:
+                self.refuse("evidence_disagrees", message)
+            else:
+                self.warn("header_note", message)
             self.problems.suggested[setting] = value if isinstance(value, int) else shown(value)
         return value, Fact(shown(value), source)

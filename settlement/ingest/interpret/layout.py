@@ -3,7 +3,6 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from datetime import time
 
@@ -16,9 +15,9 @@ from settlement.ingest.interpret.description import MAPPING, Fact
 from settlement.ingest.interpret.evidence import Evidence
 from settlement.ingest.interpret.times import is_date
 from settlement.ingest.interpret.titles import STAMPS
-from settlement.ingest.interpret.units import meter_unit, read_unit
+from settlement.ingest.interpret.units import read_unit
 from settlement.ingest.interpret.values import choose_value
-from settlement.ingest.problems import BadCell, quoted
+from settlement.ingest.problems import quoted
 
 _IN_UTC = {c.START_UTC: c.START, c.END_UTC: c.END}
 _AS_EFFECTIVE = {c.START: c.EFFECTIVE_START, c.END: c.EFFECTIVE_END}
@@ -58,9 +57,8 @@ def _with_values(evidence: Evidence, layout: c.Layout, claims: list[tuple[Streng
         across_by, across = _numbered_columns(evidence, layout, _FEWEST_ACROSS if claims else 1)
     if across:
         each = {RESOURCE: "resource", c.HOUR: "hour"}.get(str(across_by), "interval")
-        fact = Fact(
-            f"{len(across)} columns, one for each {each}", MAPPING if across_by == RESOURCE else "their headers"
-        )
+        why = MAPPING if across_by == RESOURCE else "their headers"
+        fact = Fact(f"{len(across)} columns, one for each {each}", why)
         return replace(layout, across=across, across_by=across_by, value_fact=fact)
     if chosen := choose_value(evidence, layout, claims):
         return replace(layout, named=layout.named | {c.VALUE: chosen[0]}, value_fact=chosen[1])
@@ -71,13 +69,17 @@ def _meaning(evidence: Evidence, position: int, is_daily: bool) -> Meaning | Non
     header = evidence.header(position)
     strength, name = evidence.vocabulary.meaning(header) or (Strength.HINT, None)
     name = _IN_UTC.get(name or "", name)
-    if name == c.VALUE or (strength is Strength.MAPPED and name):
+    if evidence.determinant is None and re.fullmatch("pmax(mw)?", squash(header)) and strength is not Strength.MAPPED:
+        return Strength.HINT, c.PMAX
+    if name and (name == c.VALUE or (name in evidence.vocabulary.attributes and squash(header) != "zone")):
+        return strength, name
+    texts = evidence.first_texts(position)
+    if texts and not is_daily and times.split_period(texts[0]):
+        return strength if name else Strength.HINT, c.PERIOD
+    if strength is Strength.MAPPED and name:
         return strength, name
     if position in evidence.table.unreadable:
         return (strength, name) if name and strength is not Strength.HINT else None
-    if name and name in evidence.vocabulary.attributes and squash(header) != "zone":
-        return strength, name
-    texts = evidence.first_texts(position)
     if strength is Strength.HINT or name == "zone_id" or squash(header) == c.UNIT:
         # `Unit` may be a generator, and `Zone` a place.
         borne_out = _borne_out(evidence, position, name, texts, is_daily)
@@ -97,42 +99,29 @@ def _borne_out(evidence: Evidence, position: int, hint: str | None, texts: list[
 
     header, has_no_rows = squash(evidence.header(position)), evidence.cells.is_empty()
     if is_daily and hint in (*_AS_EFFECTIVE, *c.EFFECTIVE_COLUMNS):
-        if not texts or mostly(lambda text: text.lower() == "open" or _is_moment(text)):
+        if not texts or mostly(lambda text: text.lower() == "open" or times.read_moment(text) or is_date(text)):
             return _AS_EFFECTIVE.get(hint, hint)
     elif hint in c.STAMP_COLUMNS and not is_daily:
-        if has_no_rows or mostly(lambda text: times.read_clock(text) is not None or _is_moment(text)):
+        if has_no_rows or mostly(lambda text: times.is_clock(text) or times.read_moment(text) or is_date(text)):
             return hint
     elif hint == c.DATE and not is_daily and mostly(is_date):
         return c.STAMP if _are_timestamps(texts) else hint
     elif hint == c.MINUTES and not is_daily and header not in ("in", "min", "period", "size") and mostly(_is_length):
         is_in_hertz = header == "frequency" and holds_numbers(texts)
         counts_minutes = header in ("mins", "minutes") and len(texts) > _MOST_LENGTHS
-        return (
-            None
-            if is_in_hertz
-            or counts_minutes
-            or re.search(r"sec|\(s\)|hour|\bhr?s?\b", evidence.header(position).lower())
-            else hint
-        )
-    if _COULD_HEAD_UNITS.fullmatch(header) and mostly(
-        lambda text: read_unit(meter_unit(text).name if "unit" in header else text)
-    ):
+        is_in_other_units = re.search(r"sec|\(s\)|hour|\bhr?s?\b", evidence.header(position).lower())
+        return None if is_in_hertz or counts_minutes or is_in_other_units else hint
+    prefixes = ("k", "K", "m", "M") if "unit" in header else ()
+    if _COULD_HEAD_UNITS.fullmatch(header) and mostly(lambda text: read_unit(text + "Wh" * (text in prefixes))):
         return c.UNIT
+    if re.search(c.ASIDE, header):
+        return None
     # `EST` in a column of no telling name is more likely an estimate.
-    zones = r"utc|gmt|p[sdp]t|\w+/\w+" + (
-        r"|[mce][sdp]t|[-+]\d\d:\d\d" if re.search("zone|tz|time|offset", header) else ""
-    )
-    if (
-        texts
-        and (not c.is_remark(header) or re.search("zone|tz", header))
-        and all(re.fullmatch(zones, text, re.I) and times.read_zone(text) for text in texts)
-    ):
-        return c.ZONE
-    return c.ZONE if re.fullmatch("(utc|gmt|tz)offset|.*timezone.*", header) else None
-
-
-def _is_moment(text: str) -> bool:
-    return bool(times.read_moment(text)) or is_date(text)
+    zones = r"utc|gmt|p[sdp]t|\w+/\w+" + r"|[mce][sdp]t|[-+]\d\d:\d\d" * bool(re.search("zone|tz|time|offset", header))
+    could_head_zones = not c.is_remark(header) or re.search("zone|tz", header)
+    holds_zones = texts and all(re.fullmatch(zones, text, re.I) and times.read_zone(text) for text in texts)
+    names_zones = re.fullmatch("(utc|gmt|tz)offset|.*timezone.*", header)
+    return c.ZONE if names_zones or (could_head_zones and holds_zones) else None
 
 
 def _are_timestamps(texts: list[str]) -> bool:
@@ -141,9 +130,15 @@ def _are_timestamps(texts: list[str]) -> bool:
 
 
 def _is_length(text: str) -> bool:
-    with suppress(BadCell):
-        return times.read_length(text) % 5 == 0
-    return False
+    return (times.minutes_in(text) or 1) % 5 == 0
+
+
+def has_five_minute_rows(evidence: Evidence, named: dict[str, int]) -> bool:
+    """Whether the rows themselves show it, by twelve intervals or stamps in an hour."""
+    if c.INTERVAL in named:
+        return any(name in named for name in c.HOUR_COLUMNS) and "12" in evidence.texts(named[c.INTERVAL])
+    stamps = (text for name in c.STAMP_COLUMNS if name in named for text in evidence.first_texts(named[name])[:12])
+    return len({moment.minute for moment in map(times.read_moment, stamps) if moment}) == 12
 
 
 def _is_in_utc(evidence: Evidence, position: int) -> bool:
@@ -166,36 +161,40 @@ def _strongest(evidence: Evidence, name: str, rivals: list[tuple[Strength, int]]
 
 def _without_needless(evidence: Evidence, named: dict[str, int]) -> dict[str, int]:
     """A column that might be a time is not weighed against columns that say they are."""
-    determinant = evidence.determinant
+    determinant, headers = evidence.determinant, {name: evidence.header(at) for name, at in named.items()}
+    meanings = {name: evidence.vocabulary.meaning(header) for name, header in headers.items()}
+    hints = {name for name, meaning in meanings.items() if not meaning or meaning[0] is Strength.HINT}
+    stamps = [name for name in c.STAMP_COLUMNS if name in named]
+    clocks = [name for name in stamps if any(map(times.is_clock, evidence.first_texts(named[name])[:1]))]
+    hour = next((name for name in c.HOUR_COLUMNS if name in named), None)
+    is_of_one_day = determinant and not determinant.standing
+    needless = {c.PERIOD, *(clocks if hour else ()), *(() if determinant else (c.UNIT, c.MINUTES, c.ZONE))}
 
-    def is_hint(name: str) -> bool:
-        meaning = evidence.vocabulary.meaning(evidence.header(named[name]))
-        return meaning is None or meaning[0] is Strength.HINT
+    def count(name: str) -> int:
+        return len(evidence.texts(named[name]))
 
-    def is_clock(name: str) -> bool:
-        return any(times.read_clock(text) is not None for text in evidence.first_texts(named[name])[:1])
-
-    hour = next((named[name] for name in c.HOUR_COLUMNS if name in named), None)
-    has_hour = hour is not None
-    needless = [name for name in c.STAMP_COLUMNS if name in named and has_hour and is_clock(name)]
-    needless += [] if determinant else [c.UNIT, c.MINUTES, c.ZONE]
-    if hour is not None and determinant and (c.INTERVAL in named or determinant.grain is HOURLY):
-        for name in (name for name in c.STAMP_COLUMNS if name in named and name not in needless):
-            # One time for many hours is that of the export, or of a contract. Otherwise it may be the rows' only date.
-            is_fixed = len(evidence.texts(named[name])) == 1 < len(evidence.texts(hour))
-            needless += [name] * ((name == c.STAMP or is_hint(name)) and (c.DATE in named or is_fixed))
-    if c.DATE in named and determinant and not determinant.standing:
-        needless += [name for name in c.EFFECTIVE_COLUMNS if name in named and is_hint(name)]
-    if c.STAMP in named and c.STAMP not in needless:
-        is_vague = is_hint(c.STAMP) and not squash(evidence.header(named[c.STAMP])).startswith(c.STAMP)
-        needless += [c.STAMP] * (c.START in named or c.END in named or (has_hour and is_vague))
-    stamps = [name for name in c.STAMP_COLUMNS if name in named and name not in needless]
-    if c.DATE in named and is_hint(c.DATE) and stamps and not is_clock(stamps[0]):
-        needless.append(c.DATE)
+    has_intervals = c.INTERVAL in named and evidence.first_texts(named[c.INTERVAL]) != ["0"]
+    if hour and determinant and (has_intervals or determinant.grain is HOURLY):
+        # Few times for many hours are those of the export, or of a contract. Otherwise they may be the rows' only date.
+        few = {name for name in stamps if count(name) < min(count(hour), 24 if name in hints else 2)}
+        needless |= {*hints, c.STAMP}.intersection(stamps if c.DATE in named else few)
+    if is_of_one_day and (c.DATE in named or (hour and c.EFFECTIVE_END in named)):
+        needless |= hints.intersection(c.EFFECTIVE_COLUMNS)
+    is_vague = c.STAMP in hints and not squash(headers[c.STAMP]).startswith(c.STAMP)
+    if c.START in named or c.END in named or (hour and is_vague):
+        needless.add(c.STAMP)
+    stamps = [name for name in stamps if name not in needless]
+    # A meter is often read on the day after. That is no date for the rows, unless it sorts them or their files.
+    is_of_reading = hour and re.match("read(?!ing)", squash(headers.get(c.DATE, ""))) and count(c.DATE) == 1
+    if (stamps and stamps[0] not in clocks) or (is_of_reading and not re.search(r"\d\d", evidence.table.name)):
+        needless |= hints & {c.DATE}
+    if c.MINUTES in hints and has_five_minute_rows(evidence, named):
+        needless |= {c.MINUTES} if 5 not in map(times.minutes_in, evidence.texts(named[c.MINUTES])) else set()
     kept = {name: position for name, position in named.items() if name not in needless}
+    if c.PERIOD in named and not (hour or stamps):
+        kept |= {c.START: named[c.PERIOD], c.END: named[c.PERIOD]}
     # The `Effective Date` of what belongs to one day is that day.
-    is_lone = c.EFFECTIVE_START in kept and c.EFFECTIVE_END not in kept and c.DATE not in kept
-    if determinant and not determinant.standing and is_lone and is_hint(c.EFFECTIVE_START):
+    if is_of_one_day and kept.keys() & {c.DATE, *c.EFFECTIVE_COLUMNS} == {c.EFFECTIVE_START} <= hints:
         kept[c.DATE] = kept.pop(c.EFFECTIVE_START)
     return kept
 
@@ -237,15 +236,13 @@ def _with_stamps_labelled(evidence: Evidence, layout: c.Layout) -> c.Layout:
         first = next(iter(layout.across.values()))
         said.append(("end" if times.read_clock(first) else "start", f"the first column, {quoted(first)}"))
     else:
-        words = re.findall(r"\b(end|he\b|start|begin)", " ".join(evidence.notes(position)).lower())
+        words = re.findall(r"\b(end|he\b|start|begin)", evidence.notes(position).lower())
         said += [(ends[name], evidence.by_header(position))] if name in ends else []
         said += [("end" if word in ("end", "he") else "start", evidence.by_header(position)) for word in words]
-    if not layout.has(*c.HOUR_COLUMNS):
-        said += [(ends[each.text], each.evidence) for each in evidence.titles.get(STAMPS, [])]
-    mapped = evidence.mapping.stamps or (
-        ends.get(name) if position is not None and evidence.is_mapped(position) else None
-    )
-    end, fact = evidence.weigh(STAMPS, "stamps", mapped, said, "start")
+    titled = [(ends[each.text], each.evidence) for each in evidence.titles[STAMPS] if not layout.has(*c.HOUR_COLUMNS)]
+    is_mapped = position is not None and evidence.is_mapped(position)
+    mapped = evidence.mapping.stamps or (ends.get(name) if is_mapped else None)
+    end, fact = evidence.weigh(STAMPS, "stamps", mapped, said, "start", titled=titled)
     label = c.END if end == "end" else c.START
     named = {label if each == name else each: at for each, at in layout.named.items()}
     return replace(layout, named=named, across_by=label if position is None else layout.across_by, stamps_fact=fact)

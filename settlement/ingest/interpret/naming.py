@@ -12,16 +12,15 @@ from settlement.formula.expressions import Determinant
 from settlement.formula.extract import without_prefix
 from settlement.ingest.interpret.columns import MINUTES, UNIT, ZONE, Vocabulary
 from settlement.ingest.interpret.description import MAPPING, MASTER_FILE, METER_DATA, Fact
+from settlement.ingest.opening.containers import UNSUPPORTED
 from settlement.ingest.opening.sources import folder_of_parts, matches
 from settlement.ingest.opening.table import Table
-from settlement.ingest.problems import IN_A_MAPPING, Problems, Unreadable, quoted
+from settlement.ingest.problems import Problems, Unreadable
 from settlement.settings.reading import FileMapping, Reading
 
 NEAR = 0.85
 _LONGEST_SHEET_NAME = 31
-_EXTENSIONS = re.compile(
-    r"(\.(csv|tsv|tab|txt|psv|dat|xlsx|xlsm|xlsb|ods|xml|parquet|parq|pq|snappy|gz|gzip|zip))+$", re.IGNORECASE
-)
+_EXTENSIONS = re.compile(r"(?i)(\.(csv|tsv|tab|txt|psv|dat|xls[xmb]|ods|xml|parquet|parq|pq|snappy|gz|gzip|zip))+$")
 _BACKUP = re.compile(r"(\.(bak|old|orig|md5|sha256)|~)$", re.IGNORECASE)
 # `Name_2`, `Name (2)`, `Name.part2`, `Name-2025-07-15`, `Name_b`
 _PART = re.compile(r"[ ._-]+\(?((part|pt)?[ _-]?\d[\d ._-]*|[a-z])\)?$", re.IGNORECASE)
@@ -66,9 +65,8 @@ class Namer:
 
     def mapping_of_member(self, member: str, archive: str) -> FileMapping:
         """With the site's defaults. An archive's mapping stands for a member that has no name or mapping of its own."""
-        mapping = (
-            self.mapping(member) or (not self.of_file(member) and self.mapping(archive)) or FileMapping(pattern="*")
-        )
+        name = member if self.mapping(member) or self.of_file(member) else archive
+        mapping = self.mapping(name) or FileMapping(pattern="*")
         defaults = {name: getattr(self.reading, name) for name in ("hour_labels", "decimal_mark")}
         return mapping.model_copy(update={name: getattr(mapping, name) or each for name, each in defaults.items()})
 
@@ -97,6 +95,9 @@ class Namer:
         named = self.of_file(name)
         return self.names.find(metered_generation.name if named.value == METER_DATA else named.value) if named else None
 
+    def feed_of(self, name: str) -> str:
+        return determinant.feed if (determinant := self.determinant_of_file(name)) else "other"
+
     def of_table(self, table: Table, by_file: Fact | None) -> Fact | None:
         if not table.determinant or (by_file and by_file.evidence == MAPPING):
             return self.of_sheet(table.sheet, by_file)
@@ -117,10 +118,8 @@ class Namer:
             known = self._known(_PART.sub("", sheet)) or _meter_data(sheet)
             return by_file or (Fact(known, "the sheet's name") if known else None)
         if len(fitting) > 1:
-            message = (
-                f"The sheet's name {quoted(sheet)} is cut short, and fits {' and '.join(sorted(map(str, fitting)))}. "
-                "Add a determinant column, or give the sheet a short name and list that under [reading.names]."
-            )
+            names = " and ".join(sorted(map(str, fitting)))
+            message = f"The sheet's name is cut short, and fits {names}. Add a determinant column."
             raise Unreadable("misnamed_sheet", message)
         return Fact(str(fitting.pop()), "the sheet's name, which is cut short")
 
@@ -142,16 +141,14 @@ class Namer:
 
     def report_unknown(self, name: str, problems: Problems, sheet: str | None = None) -> None:
         texts = [] if is_backup(name) else filter(None, [stem(name), sheet])
+        unsupported = UNSUPPORTED if name.lower().endswith((".xls", ".xml")) else None
         if near := next(filter(None, map(self.nearly_named, texts)), None):
-            message = (
-                f"The name nearly matches a determinant. If it holds that, save it as {near}.csv (or .xlsx, .parquet) "
-                f"or map it {IN_A_MAPPING}. If not, remove it or list it under reading.ignore."
-            )
-            problems.add("misnamed_file", message, name)
+            message = f"The name is nearly a determinant's. Map it, save it as {near}.csv, or add to reading.ignore."
+            problems.add("misnamed_file", unsupported or message, name)
             problems.suggested["determinant"] = near
         else:
             message = "The file is not named after a determinant and has no determinant column, so it is not read."
-            problems.warn("unknown_file", message, name)
+            problems.warn("unknown_file", unsupported or message, name)
 
 
 def _meter_data(text: str) -> str | None:

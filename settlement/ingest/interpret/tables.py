@@ -13,7 +13,8 @@ from settlement.ingest.interpret.description import MAPPING, Description, Fact
 from settlement.ingest.interpret.evidence import Evidence
 from settlement.ingest.interpret.layout import find_layout
 from settlement.ingest.interpret.rows import VALUE_HEADER, Rows, is_blank
-from settlement.ingest.interpret.stamps import read_effective_dates, read_times
+from settlement.ingest.interpret.stamps import SECONDS, read_effective_dates, read_times
+from settlement.ingest.interpret.times import split_period
 from settlement.ingest.interpret.timing import MINUTES_IN_A_DAY, Timing, decide_timing
 from settlement.ingest.interpret.units import Unit
 from settlement.ingest.interpret.values import decide_units
@@ -42,13 +43,12 @@ class Interpreted:
 
     @property
     def is_undated(self) -> bool:
-        return self.frame is None or not {c.DATE, c.START, c.END, *c.EFFECTIVE_COLUMNS}.intersection(self.frame.columns)
+        return self.frame is None or {c.DATE, *SECONDS.values(), *c.EFFECTIVE_COLUMNS}.isdisjoint(self.frame.columns)
 
     def rows(self, problems: Problems) -> Rows:
         assert self.frame is not None
-        return Rows(
-            self.description.table, self.frame, self.description.columns, problems, self.description.header_line
-        )
+        about = self.description
+        return Rows(about.table, self.frame, about.columns, problems, about.header_line)
 
 
 def interpret(evidence: Evidence) -> Interpreted:
@@ -69,11 +69,10 @@ def interpret(evidence: Evidence) -> Interpreted:
     frame, unit = None, next(iter(units.values())) if len(set(units.values())) == 1 else None
     if problems.error_count == earlier_errors:
         rows = _standard_rows(evidence, layout, {} if unit else units)
-        found = read_times(rows, timing)
-        facts |= (found or {}) | _date_by_titles(evidence, rows)
+        facts |= read_times(rows, timing) | _date_by_titles(evidence, rows)
         if determinant is None or determinant.grain is DAILY:
-            read_effective_dates(rows, timing)
-        frame = None if found is None else rows.frame
+            read_effective_dates(rows, timing, is_typed=table.delimiter is None)
+        frame = rows.frame
     _refuse_cells_beyond_headers(evidence, layout)
     description = Description(
         table.name,
@@ -99,7 +98,7 @@ def _date_by_titles(evidence: Evidence, rows: Rows) -> dict[str, Fact]:
     is_standing = evidence.determinant is None or evidence.determinant.standing
     if not is_standing or any(map(rows.__contains__, (c.DATE, c.START, c.END, *c.EFFECTIVE_COLUMNS))):
         return {}
-    stated = {column: evidence.titles[column][0] for column in c.EFFECTIVE_COLUMNS if evidence.titles.get(column)}
+    stated = {column: evidence.titles[column][0] for column in c.EFFECTIVE_COLUMNS if evidence.titles[column]}
     for column, each in stated.items():
         rows.add(column, pl.lit(each.text))
     return {column: Fact(each.text, each.evidence) for column, each in stated.items()}
@@ -170,7 +169,13 @@ def _standard_rows(evidence: Evidence, layout: c.Layout, units: dict[int, Unit])
         )
     constants = {name: pl.lit(text) for name, text in evidence.mapping.constants.items() if name not in frame.columns}
     headers = _headers(evidence, layout)
-    return Rows(table.name, frame.with_columns(**constants), headers, evidence.problems, table.header_line)
+    rows = Rows(table.name, frame.with_columns(**constants), headers, evidence.problems, table.header_line)
+    if layout.named.get(c.START, -1) == layout.named.get(c.END):
+        rows.read(c.START, lambda text: (split_period(text) or [text])[0], pl.String, c.START)
+        rows.read(c.END, lambda text: (split_period(text) or [""])[-1], pl.String, c.END)
+    for name in (name for name, at in layout.named.items() if at in table.assumed_utc and evidence.mapping.time_zone):
+        rows.add(name, pl.col(name).str.strip_suffix("+00:00"))
+    return rows
 
 
 def _decimal_mark(evidence: Evidence, positions: list[int]) -> str | None:

@@ -18,17 +18,8 @@ EITHER_ORDER = r"^\s*([0-9]{1,2})[/-]([0-9]{1,2})[/-][0-9]{2}"
 
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 _EITHER_ORDER_FORMATS = ("%m/%d/%Y", "%m/%d/%y", "%m-%d-%Y")
-_DATE_FORMATS = (
-    "%Y/%m/%d",
-    "%Y-%m-%d",
-    "%d.%m.%Y",
-    "%d-%b-%Y",
-    "%d-%b-%y",
-    "%d %b %Y",
-    "%d %B %Y",
-    "%b %d, %Y",
-    "%B %d, %Y",
-)
+_DATE_FORMATS = ("%Y/%m/%d", "%Y-%m-%d", "%d.%m.%Y", "%d-%b-%Y", "%d-%b-%y")
+_DATE_FORMATS_IN_WORDS = ("%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y")
 _LIKE_A_DATE = re.compile(
     r"(\d{1,4}[-/.]\d{1,2}[-/.]\d{2,4}|\d{1,2}[- ][a-z]{3,9}[- ]\d{2,4}|[a-z]{3,9} \d{1,2}, \d{4})([ T].*)?"
     r"|(19|20)\d\d[01]\d[0-3]\d",
@@ -57,6 +48,9 @@ class Zone:
     # People write PST both for that offset all year and for whatever Pacific clocks show.
     offset_named: timedelta | None = field(default=None, compare=False)
 
+    def __str__(self) -> str:
+        return self.name
+
     @property
     def literal(self) -> "Zone":
         return self if self.offset_named is None else Zone(timezone(self.offset_named), self.name)
@@ -68,11 +62,9 @@ PACIFIC_TIME = Zone(PACIFIC, "Pacific")
 @lru_cache(maxsize=1024)
 def read_zone(text: str) -> Zone | None:
     plain = text.strip().lower()
-    if plain in ("utc", "gmt", "z", "zulu", "etc/utc", "coordinated universal time", "greenwich mean time"):
+    if re.fullmatch("(etc/)?utc|gmt|z|zulu|coordinated universal time|greenwich mean time", plain):
         return Zone(UTC, "UTC")
-    if plain in ("local", "local time", "prevailing", "prevailing time", "local prevailing time"):
-        return PACIFIC_TIME
-    if re.fullmatch("pst ?/ ?pdt|pdt ?/ ?pst|pst8pdt", plain):
+    if re.fullmatch("(local|prevailing)( time)?|local prevailing time|pst ?/ ?pdt|pdt ?/ ?pst|pst8pdt", plain):
         return PACIFIC_TIME
     if plain in ("standard time", "local standard time", "lst"):
         return read_zone("PST")
@@ -90,7 +82,7 @@ def read_zone(text: str) -> Zone | None:
     if found := _OFFSET.fullmatch(plain):
         offset = timedelta(hours=int(found[2]), minutes=int(found[3] or 0))
         fixed = timezone(offset if found[1] == "+" else -offset)
-        return Zone(fixed, str(fixed))
+        return Zone(fixed, str(fixed), fixed.utcoffset(None))
     if re.fullmatch(r"(africa|america|asia|australia|etc|europe|pacific|us)/[\w/+-]{1,40}", plain):
         with suppress(ZoneInfoNotFoundError, OSError, ValueError):
             return Zone(ZoneInfo(text.strip()), text.strip())
@@ -100,7 +92,7 @@ def read_zone(text: str) -> Zone | None:
 @lru_cache(maxsize=4096)
 def _midnight(text: str, day_first: bool) -> datetime | None:
     either = [form.replace("m", "_").replace("d", "m").replace("_", "d") for form in _EITHER_ORDER_FORMATS]
-    for form in (*(either if day_first else _EITHER_ORDER_FORMATS), *_DATE_FORMATS):
+    for form in (*(either if day_first else _EITHER_ORDER_FORMATS), *_DATE_FORMATS, *_DATE_FORMATS_IN_WORDS):
         with suppress(ValueError):
             if (moment := datetime.strptime(text, form)).year >= 1900:
                 return moment
@@ -126,6 +118,10 @@ def read_clock(text: str) -> timedelta | None:
     return _clock(*found.groups()) if found else None
 
 
+def is_clock(text: str) -> bool:
+    return read_clock(text) is not None
+
+
 def read_moment(text: str, day_first: bool = False) -> datetime | None:
     """A date, with a time and an offset if it has them."""
     if len(text) > 50:
@@ -148,6 +144,12 @@ def read_moment(text: str, day_first: bool = False) -> datetime | None:
     return (moment + clock).replace(tzinfo=zone.clock if zone else None)
 
 
+def split_period(text: str) -> list[str]:
+    """A cell's start and end, or nothing if it does not hold both."""
+    parts = re.split(r"\s+(?:to|-)\s+|\s*\u2013\s*|/(?=\d{4}-)|(?<=^\d\d:\d\d)-", text)
+    return [" ".join(part.split()) for part in parts] if len(parts) == 2 and all(":" in part for part in parts) else []
+
+
 def read_date(text: str, day_first: bool = False) -> date:
     moment = read_moment(text, day_first)
     if moment is None or moment.time() != time():
@@ -156,23 +158,18 @@ def read_date(text: str, day_first: bool = False) -> date:
     return moment.date()
 
 
-def _pacific(text: str, day_first: bool) -> datetime | None:
-    """Of a stamp that has an offset, as OASIS gives effective dates."""
+def read_instant(text: str, day_first: bool = False) -> datetime | None:
+    """The Pacific time of a stamp that has an offset, as OASIS gives effective dates."""
     moment = read_moment(text, day_first)
     return moment.astimezone(PACIFIC) if moment and moment.tzinfo and 1 < moment.year < date.max.year else None
 
 
-def read_start_date(text: str, day_first: bool = False) -> date:
-    moment = _pacific(text, day_first)
-    return moment.date() if moment and moment.time() == time() else read_date(text, day_first)
-
-
-def read_end_date(text: str, day_first: bool = False) -> date:
-    if text.lower() == "open":
+def read_effective_date(text: str, day_first: bool, is_end: bool) -> date:
+    if is_end and text.lower() == "open":
         return date.max
-    if (moment := _pacific(text, day_first)) and moment.time() >= time(23, 59):
-        return moment.date()
-    return read_date(re.sub(r"[ T](23:59(:59(\.9+)?)?|24:00(:00)?)$", "", text), day_first)
+    if (at := read_instant(text, day_first)) and (at.time() == time() or (is_end and at.time() >= time(23, 59))):
+        return at.date()
+    return read_date(re.sub(r"[ T](23:59(:59(\.9+)?)?|24:00(:00)?)$", "", text) if is_end else text, day_first)
 
 
 def dates_meant(texts: Iterable[str]) -> set[date]:
@@ -181,16 +178,17 @@ def dates_meant(texts: Iterable[str]) -> set[date]:
     return {moment.date() for moment in moments if moment}
 
 
-def read_length(text: str) -> int:
-    """A period's minutes, from `15`, `15 min`, `PT15M`, `0:15`, `1 hour` or `hourly`."""
+def minutes_in(text: str) -> int:
+    """A period's length, or 0, from `15`, `15 min`, `PT15M`, `0:15`, `1 hour` or `hourly`."""
     plain = re.sub("|".join(_NUMBER_WORDS), lambda word: _NUMBER_WORDS[word[0]], text.lower().strip().replace("_", " "))
     found = re.fullmatch(r"(?:pt)?([0-9]{1,5})(?:[.,]0+)?[ -]?(?:(h)(?:ou)?r?s?|m(?:in(?:ute)?s?\.?)?)?", plain)
-    minutes = {"hourly": 60, "hour": 60}.get(plain, 0)
     if found:
-        minutes = int(found[1]) * (60 if found[2] else 1)
-    elif clock := read_clock(plain):
-        minutes = clock // timedelta(minutes=1)
-    if not minutes:
+        return int(found[1]) * (60 if found[2] else 1)
+    return 60 if plain in ("hourly", "hour") else (read_clock(plain) or timedelta()) // timedelta(minutes=1)
+
+
+def read_length(text: str) -> int:
+    if not (minutes := minutes_in(text)):
         raise BadCell("bad_length", "This is not the length of a period. Write its minutes, such as 5, 15 or 60.")
     return minutes
 

@@ -1,8 +1,8 @@
 """The length of a table's periods, the time zone and the order of dates."""
 
 import re
-from contextlib import suppress
 from dataclasses import dataclass, field
+from datetime import timedelta
 
 import polars as pl
 
@@ -11,21 +11,18 @@ from settlement.formula.expressions import Determinant
 from settlement.formula.trade_day import DAILY
 from settlement.ingest.interpret import columns as c
 from settlement.ingest.interpret import times
-from settlement.ingest.interpret.description import DEFAULT, MAPPING, Fact
+from settlement.ingest.interpret.description import DEFAULT, Fact
 from settlement.ingest.interpret.evidence import Evidence
+from settlement.ingest.interpret.layout import has_five_minute_rows
 from settlement.ingest.interpret.times import PACIFIC_TIME, Zone
 from settlement.ingest.interpret.titles import DATE_ORDER, DAY_FIRST, MONTH_FIRST, STAMPS, date_order_in
-from settlement.ingest.problems import IN_A_MAPPING, BadCell, quoted
+from settlement.ingest.problems import IN_A_MAPPING, quoted
 
 PERIOD, TIME_ZONE = "period", "time zone"
 MINUTES_IN_A_DAY = 1440
 
-_START_AND_END = "its start and end"
+_PACIFIC_OFFSETS = (timedelta(hours=-7), timedelta(hours=-8))
 _DATED = (c.DATE, *c.STAMP_COLUMNS, *c.EFFECTIVE_COLUMNS)
-_KNOWN_NOTES = re.compile(
-    r"pp?t|pacific|prevailing|local|time|hour|ending|he|\d+|y+|m+|d+|h+|s+|y+m+d+|interval|period|of|end|start|starting|"
-    r"begin|beginning|utc|gmt|[pmce][sd]t|min|minutes?"
-)
 _WITH_OFFSET = r"(?i)^\s*$|[:T]\d{2,6}(\.\d+)?\s*([ap]m)?\s*(z|[-+]\d\d(:?\d\d)?|[a-z]{2}[tc])\s*$"
 _MINUTES_IN_HEADER = re.compile(r"(?<![\d.])(\d+)[ _-]?min|(hourly)", re.IGNORECASE)
 
@@ -52,7 +49,12 @@ class Timing:
 
 def decide_timing(evidence: Evidence, layout: c.Layout) -> Timing:
     determinant, order = evidence.determinant, _date_order(evidence, layout)
-    _check_notes(evidence, layout)
+    for position in (layout.named[name] for name in c.HOUR_COLUMNS if name in layout.named):
+        if re.search(r"(?i)\b(begin|start|hb\b)", c.note_of(evidence.header(position))) and not evidence.is_mapped(
+            position
+        ):
+            message = "Hours are read as hour ending. Convert the column, or give timestamps."
+            evidence.refuse("wrong_time_basis", message, position)
     is_daily = determinant is None or determinant.grain is DAILY
     zone, zone_fact = _zone(evidence, layout) if not is_daily or layout.has(c.START, c.END) else (PACIFIC_TIME, None)
     minutes, period, through_day = None, None, layout.across_by == c.INTERVAL
@@ -61,7 +63,7 @@ def decide_timing(evidence: Evidence, layout: c.Layout) -> Timing:
         through_day = _counts_through_day(evidence, layout, determinant)
     return Timing(
         minutes,
-        period is not None and period.evidence in (MAPPING, _START_AND_END),
+        minutes is None or bool(evidence.mapping.interval_minutes),
         through_day,
         zone,
         order is not None and order.value == DAY_FIRST,
@@ -76,10 +78,8 @@ def _date_order(evidence: Evidence, layout: c.Layout) -> Fact | None:
     own = [cells[str(position)].unique(maintain_order=True) for position in dated]
     if not any(texts.str.contains(times.EITHER_ORDER).any() for texts in own):
         return None
-    found = [(stated.text, stated.evidence) for stated in evidence.titles.get(DATE_ORDER, [])]
-    for position in dated:
-        orders = filter(None, map(date_order_in, evidence.notes(position)))
-        found += [(order, evidence.by_header(position)) for order in orders]
+    found = [(stated.text, stated.evidence) for stated in evidence.titles[DATE_ORDER]]
+    found += [(order, evidence.by_header(at)) for at in dated if (order := date_order_in(evidence.notes(at)))]
     found += _orders_shown(pl.concat(own))
     if not found:
         # Dates that are not read may come from another system, and so count only where these leave it open.
@@ -98,29 +98,11 @@ def _orders_shown(texts: pl.Series) -> list[tuple[str, str]]:
     ]
 
 
-def _check_notes(evidence: Evidence, layout: c.Layout) -> None:
-    for name, position in layout.named.items():
-        if name not in (*_DATED, *c.HOUR_COLUMNS, c.INTERVAL) or evidence.is_mapped(position):
-            continue
-        note = c.note_of(evidence.header(position))
-        words = re.findall(r"[^\W_]+", note.lower())
-        if name in c.HOUR_COLUMNS and {"beginning", "begin", "starting", "start", "hb"} & set(words):
-            message = f"Hours are read as hour ending. Convert the column and head it `{name}`, or give timestamps."
-            evidence.refuse("wrong_time_basis", message, position)
-        elif not times.read_zone(note) and not all(map(_KNOWN_NOTES.fullmatch, words)):
-            message = (
-                f"The note in brackets is not understood, and the column is read as {name}. Check that this is so."
-            )
-            evidence.warn("header_note", message, position)
-
-
 def _zone(evidence: Evidence, layout: c.Layout) -> tuple[Zone | None, Fact]:
     given, pattern = evidence.mapping.time_zone or "", evidence.mapping.pattern
     if not (mapped := times.read_zone(given)) and given:
-        raise UsageError(
-            f"settings.toml gives {pattern} the time_zone {quoted(given)}, which is not known. Write UTC, a name such "
-            "as America/Los_Angeles, or an offset such as -08:00."
-        )
+        remedy = "Write UTC, a name such as America/Los_Angeles, or an offset such as -08:00."
+        raise UsageError(f"settings.toml gives {pattern} the time_zone {quoted(given)}, which is not known. {remedy}")
     stamps = [layout.named[name] for name in (c.START, c.END) if name in layout.named]
     if stamps and not mapped and all(_all_have_offsets(evidence, position) for position in stamps):
         return PACIFIC_TIME, Fact("as stamped", "the offset in each stamp")
@@ -133,25 +115,29 @@ def _zone(evidence: Evidence, layout: c.Layout) -> tuple[Zone | None, Fact]:
             zone = Zone(zone.clock, zone.name)
         found += [(zone, evidence.by_header(position))] if zone else []
         found += [(zone, "the row of units")] if (zone := times.read_zone(evidence.units_row.get(position, ""))) else []
-    said = [(each.text, each.evidence) for each in evidence.titles.get(c.ZONE, [])]
     in_column = evidence.texts(layout.named[c.ZONE]) if layout.has(c.ZONE) and not mapped else []
     if len(in_column) > 1 and stamps and not found:
         return None, Fact(", ".join(in_column[:5]), evidence.by_column(layout.named[c.ZONE]))
-    for text, source in said + [(text, evidence.by_column(layout.named[c.ZONE])) for text in in_column]:
+    said = [(each.text, each.evidence) for each in evidence.titles[c.ZONE]]
+    said += [(text, evidence.by_column(layout.named[c.ZONE])) for text in in_column]
+    hours = [at for name, at in layout.named.items() if name in c.HOUR_COLUMNS and not stamps]
+    # A trade hour is Pacific, whatever else is said.
+    if said and hours and not found and re.match("trad|opr", c.squash(evidence.header(hours[0]))):
+        found.append((PACIFIC_TIME, evidence.by_header(hours[0])))
+    elsewhere = []
+    for text, source in said:
         if zone := times.read_zone(text):
             # A column that says PST in winter and PDT in summer means both.
-            found.append((Zone(zone.clock, zone.name) if len(in_column) > 1 else zone, source))
+            elsewhere.append((Zone(zone.clock, zone.name) if len(in_column) > 1 else zone, source))
         elif not mapped:
             message = f"The time zone {quoted(text)}, in {source}, is not known. Set time_zone {IN_A_MAPPING}."
-            evidence.refuse("wrong_time_basis", message, time_zone="UTC")
-    zone, fact = evidence.weigh(
-        TIME_ZONE, "time_zone", mapped and mapped.literal, found, PACIFIC_TIME, lambda zone: zone.name
-    )
-    if not layout.has(c.START, c.END) and zone != PACIFIC_TIME:
-        message = (
-            f"Dates and hours are those of the Pacific trade day, but {fact.evidence} "
-            f"says {zone.name}. Give timestamps in their place, or if they are Pacific set time_zone {IN_A_MAPPING}."
-        )
+            if stamps and not found:
+                evidence.refuse("wrong_time_basis", message, time_zone="UTC")
+            else:
+                evidence.warn("header_note", message)
+    zone, fact = evidence.weigh(TIME_ZONE, c.ZONE, mapped and mapped.literal, found, PACIFIC_TIME, str, elsewhere)
+    if not layout.has(c.START, c.END) and zone != PACIFIC_TIME and zone.offset_named not in _PACIFIC_OFFSETS:
+        message = f"Hours are those of the Pacific trade day, but {fact.evidence} says {zone}. Give timestamps."
         evidence.refuse("wrong_time_basis", message, time_zone="Pacific")
     return zone, fact
 
@@ -163,21 +149,19 @@ def _all_have_offsets(evidence: Evidence, position: int) -> bool:
 def _period(evidence: Evidence, layout: c.Layout, determinant: Determinant) -> tuple[int | None, Fact]:
     mapped = evidence.mapping.interval_minutes
     if not mapped and layout.has(c.START) and layout.has(c.END) and layout.across_by not in (c.HOUR, c.INTERVAL):
-        return None, Fact("each row's own", _START_AND_END)
-    found = []
+        return None, Fact("each row's own", "its start and end")
     in_column = evidence.texts(layout.named[c.MINUTES]) if layout.has(c.MINUTES) else []
     said = [(text, evidence.by_column(layout.named[c.MINUTES])) for text in in_column]
-    # A title such as `Interval: 2025-07-15` gives no length.
-    said += [(each.text, each.evidence) for each in evidence.titles.get(c.MINUTES, [])]
     for position in (at for name, at in layout.named.items() if name in (c.VALUE, c.START, c.END)):
         if length := _MINUTES_IN_HEADER.search(evidence.header(position)):
             said.append((length[1] or length[2], evidence.by_header(position)))
-    for text, source in said:
-        with suppress(BadCell):
-            found.append((times.read_length(text), source))
+    found = [(minutes, source) for text, source in said if (minutes := times.minutes_in(text))]
     if in_column and not mapped and len(said) == len(in_column):
-        lengths = sorted({minutes for minutes, _ in found})
-        return None, Fact(f"{', '.join(map(str, lengths))} minutes", said[0][1])
+        return None, Fact(f"{', '.join(map(str, sorted(dict(found))))} minutes", said[0][1])
+    # A title such as `Interval: 2025-07-15` gives no length.
+    titled = [(size, each.evidence) for each in evidence.titles[c.MINUTES] if (size := times.minutes_in(each.text))]
+    if titled and has_five_minute_rows(evidence, layout.named):
+        found.append((5, "twelve rows in an hour"))
     if not layout.has(c.INTERVAL) and layout.across_by == c.HOUR:
         found.append((60, "a column for each hour"))
     elif layout.across_by in (c.START, c.END) and len(layout.across) > 1:
@@ -191,7 +175,7 @@ def _period(evidence: Evidence, layout: c.Layout, determinant: Determinant) -> t
     ):
         found.append((60, evidence.by_header(layout.named[c.END])))
     grain = 60 // determinant.grain.per_hour
-    minutes, fact = evidence.weigh(PERIOD, c.MINUTES, mapped, found, grain, lambda minutes: f"{minutes} minutes")
+    minutes, fact = evidence.weigh(PERIOD, c.MINUTES, mapped, found, grain, "{} minutes".format, titled)
     why = f"{DEFAULT}, since {determinant.name} is {determinant.grain}" if fact.is_default else fact.evidence
     return minutes, Fact(fact.value, why)
 

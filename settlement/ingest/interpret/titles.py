@@ -5,23 +5,24 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from settlement.ingest.interpret import columns as c
 from settlement.ingest.interpret import times
-from settlement.ingest.interpret.columns import DATE, EFFECTIVE_END, EFFECTIVE_START, END, MINUTES, START, UNIT, ZONE
 from settlement.ingest.interpret.units import read_unit, units_in
-from settlement.ingest.problems import quoted
 
 STAMPS, MULTIPLIER, DATE_ORDER = "stamps", "multiplier", "date order"
 DAY_FIRST, MONTH_FIRST = "day-first", "month-first"
 # A unit given in passing, as in `Meter export (kWh)`, and one that is only named.
 UNIT_IN_PASSING, UNIT_NAMED = "unit in passing", "unit named"
+# As in `Server time: UTC`.
+ZONE_ASIDE = "zone aside"
 
 _LONGEST_TITLE = 300
 _LABELS = {
-    UNIT: r"uom|units?( of measure(ment)?)?",
-    ZONE: r"time ?zone|tz|time basis|offset(?=\W+\d\d:\d\d)",
-    MINUTES: r"interval([ _]?(length|minutes|size|duration))?|resolution|granularity",
+    c.UNIT: r"uom|units?( of measure(ment)?)?",
+    c.ZONE: r"time ?zone|tz|time basis|offset(?=\W+\d\d:\d\d)",
+    c.MINUTES: r"interval([ _]?(length|minutes|size|duration))?|resolution|granularity",
     MULTIPLIER: r"multiplier|scal(e|ing)( factor)?",
-    DATE: r"(trade|trading|operating|opr)[ _]?(date|day|dt)",
+    c.DATE: r"(trade|trading|operating|opr)[ _]?(date|day|dt)",
 }
 _LABELLED = {
     subject: re.compile(
@@ -38,17 +39,15 @@ _IN_PASSING = re.compile(
     r"|(?<![\d ]) *[(\[]([^)\]]+)[)\]])(?!\S*\s*[:=]?\s*\d)",
     re.IGNORECASE,
 )
-# What a unit or zone in passing belongs to, if it follows closely.
-_OF_SOMETHING_ELSE = re.compile(
-    r"\b(rating|rated|capacit(y|ies)|nameplate|pm(ax|in)|losses|voltage|limits?|peak( demand)?|exported|printed)"
-    r"( (is|are|stated|given|shown))* ?$",
-    re.IGNORECASE,
-)
+# What a unit, and what a zone or a length, is of instead of the rows, if it follows closely.
+_OTHER_UNITS = "convert|original|rating|rated|capacit|nameplate|pm(ax|in)|losses|voltage|limit|peak"
+_OTHER_TIMES = f"{c.ASIDE}|exported|printed|generated|created"
+_CLOSELY = r"\w*([ (]+(is|are|in|at|on|from|stated|given|shown|runs|uses|demand|time\w*|zone|clock|interval|uom))*\W*"
 _DATE = r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}|[a-z]{3,9} \d{1,2}, \d{4}|\d{1,2} [a-z]{3,9} \d{4}"
 _STARTS = rf"\b(?:effective|valid|in force)(?: (?:start|date|from|on|as of))*[:=\s]+({_DATE})"
 _IN_FORCE = {
-    EFFECTIVE_START: re.compile(_STARTS, re.IGNORECASE),
-    EFFECTIVE_END: re.compile(
+    c.EFFECTIVE_START: re.compile(_STARTS, re.IGNORECASE),
+    c.EFFECTIVE_END: re.compile(
         rf"(?:{_STARTS} (?:to|through|until|-)|\b(?:effective|valid|in force) (?:end|to|through|until)"
         rf"|\bexpir\w+|\bterminat\w+)(?: date| on)?[:=\s]+({_DATE})",
         re.IGNORECASE,
@@ -70,52 +69,56 @@ _STAMPED = re.compile(
 @dataclass(frozen=True)
 class Stated:
     text: str
+    title: str
     evidence: str
 
 
 def read_titles(name: str, titles: Sequence[tuple[int, Sequence[str]]]) -> dict[str, list[Stated]]:
     """The name of the file or sheet may mention a unit too."""
-    stated = defaultdict(list)
-    for unit in re.findall(r"(?i)(?<![a-z\d])[kg]?wh(?![a-z])", name.rpartition("/")[2]):
-        stated[UNIT_NAMED].append(Stated(unit, "the table's name"))
+    stated, name = defaultdict(list), name.rpartition("/")[2]
+    for unit in re.findall(r"(?i)(?<![a-z\d])[kg]?wh(?![a-z])", name):
+        stated[UNIT_NAMED].append(Stated(unit, "", "the table's name"))
     for line, cells in titles:
         title = "\t".join(cells)[:_LONGEST_TITLE]
+        evidence = f"the title {' '.join(title.split())!r} on line {line}"
         for subject, text in _statements(title):
-            stated[subject].append(Stated(text, f"the title {quoted(title.replace(chr(9), ' '))} on line {line}"))
+            other = _OTHER_TIMES if subject in (c.ZONE, c.MINUTES) else _OTHER_UNITS
+            if not re.search(rf"(?i)\b({other}){_CLOSELY}{re.escape(text)}", title):
+                stated[subject].append(Stated(text, title, evidence))
+            elif subject == c.ZONE:
+                stated[ZONE_ASIDE].append(Stated(text, title, evidence))
+    # `UOM: kWh` outweighs `Demand UOM: kW`.
+    if stated[c.UNIT]:
+        stated[UNIT_IN_PASSING].clear()
     return stated
 
 
 def _statements(title: str) -> Iterator[tuple[str, str]]:
-    labelled = {subject: found for subject, pattern in _LABELLED.items() if (found := pattern.search(title))}
-    # `Unit: G1` names a generator.
-    if UNIT in labelled and "m" not in labelled[UNIT]["label"].lower() and not units_in(labelled[UNIT]["said"]):
-        del labelled[UNIT]
-    yield from ((subject, found["said"].rstrip(".")) for subject, found in labelled.items())
-    in_passing = [
-        (found[1] or found[2]).rstrip(".")
-        for found in _IN_PASSING.finditer(title)
-        if not _OF_SOMETHING_ELSE.search(title, 0, found.start())
-    ]
-    if UNIT not in labelled:
-        if all(map(read_unit, cells := title.split("\t"))):
-            in_passing += cells
-        in_passing += re.findall(r"(?i)[:=\t-] *([kmg]?wh)\.?$", title)
-        yield from ((UNIT_IN_PASSING, text) for text in in_passing if read_unit(text))
-        yield from ((UNIT_NAMED, unit.name) for unit in units_in(title))
+    labelled = [(subject, found) for subject, pattern in _LABELLED.items() for found in pattern.finditer(title)]
+    for subject, found in labelled:
+        said, is_qualified = found["said"].rstrip("."), re.search(r"[^\W\d] $", title[: found.start()])
+        # `Unit: G1` names a generator, and `Interval UOM: Minutes` is not of the values.
+        if subject != c.UNIT or units_in(said) or ("m" in found["label"].lower() and not is_qualified):
+            yield UNIT_IN_PASSING if subject == c.UNIT and is_qualified else subject, said
+    in_passing = [(found[1] or found[2]).rstrip(".") for found in _IN_PASSING.finditer(title)]
+    in_passing += re.findall(r"(?i)[:=\t-] *([kmg]?wh)\.?$", title)
+    in_passing += cells if all(map(read_unit, cells := title.split("\t"))) else []
+    yield from ((UNIT_IN_PASSING, text) for text in in_passing if read_unit(text))
+    yield from ((UNIT_NAMED, unit.name) for unit in units_in(title))
     yield from ((MULTIPLIER, text) for text in re.findall(r"(?i)(?<![\d.] )\bx ?(1,?000)\b", title))
-    if ZONE not in labelled:
-        said = [re.sub(r"(?i)^(central|eastern|mountain)$", r"\1 time", found[1]) for found in _ZONE.finditer(title)]
+    if c.ZONE not in dict(labelled):
+        zones = [re.sub(r"(?i)^(central|eastern|mountain)$", r"\1 time", found[1]) for found in _ZONE.finditer(title)]
         # After a time, a zone is that time's own, as in `Printed 08:00 (UTC)`.
         if not re.search(r"(?i)(?<![-+\d])\d+:\d\d|exported|printed", title):
-            said += [*in_passing, title, *re.findall(r"^\D*\b(UTC|GMT)\b(?! ?[-+]\d)", title)]
-        yield from ((ZONE, text) for text in said if _is_surely_a_zone(text))
-    if found := _STAMPED.search(title):
-        yield STAMPS, END if (found[1] or found[2] or found[3]).lower() == "end" else START
+            zones += [*in_passing, title, *re.findall(r"^\D*\b(UTC|GMT)\b(?! ?[-+]\d)", title)]
+        yield from ((c.ZONE, text) for text in zones if _is_surely_a_zone(text))
+    if stamped := _STAMPED.search(title):
+        yield STAMPS, c.END if (stamped[1] or stamped[2] or stamped[3]).lower() == "end" else c.START
     if order := date_order_in(title):
         yield DATE_ORDER, order
     for subject, pattern in _IN_FORCE.items():
-        if found := pattern.search(title):
-            yield subject, found.groups()[-1]
+        if in_force := pattern.search(title):
+            yield subject, in_force.groups()[-1]
 
 
 def date_order_in(text: str) -> str | None:

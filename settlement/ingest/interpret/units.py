@@ -27,20 +27,21 @@ class Unit:
         """Whether a period's value is the sum of its intervals', as energy is. Otherwise it holds in each."""
         return self.dimension in (Dimension.ENERGY, Dimension.MONEY)
 
+    @property
+    def is_flow(self) -> bool:
+        return self.dimension in (Dimension.ENERGY, Dimension.POWER)
+
     def converts_to(self, other: "Unit") -> bool:
         if self.dimension is Dimension.OTHER:
             return self.name.lower() == other.name.lower()
-        return self.dimension is other.dimension or {self.dimension, other.dimension} == {
-            Dimension.ENERGY,
-            Dimension.POWER,
-        }
+        return self.dimension is other.dimension or (self.is_flow and other.is_flow)
 
 
 _PREFIXES = {"": ("", -6), "k": ("k", -3), "m": ("M", 0), "g": ("G", 3)}
 _COINS = {"$": 0, "¢": -2, "mills": -3}
 _SPELLINGS = (
     (r"(?<=[a-z]{2})(?=[kKMG]Wh?\b|[kKMG]Wh?_|[KM]WH)|_", " "),
-    (r"(?i)\b(?:(k)ilo|(m)ega|(g)iga)?-?watts?[ -]?(?:(h)(?:ou)?rs?\b|\b)", r"\1\2\3w\4"),
+    (r"(?i)\b(?:(k)ilo|(m)ega|(g)iga)?-?watts?(?:[ -]?(h)(?:ou)?rs?)?\b", r"\1\2\3w\4"),
     (r"(?i)\b([kmg]w)[ ·*.-]?h(?:(?:ou)?rs?|s)?\b", r"\1h"),
     (r"(?i)\b(usd|us\$|dollars?\b)", "$"),
     (r"(?i)\bcents?\b|\bct?(?= ?/)", "¢"),
@@ -93,11 +94,6 @@ def units_in(text: str) -> tuple[Unit, ...]:
 
 def unit_named(text: str) -> Unit:
     return read_unit(text) or Unit(Dimension.OTHER, 0, text.strip())
-
-
-def meter_unit(text: str) -> Unit:
-    """Meter data gives only the multiplier: `k` or `M`."""
-    return unit_named(f"{text}Wh" if text.lower() in ("k", "m") else text)
 
 
 def as_unit_of(unit: Unit, wanted: Unit) -> Unit:

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Self
 
-from settlement.ingest.opening.table import check_width, over_limit
 from settlement.ingest.problems import Unreadable
 from settlement.settings.reading import Limits
 
@@ -12,6 +11,16 @@ _MAX_RATIO = 500
 _SMALL_ARCHIVE, _SMALL_TABLE = 2**26, 2**29
 # What Polars takes for a cell of text, however short.
 CELL_BYTES = 16
+
+
+def check_width(columns: int, line: int | None, limits: Limits) -> None:
+    if columns > limits.columns:
+        raise over_limit(f"The table has {columns:,} columns", "columns", limits, line)
+
+
+def over_limit(what: str, limit: str, limits: Limits, line: int | None = None) -> Unreadable:
+    remedy = f"Check that it is the right file, then split it or raise reading.limits.{limit}."
+    return Unreadable("over_limit", f"{what}, over the limit of {getattr(limits, limit):,}. {remedy}", line)
 
 
 @dataclass

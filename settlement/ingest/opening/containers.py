@@ -8,13 +8,14 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import polars as pl
 
 from settlement.ingest.opening.allowance import Allowance
 from settlement.ingest.opening.delimited import as_utf8, no_header, read_delimited
 from settlement.ingest.opening.market_awards import is_market_awards, read_market_awards
-from settlement.ingest.opening.parquet import read_parquet
+from settlement.ingest.opening.parquet import ENCRYPTED, read_parquet
 from settlement.ingest.opening.sources import is_hidden, partitions_of
 from settlement.ingest.opening.table import HeaderScore, Table
 from settlement.ingest.opening.workbooks import is_workbook, read_workbook
@@ -22,6 +23,7 @@ from settlement.ingest.problems import Problems, Unreadable
 from settlement.settings.reading import Limits
 
 _PARQUET, _ZIP = b"PAR1", b"PK\x03\x04"
+UNSUPPORTED = "This is an unsupported format: xls is not read, nor any XML but MarketAwards. Save it as xlsx or CSV."
 _MAX_NESTING = 3
 _MAX_MEMBERS = 10_000
 _CHUNK_BYTES = 2**20
@@ -45,7 +47,8 @@ class Unpacker:
         try:
             if is_gzip:
                 # Measured first and kept second, so that a refusal needs no memory.
-                self._measure(gzip.GzipFile(fileobj=io.BytesIO(content)))
+                for chunk in iter(partial(gzip.GzipFile(fileobj=io.BytesIO(content)).read, _CHUNK_BYTES), b""):
+                    self._allowance.spend(len(chunk))
                 yield from self.members(name, gzip.decompress(content), depth + 1)
             else:
                 yield from self._zip_members(name, content, depth)
@@ -71,10 +74,6 @@ class Unpacker:
                     unpacked = member.read(entry.file_size + 1)
                 yield from self.members(f"{name}/{path}", unpacked, depth + 1)
 
-    def _measure(self, stream: gzip.GzipFile) -> None:
-        while chunk := stream.read(_CHUNK_BYTES):
-            self._allowance.spend(len(chunk))
-
 
 def is_typed(content: bytes) -> bool:
     return content.startswith((_PARQUET, _ZIP))
@@ -85,12 +84,14 @@ def tables_in(name: str, content: bytes, header_score: HeaderScore, limits: Limi
         raise Unreadable("empty_file", "The file is empty. Copy it again; an extract with no rows still has a header.")
     if content.startswith(_PARQUET):
         return [_with_partitions(read_parquet(name, content, limits))]
+    if content.startswith(b"PARE") and content.endswith(b"PARE"):
+        raise Unreadable("not_a_table", ENCRYPTED)
     if content.startswith(_ZIP):
         if tables := read_workbook(name, content, header_score, limits, problems):
             return tables
         raise no_header()
     if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise Unreadable("not_a_table", "This is an old-style or password-protected workbook. Save it as xlsx or CSV.")
+        raise Unreadable("not_a_table", f"The workbook is xls, or has a password. {UNSUPPORTED}")
     text = as_utf8(content)
     if _MARKUP.match(text[:1024]):
         return _read_markup(name, text, limits, problems)
@@ -104,7 +105,7 @@ def _read_markup(name: str, text: bytes, limits: Limits, problems: Problems) -> 
     if is_market_awards(text):
         return read_market_awards(name, text, limits, problems)
     if name.lower().endswith(".xml"):
-        raise Unreadable("no_header", "Of XML documents, only MarketAwards is read. Export this one as CSV.")
+        raise Unreadable("no_header", UNSUPPORTED)
     raise Unreadable("not_a_table", "This is an XML or HTML page, probably an error. Download the extract again.", 1)
 
 
@@ -112,8 +113,8 @@ def _with_partitions(table: Table) -> Table:
     """A part in `ba_id=0700/` has no such column, unless its writer repeats it there."""
     own = {header.strip().lower() for header in table.headers}
     added = {header: text for header, text in partitions_of(table.name).items() if header.lower() not in own}
+    if not added:
+        return table
     texts = dict(enumerate(added.values(), len(table.headers)))
-    cells = (
-        table.cells.with_columns(pl.lit(text).alias(str(at)) for at, text in texts.items()) if added else table.cells
-    )
+    cells = table.cells.with_columns(pl.lit(text).alias(str(at)) for at, text in texts.items())
     return replace(table, headers=[*table.headers, *added], cells=cells, partitions=set(texts))

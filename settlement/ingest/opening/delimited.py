@@ -10,17 +10,9 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from settlement.ingest.opening.allowance import check_width, over_limit
 from settlement.ingest.opening.reports import without_page_layout
-from settlement.ingest.opening.table import (
-    HEADER_SEARCH_ROWS,
-    HeaderScore,
-    Table,
-    best_header,
-    check_width,
-    frame_of,
-    over_limit,
-    titles_of,
-)
+from settlement.ingest.opening.table import HEADER_SEARCH_ROWS, HeaderScore, Table, best_header, frame_of, titles_of
 from settlement.ingest.problems import LINE, Problems, Unreadable
 from settlement.settings.reading import Limits
 
@@ -28,13 +20,7 @@ DELIMITERS = (",", ";", "\t", "|")
 # For a file of one column, where a comma can only be part of a number.
 _NO_DELIMITER = "\x1f"
 _SCAN_BYTES = 2**24
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+_MARKS = {name: "\ufeff".encode(name) for name in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")}
 _CUT_OFF = "The last line is cut off. Copy or export the file again; if it is complete, end it with a line break."
 _ROWS_THAT_SHOW_A_FORMAT = 10
 _WINDOWS_1252 = "settlement.windows-1252"
@@ -64,19 +50,19 @@ def read_delimited(name: str, text: bytes, header_score: HeaderScore, limits: Li
         cells = frame_of(_rows(table, body, ragged, problems), len(headers))
     table = without_page_layout(replace(table, cells=cells), problems)
     if ragged:
-        table = _without_ragged_rows(table, ragged, line_count, problems)
+        table = _without_ragged_rows(table, ragged, _cells_required(table, ragged, header_score), line_count, problems)
     if body and not body.endswith(b"\n"):
         _check_last_line(table, body, line_count, problems)
     return table
 
 
 def as_utf8(content: bytes) -> bytes:
-    encoding = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), None)
+    encoding = next((encoding for encoding, mark in _MARKS.items() if content.startswith(mark)), None)
     if encoding is None and b"\0" in content[:2] and content[:2] != b"\0\0":
         encoding = "utf-16-le" if content[0] else "utf-16-be"
     try:
         if encoding:
-            content = content.decode(encoding).encode()
+            content = content.decode(encoding).removeprefix("\ufeff").encode()
         elif not content.isascii():
             content = content.decode(errors=_WINDOWS_1252).encode()
     except UnicodeError:
@@ -105,16 +91,18 @@ def _count_lines(text: bytes, limits: Limits) -> int:
 
 
 def _find_header(lines: list[bytes], header_score: HeaderScore) -> tuple[str, int, list[str]]:
-    best: tuple[int, str, int, list[str]] = (0, _NO_DELIMITER, 0, [])
+    candidates = []
     for delimiter in [each for each in DELIMITERS if each.encode() in b"".join(lines)] or [_NO_DELIMITER]:
-        width = 1 + max((line.count(delimiter.encode()) for line in lines), default=0)
-        score, position = best_header((_split(line, delimiter) for line in lines), header_score, width)
-        headers = _split(lines[position], delimiter) if score else []
-        if (score, len(headers)) > (best[0], len(best[3])):
-            best = (score, delimiter if len(headers) > 1 else _NO_DELIMITER, position, headers)
-    if not best[0]:
+        counts = [line.count(delimiter.encode()) for line in lines]
+        score, position = best_header((_split(line, delimiter) for line in lines), header_score, 1 + max(counts))
+        headers = _split(lines[position], delimiter)
+        # A title's commas do not go on below it.
+        goes_on = len(headers) > 1 and any(counts[position + 1 : position + 4])
+        candidates.append((score, goes_on, len(headers), delimiter if len(headers) > 1 else _NO_DELIMITER, position))
+    score, _, _, delimiter, position = max(candidates, key=lambda each: (each[0] > 0 and each[1], each[:3]))
+    if not score:
         raise no_header()
-    return best[1:]
+    return delimiter, position, _split(lines[position], delimiter)
 
 
 def _split(line: bytes, delimiter: str) -> list[str]:
@@ -122,11 +110,8 @@ def _split(line: bytes, delimiter: str) -> list[str]:
 
 
 def no_header() -> Unreadable:
-    return Unreadable(
-        "no_header",
-        f"No header row was found in the first {HEADER_SEARCH_ROWS} lines. `settlement catalog NAME` prints the "
-        "columns; other headers can be mapped under [[reading.files]] in settings.toml.",
-    )
+    remedy = "Use the headers of `settlement catalog NAME`, or map its own under [[reading.files]] in settings.toml."
+    return Unreadable("no_header", f"No header row was found in the first {HEADER_SEARCH_ROWS} lines. {remedy}")
 
 
 def _read_regular(table: Table, body: bytes, lines: int) -> pl.DataFrame | None:
@@ -138,13 +123,8 @@ def _read_regular(table: Table, body: bytes, lines: int) -> pl.DataFrame | None:
     if has_quotes and re.search(rb'[^"\n%b]"[^"\n%b]' % ((re.escape(table.delimiter).encode(),) * 2), body):
         return None
     try:
-        cells = pl.read_csv(
-            body,
-            has_header=False,
-            separator=table.delimiter,
-            quote_char='"' if has_quotes else None,
-            schema={str(position): pl.String for position in range(width)},
-        )
+        schema, quote = {str(position): pl.String for position in range(width)}, '"' if has_quotes else None
+        cells = pl.read_csv(body, has_header=False, separator=table.delimiter, quote_char=quote, schema=schema)
     except pl.exceptions.PolarsError:
         return None
     whole = not cells[:, -1].has_nulls() or (
@@ -182,19 +162,30 @@ def _cells_needed(table: Table) -> int:
     return max(position for position, header in enumerate(table.headers, 1) if header.strip())
 
 
-def _without_ragged_rows(table: Table, ragged: dict[int, int], last_line: int, problems: Problems) -> Table:
+def _cells_required(table: Table, ragged: dict[int, int], header_score: HeaderScore) -> int:
+    """A row may leave off last columns of words, such as notes. Under any other, the row may have lost a cell."""
+    whole, required = table.cells.filter(~pl.col(LINE).is_in(list(ragged))), _cells_needed(table)
+    while required > 2:
+        texts = whole[str(required - 1)].str.strip_chars().replace("", None).drop_nulls()
+        if texts.str.contains(r"^[-+($]*[\d.]").any() if len(texts) else header_score([table.headers[required - 1]]):
+            break
+        required -= 1
+    return required
+
+
+def _without_ragged_rows(
+    table: Table, ragged: dict[int, int], required: int, last_line: int, problems: Problems
+) -> Table:
     assert table.delimiter
-    needed, is_ragged = _cells_needed(table), pl.col(LINE).is_in(list(ragged))
+    needed = _cells_needed(table)
+    is_ragged = pl.col(LINE).is_in([line for line, count in ragged.items() if not required <= count < needed])
     for line, *cells in table.cells.filter(is_ragged).iter_rows():
         text = table.delimiter.join(cells[: ragged[line]])
         is_a_note = ragged[line] == 1 and text.count(" ") > 1
         if ragged[line] < needed and line == last_line and not is_a_note:
             problems.add("cut_off", _CUT_OFF, table.name, line, value=text)
         else:
-            message = (
-                f"The row has {ragged[line]} cells and the header {needed}. Quote any cell that holds the separator, "
-                "and remove totals and notes."
-            )
+            message = f"The row has {ragged[line]} cells and the header {needed}. Quote separators, and remove notes."
             problems.add("ragged_row", message, table.name, line, value=text)
     return replace(table, cells=table.cells.filter(~is_ragged))
 

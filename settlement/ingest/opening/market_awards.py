@@ -1,14 +1,14 @@
 """The ISO's MarketAwards XML, as a table of day-ahead energy schedules. A row's line is that of its interval."""
 
 import re
-from dataclasses import dataclass, field
 from decimal import Decimal, InvalidOperation
 from typing import NamedTuple
 from xml.parsers import expat
 
 from settlement.calculations.codes import SINKS, SOURCES
 from settlement.calculations.contract_schedules.day_ahead import resource_schedule
-from settlement.ingest.opening.table import Table, frame_of, over_limit
+from settlement.ingest.opening.allowance import over_limit
+from settlement.ingest.opening.table import Table, frame_of
 from settlement.ingest.problems import Problems, Unreadable
 from settlement.settings.reading import Limits
 
@@ -18,7 +18,8 @@ _ROOT = re.compile(rf"<([\w.-]+:)?({_AWARDS}|{_NO_DATA})[\s/>]".encode())
 _ROOT_SEARCH_BYTES = 2**16
 _MAX_DEPTH = 32
 _RECORD_FIELDS = {"resource", "resourceType", "marketType", "executionType", "bindingFlag", "product", "scheduleType"}
-_INTERVAL_FIELDS = {"intervalStartTime", "intervalEndTime", "MW"}
+_INTERVAL_FIELDS = ("intervalStartTime", "intervalEndTime", "MW")
+_WITHIN: dict[str, set[str]] = {_RECORD: set(), _INTERVAL: {_RECORD}, "MW": {_INTERVAL}}
 _HEADERS = ["resource_id", "interval_start", "interval_end", "MW", "resource_type"]
 _CLEARED, _PARTS = "CLEARED", ("MARKET", "SELF")
 # Each of the three figures is rounded to hundredths.
@@ -33,18 +34,13 @@ class _Award(NamedTuple):
     mw: str
     resource_type: str
 
-    @property
-    def key(self) -> tuple[str, str]:
-        return self.resource, self.start
-
 
 def is_market_awards(text: bytes) -> bool:
     return bool(_ROOT.search(text, 0, _ROOT_SEARCH_BYTES))
 
 
 def read_market_awards(name: str, text: bytes, limits: Limits, problems: Problems) -> list[Table]:
-    document = _Document(limits)
-    document.parse(text)
+    document = _Document(text, limits)
     cleared = document.awards[_CLEARED]
     _check_parts(name, document, problems)
     if document.passed_over and not any(document.awards.values()):
@@ -75,8 +71,8 @@ def _check_remarks(name: str, remarks: str) -> None:
 
 
 def _check_parts(name: str, document: "_Document", problems: Problems) -> None:
-    cleared = {award.key: award for award in document.awards[_CLEARED]}
-    market, own = ({award.key: award for award in document.awards[part]} for part in _PARTS)
+    by_kind = document.awards.values()
+    cleared, market, own = ({(award.resource, award.start): award for award in awards} for awards in by_kind)
     for key, part in (market | own).items():
         if key not in cleared and _amount(part):
             message = "There is a MARKET or SELF award and no CLEARED one. Download the awards with all schedule types."
@@ -97,33 +93,25 @@ def _amount(award: _Award) -> Decimal:
     raise Unreadable("not_a_number", f"The MW {award.mw[:60]!r} is not a number. Download it again.", award.line)
 
 
-@dataclass
 class _Document:
-    """Keeps only the fields that are read, as the elements go by."""
+    """Holds one record at a time, as the elements go by. expat gives their lines, and ElementTree does not."""
 
-    limits: Limits
-    awards: dict[str, list[_Award]] = field(default_factory=lambda: {kind: [] for kind in (_CLEARED, *_PARTS)})
-    passed_over: int = 0
-    # The texts of a "no data" document.
-    remarks: list[str] | None = None
-    _open: set[str] = field(default_factory=set)
-    _depth: int = 0
-    _count: int = 0
-    _text: str = ""
-    _record: dict[str, str] = field(default_factory=dict)
-    _intervals: list[tuple[int, dict[str, str]]] = field(default_factory=list)
-    _parser: expat.XMLParserType = field(default_factory=lambda: expat.ParserCreate("utf-8"))
-
-    def parse(self, text: bytes) -> None:
+    def __init__(self, text: bytes, limits: Limits) -> None:
+        self.awards: dict[str, list[_Award]] = {kind: [] for kind in (_CLEARED, *_PARTS)}
+        # The texts of a "no data" document.
+        self.remarks: list[str] | None = None
+        self.passed_over = self._count = 0
+        self._limits, self._text, self._parser = limits, "", expat.ParserCreate("utf-8")
+        # Each open element's name, and the fields of the record and of its intervals, each with its line.
+        self._open: list[str] = []
+        self._fields: list[tuple[int, dict[str, str]]] = []
         parser = self._parser
-        parser.buffer_text = True
-        parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
+        parser.buffer_text, parser.StartElementHandler, parser.EndElementHandler = True, self._start, self._end
         parser.CharacterDataHandler, parser.StartDoctypeDeclHandler = self._characters, self._doctype
         try:
             parser.Parse(text, True)
         except expat.ExpatError as problem:
-            message = f"The XML is damaged or cut off ({expat.ErrorString(problem.code)}). Download it again."
-            raise Unreadable("damaged_file", message, problem.lineno) from None
+            raise self._refusal("damaged_file", "The XML is damaged or cut off.") from problem
 
     def _refusal(self, check_name: str, message: str) -> Unreadable:
         return Unreadable(check_name, f"{message} Download the awards again.", self._parser.CurrentLineNumber)
@@ -133,51 +121,37 @@ class _Document:
         raise self._refusal("unsafe_xml", "The XML has a DOCTYPE, which may declare entities, and awards have none.")
 
     def _start(self, tag: str, _: object) -> None:
-        name = tag.rpartition(":")[2]
-        self._depth, self._text = self._depth + 1, ""
-        if self._depth > _MAX_DEPTH:
+        name, self._text = tag.rpartition(":")[2], ""
+        if len(self._open) == _MAX_DEPTH:
             raise self._refusal("over_limit", f"The XML is nested more than {_MAX_DEPTH} deep.")
+        if name in _WITHIN and (name in self._open or not {*self._open} >= _WITHIN[name]):
+            raise self._refusal("not_a_table", f"This {name} is not where version 4 of MarketAwards has it.")
+        self._open.append(name)
         if name in (_RECORD, _INTERVAL):
-            if name in self._open or (name == _INTERVAL and _RECORD not in self._open):
-                raise self._refusal("not_a_table", f"This {name} is not where version 4 of MarketAwards has it.")
-            self._open.add(name)
-        if name == _RECORD:
-            self._record, self._intervals = {}, []
-        elif name == _INTERVAL:
-            self._count += 1
-            if self._count > self.limits.rows:
-                raise over_limit("The file has more intervals", "rows", self.limits)
-            self._intervals.append((self._parser.CurrentLineNumber, {}))
-        elif name == _NO_DATA:
-            self.remarks = []
+            self._fields.append((self._parser.CurrentLineNumber, {}))
+        self._count += name == _INTERVAL
+        if self._count > self._limits.rows:
+            raise over_limit("The file has more intervals", "rows", self._limits)
+        self.remarks = [] if name == _NO_DATA else self.remarks
 
     def _characters(self, text: str) -> None:
         self._text += text
-        if len(self._text) > self.limits.line_bytes:
-            raise over_limit("An element has more bytes", "line_bytes", self.limits, self._parser.CurrentLineNumber)
+        if len(self._text) > self._limits.line_bytes:
+            raise over_limit("An element has more bytes", "line_bytes", self._limits, self._parser.CurrentLineNumber)
 
-    def _end(self, tag: str) -> None:
-        name, text = tag.rpartition(":")[2], self._text.strip()
-        self._depth, self._text = self._depth - 1, ""
-        if name in _INTERVAL_FIELDS and _INTERVAL in self._open:
-            self._keep(self._intervals[-1][1], name, text)
-        elif name in _RECORD_FIELDS and _RECORD in self._open:
-            self._keep(self._record, name, text if name == "resource" else text.upper())
-        elif name in (_RECORD, _INTERVAL):
-            self._open.remove(name)
-            if name == _RECORD:
-                self._end_record()
+    def _end(self, _: str) -> None:
+        name, text, self._text = self._open.pop(), self._text.strip(), ""
+        if (name in _INTERVAL_FIELDS and _INTERVAL in self._open) or (name in _RECORD_FIELDS and _RECORD in self._open):
+            text = text if name in ("resource", *_INTERVAL_FIELDS) else text.upper()
+            if self._fields[-1 if name in _INTERVAL_FIELDS else 0][1].setdefault(name, text) != text:
+                raise self._refusal("damaged_file", f"{name} is given twice, with different values.")
+        elif name == _RECORD:
+            self._end_record()
         elif text and self.remarks is not None:
             self.remarks.append(text)
-        elif name == "MW":
-            raise self._refusal("not_a_table", "This MW is not where version 4 of MarketAwards has it.")
-
-    def _keep(self, fields: dict[str, str], name: str, text: str) -> None:
-        if fields.setdefault(name, text) != text:
-            raise self._refusal("damaged_file", f"{name} is given twice, with different values.")
 
     def _end_record(self) -> None:
-        record = self._record
+        ((_, record), *intervals), self._fields = self._fields, []
         if missing := [name for name in ("resource", "marketType", "product") if not record.get(name)]:
             raise self._refusal("missing_column", f"The {_RECORD} that ends here has no {missing[0]}.")
         run = (record["marketType"], record.get("executionType", "IFM"), record["product"])
@@ -186,7 +160,7 @@ class _Document:
             return
         if record.get("scheduleType") not in self.awards:
             raise self._refusal("not_a_table", f"The scheduleType of this {_RECORD} is not CLEARED, MARKET or SELF.")
-        for line, interval in self._intervals:
-            start, end, mw = (interval.get(name, "") for name in ("intervalStartTime", "intervalEndTime", "MW"))
+        for line, interval in intervals:
+            start, end, mw = (interval.get(name, "") for name in _INTERVAL_FIELDS)
             award = _Award(line, record["resource"], start, end, mw, record.get("resourceType", ""))
             self.awards[record["scheduleType"]].append(award)

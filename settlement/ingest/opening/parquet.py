@@ -1,6 +1,7 @@
 """Parquet files, whose cells have types. Each is written as the text that means the same."""
 
 import io
+import re
 from collections.abc import Iterator
 
 import polars as pl
@@ -12,12 +13,15 @@ from settlement.ingest.opening.table import Table
 from settlement.ingest.problems import LINE, Unreadable
 from settlement.settings.reading import Limits
 
+ENCRYPTED = "The Parquet file is encrypted. Write it again without encryption."
 _BATCH_ROWS = 2**17
 # Where each text is stored as its difference from the last, its size is known only once it is in memory.
 _CAUTIOUS_BATCH_ROWS = 2**10
 # A narrower row takes as much memory, once it has its time, its series and its line.
 _LEAST_CELLS = 7
-_PANDAS_ROW_NUMBERS = "__index_level_0__"
+_SIGNATURE_BYTES = 28
+# As pandas names them.
+_ROW_NUMBERS = "__index_level_0__"
 # Arrow's errors have no common base.
 _FAILURES = (Exception, pl.exceptions.PanicException)
 
@@ -34,16 +38,16 @@ def read_parquet(name: str, content: bytes, limits: Limits) -> Table:
 
 def _read(name: str, content: bytes, allowance: Allowance) -> Table:
     footer = pq.ParquetFile(io.BytesIO(content))
-    fields = [
-        field
-        for field in footer.schema_arrow
-        if not (field.name == _PANDAS_ROW_NUMBERS and pa.types.is_integer(field.type))
-    ]
+    # Only a file with encrypted columns has a signature after its footer. Arrow aborts if asked about such a column.
+    if int.from_bytes(content[-8:-4], "little") == footer.metadata.serialized_size + _SIGNATURE_BYTES:
+        raise Unreadable("not_a_table", ENCRYPTED)
+    fields = [each for each in footer.schema_arrow if each.name != _ROW_NUMBERS or not pa.types.is_integer(each.type)]
     headers = [field.name for field in fields]
     # Hive, Impala and Spark write instants in this form, which has no place for a zone.
     in_utc = {leaf.path for leaf in footer.schema if leaf.physical_type == "INT96"}
-    notes = ["Its timestamps are of the INT96 type, which is in UTC."] if in_utc.intersection(headers) else []
-    texts: dict[int, list[pl.Series]] = {at: [] for at, field in enumerate(fields) if not _is_nested(field.type)}
+    is_sure = bool(re.search("(?i)parquet-mr|impala|spark|hive", footer.metadata.created_by or ""))
+    assumed_utc = {at: is_sure for at, field in enumerate(fields) if field.name in in_utc and not field.type.tz}
+    texts: dict[int, list[pl.Series]] = {at: [] for at, field in enumerate(fields) if _is_plain(field)}
     flat = list(texts)
     rows = 0
     for batch in _batches(content, footer, [headers[at] for at in flat], len(fields), allowance):
@@ -52,7 +56,7 @@ def _read(name: str, content: bytes, allowance: Allowance) -> Table:
             header = headers[at]
             column = batch.column(batch.schema.get_all_field_indices(header)[headers[:at].count(header)])
             try:
-                text = _as_text(column, header in in_utc)
+                text = _as_text(column, at in assumed_utc)
             except _FAILURES:
                 del texts[at]
                 continue
@@ -62,15 +66,19 @@ def _read(name: str, content: bytes, allowance: Allowance) -> Table:
         raise ValueError("The footer miscounts the rows.")
     blank = pl.Series(dtype=pl.String).extend_constant(None, rows)
     cells = pl.DataFrame({str(at): pl.concat(texts.get(at) or [blank]) for at in range(len(fields))})
-    message = "The column {0.name!r} is not plain text, numbers or times. Write it again as one of those."
-    unreadable = {
-        at: Unreadable("unreadable_column", message.format(field)) for at, field in enumerate(fields) if at not in texts
-    }
-    return Table(name, headers, 0, cells.with_row_index(LINE, 1), unreadable=unreadable, notes=notes)
+    unreadable = {at: _unreadable(header) for at, header in enumerate(headers) if at not in texts}
+    return Table(name, headers, 0, cells.with_row_index(LINE, 1), unreadable=unreadable, assumed_utc=assumed_utc)
 
 
-def _is_nested(kind: pa.DataType) -> bool:
-    return bool(pa.types.is_nested(getattr(kind, "storage_type", kind)))
+def _unreadable(header: str) -> Unreadable:
+    message = f"The column {header!r} is not plain text, numbers or times, but periods, lists or the like. Convert it."
+    return Unreadable("unreadable_column", message)
+
+
+def _is_plain(field: pa.Field) -> bool:
+    """A period of pandas is stored as a count since 1970, which would pass for a spreadsheet's date."""
+    name = getattr(field.type, "extension_name", (field.metadata or {}).get(b"ARROW:extension:name", b"").decode())
+    return name != "pandas.period" and not pa.types.is_nested(getattr(field.type, "storage_type", field.type))
 
 
 def _batches(
@@ -106,7 +114,7 @@ def _as_text(column: pa.Array, in_utc: bool) -> pl.Series:
         column = column.storage
     if pa.types.is_dictionary(column.type):
         return _as_text(column.dictionary, in_utc).gather(pl.Series(column.indices))
-    if in_utc and column.type.tz is None:
+    if in_utc:
         column = column.cast(pa.timestamp(column.type.unit, "UTC"))
     values = pl.Series(column)
     # Polars writes a float in its shortest form that reads back the same.

@@ -77,10 +77,10 @@ def without_page_layout(table: Table, problems: Problems) -> Table:
             problems.add("joined_files_differ", message, table.name, section.header_line)
     if repeats:
         table.notes.append(f"The header recurs, first on line {header_lines[1]:,}, and is passed over there.")
+    else:
+        _check_count_in_title(table, sections[0], problems)
     if any(section.trailers for section in sections):
         _check_counts(table, sections, problems)
-    if not repeats:
-        _check_count_in_title(table, sections[0], problems)
     parts = [section.rows(table) for section in sections]
     return replace(table, cells=pl.concat(parts).rechunk() if repeats else parts[0])
 
@@ -185,10 +185,7 @@ def _check_counts(table: Table, sections: list[_Section], problems: Problems) ->
         for trailer in counts:
             lines = [trailer.line - last_trailer] if trailer.counts_lines else []
             if trailer.count not in (since, total, *lines):
-                message = (
-                    f"The trailer counts {trailer.count:,} rows, but {since:,} stand above it. Export the report "
-                    "again; if rows were added or removed on purpose, correct the count."
-                )
+                message = f"The trailer counts {trailer.count:,} rows, but {since:,} stand above it. Export it again."
                 problems.add("wrong_row_count", message, table.name, trailer.line)
             elif section is sections[-1]:
                 table.notes.append(f"The trailer on line {trailer.line:,} counts {trailer.count:,}, which agrees.")
@@ -201,9 +198,8 @@ def _check_counts(table: Table, sections: list[_Section], problems: Problems) ->
 
 def _check_count_in_title(table: Table, section: _Section, problems: Problems) -> None:
     for line, cells in table.titles:
-        if (found := _COUNT_IN_A_TITLE.fullmatch(_text(cells))) and int(found[1]) != (
-            rows := _count_rows(table, section)
-        ):
+        found = _COUNT_IN_A_TITLE.fullmatch(_text(cells))
+        if found and int(found[1]) != (rows := _count_rows(table, section)):
             message = f"The title counts {int(found[1]):,} rows, but {rows:,} follow. Check that the file is whole."
             problems.warn("header_note", message, table.name, line)
 

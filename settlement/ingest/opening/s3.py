@@ -42,7 +42,7 @@ def files(folder: UPath) -> list[tuple[str, str, float, str]]:
         if not key.endswith("/") and (objects[key]["Size"] or tuple(parts) not in folders):
             name = "/".join(parts)
             keys[key if name in keys else name] = key
-    root = f"{folder.protocol}://{_bucket(folder)}"
+    root = f"{folder.protocol}://{_parts(folder.path)[0]}"
     return [
         (name, f"{root}/{key}", objects[key]["LastModified"].timestamp(), objects[key]["ETag"])
         for name, key in keys.items()
@@ -73,17 +73,13 @@ def _has_keys(folder: UPath, prefix: str) -> bool:
 def _listing(folder: UPath, wanted: str, **request: object) -> Iterator[dict[str, Any]]:
     while True:
         try:
-            page = folder.fs.call_s3("list_objects_v2", Bucket=_bucket(folder), **request)
+            page = folder.fs.call_s3("list_objects_v2", Bucket=_parts(folder.path)[0], **request)
         except FileNotFoundError:
             return
         yield from page.get(wanted, [])
         if not page.get("IsTruncated"):
             return
         request["ContinuationToken"] = page["NextContinuationToken"]
-
-
-def _bucket(folder: UPath) -> str:
-    return _parts(folder.path)[0]
 
 
 def _parts(path: str) -> list[str]:

@@ -15,7 +15,7 @@ from upath import UPath
 from settlement.errors import SettlementError
 from settlement.formula.extract import without_prefix
 from settlement.ingest.opening import s3
-from settlement.ingest.opening.table import over_limit
+from settlement.ingest.opening.allowance import over_limit
 from settlement.ingest.problems import Unreadable
 from settlement.settings import Settings
 from settlement.settings.reading import Reading
@@ -75,9 +75,7 @@ def load(file: SourceFile, reading: Reading) -> bytes:
         return file.fetch()
     try:
         if not file.path.is_file():
-            if file.path.is_dir():
-                raise Unreadable("unreadable_file", "This is a folder. Give one file.")
-            raise Unreadable("unreadable_file", "There is no such file, or it is a broken link. Check the path.")
+            raise Unreadable("unreadable_file", "There is no such file, or it is a folder or a broken link. Check it.")
         if (size := file.path.stat().st_size) > reading.limits.file_bytes:
             raise over_limit(f"The file has {size:,} bytes", "file_bytes", reading.limits)
         content = file.path.read_bytes()

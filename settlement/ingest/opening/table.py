@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from settlement.ingest.problems import LINE, Unreadable
-from settlement.settings.reading import Limits
 
 HEADER_SEARCH_ROWS = 50
 _BATCH_ROWS = 100_000
@@ -34,6 +33,10 @@ class Table:
     unreadable: dict[int, Unreadable] = field(default_factory=dict)
     # Positions of the columns that come from folder names such as `year=2025`, and not from the file.
     partitions: set[int] = field(default_factory=set)
+    # Those of stamps that had no zone and were given UTC, and whether their writer is known to mean that.
+    assumed_utc: dict[int, bool] = field(default_factory=dict)
+    # Those that have a merged cell.
+    merged: set[int] = field(default_factory=set)
     # The determinant that the format itself says the table holds, whatever the file is called.
     determinant: str | None = None
     # What was done to the file to make this table, in sentences for its reader.
@@ -53,27 +56,17 @@ def titles_of(rows: Iterable[tuple[int, Sequence[str]]]) -> list[tuple[int, list
 
 
 def best_header(rows: Iterable[Sequence[str]], header_score: HeaderScore, width: int | None = None) -> tuple[int, int]:
-    """The score and position of the first row that looks most like a header. Titles may stand above it.
+    """The score and position of the row that looks most like a header, or of equals the first with most names.
 
     `width` is that of the widest row: a header that has as many cells, all of them known, ends the search.
     """
-    best = (0, 0)
+    best = (0, 0, 0)
     for position, row in enumerate(rows):
-        if (score := header_score(row)) > best[0]:
-            best = (score, position)
+        names = sum(cell.strip()[:1].isalpha() for cell in row)
+        best = max(best, (score := header_score(row), names, -position))
         if width and score >= KNOWN_HEADER_SCORE * width:
             break
-    return best
-
-
-def check_width(columns: int, line: int | None, limits: Limits) -> None:
-    if columns > limits.columns:
-        raise over_limit(f"The table has {columns:,} columns", "columns", limits, line)
-
-
-def over_limit(what: str, limit: str, limits: Limits, line: int | None = None) -> Unreadable:
-    remedy = f"Check that it is the right file, then split it or raise reading.limits.{limit}."
-    return Unreadable("over_limit", f"{what}, over the limit of {getattr(limits, limit):,}. {remedy}", line)
+    return best[0], -best[2]
 
 
 def frame_of(rows: Iterable[tuple[int, Sequence[str]]], width: int) -> pl.DataFrame:

@@ -1,255 +1,202 @@
-"""Columns that are not read. One that could change the money is refused, and a harmless one is only noted."""
+"""Columns that are not read. One is refused only if it shows that the plain reading is wrong."""
 
 import re
-from datetime import date
+from calendar import monthrange
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date, datetime
 from difflib import get_close_matches
+from functools import cached_property
 
 import polars as pl
 
 from settlement.formula.expressions import Determinant
-from settlement.formula.trade_day import DAILY
+from settlement.formula.trade_day import FIVE_MINUTE
 from settlement.ingest.interpret import columns as c
 from settlement.ingest.interpret import times
-from settlement.ingest.interpret.columns import holds_numbers, squash
 from settlement.ingest.interpret.evidence import Evidence
-from settlement.ingest.interpret.rows import is_blank
 from settlement.ingest.interpret.tables import Interpreted
-from settlement.ingest.interpret.times import is_date
-from settlement.ingest.interpret.timing import PERIOD, TIME_ZONE
-from settlement.ingest.interpret.titles import STAMPS
-from settlement.ingest.interpret.units import Dimension, meter_unit, read_unit, unit_named
-from settlement.ingest.interpret.values import could_be_value, is_dollars_beside, unit_of
-from settlement.ingest.problems import IN_A_MAPPING, quoted
+from settlement.ingest.interpret.units import Dimension, read_unit, unit_named, units_in
+from settlement.ingest.interpret.values import could_be_value, unit_of
+from settlement.ingest.problems import LINE, quoted
 from settlement.ingest.suggest import words
 
-_DIRECTIONS = re.compile(
-    r"(kwh )?(imports?|exports?|imp|exp|delivered|received|del|rec|in|out|debit|credit|dr|cr|(dis)?charge)"
-)
-_SUPPLY = ("import", "imports", "imp", "i", "gen", "generation", "supply", "discharge", "injection")
-_DEMAND = ("export", "exports", "exp", "e", "load", "demand", "charge", "withdrawal")
-_REACTIVE = re.compile(r".*(reactive|varh?\b|baseline|forecast).*", re.IGNORECASE)
 # Such as 40, x1000, 200:5 and k.
 _SCALE = re.compile(r"[-+x\u00d7* ]*[\d.,]+([:/^][\d.]+|e[-+]?\d+)? ?[x%]?|k|kilo|thousands?", re.IGNORECASE)
-# A channel's name, such as `kWh Delivered`, and not a sentence.
-_MENTIONS_A_SCALED_UNIT = re.compile(r".{0,15}\b[kg]?wh(?![a-z]).{0,12}", re.IGNORECASE)
-_MONTH = re.compile(
-    r"20\d\d[-/][01]\d|[01]?\d/20\d\d|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[- ](20)?\d\d",
-    re.IGNORECASE,
-)
-_ENDING = re.compile(r"((interval|period|hour)[ _-]?)?end(ing)?", re.IGNORECASE)
+_SIGN_OR_SCALE = re.compile(r"[-+]?1|[-+]|1(,?000)+|0\.(000)*001")
 _NEUTRAL = re.compile(r"\+?1([.,]0+)?|100([.,]0+)?%|\+")
-_NOT_IN_FORCE = re.compile(r"cancell?ed|void(ed)?|deleted|inactive|denied|withdrawn|superseded|rejected|expired", re.I)
 
 
-def check_unread(evidence: Evidence, table: Interpreted, determinant: Determinant | None) -> list[int]:
-    """Returns the columns of dates in a table that otherwise has none: they may say that it is another day's."""
-    kept_by = set(map(squash, evidence.mapping.keep))
-    harmless, dated = [], []
-    for position in table.layout.unknown:
-        header = evidence.header(position)
-        if squash(header) in kept_by:
-            continue
-        if not header.strip():
-            _check_headless(evidence, position)
-            continue
-        texts = (
-            []
-            if position in evidence.table.unreadable or position in evidence.table.partitions
-            else evidence.texts(position)
-        )
-        if risk := texts and _risk(evidence, table, position, texts, determinant):
-            message = f"{risk} If it does not bear on the values, list it in ignore_columns {IN_A_MAPPING}."
-            ignored = [*evidence.problems.suggested.get("ignore_columns", []), header]
-            evidence.refuse("unread_column", message, position, ignore_columns=ignored)
-        elif doubt := _doubt(evidence, table, position, texts, determinant):
-            evidence.warn("unknown_column", doubt, position)
-        else:
-            harmless.append(quoted(header))
-        if texts and all(map(is_date, texts)) and words.OWN_DATE.fullmatch(squash(header)) and not c.is_remark(header):
-            dated.append(position)
-    if harmless:
-        message = f"Columns that are not read: {', '.join(harmless[:20])}."
-        evidence.problems.note("unknown_column", message, evidence.table.name, evidence.table.header_line)
-    is_undated = determinant and determinant.grain is not DAILY and not table.layout.has(c.DATE, *c.STAMP_COLUMNS)
-    return dated if is_undated else []
+@dataclass(frozen=True)
+class UnreadColumn:
+    evidence: Evidence
+    table: Interpreted
+    position: int
+    # Squashed.
+    header: str
+    texts: list[str]
+
+    def holds_only(self, *patterns: re.Pattern[str]) -> bool:
+        return all(any(each.fullmatch(c.squash(text)) for each in patterns) for text in self.texts)
+
+    def holds_any(self, pattern: re.Pattern[str]) -> bool:
+        return any(map(pattern.fullmatch, map(c.squash, self.texts)))
+
+    @property
+    def holds_directions(self) -> bool:
+        """A single letter could stand for anything, unless the header says what."""
+        is_telling = words.BEARING.fullmatch(self.header) or not (c.is_remark(self.header) or len(self.texts[0]) == 1)
+        return bool(is_telling) and self.holds_only(words.SUPPLY, words.DEMAND)
+
+    def rows(self) -> pl.DataFrame:
+        return self.evidence.cells.select(LINE, text=pl.col(str(self.position)).str.strip_chars())
+
+    @cached_property
+    def signs(self) -> dict[str, set[int]]:
+        """Those that the values have, as they are read, beside each text. Zero has none."""
+        if (frame := self.table.frame) is None or c.VALUE not in frame.columns:
+            return {}
+        is_turned = self.table.mapping.reverse_sign != (self.table.sign == -1)
+        sign = pl.when(pl.col(c.VALUE).str.contains(r"^[\s$]*[-(\u2212]|-\s*$") != is_turned).then(-1).otherwise(1)
+        flows = frame.filter(pl.col(c.VALUE).str.contains("[1-9]")).select(LINE, sign=sign).join(self.rows(), LINE)
+        return {text or "": set(signs) for text, signs in flows.group_by("text").agg(pl.col("sign").unique()).rows()}
+
+    @property
+    def is_neutral(self) -> bool:
+        """Whether it would change nothing even if it were applied."""
+        is_exponent = re.match("exponent|poweroften", self.header)
+        return {*self.texts} <= {"0"} if is_exponent else all(map(_NEUTRAL.fullmatch, self.texts))
 
 
-def _check_headless(evidence: Evidence, position: int) -> None:
-    used = evidence.cells.filter(~is_blank(str(position)))
-    # A data frame is saved with the numbers of its rows first.
-    if used.is_empty() or (position == 0 and all(map(str.isdigit, evidence.texts(position)))):
-        return
-    if "".join(evidence.table.headers[position:]).strip():
-        evidence.warn("unknown_column", f"Column {position + 1} has no header, and is not read.")
-
-
-def _is_neutral(header: str, texts: list[str]) -> bool:
-    """Whether the column would change nothing even if it were applied."""
-    return texts == ["0"] if words.EXPONENT.fullmatch(header) else all(map(_NEUTRAL.fullmatch, texts))
-
-
-def _risk(
-    evidence: Evidence, table: Interpreted, position: int, texts: list[str], determinant: Determinant | None
-) -> str | None:
-    header, lowered = squash(evidence.header(position)), {text.lower() for text in texts}
-    if (determinant is None or determinant.standing) and _could_be_effective_dates(evidence, table, position, texts):
-        return (
-            "The column holds dates, which may say when a row is in force. Map it to effective_start or effective_end."
-        )
-    is_neutral = _is_neutral(header, texts)
-    if determinant is None:
-        return None if is_neutral else _risk_in_master_file(header, texts)
-    if words.DESCRIPTION.fullmatch(header):
-        return None
-    multiplies = words.MULTIPLIER.fullmatch(header) or words.EXPONENT.fullmatch(header)
-    if multiplies and any(map(_SCALE.fullmatch, texts)) and not is_neutral:
+def shown_wrong(column: UnreadColumn, determinant: Determinant) -> str | None:
+    """Why the values cannot be right as they are read."""
+    header, texts, wanted = column.header, column.texts, unit_named(determinant.unit)
+    is_precision = header == "scale" and "".join(texts) in "023456789"
+    if words.MULTIPLIER.fullmatch(header) and any(map(_SCALE.fullmatch, texts)) and not is_precision:
         return "The column may multiply the values. Apply it to them."
-    says_direction = not c.is_remark(header) and all(map(_DIRECTIONS.fullmatch, lowered))
-    if (
-        (words.DIRECTION.fullmatch(header) or says_direction)
-        and not is_neutral
-        and not _signs_agree(evidence, table, position, determinant)
-    ):
+    is_metered = wanted.is_flow and determinant.grain is FIVE_MINUTE
+    if is_metered and column.holds_directions and _lacks_signs(column, determinant):
         return "The column may give the values' sign. Supply is positive: sign them, or use keep and reverse_sign."
-    if words.LENGTH.fullmatch(header) and not _is_length_known(evidence, table, lowered, determinant):
-        return "The column may give the length of each period. Give that in minutes, as interval_minutes."
-    if "currency" in header and not lowered <= {"usd", "$", "us$"}:
+    if "currency" in header and not wanted.is_flow and any(each.name[0] != "$" for each in units_in(" ".join(texts))):
         return "The column names a currency other than dollars. Convert the values."
-    if _could_be_units(evidence, table, header, texts, determinant):
+    is_unit_open = column.table.description.is_default(c.UNIT) and not words.OF_THE_SOURCE.fullmatch(header)
+    if is_unit_open and _names_another_unit(column, determinant):
         return "The column may give the values' unit. Head it `unit`, and write units such as kWh."
-    if _could_be_a_zone(evidence, table, header, texts):
-        return "The column may give the stamps' time zone. Head it `time_zone`, and write zones such as UTC or -08:00."
-    if table.description.is_default(STAMPS) and all(map(_ENDING.fullmatch, texts)):
-        return 'The column may say that the stamps are endings. Head them interval_end, or set stamps = "end".'
-    if words.KIND_OF_ROW.fullmatch(header) and any(map(_REACTIVE.match, texts)):
+    if words.KIND_OF_ROW.fullmatch(header) and ("BASE" in texts or column.holds_any(words.NOT_ENERGY)):
         return "The column shows that some rows are not energy to settle. Choose the rows with keep."
+    if wanted.accumulates and column.holds_only(words.RUNNING_TOTAL):
+        return "The column says that the values are a running total. Deliver each period's own energy."
     return None
 
 
-def _signs_agree(evidence: Evidence, table: Interpreted, position: int, determinant: Determinant) -> bool:
-    """Whether the values already have the signs that a column of directions gives them."""
-    if c.VALUE not in table.layout.named:
+def _lacks_signs(column: UnreadColumn, determinant: Determinant) -> bool:
+    """Whether flows both ways have one sign, or demand has that of supply."""
+    demand = [text.lower() for text in column.signs if words.DEMAND.fullmatch(c.squash(text))]
+    # Seen from a meter, what is generated is exported.
+    surely = ("load", "demand", "charg", "withdraw", *(() if determinant.feed == "meter" else ("exp",)))
+    signs, is_both_ways = set().union(*column.signs.values()), 0 < len(demand) < len(column.signs.keys() - {""})
+    return len(signs) == 1 and (is_both_ways or (signs == {1} and any(text.startswith(surely) for text in demand)))
+
+
+def _names_another_unit(column: UnreadColumn, determinant: Determinant) -> bool:
+    # A channel's name, such as `kWh Delivered`, and not a sentence.
+    named = [units_in(text) if re.fullmatch(r"\D{2,30}", text) else () for text in column.texts]
+    if not all(named) or words.OTHER_MEASURE.fullmatch(column.header):
         return False
-    said, value = pl.col(str(position)).str.strip_chars().str.to_lowercase(), pl.col(str(table.layout.named[c.VALUE]))
-    is_supply = value.str.contains(r"^[\s$]*[-(\u2212]|-\s*$").not_() != evidence.mapping.reverse_sign
-    conventions: list[tuple[tuple[str, ...], tuple[str, ...]]] = [(_SUPPLY, _DEMAND)]
-    if determinant.feed == "meter":
-        # Seen from the meter, what is generated is exported.
-        conventions.append((("export", "exports", "exp"), ("import", "imports", "imp")))
-    agrees = (pl.when(is_supply).then(said.is_in(plus)).otherwise(said.is_in(minus)) for plus, minus in conventions)
-    flows = evidence.cells.filter(value.str.contains("[1-9]"))
-    return any(flows.select(each.fill_null(False).all()).item() for each in agrees)
+    wanted, is_plain = unit_named(determinant.unit), all(map(read_unit, column.texts))
+    others = {unit for each in named for unit in each} - {wanted}
+    if wanted.dimension is Dimension.PRICE:
+        return any(unit.exponent for unit in others)
+    return any(unit.converts_to(wanted) and (is_plain or unit.exponent) for unit in others)
 
 
-def _is_length_known(evidence: Evidence, table: Interpreted, lengths: set[str], determinant: Determinant) -> bool:
-    """It is if the rows have a start and an end, or if the column gives the period that is taken anyway."""
-    if determinant.grain is DAILY or (table.layout.has(c.START) and table.layout.has(c.END)):
-        return True
-    minutes = table.description.facts[PERIOD].value.removesuffix(" minutes")
-    if not minutes.isdigit():
-        return False
-    in_hours = {f"{int(minutes) / 60:.{places}f}".rstrip("0") for places in range(2, 16)}
-    return lengths == {str(int(minutes) * 60)} or lengths <= in_hours
-
-
-def _risk_in_master_file(header: str, texts: list[str]) -> str | None:
-    """It describes resources in many ways that settlement has no use for, and says nothing of their readings."""
-    if words.READINGS_MULTIPLIER.fullmatch(header) and any(map(_SCALE.fullmatch, texts)):
-        return "The column may multiply the resources' readings, and a master file does not. Apply it to them."
-    if words.READINGS_UNIT.fullmatch(header) and any(meter_unit(text).exponent for text in texts):
-        return "The column may give the unit of the resources' readings, and a master file does not. State it there."
-    if words.READINGS_ZONE.fullmatch(header) and {*map(times.read_zone, texts)} - {None, times.PACIFIC_TIME}:
-        return "The column may give the zone of the resources' stamps, and a master file does not. State it there."
-    return None
-
-
-def _could_be_a_zone(evidence: Evidence, table: Interpreted, header: str, texts: list[str]) -> bool:
-    is_open = table.layout.has(c.START, c.END) and table.description.is_default(TIME_ZONE)
-    says_pacific = {*map(times.read_zone, texts)} == {times.PACIFIC_TIME} or {*map(str.upper, texts)} <= {"N", "FALSE"}
-    return is_open and bool(words.ZONE.fullmatch(header)) and not says_pacific and not any(map(is_date, texts))
-
-
-def _could_be_units(
-    evidence: Evidence, table: Interpreted, header: str, texts: list[str], determinant: Determinant
-) -> bool:
-    if evidence.mapping.unit or words.OTHER_MEASURE.fullmatch(header):
-        return False
-    settled = table.description.facts.get(c.UNIT)
-    if all(len(text) > 1 and read_unit(text) for text in texts):
-        if unit_named(determinant.unit).dimension is Dimension.PRICE and any(
-            unit_named(text).exponent for text in texts
-        ):
-            return {unit_named(text) for text in texts} != {unit_named(settled.value if settled else "")}
-        others = {unit_named(text) for text in texts} - {unit_named(settled.value if settled else determinant.unit)}
-        return any(unit.converts_to(unit_named(determinant.unit)) for unit in others)
-    if table.description.is_default(c.UNIT) and all(map(_MENTIONS_A_SCALED_UNIT.fullmatch, texts)):
-        return True
-    return bool(words.UNIT.fullmatch(header)) and not holds_numbers(texts) and table.description.is_default(c.UNIT)
-
-
-def _could_be_effective_dates(evidence: Evidence, table: Interpreted, position: int, texts: list[str]) -> bool:
-    header, layout = squash(evidence.header(position)), table.layout
-    is_undated = not layout.has(c.DATE, *c.EFFECTIVE_COLUMNS, *c.STAMP_COLUMNS)
-    if words.CALENDAR.fullmatch(header):
-        return is_undated
-    is_a_limit = words.LIMIT_IN_TIME.fullmatch(header)
-    as_numbers = re.search("date|dt$|year", header) and any(re.fullmatch(r"[45]\d{4}|20\d\d", text) for text in texts)
-    if (c.is_remark(header) and not is_a_limit) or not (
-        as_numbers or any(is_date(text) or _MONTH.fullmatch(text) for text in texts)
-    ):
-        return False
-    if is_undated or not layout.has(c.EFFECTIVE_START) or layout.has(c.EFFECTIVE_END):
-        return is_undated or (layout.has(c.EFFECTIVE_END) and not layout.has(c.EFFECTIVE_START))
-    # With a start and no end, it could be the end if it comes later.
-    pairs = evidence.cells.select(str(layout.named[c.EFFECTIVE_START]), str(position)).unique().drop_nulls()
-    latest = ([max(times.dates_meant([text.strip()]), default=date.min) for text in pair] for pair in pairs.iter_rows())
-    return any(start < other for start, other in latest)
-
-
-def _word_for_not_in_force(header: str, texts: list[str]) -> str | None:
-    if words.IS_ACTIVE.fullmatch(header):
-        return next((text for text in texts if text.lower() in ("n", "no", "false", "0")), None)
-    if words.IS_VOID.fullmatch(header):
-        return next((text for text in texts if text.lower() in ("y", "yes", "true", "1")), None)
-    return next(filter(_NOT_IN_FORCE.fullmatch, texts), None) if words.STATUS.fullmatch(header) else None
-
-
-def _doubt(
-    evidence: Evidence, table: Interpreted, position: int, texts: list[str], determinant: Determinant | None
-) -> str | None:
-    header = evidence.header(position)
-    if word := _word_for_not_in_force(squash(header), texts):
-        return (
-            f"The column is not read, so rows that say {quoted(word)} count. Leave them out with keep {IN_A_MAPPING}."
-        )
-    if position in evidence.table.partitions or c.is_remark(header) or words.LENGTH.fullmatch(squash(header)):
+def doubt_about(column: UnreadColumn) -> str | None:
+    """Why it is worth a look all the same."""
+    evidence, layout, determinant = column.evidence, column.table.layout, column.table.determinant
+    header, texts, meaning = column.header, column.texts, evidence.vocabulary.meaning(evidence.header(column.position))
+    has_dates, is_dated = any(map(times.is_date, texts[:3])), layout.has(c.DATE, *c.STAMP_COLUMNS, c.EFFECTIVE_END)
+    is_standing = determinant is not None and determinant.standing
+    # Beside a start alone, any other date could be the end.
+    is_dated |= not is_standing or (layout.has(c.EFFECTIVE_START) and bool(words.START_OF_FORCE.fullmatch(header)))
+    if words.OTHER_MEASURE.fullmatch(header) or (has_dates and is_dated):
         return None
-    is_dated = table.layout.has(c.DATE, *c.STAMP_COLUMNS, *c.EFFECTIVE_COLUMNS)
-    if is_dated and texts and (words.CALENDAR.fullmatch(squash(header)) or all(map(is_date, texts))):
+    if words.PART_OF_A_YEAR.fullmatch(header) and texts:
+        is_checked = layout.has(c.EFFECTIVE_START) or (words.CALENDAR.fullmatch(header) and _days_of(texts[0]))
+        return None if is_dated or is_checked else "The column is not read, and may say when the rows apply."
+    if determinant and meaning and meaning[1] == c.VALUE and (chosen := layout.named.get(c.VALUE)) is not None:
+        is_rival = unit_of(evidence, chosen) in (None, unit_of(evidence, column.position))
+        is_rival &= could_be_value(evidence, column.position, determinant) and not evidence.is_mapped(chosen)
+        return f"The values are those of {quoted(evidence.header(chosen))}, not of this column." if is_rival else None
+    if not column.is_neutral and _may_bear(column):
+        return None if _confirms(column) else "The column is not read, and may give a unit, sign, scale or time."
+    is_mapped = evidence.mapping.columns and not evidence.mapping.resource_columns
+    if c.is_remark(header) or (meaning and not has_dates) or is_mapped:
         return None
-    meaning = evidence.vocabulary.meaning(header)
-    if determinant and meaning and meaning[1] == c.VALUE and c.VALUE in table.layout.named:
-        unit, chosen = unit_of(evidence, position), table.layout.named[c.VALUE]
-        is_other_measure = unit_of(evidence, chosen) is not None and unit != unit_of(evidence, chosen)
-        is_other_measure |= is_dollars_beside(header, determinant)
-        if evidence.is_mapped(chosen) or is_other_measure or not could_be_value(evidence, position, determinant):
-            return None
-        return f"The column is not read: the values are those of {quoted(evidence.header(chosen))}."
-    if meaning or (evidence.mapping.columns and not evidence.mapping.resource_columns):
-        return None
-    known = evidence.vocabulary.columns if determinant else [*evidence.vocabulary.attributes, *c.EFFECTIVE_COLUMNS]
-    near = get_close_matches(squash(header), known, n=1, cutoff=0.8)
-    if near:
+    if near := get_close_matches(header, evidence.vocabulary.columns, n=1, cutoff=0.8):
         return f"The column is not known, and is not read. Did you mean {near[0]}?"
-    if determinant is None:
-        # A master file describes resources in many ways that settlement has no use for.
-        return None
-    absent = {word for name in determinant.attributes if not table.layout.has(name) for word in name.split("_")}
-    could_be_attribute = any(
-        word in squash(header).replace("crn", "contract") for word in absent - {"id", "type", "ba"}
-    )
-    could_be_number = any(holds_numbers([text]) or is_date(text) for text in texts[:3])
-    could_be_number &= not _is_neutral(squash(header), texts)
-    if not could_be_attribute and (not could_be_number or words.OTHER_MEASURE.fullmatch(squash(header))):
-        return None
-    return f"The column is not known, and is not read. Map it, or list it in ignore_columns {IN_A_MAPPING}."
+    # A master file describes resources in many ways that settlement has no use for.
+    absent = (name for name in determinant.attributes if not layout.has(name)) if determinant else ()
+    stems = {word for name in absent for word in name.split("_")} - {"id", "type", "ba"}
+    has_numbers = determinant and not column.is_neutral and (has_dates or c.holds_numbers(texts[:1]))
+    is_like_an_attribute = any(stem in header.replace("crn", "contract") for stem in stems)
+    return "The column is not known, and is not read." if has_numbers or is_like_an_attribute else None
+
+
+def _may_bear(column: UnreadColumn) -> bool:
+    """By its header, or by cells that say what they are under any."""
+    header, texts = column.header, column.texts
+    if not (determinant := column.table.determinant):
+        is_scaled = any(unit_named(text).exponent or times.read_zone(text) for text in texts)
+        return bool(words.MULTIPLIER.fullmatch(header) or (words.MEANING.fullmatch(header) and is_scaled))
+    is_telling = column.holds_only(words.OF_TIMES) or all(map(_SIGN_OR_SCALE.fullmatch, texts))
+    is_telling |= _names_another_unit(column, determinant)
+    is_telling &= header.endswith("code") or not c.is_remark(header)
+    by_header = (words.MULTIPLIER, words.MEANING, words.BEARING) if header != c.UNIT else ()
+    return is_telling or column.holds_directions or any(each.fullmatch(header) for each in by_header)
+
+
+def _confirms(column: UnreadColumn) -> bool:
+    """Whether it says only what is read anyway."""
+    table, texts = column.table, column.texts
+    unit, minutes = table.unit or unit_named("MWh"), table.timing.minutes or 0
+    lengths = {str(minutes * 60), *(f"{minutes / 60:.{places}f}".rstrip("0") for places in range(2, 16))}
+    # Seen from a meter an export is generation, so there either sign agrees with one word.
+    signs = (1, -1) if table.determinant and table.determinant.feed == "meter" else column.signs.get(texts[0], ())
+    is_one_sided = any(column.holds_only(words.SUPPLY if sign > 0 else words.DEMAND) for sign in signs)
+    is_as_read = {*map(read_unit, texts)} == {unit} or {*map(times.read_zone, texts)} == {times.PACIFIC_TIME}
+    if is_as_read or {*texts} <= lengths or ("-" not in texts and column.holds_only(words.CHANGES_NOTHING)):
+        return True
+    if len(texts) == 1:
+        return is_one_sided and not re.match("(?i)rec|del|.$", texts[0])
+    return sorted(map(tuple, column.signs.values())) == [(-1,), (1,)]
+
+
+def days_in_force(column: UnreadColumn) -> Iterator[tuple[str, date, date]]:
+    """Each text of standing data that could date its row, with the first and the last day that it would leave."""
+    layout, header = column.table.layout, column.header
+    is_end, is_start = words.END_OF_FORCE.fullmatch(header), words.START_OF_FORCE.fullmatch(header)
+    if layout.has(c.EFFECTIVE_END) or (not is_end and (c.is_remark(header) or layout.has(c.DATE, c.EFFECTIVE_START))):
+        return
+    has_dates = re.search("date|dt$|year|month", header)
+    for text in (text for text in column.texts if has_dates or times.is_date(text) or not c.holds_numbers([text])):
+        days = _days_of(text)
+        # With no word to go by, the last day of a month is an end, and the first a start.
+        if days and (is_end or (not is_start and min(days) == _last_of_month(max(days)))):
+            yield text, date.min, max(days)
+        elif days and (is_start or min(days).day == 1):
+            yield text, min(days), max(days) if words.CALENDAR.fullmatch(header) else date.max
+
+
+def _days_of(text: str) -> set[date]:
+    """The ends of the year, month or date that the text gives."""
+    if re.fullmatch(r"(19|20)\d\d", text):
+        return {date(int(text), 1, 1), date(int(text), 12, 31)}
+    for form in ("%Y-%m", "%Y/%m", "%m/%Y", "%b %Y", "%B %Y", "%b-%Y", "%b-%y"):
+        with suppress(ValueError):
+            return {(first := datetime.strptime(text, form).date()), _last_of_month(first)}
+    return times.dates_meant([text])
+
+
+def _last_of_month(day: date) -> date:
+    return day.replace(day=monthrange(day.year, day.month)[1])

@@ -32,10 +32,8 @@ def mapping_to_paste(
             value = earlier | value
         keys[key] = earlier + value if isinstance(earlier, list) else value
     pattern = f"{escape(folder)}/*" if is_a_part and folder else escape(path)
-    lines = [
-        "[[reading.files]]",
-        *(f"{key} = {_as_toml(value)}" for key, value in ({"pattern": pattern} | keys).items()),
-    ]
+    lines = ["[[reading.files]]", f"pattern = {_as_toml(pattern)}"]
+    lines += [f"{key} = {_as_toml(value)}" for key, value in keys.items()]
     if not about.holds and "determinant" not in keys:
         lines.append('# determinant = "a name from `settlement catalog`"')
     # As comments to fill in: to guess what a header means would invite a wrong bill.

@@ -1,44 +1,52 @@
-"""What the header of a column that is not read suggests. Each pattern is for the whole of a squashed header."""
+"""The lists of words. None can be complete, so none decides a value. Each is for the whole of a squashed text."""
 
-from settlement.ingest.interpret.columns import headers_that
+from settlement.ingest.interpret.columns import words_that
 
-# Numbers that stand beside energy without bearing on it.
-OTHER_MEASURE = headers_that(
-    are="pf amt",
-    hold="amount cost price revenue charge lmp temp volt factor wind freq capacity pmax pmin latitude longitude",
+# Headers of what stands beside energy without bearing on it, and of what might bear on it.
+OTHER_MEASURE = words_that(
+    are="pf amt nameplate.* (power|load|emissions?|co2|availability|utili[sz]ation)factor",
+    hold="amount cost price revenue charge lmp temp volt wind freq capacit (?<![eg])rat(ing|ed) pm(ax|in) peak",
 )
-# These only sound like a multiplier or a direction.
-DESCRIPTION = headers_that("(power|capacity|load|emissions?|co2|availability|utili[sz]ation)factor wind(direction|dir)")
-
-EXPONENT = headers_that("exponent poweroften.*")
-MULTIPLIER = headers_that(
-    are="(meter)?constant [cpv]t(pt)?ratio (.*(own|alloc|share|split|loss|particip).*)?(pct|percent|percentage)",
-    end_in="mult factor share",
-    hold="multipl scale scaling scalar",
+MULTIPLIER = words_that("(meter)?constant exponent poweroften.* (meter|unit)?scal(e|ing|ar)(factor)?", "mult(iplier)?")
+MEANING = words_that("units? (unit|si)?prefix (time)?offset.* time(basis|standard)", "tz", "uom unitofmeas timezone")
+BEARING = words_that(
+    are="(flow)?dir sign(?!ed).* (importexport|impexp|inout|delrec|drcr|debitcredit).* (interval|period)?length.*",
+    end_in="factor ratio share pct percent percentage sign",
+    hold="multipl scal direction duration resolution granul currency utc gmt",
 )
-DIRECTION = headers_that("(flow)?dir sign (importexport|impexp|inout|delrec|drcr|debitcredit).*", hold="direction")
-LENGTH = headers_that(
-    "length (interval|period)(length|size)?(s|h|secs?|seconds|hours)", hold="duration resolution granularity"
+OF_THE_SOURCE = words_that("(raw|source|original|demand|display).*")
+KIND_OF_ROW = words_that("(meter)?channel.* register (data|reading|value|measurement|msmt|meas)?type kind")
+CALENDAR = words_that("(rate|calendar|trade|effective)?(year|month)")
+PART_OF_A_YEAR = words_that("fy period week", "year month quarter season")
+START_OF_FORCE = words_that(hold="asof since from start begin effective adopt order")
+END_OF_FORCE = words_that(end_in="(?<!am)ends? enddate endyear", hold="until through thru expir laps sunset")
+OWN_DATE = words_that("(date|dt|for)+", "day", "trad opr operating flow delivery usage market interval")
+QUALITY = words_that(hold="qual valid vee")
+STATUS = words_that("q.? cond.* (read(ing)?|data|value|meter|error|reason)?(flag|code|ind)", "status state")
+COUNTS_IF_YES = words_that("(is)?(active|enabled|current|inforce|valid)(flag|ind|yn)?")
+COUNTS_IF_NO = words_that("(is)?(deleted|void|voided|cancell?ed|inactive|missing|invalid)(flag|ind|yn)?")
+
+# Cells.
+SUPPLY = words_that("imports? imp i gen(eration)? supply discharg(e|ing) injection received rec in credit cr")
+DEMAND = words_that("exports? exp e load demand charg(e|ing) withdrawal delivered del out debit dr")
+OF_TIMES = words_that("utc gmt (interval|period|hour)?end(ing)?")
+CHANGES_NOTHING = words_that("net n no none false (us)?(d|dollars?)?")
+NOT_ENERGY = words_that("cbl tmnt mbma", "varh?", "reactive baseline forecast")
+RUNNING_TOTAL = words_that("(ac)?cumulat(ive|ed)(reading|total)? cum running(total|sum) totali[sz]e[rd] odometer")
+GOOD = words_that("a act actual good ok v valid.* verified measured metered normal raw final passed pass y yes true")
+ESTIMATED = words_that("e est estimated? s sub substituted? interpolated edited manual")
+IDLE = words_that("off offline idle standby outage down stopped")
+NO_READING = words_that("missing.* invalid.* bad faulty? error suspect gap no(data|reading|read|value)", "fail.*")
+NOT_IN_FORCE = words_that("cancell?ed void voided deleted inactive denied withdrawn superseded rejected expired")
+
+# Titles, and the words of a header's note.
+_VALUES, _UNIT = "(reading|value|data|figure|output|generation|load|demand|average|interval|min)", "([kmg]w|watt)h?"
+UNIT_OF_THE_VALUES = words_that(hold=rf"{_VALUES}\w{{0,6}}{_UNIT}(?!h?\d) {_UNIT}\w{{0,4}}{_VALUES}")
+REGISTER = words_that(
+    hold="(?<!non)cumulative(?!total) runningtotal totali[sz]er odometer register(read|value|kwh|mwh|$)"
 )
-UNIT = headers_that("units (unit|si)?prefix", hold="uom unitofmeas")
-ZONE = headers_that("(time)?offset(h|hours|min|minutes)? clock time(basis|standard)", hold="utc gmt")
-KIND_OF_ROW = headers_that("(meter)?channel.* register (data|reading|value)?type kind")
-
-# A master file has many factors and units of its own, such as a plant's. These are of its meter's readings.
-READINGS_MULTIPLIER = headers_that(hold="multipl scaling scalar scalefactor meterconstant")
-READINGS_UNIT = headers_that("units?(ofmeasure.*)?", hold="uom")
-READINGS_ZONE = headers_that("tz", hold="timezone")
-
-CALENDAR = headers_that("(rate|fiscal|calendar|trade|effective)?(year|month|quarter|season) fy period week")
-# Dates under these say when a row is in force, however harmless the rest of the header.
-LIMIT_IN_TIME = headers_that(end_in="end ends enddate from", hold="until through thru expir since")
-# Dates under these are those of the rows themselves.
-OWN_DATE = headers_that(
-    are="(date|dt|time|for)+",
-    end_in="day",
-    hold="trad opr operat flow deliver read meter usage service market business interval period data local effective",
+KNOWN_IN_NOTES = words_that(
+    r"""per flag factor in avg average net [kmg]?wh? usd cents? \d+ n min minutes? pp?t pacific prevailing local time
+    hour ending he y+ m+ d+ h+ s+ y+m+d+ interval period of end start starting begin beginning utc gmt [pmce][sd]t
+    real energy (kilo|mega)watt hours"""
 )
-
-STATUS = headers_that(hold="status state")
-IS_ACTIVE = headers_that("(is)?(active|enabled|current|inforce)(flag|ind|yn)?")
-IS_VOID = headers_that("(is)?(deleted|void|voided|cancell?ed|inactive)(flag|ind|yn)?")

@@ -11,7 +11,7 @@ import pytest
 from settlement.ingest.opening.sources import folder_of_parts, is_hidden
 from settlement.ingest.problems import Unreadable
 from tests.ingest.opening.files import opened, refusal, table_of, zipped
-from tests.ingest.reading import values
+from tests.ingest.reading import read, rows_of
 from tests.tables import GENERATION
 
 
@@ -104,4 +104,4 @@ def test_a_part_is_read_under_its_folders_names_and_in_utc():
     columns = {"resource_id": ["G1"], "interval_start": stamps, "value": [2.5], "lineage": [["a", "b"]]}
     name = f"{GENERATION}/ba_id=0700/resource_type=GEN/bal_authority_area=CISO/year=2025/part-0.snappy.parquet"
     content = parquet(columns, use_deprecated_int96_timestamps=True)
-    assert values(content, name) == [("0700", "G1", "GEN", "CISO", 1, 2, Decimal("2.5"))]
+    assert rows_of(read(content, name)) == [("0700", "G1", "GEN", "CISO", 1, 2, Decimal("2.5"))]

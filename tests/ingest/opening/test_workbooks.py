@@ -86,7 +86,7 @@ def test_a_cell_becomes_the_text_that_means_the_same(value, code, text):
 def test_a_formula_that_nothing_calculated_is_refused_only_if_its_column_is_read(content, line):
     table = table_of(content)
     table.check_readable([0, 1])
-    with pytest.raises(Unreadable, match="'value' holds a formula that no spreadsheet has calculated") as raised:
+    with pytest.raises(Unreadable, match="formula under 'value' has never been calculated") as raised:
         table.check_readable([2])
     assert raised.value.line == line
 

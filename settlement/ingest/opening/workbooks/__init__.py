@@ -2,7 +2,6 @@
 
 import io
 import zipfile
-from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import polars as pl
@@ -11,37 +10,27 @@ from settlement.ingest.opening.allowance import Allowance
 from settlement.ingest.opening.reports import without_page_layout
 from settlement.ingest.opening.table import HEADER_SEARCH_ROWS, HeaderScore, Table, best_header, titles_of
 from settlement.ingest.opening.workbooks import ods, xlsb, xlsx
+from settlement.ingest.opening.workbooks.excel import Package, read_sheets, workbook_part
 from settlement.ingest.opening.workbooks.sheet import Sheet
 from settlement.ingest.problems import LINE, Problems, Unreadable
 from settlement.settings.reading import Limits
 
-_SheetReader = Callable[[zipfile.ZipFile, bytes, Allowance], Iterator[Sheet]]
-_UNCALCULATED = (
-    "The cell under {header!r} holds a formula that no spreadsheet has calculated, so it has no value yet. Open the "
-    "workbook, recalculate all of it and save it, or write values in place of formulas."
-)
-
-
-def _reader_of(archive: zipfile.ZipFile) -> _SheetReader | None:
-    parts = {name.replace("\\", "/") for name in archive.namelist()}
-    if xlsx.WORKBOOK in parts:
-        return xlsx.sheets
-    if xlsb.WORKBOOK in parts:
-        return xlsb.sheets
-    return ods.sheets if {ods.CONTENT, "META-INF/manifest.xml"} <= parts else None
-
 
 def is_workbook(archive: zipfile.ZipFile) -> bool:
-    return _reader_of(archive) is not None
+    parts = {name.replace("\\", "/") for name in archive.namelist()}
+    return bool(workbook_part(archive)) or {ods.CONTENT, "META-INF/manifest.xml"} <= parts
 
 
 def read_workbook(
     name: str, content: bytes, header_score: HeaderScore, limits: Limits, problems: Problems
 ) -> list[Table]:
     try:
-        archive = zipfile.ZipFile(io.BytesIO(content))
-        reader = _reader_of(archive)
-        sheets = list(reader(archive, content, Allowance.for_cells(len(content), limits))) if reader else []
+        archive, allowance = zipfile.ZipFile(io.BytesIO(content)), Allowance.for_cells(len(content), limits)
+        if workbook := workbook_part(archive):
+            scanner = (xlsx.XlsxScanner if workbook.endswith(".xml") else xlsb.XlsbScanner)(Package(archive))
+            sheets = list(read_sheets(content, scanner.scan, allowance))
+        else:
+            sheets = list(ods.sheets(archive, allowance))
     except (Unreadable, KeyboardInterrupt, SystemExit, MemoryError):
         raise
     except BaseException as problem:  # A panic in calamine is no Exception
@@ -77,10 +66,12 @@ def _table_of(sheet: Sheet, label: str, header_score: HeaderScore, problems: Pro
     rows = table.cells[LINE] - 1
     for at, uncalculated in sheet.uncalculated.items():
         if at < len(headers) and len(kept := rows.filter(rows.is_in(list(uncalculated)))):
-            unreadable[at] = Unreadable("uncalculated_formula", _UNCALCULATED.format(header=headers[at]), kept[0] + 1)
+            message = f"The formula under {headers[at]!r} has never been calculated. Recalculate all, and save again."
+            unreadable[at] = Unreadable("uncalculated_formula", message, kept[0] + 1)
     notes = [*table.notes, *["Merged cells fill their ranges."] * bool(sheet.merged), *sheet.notes]
+    merged = {each.left for each in sheet.merged if each.top >= line and (rows == each.top).any()}
     cells = table.cells.select(LINE, *map(str, range(len(headers))))
-    return replace(table, cells=cells, unreadable=unreadable, notes=notes)
+    return replace(table, cells=cells, unreadable=unreadable, notes=notes, merged=merged)
 
 
 def _trimmed(row: list[str]) -> list[str]:

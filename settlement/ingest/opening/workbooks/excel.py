@@ -9,13 +9,14 @@ import posixpath
 import re
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from operator import itemgetter
 from typing import IO, Any
 from xml.etree.ElementTree import Element
 
 from defusedxml import ElementTree
-from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from settlement.ingest.opening.allowance import CELL_BYTES, Allowance
 from settlement.ingest.opening.workbooks.sheet import UNCALCULATED, Range, Sheet, cell_text
@@ -41,32 +42,37 @@ class SheetScan:
     notes: list[str] = field(default_factory=list)
 
 
+def workbook_part(archive: zipfile.ZipFile) -> str | None:
+    """It is mostly in `xl/`, but a package may have it anywhere."""
+    names = {name.replace("\\", "/").lower() for name in archive.namelist()}
+    pattern = r"([^/]+/)?workbook\.(xml|bin)" if "[content_types].xml" in names else r"xl/workbook\.(xml|bin)"
+    return min((name for name in names if re.fullmatch(pattern, name)), default=None)
+
+
 class Package:
-    """The parts of a workbook, whose names do not depend on case or on the kind of slash."""
+    """A workbook's parts, by their paths from its folder. Those do not depend on case or on the kind of slash."""
 
     def __init__(self, archive: zipfile.ZipFile) -> None:
-        self._archive = archive
-        self._names = {name.replace("\\", "/").lower(): name for name in archive.namelist()}
+        self._archive, (self._folder, self.workbook) = archive, posixpath.split(f"/{workbook_part(archive)}")
+        self._names = {"/" + name.replace("\\", "/").lower(): name for name in archive.namelist()}
+
+    def _path(self, part: str) -> str:
+        return posixpath.normpath(posixpath.join("/" if part.startswith("xl/") else self._folder, part)).lower()
 
     def open(self, part: str) -> IO[bytes]:
-        return self._archive.open(self._names[part.lower()])
+        return self._archive.open(self._names[self._path(part)])
 
     def read(self, part: str) -> bytes:
         """Empty if there is no such part."""
-        return self._archive.read(self._names[part.lower()]) if part.lower() in self._names else b""
+        return self.open(part).read() if self._path(part) in self._names else b""
 
     def xml(self, part: str) -> Element:
         root: Element = ElementTree.fromstring(self.read(part) or b"<none/>")
         return root
 
-    def related_to(self, workbook: str) -> dict[str, str]:
-        """Parts by the id that the workbook knows them by."""
-        relations = self.xml(f"xl/_rels/{posixpath.basename(workbook)}.rels")
-        targets = {each.attrib["Id"]: each.attrib["Target"] for each in relations}
-        return {
-            key: posixpath.normpath(posixpath.join("/" if target.startswith("xl/") else "/xl", target)).lstrip("/")
-            for key, target in targets.items()
-        }
+    def related_parts(self) -> dict[str, str]:
+        """By the id that the workbook knows them by."""
+        return {each.attrib["Id"]: each.attrib["Target"] for each in self.xml(f"_rels/{self.workbook}.rels")}
 
 
 def padded_styles(formats: Mapping[int, str], format_of_style: list[int]) -> dict[int, int]:
@@ -76,7 +82,7 @@ def padded_styles(formats: Mapping[int, str], format_of_style: list[int]) -> dic
 
 
 def read_sheets(content: bytes, scan_of: Callable[[str], SheetScan], allowance: Allowance) -> Iterator[Sheet]:
-    with CalamineWorkbook.from_filelike(io.BytesIO(content)) as workbook:
+    with _opened(content) as workbook:
         for about in workbook.sheets_metadata:
             if about.typ != SheetTypeEnum.WorkSheet:
                 continue
@@ -91,6 +97,16 @@ def read_sheets(content: bytes, scan_of: Callable[[str], SheetScan], allowance: 
                 sheet.columns[column][row] = UNCALCULATED
                 sheet.uncalculated[column].add(row)
             yield sheet
+
+
+def _opened(content: bytes) -> CalamineWorkbook:
+    """calamine refuses flaws in a zip that spreadsheets and Python pass over, so such a one is packed anew."""
+    with suppress(CalamineError):
+        return CalamineWorkbook.from_filelike(io.BytesIO(content))
+    with zipfile.ZipFile(io.BytesIO(content)) as archive, zipfile.ZipFile(packed := io.BytesIO(), "w") as anew:
+        for name in archive.namelist():
+            anew.writestr(name, archive.read(name))
+    return CalamineWorkbook.from_filelike(io.BytesIO(packed.getvalue()))
 
 
 def _columns(workbook: CalamineWorkbook, name: str, scan: SheetScan) -> list[list[str]]:

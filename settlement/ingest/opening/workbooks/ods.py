@@ -19,7 +19,7 @@ _DURATION = re.compile(r"PT(\d+)H(\d+)M([\d.]+)S")
 _MAX_SPACES = 255
 
 
-def sheets(archive: zipfile.ZipFile, content: bytes, allowance: Allowance) -> Iterator[Sheet]:
+def sheets(archive: zipfile.ZipFile, allowance: Allowance) -> Iterator[Sheet]:
     hidden_styles, sheet, row = set(), Sheet("", True), 0
     with archive.open(CONTENT) as part:
         for _, element in ElementTree.iterparse(part):

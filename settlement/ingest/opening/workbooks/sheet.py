@@ -45,9 +45,7 @@ class Sheet:
             if top < height and left < width
         ]
         if sum((bottom - top + 1) * (right - left + 1) for top, bottom, left, right in self.merged) > height * width:
-            raise Unreadable(
-                "damaged_file", "Ranges of merged cells overlap. Unmerge them, and save the workbook again."
-            )
+            raise Unreadable("damaged_file", "Ranges of merged cells overlap. Unmerge them, and save it again.")
         for each in self.merged:
             self._fill(each, each.left)
 

@@ -1,15 +1,12 @@
 """Scans the sheets of a binary workbook. Its parts are runs of records, numbered as in Microsoft's MS-XLSB."""
 
 import struct
-import zipfile
 from collections.abc import Iterator
 
-from settlement.ingest.opening.allowance import Allowance
-from settlement.ingest.opening.workbooks.excel import LONG_TEXT, Package, SheetScan, padded_styles, read_sheets
-from settlement.ingest.opening.workbooks.sheet import Range, Sheet
+from settlement.ingest.opening.workbooks.excel import LONG_TEXT, Package, SheetScan, padded_styles
+from settlement.ingest.opening.workbooks.sheet import Range
 from settlement.ingest.problems import Unreadable
 
-WORKBOOK = "xl/workbook.bin"
 _ROW, _SHARED_TEXT_CELL, _SHARED_TEXT, _FORMAT, _STYLE = 0, 7, 19, 44, 47
 _SHEET, _MERGED, _CELL_STYLES_BEGIN, _CELL_STYLES_END = 156, 176, 617, 618
 _CELLS, _NUMBER_CELLS, _ERROR_CELLS = range(1, 12), (2, 5, 9), (3, 11)
@@ -19,20 +16,16 @@ _RICH_TEXT_CELL = 62
 _ERRORS = {0x00: "#NULL!", 0x07: "#DIV/0!", 0x0F: "#VALUE!", 0x17: "#REF!", 0x1D: "#NAME?", 0x24: "#NUM!"}
 
 
-def sheets(archive: zipfile.ZipFile, content: bytes, allowance: Allowance) -> Iterator[Sheet]:
-    return read_sheets(content, _XlsbScanner(Package(archive)).scan, allowance)
-
-
-class _XlsbScanner:
+class XlsbScanner:
     def __init__(self, package: Package) -> None:
-        self._package, parts = package, package.related_to(WORKBOOK)
+        self._package, parts = package, package.related_parts()
         self._part_of = {}
-        for kind, record in _records(package.read(WORKBOOK)):
+        for kind, record in _records(package.read(package.workbook)):
             if kind == _SHEET:
                 key = _text(record[8:])
                 self._part_of[_text(record[12 + 2 * len(key) :])] = parts.get(key, "")
         formats, styles, of_cells = {}, [], False
-        for kind, record in _records(package.read("xl/styles.bin")):
+        for kind, record in _records(package.read("styles.bin")):
             if kind == _FORMAT:
                 formats[_integer(record[:2])] = _text(record[2:])
             elif kind in (_CELL_STYLES_BEGIN, _CELL_STYLES_END):
@@ -40,7 +33,7 @@ class _XlsbScanner:
             elif kind == _STYLE and of_cells:
                 styles.append(_integer(record[2:4]))
         self._padded = padded_styles(formats, styles)
-        texts = (record for kind, record in _records(package.read("xl/sharedStrings.bin")) if kind == _SHARED_TEXT)
+        texts = (record for kind, record in _records(package.read("sharedStrings.bin")) if kind == _SHARED_TEXT)
         self._long_texts = {at: len(text) for at, text in enumerate(texts) if len(text) > LONG_TEXT}
 
     def scan(self, sheet: str) -> SheetScan:

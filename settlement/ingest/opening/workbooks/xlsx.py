@@ -1,18 +1,15 @@
 """Scans the sheets of an xlsx workbook. Polars does it, as a loop over millions of cells would take a minute."""
 
 import re
-import zipfile
 from collections.abc import Iterator
 from string import ascii_uppercase
 from typing import IO
 
 import polars as pl
 
-from settlement.ingest.opening.allowance import Allowance
-from settlement.ingest.opening.workbooks.excel import LONG_TEXT, Package, SheetScan, padded_styles, read_sheets
-from settlement.ingest.opening.workbooks.sheet import Range, Sheet
+from settlement.ingest.opening.workbooks.excel import LONG_TEXT, Package, SheetScan, padded_styles
+from settlement.ingest.opening.workbooks.sheet import Range
 
-WORKBOOK = "xl/workbook.xml"
 _FIRST_CHUNK_BYTES, _CHUNK_BYTES = 2**16, 2**23
 _NS = "(?:[A-Za-z0-9_]+:)?"
 _UNUSUAL_START = r"<[A-Za-z0-9_]+:(?:c|row)[ \t\r\n/>]|<c[\t\r\n/>]"
@@ -23,14 +20,10 @@ _TAG = pl.col("tag")
 _STORED_BY_A_SCRIPT = "Its formulas' results were stored by the program that wrote it, and are read as they stand."
 
 
-def sheets(archive: zipfile.ZipFile, content: bytes, allowance: Allowance) -> Iterator[Sheet]:
-    return read_sheets(content, _XlsxScanner(Package(archive)).scan, allowance)
-
-
-class _XlsxScanner:
+class XlsxScanner:
     def __init__(self, package: Package) -> None:
         self._package = package
-        workbook, parts = package.xml(WORKBOOK), package.related_to(WORKBOOK)
+        workbook, parts = package.xml(package.workbook), package.related_parts()
         self._part_of = {
             sheet.attrib["name"]: parts[value]
             for sheet in workbook.iterfind("{*}sheets/{*}sheet")
@@ -38,18 +31,15 @@ class _XlsxScanner:
             if key.endswith("}id") and value
         }
         # A library that writes formulas asks for them to be calculated on opening. A spreadsheet has no need to.
-        calculation = workbook.find("{*}calcPr")
-        self._calculated = not (
-            calculation is None
-            or calculation.get("fullCalcOnLoad") in ("1", "true")
-            or calculation.get("calcOnSave") in ("0", "false")
-        )
-        styles = package.xml("xl/styles.xml")
+        calculation = next((each.attrib for each in workbook.iterfind("{*}calcPr")), {"fullCalcOnLoad": "1"})
+        is_manual = calculation.get("calcMode") == "manual" and calculation.get("calcOnSave") in ("0", "false")
+        self._calculated = not is_manual and calculation.get("fullCalcOnLoad") not in ("1", "true")
+        styles = package.xml("styles.xml")
         self._padded = padded_styles(
             {int(each.attrib["numFmtId"]): each.get("formatCode", "") for each in styles.iterfind("{*}numFmts/*")},
             [int(each.get("numFmtId", 0)) for each in styles.iterfind("{*}cellXfs/{*}xf")],
         )
-        texts = re.split(rf"<{_NS}si[\s/>]".encode(), package.read("xl/sharedStrings.xml"))
+        texts = re.split(rf"<{_NS}si[\s/>]".encode(), package.read("sharedStrings.xml"))
         self._long_texts = {str(at): len(text) for at, text in enumerate(texts[1:]) if len(text) > LONG_TEXT}
 
     def scan(self, sheet: str) -> SheetScan:

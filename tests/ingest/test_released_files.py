@@ -1,0 +1,137 @@
+"""Files that an earlier release billed rightly. What merely might matter refuses nothing and changes no value."""
+
+from decimal import Decimal
+
+import pytest
+from openpyxl import Workbook
+
+from settlement.ingest.convert.series import CellAllowance
+from settlement.ingest.problems import Unreadable
+from settlement.settings.reading import Limits
+from tests.ingest.reading import ATTRIBUTES, HEADER, KEY, lines, read, rows_of, said, stamps
+from tests.tables import DAY, RATE
+
+HOURS = [f"{KEY},{hour},{interval},1" for hour in (1, 2) for interval in range(1, 13)]
+
+
+def billed(content, *arguments):
+    assert said(content, *arguments) == ""
+    return sum(row[-1] for row in rows_of(read(content, *arguments)))
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"),
+    [
+        ("Flow Direction", "Net"),
+        ("Direction", "Bidirectional"),
+        ("Read Time", "2025-07-16 03:10"),
+        ("Read Date", "2025-07-16"),
+        ("Meter Install Date", "2019-05-01"),
+        ("In Service Date", "2019-05-01"),
+        ("Valid From,Valid To", "2020-01-01,2030-01-01"),
+        ("Expiry Date", "2030-01-01"),
+        ("Billing Period", "2025-07-01 00:00 to 2025-07-31 23:59"),
+        ("Resolution", "0.001"),
+        ("Resolution", "10"),
+        ("Frequency", "hourly"),
+        ("Loss Factor", "1.02"),
+        ("Ownership Share", "50%"),
+        ("CT Ratio", "200:5"),
+        ("Server Time Zone", "UTC"),
+        ("Time Zone", "UTC"),
+        ("Time Zone", "West Coast"),
+        ("Original UOM", "kWh"),
+        ("Measurement Type", "Interval"),
+        ("Currency", "Dollars (US)"),
+        ("Type", "Base"),
+        ("Scale", "3"),
+        ("Source Unit", "kWh"),
+        ("Delivery Time", "2025-07-16 03:10"),
+    ],
+)
+def test_a_column_beside_a_meters_hours_and_intervals(header, cell):
+    assert billed(lines(f"{HEADER},{header}", *(f"{row},{cell}" for row in HOURS))) == 24
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        "Server time: UTC",
+        "Time zone: UTC",
+        "Polling interval: 15 min",
+        "Interval: 60",
+        "Converted from kWh",
+        "MW Partners meter data",
+        "Max demand (kW): 500",
+        "Multiplier: 40 (applied)",
+    ],
+)
+def test_a_title_above_them(title):
+    assert billed(lines(title, HEADER, *HOURS)) == 24
+
+
+@pytest.mark.parametrize("title", ["Server time: UTC", "Database time zone: GMT", "Hour ending"])
+def test_a_title_that_is_not_about_the_stamps_moves_none_and_is_a_warning(title):
+    content = lines(title, f"{ATTRIBUTES},interval_start,value", f"{KEY},{DAY} 08:00,1")
+    assert (rows_of(read(content))[0][-3:], title in said(content, severity="warning")) == ((9, 1, 1), True)
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "is_refused"),
+    [
+        ("Currency", "US Dollars", False),
+        ("Currency", "EUR", True),
+        ("Year", "2025", False),
+        ("Year", "2026", True),
+        ("Month", "2025-07", False),
+        ("Month", "2025-06", True),
+        ("Fiscal Year", "FY26", False),
+        ("Tariff Date", "2025-01-01", False),
+        ("Tariff Date", "2026-01-01", True),
+        ("Good Thru", "2025-12-31", False),
+        ("Good Thru", "2025-07-14", True),
+        ("As Of", "2024-12-31", False),
+        ("Polled", "2025-07-16 03:10", False),
+        ("Zork", "2025-12-31", False),
+        ("Zork", "2024-12-31", True),
+    ],
+)
+def test_a_rate_is_refused_only_if_a_column_shows_it_wrong_for_the_day(header, cell, is_refused):
+    content = lines(f"{header},value", f"{cell},0.25")
+    assert header in said(content, f"{RATE}.csv") if is_refused else billed(content, f"{RATE}.csv") == Decimal("0.25")
+
+
+def test_the_date_of_reading_is_a_warning_only_if_it_is_another_day():
+    for date, checks in ((DAY, []), ("2025-07-13", ["unread_column"])):
+        findings = read(lines(f"{HEADER},Read Date", *(f"{row},{date}" for row in HOURS))).findings
+        assert [each.check_name for each in findings if each.severity != "info"] == checks
+
+
+def test_stamps_five_minutes_apart_outweigh_a_column_that_may_be_a_length():
+    rows = (f"{KEY},{at},1,15" for at in stamps(DAY, 5, 24))
+    assert billed(lines(f"{ATTRIBUTES},interval_start,value,Resolution", *rows)) == 24
+
+
+def test_hours_may_be_said_to_have_the_pacific_offset():
+    assert billed(lines(f"{ATTRIBUTES},HE,Interval,value,UTC Offset", *(f"{row},-7" for row in HOURS))) == 24
+
+
+def test_one_interval_missing_from_every_hour_is_only_a_gap():
+    rows = (f"{KEY},{hour},{interval},1" for hour in range(1, 25) for interval in range(1, 12))
+    assert billed(lines(HEADER, *rows)) == 264
+
+
+def test_a_merged_value_is_a_warning(tmp_path):
+    book = Workbook()
+    for row in (HEADER.split(","), [*KEY.split(","), 1, 1, 3], [*KEY.split(","), 1, 2]):
+        book.active.append(row)
+    book.active.merge_cells("G2:G3")
+    book.save(tmp_path / "book.xlsx")
+    assert "merged value" in said((tmp_path / "book.xlsx").read_bytes(), severity="warning")
+
+
+def test_fifty_thousand_series_of_one_value_are_within_the_default_limits():
+    allowance = CellAllowance(Limits())
+    allowance.spend("Meter", series=50_000, slots=300, rows=50_000)
+    with pytest.raises(Unreadable, match="spare_cells"):
+        allowance.spend("Another", series=50_000, slots=300, rows=50_000)
