@@ -166,6 +166,13 @@ def test_an_accepted_resource_is_a_note_and_hides_no_other(site, check):
         assert findings["G_B", "G_C"].message.startswith("G_B, G_C made 70 MWh. Ring <them>.")
 
 
+def test_a_warning_from_reading_a_file_is_accepted_for_one_resource(site):
+    meter = "ba=A type=GEN area=CISO hour=1\nresource interval value\nP 1 2\nP 2 -999\nQ 1 2\nQ 2 -999"
+    site.configure(accepting("doubtful_value", "P"))
+    findings = found(site.run({t.GENERATION: meter, t.RATE: "1"}), "doubtful_value")
+    assert {key: each.severity for key, each in findings.items()} == {("P",): "info", ("Q",): "warning"}
+
+
 def test_a_refused_check_lets_only_the_accepted_resource_pass(site):
     site.configure('[validation]\nrefuse = ["meter_gaps"]\n' + accepting("meter_gaps", "G_A"))
     with pytest.raises(Refused, match="resource_id=G_B"):

@@ -186,6 +186,12 @@ def test_each_fault_is_named_with_what_is_usual_and_its_cause(week):
     assert "1/11.8 of its usual day" in (tie := found["unusual_energy", "TIE"]) and "A factor of 12" in tie
 
 
+def test_a_resource_that_the_master_file_ends_is_not_missed(week):
+    master = f"ba=A type=GEN area=CISO\nresource start end\nBATTERY - {day(6)}\nUNIT - {day(6)}\nUNIT {day(7)} -"
+    result = week.run(tables(7, UNIT=None, BATTERY=None, NEW=5) | {"MasterFile": master}, str(day(7)), dry_run=True)
+    assert list(said(result)) == [("resource_gone", "UNIT")]
+
+
 def test_an_accepted_resource_hides_no_other(week):
     week.configure(accepting("unusual_energy", "UNIT"))
     found = recent(eighth(week, UNIT=0, town=0))

@@ -1,10 +1,16 @@
 """The step of a run that compares it with the four weeks before."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from settlement.findings import Finding
+from settlement.formula.attributes import RESOURCE
+from settlement.ingest.convert.master import Master
+from settlement.ingest.interpret.description import MASTER_FILE
+from settlement.ingest.problems import Problems
+from settlement.pipeline.context import Context
 from settlement.pipeline.history import ThisRun
-from settlement.pipeline.recent.days import DeliveredDay, FromRange, RecentDays, tables_of
+from settlement.pipeline.recent.days import DeliveredDay, RecentDays, tables_of
 from settlement.pipeline.recent.energy import energy_findings
 from settlement.pipeline.recent.layouts import layout_findings
 from settlement.store.database import Session
@@ -13,13 +19,20 @@ from settlement.store.runs import RunRecord
 
 
 def recent_findings(
-    session: Session, lake: Lake, run: ThisRun, earlier_runs: Sequence[RunRecord], from_range: FromRange | None
+    session: Session, lake: Lake, context: Context, run: ThisRun, earlier_runs: Sequence[RunRecord]
 ) -> list[Finding]:
     """`earlier_runs` are those of the date itself, oldest first."""
-    recent = RecentDays(session, run.catalog, run.record.trade_date, from_range)
+    recent = RecentDays(session, run.catalog, run.record.trade_date, context.from_range)
     today = DeliveredDay.of(run.catalog, run.worksheet, run.files)
     before = tables_of(earlier_runs[-1].files) if earlier_runs else []
     return [
-        *energy_findings(today.by_resource, recent, run.catalog, run.worksheet),
+        *energy_findings(today.by_resource, recent, run.catalog, run.worksheet, partial(_ended, context, run)),
         *layout_findings(today.described, recent, before, lake),
     ]
+
+
+def _ended(context: Context, run: ThisRun) -> frozenset[str]:
+    """The resources that the master file lists, but not for this date."""
+    tables = [table for file in run.files for table in file.parts if table.determinant == MASTER_FILE]
+    master = Master.of(list(map(context.ingester.extract, tables)), Problems())
+    return master.lapsed.difference(master.resources[RESOURCE]) if master else frozenset()

@@ -1,6 +1,6 @@
 """Warns of a resource whose day is unlike its own last four weeks."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from datetime import date
 from decimal import Decimal
 
@@ -34,7 +34,14 @@ def usual_figure(session: Session, names: Names, resource: str, trade_date: date
     return usual_of(list(past.values()))
 
 
-def energy_findings(today: Mapping[str, Flow], recent: RecentDays, names: Names, worksheet: Worksheet) -> list[Finding]:
+def energy_findings(
+    today: Mapping[str, Flow],
+    recent: RecentDays,
+    names: Names,
+    worksheet: Worksheet,
+    ended: Callable[[], Collection[str]],
+) -> list[Finding]:
+    """`ended` gives the resources that are meant to be gone."""
     found = {
         resource: each
         for resource, past in _pasts(recent, _suspects(today, recent)).items()
@@ -49,7 +56,8 @@ def energy_findings(today: Mapping[str, Flow], recent: RecentDays, names: Names,
         return _unusual(resource, today[resource], found[resource], is_running_total)
 
     findings, by_size = [], sorted(found, key=lambda resource: (-at_stake(resource), resource))
-    for resources in _reported("resource_gone", [each for each in by_size if each not in today], worksheet):
+    expected = {*today, *ended()} if found else today
+    for resources in _reported("resource_gone", [each for each in by_size if each not in expected], worksheet):
         message = _gone(resources[0], found[resources[0]]) + _and_others(resources[1:])
         findings.append(warning("resource_gone", message, resources))
     for resources in _reported("unusual_energy", [each for each in by_size if each in today], worksheet):
