@@ -187,9 +187,8 @@ class Evaluator:
         series = self._series_of_pair(node.left, node.right)
         if series.is_empty():
             return Block.empty(node.attributes, node.grain, self.day)
-        # A narrower side, such as a price, has no rows for the other to fall back on.
-        left = self._over(node.left, series, node.grain, node.right.attributes == node.attributes)
-        right = self._over(node.right, series, node.grain, node.left.attributes == node.attributes)
+        left = self._over(node.left, series, node.grain, self.unlisted.has_rows_for(node.right, node.left))
+        right = self._over(node.right, series, node.grain, self.unlisted.has_rows_for(node.left, node.right))
         values = product(node.operator, left, right)
         if all(map(self.goes_beyond_rows, node.operands)):
             values = where_any([self._rows_over(side, series, node.grain) for side in node.operands], values)

@@ -3,8 +3,9 @@
 No table can list every resource that a flag leaves out. Such a term is therefore worked out on the series of whatever
 it meets. A zero that comes about in this way makes no row.
 
-With `falls_back`, the term is wanted for rows that something else has. A comparison or a filtered flag with no row is
-then 0 too, and `when` and `or_else` give their alternative although none of their own terms has a row.
+With `falls_back`, the term is wanted for rows that something else has. A factor, a comparison or a filtered flag with
+no row is then 0 too, and `when` and `or_else` give their alternative although none of their own terms has a row.
+Without it they give nothing, so that a check such as `shares - 1` does not fire in hours that have no shares.
 """
 
 from collections.abc import Callable
@@ -18,6 +19,7 @@ from settlement.formula.aggregate import aggregate
 from settlement.formula.arithmetic import UNARY, combined, product, rounded_to, where_any
 from settlement.formula.attributes import in_order
 from settlement.formula.block import ANCHOR, Block, all_series, joined_series, repeat_each, series_table
+from settlement.formula.calculation import FLAG
 from settlement.formula.expressions import Determinant, Expression, Unlisted
 from settlement.formula.numbers import ABSENT, ZERO, only_where, or_else
 from settlement.formula.periods import shifted
@@ -64,6 +66,13 @@ class UnlistedValues:
         """Each side's series, as far as the other has a row for them or is worth at least `least` without one."""
         tables = [self._met_by(left[1], right[0], least), self._met_by(right[1], left[0], least)]
         return all_series(tables, in_order(left[0].attributes + right[0].attributes))
+
+    def has_rows_for(self, other: Expression, term: Expression) -> bool:
+        """Whether `term` can fall back on the rows of `other`, which it cannot on a narrower one such as a price."""
+        term = term if (formula := self._formula_of(term)) is None else formula
+        if isinstance(term, op.Product):
+            return all(self.has_rows_for(other, side) for side in term.operands if side.unlisted is Unlisted.VALUE)
+        return set(term.attributes) <= set(other.attributes)
 
     def _met_by(self, series: pl.DataFrame, term: Expression, least: Unlisted) -> pl.DataFrame:
         if term.unlisted >= least:
@@ -114,6 +123,9 @@ class UnlistedValues:
         def value(term: Expression) -> pl.Series:
             return self.value(term, series, grain, falls_back)
 
+        def zero() -> pl.Series:
+            return ZERO if falls_back or all(each.unit == FLAG for each in node.determinants()) else ABSENT
+
         def filtered(values: pl.Series, kept: pl.Series) -> pl.Series:
             return or_else(kept, only_where(values.is_not_null(), ZERO)) if falls_back else kept
 
@@ -122,10 +134,10 @@ class UnlistedValues:
 
         match node:
             case Determinant():
-                own, formula = ZERO if node.is_zero_if_absent else ABSENT, self._formula_of(node)
+                own, formula = zero() if node.is_zero_if_absent else ABSENT, self._formula_of(node)
                 return own if formula is None else or_else(self._beyond_rows(formula, series, grain, falls_back), own)
             case op.Unary(operator="exists") | op.Aggregate(operator="any"):
-                return ZERO
+                return zero()
             case op.Unary():
                 return filtered(values := value(node.operand), UNARY[node.operator](values))
             case op.Round():
@@ -175,20 +187,12 @@ class UnlistedValues:
                 return Block(series, where_any(terms, combined("+", terms)), node.grain, self._day)
         assert isinstance(node, op.Aggregate)
         dropped = {name: pl.lit(_ANY_OTHER) for name in node.operand.attributes if name not in node.attributes}
-        others = self._block(node.operand, series_table(series.with_columns(**dropped), node.operand.attributes), False)
+        others = series_table(series.with_columns(**dropped), node.operand.attributes)
         of_known, of_others = (
             aggregate(block, node.operator, node.attributes, node.grain).laid_over(series, node.grain)
-            for block in (self.with_zeros(node.operand), others)
+            for block in (self.with_zeros(node.operand), self._block(node.operand, others, falls_back))
         )
         if dropped and node.operator == "sum":
             # Nothing says how many such series there are.
             of_others = only_where(of_others == ZERO, of_others)
-        values = or_else(of_known, of_others)
-        if falls_back:
-            values = or_else(values, self._zero_if_all_are(node, others.series))
-        return Block(series, values, node.grain, self._day)
-
-    def _zero_if_all_are(self, node: op.Aggregate, others: pl.DataFrame) -> pl.Series:
-        """So that a count of comparisons, or of filtered flags, is 0 where there are none."""
-        totals = aggregate(self._block(node.operand, others, True), node.operator, node.attributes, node.grain).values
-        return only_where(totals == ZERO, totals)
+        return Block(series, or_else(of_known, of_others), node.grain, self._day)

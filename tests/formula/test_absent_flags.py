@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import pytest
 
 from settlement.formula.calculation import DOLLARS, FACTOR, FLAG, MWH, RATE, Calculation
-from settlement.formula.expressions import Expression, maximum, minimum, when
+from settlement.formula.expressions import Expression, constant, maximum, minimum, when
 from settlement.formula.trade_day import DAILY, FIVE_MINUTE, HOURLY
 from tests.formula.days import evaluate, nonzero
 
@@ -19,6 +19,7 @@ exempt = own.standing("Exempt", [BA], unit=FLAG)
 outage = own.input("Outage", [BA, RESOURCE], HOURLY, unit=FLAG)
 peak = own.input("Peak", [], HOURLY, unit=FLAG)
 discount = own.standing("Discount", [RESOURCE], unit=FACTOR)
+share = own.input("Share", [BA, RESOURCE], HOURLY, unit=FACTOR)
 rate = own.standing("Rate", [], unit=RATE)
 price = own.input("Price", [BA], HOURLY, unit=RATE)
 tier_rate = own.standing("TierRate", ["zone_id"], unit=RATE)
@@ -98,6 +99,7 @@ TABLES = {
     exempt: {("A", 0): 1},
     outage: {("A", "R", 0): 1, ("A", "R", 1): 1},
     peak: {(1,): 1},
+    share: {("A", "R", 0): Decimal("0.5")},
     price: {("A", 0): 3},
     tier_rate: {("X", 0): 1, ("Y", 0): 2},
 }
@@ -127,6 +129,9 @@ TABLES = {
         (load.minus_matching(1 - exempt), 10, 48),
         (load.unless(1 - exempt), 10, 0),
         (tier_rate * (1 - exempt) * load, 0, 150),
+        (tier_rate * (1 - share) * load, 15, 150),
+        (load * (1 - share).min_to(BA), 5, 50),
+        (load * (1 - outage.any_by(BA)).sum_to(BA, grain=DAILY), 10 * 23, 50 * 25),
         (load * price.or_else(5), 30, 250),
         (load * exempt.or_else(5), 10, 250),
         (load * (1 - price.exists()), 0, 50),
@@ -139,6 +144,7 @@ TABLES = {
         (load.only_if(price <= 5), 10, 0),
         ((load + 1) * when(peak, 2, 1), 11, 83),
         (when(peak, 7, load), 10, 27),
+        (when(peak, 7, load) * 2 * constant(1).spread_to(HOURLY), 20, 54),
     ],
 )
 def test_other_shapes(formula, of_a, of_b):
@@ -150,10 +156,15 @@ def test_a_zero_that_no_file_gave_makes_no_row():
     assert evaluate(load * maximum(exempt, peak), TABLES).keys() == {("A", "R", 0), ("B", "S", 1)}
 
 
+def test_a_check_of_factors_or_of_a_count_keeps_to_the_rows_that_there_are():
+    assert evaluate(share.sum_to(BA) - 1, TABLES) == {("A", 0): Fraction(-1, 2)}
+    assert evaluate(load.exists().sum_to(BA).differs_from(1).nonzero(), TABLES) == {}
+
+
 def test_an_extract_replaces_the_whole_of_a_stand_in():
-    share = own.define("Share", 1 - exempt, unit=FACTOR, suppliable=True)
-    assert nonzero(evaluate(load * share, TABLES)) == {("B", "S", 0): 20, ("B", "S", 1): 30}
-    assert evaluate(load * share, TABLES | {share: {("A", 0): 1}}) == {("A", "R", 0): 10}
+    billed = own.define("BilledShare", 1 - exempt, unit=FACTOR, suppliable=True)
+    assert nonzero(evaluate(load * billed, TABLES)) == {("B", "S", 0): 20, ("B", "S", 1): 30}
+    assert evaluate(load * billed, TABLES | {billed: {("A", 0): 1}}) == {("A", "R", 0): 10}
 
 
 def test_the_runs_of_earlier_releases_keep_their_rule():
