@@ -55,6 +55,8 @@ class UnlistedValues:
 
     def filled_in(self, node: Expression, rows: Block) -> Block:
         """With a row in each further slot of a known series in which the node is not zero."""
+        if not self._rests_on_flag(node):
+            return rows
         series = all_series([rows.series, *self._series_within(node)], node.attributes)
         if series.is_empty():
             return rows
@@ -91,6 +93,12 @@ class UnlistedValues:
         if isinstance(term, Determinant) and term.unlisted is Unlisted.VALUE and not self._evaluate.was_read(term):
             return term.formula
         return None
+
+    def _rests_on_flag(self, term: Expression) -> bool:
+        return any(
+            each.unit == FLAG or ((formula := self._formula_of(each)) is not None and self._rests_on_flag(formula))
+            for each in term.determinants()
+        )
 
     def _known_series(self, term: Expression) -> pl.DataFrame:
         within = self._series_within(term) if term.unlisted else []

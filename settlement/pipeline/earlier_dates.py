@@ -120,11 +120,11 @@ def lacking_dates(calculation: Calculation, worksheet: Worksheet, settings: Sett
     for day, reach in reach_of(terms, worksheet.day).items():
         run = circumstances.on(day)
         lacking = [each.name for each in reach if isinstance(each, Determinant) and not run.own(each)]
-        due = [name for name in lacking if versions.on(day.date).is_in_force(name, day.date)]
         if not lacking:
             continue
+        due = [name for name in lacking if versions.on(day.date).is_in_force(name, day.date)]
         if circumstances.earlier is None:
-            excused.setdefault("a check has no ledger to read", []).append(day.date)
+            excused.setdefault("there is no ledger to read", []).append(day.date)
         elif not due:
             excused.setdefault(f"{', '.join(lacking)} was not in force", []).append(day.date)
         else:
@@ -132,7 +132,7 @@ def lacking_dates(calculation: Calculation, worksheet: Worksheet, settings: Sett
             owed.setdefault(cause, []).append(day.date)
 
     def message(cause: str, days: list[date]) -> str:
-        return f"{calculation.title} counts nothing for {date_spans(days)}, where {cause}."
+        return f"{calculation.title} counts nothing for {date_spans(days)}, since {cause}."
 
     remedy = "Settle those dates, earliest first, and then this one again."
     return [warning("earlier_date_lacking", f"{message(*each)} {remedy}") for each in owed.items()] + [

@@ -7,7 +7,7 @@ import pytest
 from settlement.errors import Refused
 from settlement.pipeline.graph import PUBLISH, step_graph
 from settlement.pipeline.request import Request
-from settlement.pipeline.settle import Pipeline
+from settlement.pipeline.settle import Pipeline, check_extracts
 from tests.site_code.homes import FEE, FEE_ENERGY, catalog_of, write
 from tests.web.reading import client_of
 
@@ -38,8 +38,8 @@ def test_a_monthly_charge_follows_the_runs_that_it_reads(site):
     # The month's last date has no energy of its own.
     result = site.run({"OtherEnergy": "ba_id value\n0700 1"}, "2025-07-31")
     assert result.net_amount == 30
-    assert "for 2025-07-30, where no run is published" in lacking(result)["warning"]
-    assert "for 2025-07-01 to 2025-07-28, where DailyEnergy was not in force" in lacking(result)["info"]
+    assert "for 2025-07-30, since no run is published" in lacking(result)["warning"]
+    assert "for 2025-07-01 to 2025-07-28, since DailyEnergy was not in force" in lacking(result)["info"]
 
     site.run(energy(h1=100), "2025-07-30")
     assert "2025-07-30, which it reads, was settled by run 3" in site.needs("outdated")["2025-07-31"]
@@ -68,6 +68,12 @@ def test_a_range_publishes_each_date_before_the_next_reads_it(site):
     folder = site.extracts({"FeeEnergy": f"trade_date ba_id trade_hour value{rows}"})
     site.cli("run", folder, "--trade-date", "2025-07-29", "--through", "2025-07-31")
     assert site.billed("2025-07-31") == 180
+
+
+def test_extracts_are_validated_with_no_ledger_and_no_warning(site):
+    write(site.home, fee=RAMP)
+    findings = check_extracts(site.settings, str(site.extracts(FEE_ENERGY)), date(2025, 7, 15))[1]
+    assert lacking(findings) == {"info": "Fee counts nothing for 2025-07-14, since there is no ledger to read."}
 
 
 def test_only_a_change_to_the_value_at_midnight_counts(site):
