@@ -1,6 +1,7 @@
 """How the attributes of a formula's result relate to those of the determinants in it."""
 
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 
 from settlement.formula.expressions import Determinant, Expression, Unlisted
 from settlement.formula.operators import Relabel
@@ -23,3 +24,9 @@ def bindings(node: Expression, bound: Mapping[str, str]) -> Iterator[tuple[Deter
             yield from bindings(node.formula, bound)
     for operand in node.operands:
         yield from bindings(operand, carried_down(node, operand, bound))
+
+
+@lru_cache(maxsize=1024)
+def determinants_used(formula: Expression) -> frozenset[Determinant]:
+    """Those whose change can change its result, even if the rows of the ones that it names stay the same."""
+    return frozenset(determinant for determinant, _ in bindings(formula, {}))

@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 
 from settlement.audit.compare import aligned
+from settlement.audit.lineage import determinants_used
 from settlement.audit.recalculation import Recalculation, amounts_by_coordinator
 from settlement.formula.block import ANCHOR, Block
 from settlement.formula.expressions import Determinant, upstream
@@ -70,7 +71,7 @@ class Pricer:
         self._changed[cause], moved = block, {cause}
         for determinant in self._in_order:
             formula = self._recalculation.formula_of(determinant)
-            if formula is None or moved.isdisjoint(formula.determinants()):
+            if formula is None or moved.isdisjoint(determinants_used(formula)):
                 continue
             old, new = self._current(determinant), self._recalculation.result(determinant, self._current)
             if substitution := self._substitutions.get(determinant):

@@ -7,6 +7,7 @@ from decimal import Decimal
 import polars as pl
 
 from settlement.audit.compare import differing
+from settlement.audit.lineage import determinants_used
 from settlement.audit.recalculation import Recalculation
 from settlement.formula.block import Block
 from settlement.formula.calculation import DOLLARS
@@ -67,7 +68,7 @@ class CarriedRounding:
     def follow(self, determinant: Determinant) -> None:
         if determinant in self._needed and (formula := self._recalculation.formula_of(determinant)) is not None:
             for blocks in (self._as_given, self._enlarged):
-                if any(operand in blocks for operand in formula.determinants()):
+                if any(operand in blocks for operand in determinants_used(formula)):
                     blocks[determinant] = self._worked_out(determinant, blocks)
 
     def _worked_out(self, determinant: Determinant, blocks: dict[Determinant, Block]) -> Block:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
+from settlement.audit.lineage import determinants_used
 from settlement.audit.recalculation import Recalculation
 from settlement.billing.statements import build_statement
 from settlement.calculations.cc4561 import metered_generation, rate
@@ -39,7 +40,7 @@ def write_iso_sample(run: StoredRun, folder: Path, planted_mwh: Decimal) -> tupl
 
     for determinant in run.catalog:
         formula = recalculation.formula_of(determinant)
-        if formula is not None and any(operand in changed for operand in formula.determinants()):
+        if formula is not None and any(operand in changed for operand in determinants_used(formula)):
             changed[determinant] = recalculation.result(determinant, theirs)
     lines = build_statement(run.catalog.calculations.values(), theirs, [])
     amounts = {line.key[:2]: total(x.current_amount for x in lines if x.key[:2] == line.key[:2]) for line in lines}

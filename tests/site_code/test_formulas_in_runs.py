@@ -1,6 +1,7 @@
-"""Formulas that read the calendar and other dates' runs, through the ledger and all that reads it."""
+"""Formulas over sparse flags, the calendar and other dates' runs, through the ledger and all that reads it."""
 
 from datetime import date
+from decimal import Decimal
 
 import pytest
 
@@ -53,7 +54,7 @@ def test_a_monthly_charge_follows_the_runs_that_it_reads(site):
     assert "/runs/3/explain/DailyEnergy?ba_id=0700" in client_of(site).get("/runs/4/explain/FeeAmount").text
     (theirs := site.folder / "DailyEnergy.csv").write_text("ba_id,value\n0700,7\n")
     compared = site.cli("reconcile", theirs, "--run", 4, "--format", "json", status=4).json
-    assert [float(row["difference"]) for row in compared["amounts"]] == [14]
+    assert [row["difference"] for row in compared["amounts"]] == ["14.000000000"]
 
     site.run(energy(h1=5, h2=10), "2025-07-29")
     assert site.needs("outdated") == {}
@@ -139,5 +140,14 @@ def test_each_operation_is_explained_and_reconciled(site):
     assert "1 - none" in client_of(site).get("/runs/1/explain/BilledShare?ba_id=A").text
     (theirs := site.folder / "ExemptFlag.csv").write_text("ba_id,value\nB,1\nC,1\n")
     amounts = site.cli("reconcile", theirs, "--run", 1, "--format", "json", status=4).json["amounts"]
-    assert {row["ba_id"]: str(row["theirs"]).split(".")[0] for row in amounts} == {"A": "100", "B": "0"}
+    assert {row["ba_id"]: Decimal(row["theirs"]) for row in amounts} == {"A": 100, "B": 0}
     site.cli("verify", "--run", 1)
+
+
+def test_a_rate_is_priced_for_those_whom_a_named_term_does_not_list(site):
+    rate = 'fee.standing("FeeRate", [], unit=RATE) * (1 - fee.standing("ExemptFlag", [BA], unit=FLAG))'
+    write(site.home, fee=FEE.replace("* 2", f'* fee.define("OwnRate", {rate}, unit=RATE)'))
+    site.run(FEE_ENERGY | {"FeeRate": "value\n2", "ExemptFlag": "ba_id value\n0800 1"})
+    (theirs := site.folder / "FeeRate.csv").write_text("value\n3\n")
+    (cause,) = site.cli("reconcile", theirs, "--run", 1, "--format", "json", status=4).json["priced_causes"]
+    assert (cause["determinant"], cause["net_dollars"]) == ("FeeRate", "10.000000000")
