@@ -30,7 +30,7 @@ def day(site):
 
 def test_a_second_instalment_is_named_everywhere_until_it_is_billed(site, day):
     site.deliver(DAY, meters("_2", H=792))
-    reason = f"Since run 1, in {day} {GENERATION}_2.csv was added. Run the date with --again and no folder."
+    reason = f"Since run 1, in {day}, {GENERATION}_2.csv was added. Run the date with --again and no folder."
     (row, *_) = site.cli("status", "--format", "csv").rows
     assert row == {"trade_date": DAY, "run_type": "T+9B", "state": "outdated", "reason": reason}
     assert "outdated" in site.cli("status").out
@@ -140,7 +140,7 @@ def test_a_refused_rerun_says_that_the_date_is_outdated_too(site, day):
     site.cli("run", "--trade-date", DAY, "--again", status=3)
     reason = site.needs("refused")[DAY]
     assert "Run 2 was refused. Run 1 had extracts that are gone" in reason
-    assert f"outdated too. Since run 1, in {day} {GENERATION}.csv was taken out" in reason
+    assert f"outdated too. Since run 1, in {day}, {GENERATION}.csv was taken out" in reason
 
 
 def test_a_site_with_no_contracts_is_told_which_setting_to_change(site):

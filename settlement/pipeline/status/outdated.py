@@ -107,7 +107,7 @@ class _Comparer:
         arrived = [folder for folder in now.folders if folder not in was.folders]
         if not changes.delivered or self._serves_another_date(trade_date, now, changes.undated):
             return [], list(changes.standing)
-        where = f"{arrived[0]} has arrived, in which" if arrived else f"in {' or '.join(now.folders)}"
+        where = f"{arrived[0]} has arrived, in which" if arrived else f"in {' or '.join(now.folders)},"
         return now.deliveries, [f"{where} {changes.delivered[0]}", *changes.delivered[1:], *changes.standing]
 
     def _changes(self, trade_date: date, past: Past, now: Sources) -> Changes:
