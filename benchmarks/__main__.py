@@ -16,8 +16,9 @@ import settlement
 from benchmarks.baselines import Baselines
 from benchmarks.history import report_history
 from benchmarks.pages import page_seconds
+from benchmarks.releases import report_releases
 from benchmarks.report import DAY, new_home, table
-from benchmarks.resettling import report_airflow, report_small_days
+from benchmarks.resettling import report_airflow, report_coordinator, report_small_days
 from benchmarks.runs import Measured, timed
 from benchmarks.workbooks import workbook_seconds
 from settlement.calculations import shipped_catalog
@@ -26,7 +27,7 @@ from settlement.sample import write_sample
 from settlement.shipped import PACKAGE
 from settlement.store.embedded import EmbeddedServer
 
-PARTS = ("run", "small", "airflow", "workbooks", "baselines", "queries", "history", "scale")
+PARTS = ("run", "small", "coordinator", "releases", "airflow", "workbooks", "baselines", "queries", "history", "scale")
 AMOUNT, METERED = "BADaySystemOperationsAmount", "SettlementIntervalMeteredEnergy"
 
 
@@ -159,6 +160,10 @@ def main() -> None:
             run_table(columns)
         if "small" in options.only:
             report_small_days(scratch, options.repeats)
+        if "coordinator" in options.only:
+            report_coordinator(scratch, options.repeats)
+        if "releases" in options.only:
+            report_releases(scratch, options.repeats)
         if "airflow" in options.only:
             report_airflow(scratch, options.repeats)
         if "workbooks" in options.only:

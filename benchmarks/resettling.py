@@ -6,14 +6,19 @@ from functools import partial
 from pathlib import Path
 from statistics import median
 
+from fastapi.testclient import TestClient
+
 import settlement
 from benchmarks.in_airflow import running_airflow
 from benchmarks.report import DAY, new_home, table
 from benchmarks.runs import Home, timed
-from settlement.sample import write_sample
+from settlement.sample import write_coordinator_sample, write_sample
+from settlement.settings import load_settings
 from settlement.validation.worker import IDLE_SECONDS
+from settlement.web.app import create_app
 
 DATES = [DAY + timedelta(days=offset) for offset in range(30)]
+_RANGE = 120
 
 
 def _write_days(root: Path, dates: list[date], size: str = "small") -> Path:
@@ -43,6 +48,30 @@ def report_small_days(scratch: Path, repeats: int) -> None:
         ["One, in a warm process", f"{warm:.2f}"],
         [f"{len(DATES)} with `--through`, for each date", f"{first / len(DATES):.2f}"],
         ["The same again, all unchanged, for each date", f"{again / len(DATES):.2f}"],
+    )
+
+
+def report_coordinator(scratch: Path, repeats: int) -> None:
+    """Settles two years of one coordinator's days from the inbox, and then asks what needs attention."""
+    dates = [DAY - timedelta(days=back) for back in range(730, 0, -1)]
+    with new_home(scratch) as home:
+        for day in dates:
+            write_coordinator_sample((inbox := home.folder / "inbox") / str(day), day)
+        cold = _cold_commands(home, inbox, dates[:repeats])
+        in_range, rest = dates[repeats : repeats + _RANGE], dates[repeats + _RANGE :]
+        a_date, _ = (
+            home.command("run", inbox, "--trade-date", own[0], "--through", own[-1])[0] / len(own)
+            for own in (in_range, rest)
+        )
+        status = median(home.command("status")[0] for _ in range(repeats))
+        with TestClient(create_app(load_settings(home.folder))) as client:
+            page = median(timed(lambda: client.get("/").raise_for_status()) for _ in range(3 * repeats))
+    table(
+        ["A coordinator's days", "Seconds", ""],
+        ["One, as a cold command", f"{cold:.2f}", ""],
+        [f"{_RANGE} with `--through`, for each date", f"{a_date:.2f}", f"{a_date / cold:.3f} x the command"],
+        ["`settlement status` with two years stored, as a cold command", f"{status:.2f}", ""],
+        ["The home page then", f"{page:.2f}", ""],
     )
 
 

@@ -53,10 +53,14 @@ class Home:
     def value(self, sql: str) -> Any:
         return next(iter(self.database.rows(sql)[0].values()))
 
-    def command(self, *arguments: object) -> tuple[float, int]:
-        """Seconds, and the peak resident memory of the process and its Great Expectations worker together."""
+    def command(self, *arguments: object, code: Path | None = None) -> tuple[float, int]:
+        """Seconds, and the peak resident memory of the process and its Great Expectations worker together.
+
+        `code` is a tree of another release, to run in place of this one.
+        """
         command = [Path(sys.executable).with_name("settlement"), *map(str, arguments)]
         environment, peak = os.environ | {"SETTLEMENT_HOME": str(self.folder)}, 0
+        environment |= {"PYTHONPATH": str(code)} if code else {}
         with tempfile.TemporaryFile() as output:
             started = time.perf_counter()
             process = psutil.Popen(command, env=environment, stdout=output, stderr=subprocess.STDOUT)
