@@ -1,6 +1,6 @@
 """Evaluates expressions on blocks: joins touch only series tables, and arithmetic is flat."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
 
@@ -38,6 +38,8 @@ class Evaluator:
         self._block_of = block_of
         self._known: dict[Expression, Block] = {}
         self._days = {day: self}
+        # The terms to forget once each result is known. Kept to the end, they would double a large day's memory.
+        self.last_needed_by: Mapping[Expression, Sequence[Expression]] = {}
 
     def __call__(self, expression: Expression) -> Block:
         """Raises OverflowError where a value is too large to hold."""
@@ -58,6 +60,8 @@ class Evaluator:
     def result(self, expression: Expression) -> Block:
         """The expression's value as a determinant holds it."""
         block = self(expression).pruned()
+        for term in self.last_needed_by.get(expression, ()):
+            self._known.pop(term, None)
         if block.count and not isinstance(expression, Determinant):
             low, high = block.values.min(), block.values.max()
             assert isinstance(low, Decimal) and isinstance(high, Decimal)

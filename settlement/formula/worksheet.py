@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping, MutableMapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -78,6 +79,7 @@ class Worksheet:
             return Outcome(ran=False, findings=[reason, *self._idle_extracts(calculation)])
         outcome = Outcome(ran=True, findings=self._version_findings(calculation) + self._idle_extracts(calculation))
         evaluate = self.evaluator()
+        evaluate.last_needed_by = _last_needs(calculation)
         outcome.blocks = self.apply_formulas(calculation, evaluate)
         calculated = [each for each in calculation.determinants if each.name in outcome.blocks]
         outcome.findings += [finding for each in calculated for finding in counted_repeatedly(each, evaluate)]
@@ -201,6 +203,17 @@ class Worksheet:
                 if not (cited := extract.cite(cell) or "").startswith(SHIPPED_PREFIX):
                     return cited
         return None
+
+
+@lru_cache(maxsize=64)
+def _last_needs(calculation: Calculation) -> dict[Expression, list[Expression]]:
+    """For each formula, check and residual, the terms that no later one has."""
+    formulas = (each.formula for each in calculation.determinants if each.formula is not None)
+    checks = (*(each.offending for each in calculation.checks), *(each.expression for each in calculation.residuals))
+    needs: dict[Expression, list[Expression]] = {}
+    for term, last in {term: each for each in (*formulas, *checks) for term in each.terms_within}.items():
+        needs.setdefault(last, []).append(term)
+    return needs
 
 
 def _series_behind(source: Block, key: Mapping[str, str]) -> list[int]:

@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 
 Ingested = tuple[list[InputFile], list[Finding]]
 
+# Over all feeds, since a large file takes several times its size in memory to parse.
 _FILES_AT_ONCE = 2
 _HOLDS_SEVERAL_TABLES = re.compile(r"\.(zip|xls[xmb]|ods)(\.gz)?$", re.IGNORECASE)
 _SMALL_FILE_BYTES = 2**20
@@ -71,15 +72,14 @@ class Ingester:
         self._kept, self._settings = KeptFiles() if self.kept is None else self.kept, self.reading.model_dump()
         self._extracts: dict[InputTable, Extract] = {}
         self._master: tuple[Master | None, str | None] | None = None
-        self._master_lock = Lock()
+        self._master_lock, self._pool = Lock(), ThreadPoolExecutor(_FILES_AT_ONCE)
 
     def ingest(self, discovered: Sequence[SourceFile], feed: str) -> Ingested:
         return self.read([file for file in discovered if self.namer.feed_of(file.name) == feed], discovered)
 
     def read(self, files: Sequence[SourceFile], discovered: Sequence[SourceFile]) -> Ingested:
         """Some of `discovered`, among which the master file is looked for."""
-        with ThreadPoolExecutor(_FILES_AT_ONCE) as pool:
-            results = list(pool.map(lambda file: self._ingest_file(file, discovered), files))
+        results = list(self._pool.map(lambda file: self._ingest_file(file, discovered), files))
         return [file for file, _ in results], [finding for _, findings in results for finding in findings]
 
     def assemble(self, files: Iterable[InputFile]) -> tuple[dict[str, Extract], list[Finding]]:
