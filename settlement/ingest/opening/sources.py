@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from functools import lru_cache
@@ -107,17 +107,13 @@ def folder_names(folder: str) -> list[str]:
         return []
 
 
-def files_under(folder: UPath | str, prefix: str = "") -> list[SourceFile]:
+def files_under(folder: UPath | str, prefix: str = "", skip: Collection[str] = ()) -> list[SourceFile]:
     if local := _local_path(str(folder)):
-        listed = list(_walk(local))
+        listed = list(_walk(local, skip))
     else:
-        (remote := UPath(folder)).fs.invalidate_cache()
-        listed = s3.files(remote)
-    return [
-        SourceFile(prefix + name, location, changed_at, stamp)
-        for name, location, changed_at, stamp in sorted(listed)
-        if not is_hidden(name)
-    ]
+        listed = [each for each in s3.files(UPath(folder)) if each[0].partition("/")[0] not in skip]
+    shown = (each for each in sorted(listed) if not is_hidden(each[0]))
+    return [SourceFile(prefix + name, location, changed_at, stamp) for name, location, changed_at, stamp in shown]
 
 
 def _local_path(folder: str) -> str | None:
@@ -127,7 +123,7 @@ def _local_path(folder: str) -> str | None:
     return None if s3.is_s3(path := UPath(folder)) else path.path
 
 
-def _walk(folder: str) -> Iterator[tuple[str, str, float, str]]:
+def _walk(folder: str, skip: Collection[str]) -> Iterator[tuple[str, str, float, str]]:
     """Follows linked folders, each once, since passing one over would leave energy unbilled."""
     visited = set()
     pending = [(folder, "")] if os.path.isdir(folder) else []  # noqa: PTH112
@@ -143,7 +139,7 @@ def _walk(folder: str) -> Iterator[tuple[str, str, float, str]]:
                 name = relative + entry.name.encode(errors="replace").decode()
                 if not entry.is_dir():
                     yield name, entry.path, *_last_change(entry)
-                elif not is_hidden(entry.name):
+                elif not is_hidden(entry.name) and name not in skip:
                     pending.append((entry.path, f"{name}/"))
 
 

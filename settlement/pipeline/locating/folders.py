@@ -65,7 +65,8 @@ class Folders:
 
     def _beside_dates(self, root: str) -> list[SourceFile]:
         """Those in no date's folder. They serve every date, or they would go unbilled."""
-        return [file for file in self.files(root) if not date_named(file.name.partition("/")[0])]
+        files = files_under(root, skip=set(filter(date_named, self.subfolders(root))))
+        return [file for file in files if not self.is_ignored(file.name)]
 
     def in_inbox(self, trade_date: date) -> str:
         return f"{self.inbox}/{trade_date}"
