@@ -59,6 +59,7 @@ def test_energy_that_rises_and_falls_is_no_register():
         ("Status", "192", "24", 0),
         ("Remark", "", "Comm failure", 3),
         ("Valid", "Y", "N", 3),
+        ("DQ", "Actual", "Unavailable", 0),
     ],
 )
 def test_readings_that_are_marked_missing_or_invalid_are_a_warning_on_their_day(header, good, bad, reading):

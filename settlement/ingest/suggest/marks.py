@@ -44,7 +44,8 @@ class Mark:
 def marks_in(column: UnreadColumn) -> Iterator[Mark]:
     header, determinant = column.header, column.table.determinant
     is_quality = column.table.layout.named.get(QUALITY) == column.position or words.QUALITY.fullmatch(header)
-    is_status = (is_quality or words.STATUS.fullmatch(header)) and not any(map(is_date, column.texts[:1]))
+    has_status = words.STATUS.fullmatch(header) or column.holds_any(words.OF_A_READING)
+    is_status = (is_quality or has_status) and not any(map(is_date, column.texts[:1]))
     is_flow = determinant is not None and determinant.feed in ("meter", "its") and not determinant.standing
     has_good = is_quality and column.holds_any(words.GOOD)
     for text in column.texts if len(column.texts) <= _MOST_CODES else []:
