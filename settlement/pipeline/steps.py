@@ -59,7 +59,7 @@ def validate_inputs(context: Context, results: Results) -> Result:
             # Only to stop early. What counts is the comparison at publication, with the run that it really follows.
             findings += blocking(findings_by_history(context, run, history))
             if not blocking(findings):
-                findings += recent_findings(session, ledger.lake, context, run, history.runs)
+                findings += recent_findings(session, context, run, history.runs)
     else:
         findings += first_run_findings(context, results.files, worksheet)
     if blocking(findings):

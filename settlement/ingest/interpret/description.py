@@ -30,6 +30,7 @@ class Description:
     # What was done to the file to get the table.
     notes: list[str] = field(default_factory=list)
     header_line: int = 0
+    titles: list[str] | None = None  # earlier releases kept none
 
     def is_default(self, subject: str) -> bool:
         return subject in self.facts and self.facts[subject].is_default

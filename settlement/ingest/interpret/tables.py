@@ -82,6 +82,7 @@ def interpret(evidence: Evidence) -> Interpreted:
         list(filter(str.strip, map(evidence.header, sorted({*layout.ignored, *layout.unknown})))),
         table.notes,
         table.header_line,
+        [", ".join(filter(None, map(str.strip, cells)))[:200] for _, cells in table.titles],
     )
     mark = None if frame is None else _decimal_mark(evidence, layout.values)
     return Interpreted(

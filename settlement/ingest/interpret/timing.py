@@ -24,6 +24,7 @@ MINUTES_IN_A_DAY = 1440
 _PACIFIC_OFFSETS = (timedelta(hours=-7), timedelta(hours=-8))
 _DATED = (c.DATE, *c.STAMP_COLUMNS, *c.EFFECTIVE_COLUMNS)
 _WITH_OFFSET = r"(?i)^\s*$|[:T]\d{2,6}(\.\d+)?\s*([ap]m)?\s*(z|[-+]\d\d(:?\d\d)?|[a-z]{2}[tc])\s*$"
+_HOUR_BEGINNING = re.compile(r"(?i)\b(begin|start|hb\b)")
 _MINUTES_IN_HEADER = re.compile(r"(?<![\d.])(\d+)[ _-]?min|(hourly)", re.IGNORECASE)
 
 
@@ -50,9 +51,7 @@ class Timing:
 def decide_timing(evidence: Evidence, layout: c.Layout) -> Timing:
     determinant, order = evidence.determinant, _date_order(evidence, layout)
     for position in (layout.named[name] for name in c.HOUR_COLUMNS if name in layout.named):
-        if re.search(r"(?i)\b(begin|start|hb\b)", c.note_of(evidence.header(position))) and not evidence.is_mapped(
-            position
-        ):
+        if _HOUR_BEGINNING.search(c.note_of(evidence.header(position))) and not evidence.is_mapped(position):
             message = "Hours are read as hour ending. Convert the column, or give timestamps."
             evidence.refuse("wrong_time_basis", message, position)
     is_daily = determinant is None or determinant.grain is DAILY

@@ -14,12 +14,11 @@ from settlement.pipeline.recent.days import DeliveredDay, RecentDays, tables_of
 from settlement.pipeline.recent.energy import energy_findings
 from settlement.pipeline.recent.layouts import layout_findings
 from settlement.store.database import Session
-from settlement.store.lake import Lake
 from settlement.store.runs import RunRecord
 
 
 def recent_findings(
-    session: Session, lake: Lake, context: Context, run: ThisRun, earlier_runs: Sequence[RunRecord]
+    session: Session, context: Context, run: ThisRun, earlier_runs: Sequence[RunRecord]
 ) -> list[Finding]:
     """`earlier_runs` are those of the date itself, oldest first."""
     recent = RecentDays(session, run.catalog, run.record.trade_date, context.from_range)
@@ -27,7 +26,7 @@ def recent_findings(
     before = tables_of(earlier_runs[-1].files) if earlier_runs else []
     return [
         *energy_findings(today.by_resource, recent, run.catalog, run.worksheet, partial(_ended, context, run)),
-        *layout_findings(today.described, recent, before, lake),
+        *layout_findings(today.described, recent, before),
     ]
 
 

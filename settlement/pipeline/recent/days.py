@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from decimal import Decimal
 from functools import partial
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 from settlement.calculations import deemed_delivered
 from settlement.formula.attributes import RESOURCE
 from settlement.formula.calculation import MW, MWH
 from settlement.formula.catalog import Names
 from settlement.formula.expressions import Determinant
-from settlement.formula.extract import SHIPPED_PREFIX, without_prefix
+from settlement.formula.extract import SHIPPED_PREFIX
 from settlement.formula.numbers import from_units
 from settlement.formula.worksheet import Worksheet
 from settlement.ingest.interpret.description import Description
@@ -24,21 +24,10 @@ _TAGS = (deemed_delivered.tag.name, deemed_delivered.deemed_delivered.name)
 _NOTHING = Flow(Decimal(0), Decimal(0), is_tagged=True)
 
 
-class Table(NamedTuple):
-    about: Description
-    # Of the file that holds it, which may be an archive or a workbook.
-    sha256: str
-    is_whole_file: bool
-
-    @property
-    def name(self) -> str:
-        return without_prefix(self.about.table)
-
-
-def tables_of(files: Iterable[InputFile]) -> list[Table]:
+def tables_of(files: Iterable[InputFile]) -> list[Description]:
     """Those that gave values. One with none shows too little of its layout."""
     return [
-        Table(part.description, str(file.sha256), part.table == file.name)
+        part.description
         for file in files
         for part in file.parts
         if part.description and part.value_count and not file.name.startswith(SHIPPED_PREFIX)
@@ -49,7 +38,7 @@ class Day(Protocol):
     def flows(self, resources: Collection[str] | None = None) -> Mapping[str, Flow]:
         """Of at least these resources, or of all."""
 
-    def tables(self, holding: Collection[str]) -> Sequence[Table]:
+    def tables(self, holding: Collection[str]) -> Sequence[Description]:
         """At least those that hold these determinants."""
 
 
@@ -80,7 +69,7 @@ class DeliveredDay:
     """As its files give it."""
 
     by_resource: dict[str, Flow]
-    described: list[Table]
+    described: list[Description]
 
     @classmethod
     def of(cls, names: Names, worksheet: Worksheet, files: Iterable[InputFile]) -> "DeliveredDay":
@@ -97,7 +86,7 @@ class DeliveredDay:
     def flows(self, resources: Collection[str] | None = None) -> Mapping[str, Flow]:
         return self.by_resource
 
-    def tables(self, holding: Collection[str]) -> Sequence[Table]:
+    def tables(self, holding: Collection[str]) -> Sequence[Description]:
         return self.described
 
 
@@ -155,7 +144,7 @@ class PublishedDay:
             (self.energy[row["determinant"]], row["resource_id"], row["net"], row["gross"]) for row in rows
         )
 
-    def tables(self, holding: Collection[str]) -> Sequence[Table]:
+    def tables(self, holding: Collection[str]) -> Sequence[Description]:
         rows = self.session.rows(_FILES, run_id=self.run_id, holding=list(holding))
         return tables_of(InputFile.from_json(row["file"]) for row in rows)
 

@@ -2,12 +2,11 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
 
 from settlement.findings import Finding, warning
+from settlement.formula.extract import without_prefix
 from settlement.ingest.interpret.description import Description
-from settlement.pipeline.recent.days import RecentDays, Table
-from settlement.store.lake import AlteredFile, Lake
+from settlement.pipeline.recent.days import RecentDays
 
 _MONTHS = (
     "jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?|oct(ober)?|(nov|dec)(ember)?"
@@ -17,26 +16,21 @@ _WEEKDAYS = "(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?"
 _VARYING = re.compile(rf"\d+(st|nd|rd|th)?|(?<![a-z])({_MONTHS}|{_WEEKDAYS}|[ap]m)(?![a-z])")
 # A zone's label changes with the clocks.
 _SEASON = re.compile(r"(?<=\b[pmce])[sd](?=t\b)|(?<=-0)[78](?=:?00)|standard|daylight")
-_TEXT_FILE = re.compile(r"\.(csv|tsv|txt)$", re.IGNORECASE)
-_TITLE_AS_EVIDENCE = re.compile(r"the title .(.*). on line \d+")
-_MOST_TITLE_BYTES = 2**16
 
 
-def layout_findings(tables: Sequence[Table], recent: RecentDays, before: Sequence[Table], lake: Lake) -> list[Finding]:
+def layout_findings(tables: Sequence[Description], recent: RecentDays, before: Sequence[Description]) -> list[Finding]:
     """`before` are the tables of the date's previous run. A layout that it had is not warned of again."""
-    waiting = [each for each in tables if all(_changes(old, each, lake) for old in _senders(each, before, tables))]
+    waiting = [each for each in tables if all(_changes(old, each) for old in _senders(each, before, tables))]
     changed: dict[str, tuple[str, list[str]]] = {}
     days = recent.latest_first()
     while waiting:
         when, day = next(days, ("the previous run", None))
-        earlier = day.tables({str(each.about.holds) for each in waiting}) if day else before
+        earlier = day.tables({str(each.holds) for each in waiting}) if day else before
         for table in waiting:
-            if changes := min(
-                (_changes(old, table, lake) for old in _senders(table, earlier, tables)), key=len, default=[]
-            ):
-                changed.setdefault(table.about.table, (str(when), []))[1].extend(changes)
-        seen = {each.about.holds for each in earlier}
-        waiting = [each for each in waiting if day and each.about.holds not in seen]
+            if changes := min((_changes(old, table) for old in _senders(table, earlier, tables)), key=len, default=[]):
+                changed.setdefault(table.table, (str(when), []))[1].extend(changes)
+        seen = {each.holds for each in earlier}
+        waiting = [each for each in waiting if day and each.holds not in seen]
     return [
         warning(
             "layout_changed",
@@ -47,29 +41,31 @@ def layout_findings(tables: Sequence[Table], recent: RecentDays, before: Sequenc
     ]
 
 
-def _senders(table: Table, earlier: Sequence[Table], today: Sequence[Table]) -> list[Table]:
+def _senders(table: Description, earlier: Sequence[Description], today: Sequence[Description]) -> list[Description]:
     """Earlier tables of its determinant: with its name, else with that but for dates, else those that it replaces."""
-    alike = [each for each in earlier if each.about.holds == table.about.holds]
-    names = {_without_dates(each.name) for each in today if each.about.holds == table.about.holds}
+    alike = [each for each in earlier if each.holds == table.holds]
+    names = {_without_dates(_name(each)) for each in today if each.holds == table.holds}
     return (
-        [each for each in alike if each.name == table.name]
-        or [each for each in alike if _without_dates(each.name) == _without_dates(table.name)]
-        or [each for each in alike if _without_dates(each.name) not in names]
+        [each for each in alike if _name(each) == _name(table)]
+        or [each for each in alike if _without_dates(_name(each)) == _without_dates(_name(table))]
+        or [each for each in alike if _without_dates(_name(each)) not in names]
     )
 
 
-def _changes(old: Table, new: Table, lake: Lake) -> list[str]:
-    was, now = old.about, new.about
+def _name(table: Description) -> str:
+    return without_prefix(table.table)
+
+
+def _changes(was: Description, now: Description) -> list[str]:
     changes = list(_came_and_went("column", _headers(was), _headers(now)))
     for subject in ("unit", "time zone"):
         if subject in was.facts and subject in now.facts:
             one, other = was.facts[subject].value, now.facts[subject].value
             if _in_any_season(one) != _in_any_season(other):
                 changes.append(f"the {subject} was {one} and is now {other}")
-    if old.sha256 != new.sha256:
-        titles = list(_came_and_went("title", _titles(old, lake), _titles(new, lake)))
-        moved = [f"the header has moved from line {was.header_line} to {now.header_line}"]
-        changes += titles or moved * (was.header_line != now.header_line)
+    # A run of an earlier release recorded no titles.
+    if was.titles is not None and now.titles is not None:
+        changes += _came_and_went("title", _titles(was.titles), _titles(now.titles))
     return changes
 
 
@@ -83,15 +79,8 @@ def _headers(about: Description) -> dict[str, str]:
     return {_SEASON.sub("", header.lower()): header for header in headers}
 
 
-def _titles(table: Table, lake: Lake) -> dict[str, str]:
-    """A run records only the titles that state something. A text file's others are still in the lake."""
-    found = (_TITLE_AS_EVIDENCE.search(fact.evidence) for fact in table.about.facts.values())
-    titles: Iterable[str] = [each[1] for each in found if each]
-    if table.about.header_line > 1 and table.is_whole_file and _TEXT_FILE.search(table.name):
-        with suppress(AlteredFile):
-            start = lake.source(table.sha256)[:_MOST_TITLE_BYTES].replace(b"\0", b"").decode("utf-8-sig", "ignore")
-            titles = start.splitlines()[: table.about.header_line - 1]
-    return {key: title.strip(",;\t ") for title in titles if (key := _without_dates(title))}
+def _titles(titles: Iterable[str]) -> dict[str, str]:
+    return {key: title for title in titles if (key := _without_dates(title))}
 
 
 def _without_dates(text: str) -> str:
