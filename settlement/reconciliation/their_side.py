@@ -49,6 +49,10 @@ class TheirSide:
         blocks = (each.block for each in self.determinants.values() if BA in each.block.attributes)
         return {line.ba_id for line in self.lines} | {ba_id for block in blocks for ba_id in block.series[BA] if ba_id}
 
+    def bears_on(self, ba_id: str) -> bool:
+        """Not if it is another coordinator's statement, with no figure of this one's."""
+        return covers(self.scope, ba_id) or ba_id in self.coordinators
+
     def only_of(self, ba_id: str) -> "TheirSide":
         """Other coordinators' own statements say nothing of this one's bill."""
         return replace(

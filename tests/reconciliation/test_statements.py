@@ -66,7 +66,10 @@ def test_a_charge_that_only_we_bill_is_a_difference_unless_the_statement_is_anot
     assert charges(found)[1] == ("B", "4561", None, 5, -5, "differs")
     assert Decimal(found["unexplained"]) == -5
     assert "not compared: B." in reconcile(site, status=0, bill=statement("A,4561,50"), meters=meters(A=100)).err
-    assert "nothing to compare" in reconcile(site, "--ba", "B", status=2, bill=statement("A,4561,50")).err
+    assert (
+        "nothing to compare"
+        in reconcile(site, "--ba", "B", status=2, bill=statement("A,4561,50"), **{RATE: "value\n0.5\n"}).err
+    )
 
 
 def test_other_headers_are_read_through_a_mapping_and_rows_of_other_dates_are_left(site):

@@ -79,11 +79,7 @@ def reconcile(
         runs = chosen.by_date if run_id else _of_their_types(chosen.by_date, sides)
         _check_coordinator(runs, sides, ba_id, file)
         if ba_id:
-            sides = {
-                day: own
-                for day, side in sides.items()
-                if (own := side.only_of(ba_id)).has_statement or own.determinants
-            }
+            sides = {day: side.only_of(ba_id) for day, side in sides.items() if side.bears_on(ba_id)}
         lake = open_lake(settings)
         compared = {
             day: compare(run, side, tolerances, lake, len(sides)) for day, side in sides.items() if (run := runs[day])
