@@ -13,7 +13,7 @@ from settlement.formula.trade_day import TradeDay
 from settlement.ingest.records import InputFile, InputTable
 from settlement.store.catalogs import version_with
 from settlement.store.database import to_json
-from settlement.store.lake import AlteredFile, Lake, sha256
+from settlement.store.lake import NOTES, AlteredFile, Lake, sha256
 
 # A new release of any of these may read the same bytes otherwise.
 _PARSERS = {name: version(name) for name in ("polars", "pyarrow", "python-calamine")}
@@ -58,7 +58,7 @@ class InputStore:
 
     def _note(self, key: object) -> str:
         digest = sha256(to_json([key, version_with(self._names), _PARSERS]).encode())
-        return f"readings/{digest[:2]}/{digest}.json"
+        return f"{NOTES}{digest[:2]}/{digest}.json"
 
 
 def read_delivered(lake: Lake, digest: str) -> pl.DataFrame:

@@ -25,6 +25,8 @@ from settlement.text import get_logger
 
 FORMAT_VERSION = 1
 _MARKER = "format.json"
+# They only spare work, so one that a crash loses or damages is made again.
+NOTES = "readings/"
 
 log = get_logger(__name__)
 
@@ -136,7 +138,7 @@ class Lake:
         target = self.root / path
         with self._explaining("written"):
             if target.protocol in ("", "file", "local"):
-                _write_durably(Path(target.path), content)
+                _write_whole(Path(target.path), content, is_durable=not path.startswith(NOTES))
             else:
                 target.fs.pipe_file(target.path, content)
 
@@ -175,22 +177,24 @@ def _input_path(digest: str) -> str:
     return f"inputs/{digest[:2]}/{digest}.parquet"
 
 
-def _write_durably(target: Path, content: bytes) -> None:
+def _write_whole(target: Path, content: bytes, is_durable: bool) -> None:
     target.parent.mkdir(parents=True, exist_ok=True)
     partial = target.with_name(f".{secrets.token_hex(8)}.partial")
     try:
         with partial.open("wb") as file:
             file.write(content)
             file.flush()
-            _flush_to_disk(file.fileno())
+            if is_durable:
+                _flush_to_disk(file.fileno())
         partial.replace(target)
     finally:
         partial.unlink(missing_ok=True)
-    folder = os.open(target.parent, os.O_RDONLY)
-    try:
-        _flush_to_disk(folder)
-    finally:
-        os.close(folder)
+    if is_durable:
+        folder = os.open(target.parent, os.O_RDONLY)
+        try:
+            _flush_to_disk(folder)
+        finally:
+            os.close(folder)
 
 
 def _flush_to_disk(descriptor: int) -> None:

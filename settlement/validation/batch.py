@@ -4,6 +4,7 @@ import json
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
+from hashlib import sha256
 from itertools import accumulate, pairwise
 from threading import Lock, Thread
 from typing import Any, Generic, TypeVar
@@ -20,6 +21,8 @@ _ROW_BY_ROW = {
     f"expect_column_values_to_{each}"
     for each in ("be_between", "be_in_set", "not_be_in_set", "be_null", "not_be_null", "match_regex", "not_match_regex")
 }
+_MOST_REMEMBERED = 2_000
+_judged: dict[bytes, Any] = {}
 
 
 class Batch:
@@ -70,16 +73,32 @@ class _Awaited(Future[Outcome], Generic[Outcome]):
 
 
 def _answers(requests: Sequence[Request]) -> list[Any]:
+    """A table that a suite has already judged in this process, as a day's rates often are, gets the same answer."""
+    keys = list(map(_key, requests))
+    answers = {position: known for position, key in enumerate(keys) if (known := _judged.get(key))}
     alike: dict[object, list[int]] = defaultdict(list)
     for position, (suite, columns) in enumerate(requests):
-        kinds = [(name, column.dtype.str) for name, column in columns.items()]
-        alike[json.dumps([suite, kinds]) if _is_row_by_row(suite) else position].append(position)
+        if position not in answers:
+            kinds = [(name, column.dtype.str) for name, column in columns.items()]
+            alike[json.dumps([suite, kinds]) if _is_row_by_row(suite) else position].append(position)
     groups = [[requests[position] for position in positions] for positions in alike.values()]
     joined = runner.validate(list(map(_joined, groups))) if groups else []
-    answers: dict[int, Any] = {}
     for positions, group, answer in zip(alike.values(), groups, joined, strict=True):
         answers.update(zip(positions, _parted(group, answer), strict=True))
+    if len(_judged) > _MOST_REMEMBERED:
+        _judged.clear()
+    for position, answer in answers.items():
+        if keys[position] and not isinstance(answer, str) and not any(result["crash"] for result in answer):
+            _judged[keys[position]] = answer
     return [answers[position] for position in range(len(requests))]
+
+
+def _key(request: Request) -> bytes:
+    """Empty for a suite with parameters, which may ask for the time."""
+    suite, columns = request
+    if "$PARAMETER" in (text := json.dumps(suite)):
+        return b""
+    return sha256(repr([text, {name: column.tolist() for name, column in columns.items()}]).encode()).digest()
 
 
 def _is_row_by_row(suite: dict[str, Any]) -> bool:

@@ -113,8 +113,8 @@ def as_columns(table: pl.DataFrame, suite: Mapping[str, Any]) -> dict[str, Any]:
         if name not in table:
             columns[name] = np.full(table.height, None)
         else:
-            column = table[name]
-            columns[name] = (column.set(column == "", None) if column.dtype == pl.String else column).to_numpy()
+            column = table[name].to_numpy()
+            columns[name] = np.where(column == "", None, column) if column.dtype == object else column  # type: ignore[call-overload]
     return columns
 
 

@@ -14,7 +14,7 @@ from settlement.store.database import Lock
 from settlement.validation.batch import Batch
 from settlement.validation.runner import runner
 
-DATES_IN_A_GROUP = 16
+DATES_IN_A_GROUP = 31
 # A group is held in memory, so a day of market size makes one by itself.
 _VALUES_IN_A_GROUP = 6_000_000
 

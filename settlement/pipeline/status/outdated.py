@@ -24,12 +24,12 @@ from settlement.pipeline.status.changes import Changes, changes_since
 from settlement.settings import Settings
 from settlement.shipped import code_version
 from settlement.store.database import Database, Session, to_json
-from settlement.store.lake import Lake, open_lake, sha256
+from settlement.store.lake import NOTES, Lake, open_lake, sha256
 from settlement.store.runs import get_run
 from settlement.text import some_of
 
 # What each date's last comparison found, so that changed files are read once and not at every look.
-_REMEMBERED = "readings/comparisons.json"
+_REMEMBERED = f"{NOTES}comparisons.json"
 
 
 @dataclass(frozen=True)
