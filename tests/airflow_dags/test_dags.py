@@ -254,4 +254,4 @@ print([name for name in heavy if name in sys.modules])
 """
     files = sorted(shipped_folder("dags").glob("*.py"))
     output = subprocess.check_output([sys.executable, "-c", script, *files], env=os.environ | site.variables, text=True)
-    assert (len(files), output.splitlines()[-1], list(site.home.iterdir())) == (7, "[]", [])
+    assert (len(files), output.splitlines()[-1], list(site.home.iterdir())) == (9, "[]", [])

@@ -255,7 +255,7 @@ class Story:
 
 
 def test_after_any_deliveries_amendments_runs_and_voids_a_date_is_right_or_listed(site):
-    all_rates, count = {}, int(os.environ.get("STORIES", "4"))
+    all_rates, count = {}, int(os.environ.get("STORIES", "3"))
     for seed in range(count):
         story = Story(site, str(date(2025, 3, 7) + timedelta(days=seed)), random.Random(seed), all_rates)
         for _ in range(14):

@@ -27,8 +27,11 @@ def freeze(site):
     one_value = (GENERATION, "trade_interval=1", "--trade-date", DAY)
     site.cli("override", "set", *one_value, "--value", 22, "--reason", "Synthetic meter test")
     site.run(EXTRACTS, run_type="T+70B", requested_by="synthetic")
-    site.run(EXTRACTS | {RATE: "2"}, requested_by="synthetic")
+    site.run({RATE: "2"}, amend=True, requested_by="synthetic")
     site.cli("void", "--trade-date", DAY, "--reason", "Synthetic slip")
+    statement = site.extracts({"statement": f"trade_date={DAY} ba=A charge_code=4561 current_amount=220"})
+    site.cli("reconcile", statement, "--trade-date", DAY, "--record", status=4)
+    site.cli("variance", "mark", "disputed", "--trade-date", DAY, "--ba", "A", "--charge-code", 4561, "--case", "SYN-1")
     ((database_format,),) = site.sql("SELECT max(version) FROM settlement_ledger.format_versions")
     folder = Path(__file__).with_name(f"database-{database_format}-lake-{lake.FORMAT_VERSION}")
     # Fails if it exists: what a release stored is never written again.
