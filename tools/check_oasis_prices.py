@@ -16,8 +16,13 @@ from tempfile import TemporaryDirectory
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
+def mwh_in(hour: int) -> int:
+    """Differs in every hour, so a misplaced one changes the sum. It rises and falls, as a register would not."""
+    return hour * 7 % 29
+
+
 def write_cases(prices: Path, folder: Path) -> None:
-    """A synthetic generator at each node makes n MWh in the day's nth hour, so a misplaced hour changes the sum."""
+    """There is a synthetic generator at each node."""
     days = defaultdict(lambda: defaultdict(list))
     for row in csv.DictReader(prices.read_text().splitlines()):
         if row["LMP_TYPE"] == "LMP":
@@ -32,11 +37,11 @@ def write_cases(prices: Path, folder: Path) -> None:
             "extracts/MasterFile.csv": ["resource_id,ba_id,pnode_id", *(f"GEN_{node},0700,{node}" for node in nodes)],
             "extracts/DayAheadEnergySchedule.csv": [
                 "resource_id,trade_date,trade_hour,value",
-                *(f"GEN_{node},{day},{n},{n}" for node, n, _ in hours),
+                *(f"GEN_{node},{day},{n},{mwh_in(n)}" for node, n, _ in hours),
             ],
             "expected/statement.csv": [
                 "ba_id,charge_code,line_type,current_amount",
-                f"0700,9001,CALCULATED,{-sum(n * price for _, n, price in hours)}",
+                f"0700,9001,CALCULATED,{-sum(mwh_in(n) * price for _, n, price in hours)}",
             ],
         }
         for name, lines in files.items():
