@@ -14,6 +14,7 @@ from settlement.settings import Settings
 from settlement.store.database import Session
 from settlement.store.runs import voids_of
 from settlement.store.stored_run import StoredRun
+from settlement.web.actions.table import as_selectors
 from settlement.web.filters import FILTERS
 
 PageNumber = Annotated[int, Query(ge=1, le=10**6)]
@@ -26,6 +27,7 @@ _templates = jinja2.Environment(
     lstrip_blocks=True,
 )
 _templates.filters |= FILTERS
+_templates.globals["as_selectors"] = as_selectors
 
 
 def link_to(request: Request, /, *segments: object, **query: object) -> str:

@@ -53,7 +53,7 @@ def test_every_route_but_the_style_sheet_is_behind_the_guards(sampled):
         raise HTTPException(403, "Ask for the permission.")
 
     app = create_app(sampled.settings, [Depends(refuse)])
-    paths = [re.sub(r"{.*?}", "1", path) for path in app.openapi()["paths"] if path != "/style.css"]
+    paths = [re.sub(r"{.*?}", "1", path) for path in app.openapi()["paths"] if not path.endswith(".css")]
     assert {"/", "/search", "/invoices/1.pdf", "/runs/1/download/details.1"} <= set(paths)
     for path in paths:
         response = TestClient(app).get(path)

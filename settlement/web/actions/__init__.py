@@ -1,0 +1,1 @@
+"""What an operator can ask for from a page. In Airflow a DAG does it, and elsewhere a command."""
