@@ -4,6 +4,7 @@ COMMENT ON VIEW settlement.requests IS 'Every request for a run, including dry r
 COMMENT ON VIEW settlement.runs IS 'Every run that was started, whether published, refused or failed, and every void.';
 COMMENT ON VIEW settlement.findings IS 'What each run''s checks found.';
 COMMENT ON VIEW settlement.run_files IS 'The files that each run read, with their hashes.';
+COMMENT ON VIEW settlement.run_tables IS 'What each file or sheet gave a run, and where its readings as delivered are.';
 COMMENT ON VIEW settlement.run_code IS 'Each file of the site''s own calculations that a run had.';
 COMMENT ON VIEW settlement.catalog IS 'Each determinant and its formula, as each published run calculated it.';
 COMMENT ON VIEW settlement.bill_determinants IS 'Every input and calculated value of every published run.';
@@ -81,11 +82,12 @@ BEGIN
             ('source_file', 'The file that was read. standing: and shipped: mark data from outside the day''s folder. NULL for a calculated or overridden value.'),
             ('source_line', 'The line of that file, or the row of a sheet or Parquet file.'),
             ('sha256', 'SHA-256 of the file as it was read. The lake keeps a copy under this name.'),
+            ('delivered_path', 'In the lake, the Parquet of its readings as they were delivered. NULL if they stand in the file as bill_determinants has them.'),
             ('code_file', 'A file of the home''s calculations folder, or a package''s release and module.'),
             ('code', 'Its text when the run was requested.'),
             ('size_bytes', 'The size of the file.'),
             ('calculation', 'The pre-calculation or charge code that the determinant belongs to.'),
-            ('determinant', 'The bill determinant, as its guide spells it.'),
+            ('determinant', 'The bill determinant, as its guide spells it. Of a statement line, the one whose values add up to it, or NULL if the run no longer has the charge.'),
             ('unit', 'MW, MWh, $, $/MWh, factor, flag or rank.'),
             ('grain', 'daily, hourly, fifteen-minute, ten-minute or five-minute.'),
             ('attribute_names', 'The attributes that key the determinant.'),
@@ -120,13 +122,13 @@ BEGIN
             ('calculated_amount', 'The amount less its PTB adjustments.'),
             ('ptb_amount', 'The part of the amount that is PTB adjustments.'),
             ('charge_name', 'The name of the charge code.'),
-            ('items', 'The trade date, run type, line type and exact net amount of each statement line listed.'),
+            ('items', 'The trade date, run type, line type and exact net amount of each statement line listed. From database format 5, portions splits that amount by rate, with quantities.'),
             ('issue_date', 'The Pacific date of issue.'),
             ('due_date', 'When payment is due. NULL if it was issued with none.'),
             ('issuer', 'The issuer''s name and address, as printed.'),
             ('bill_to', 'The coordinator''s name and address, as printed.'),
             ('payment_terms', 'The terms, as printed.'),
-            ('unsettled_dates', 'The trade dates of the period that had no current run when it was issued.'),
+            ('unsettled_dates', 'The trade dates of the period that had no current run when it was issued, and were left for a later document.'),
             ('total_amount', 'The sum of the document''s lines.'),
             ('issued_by', 'Who issued it.'),
             ('issued_at', 'When it was issued.'),

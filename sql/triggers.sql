@@ -59,6 +59,10 @@ EXECUTE FUNCTION reject_addition_if('
     SELECT FROM added a GROUP BY invoice_id
     HAVING count(*) <> (SELECT count(*) FROM invoice_lines WHERE invoice_id = a.invoice_id)
 ');
+CREATE OR REPLACE TRIGGER closed AFTER INSERT ON invoice_layouts REFERENCING NEW TABLE AS added FOR EACH STATEMENT
+EXECUTE FUNCTION reject_addition_if('
+    SELECT FROM added a WHERE EXISTS (SELECT FROM invoice_lines WHERE invoice_id = a.invoice_id OFFSET 0)
+');
 CREATE OR REPLACE TRIGGER closed AFTER INSERT ON billed_lines REFERENCING NEW TABLE AS added FOR EACH STATEMENT
 EXECUTE FUNCTION reject_addition_if('
     SELECT FROM added a GROUP BY invoice_id, redone_by HAVING CASE

@@ -42,6 +42,15 @@ FROM settlement_ledger.requests r
 JOIN settlement_ledger.latest_outcomes o USING (run_id)
 CROSS JOIN jsonb_to_recordset(o.files) AS f (name text, sha256 text, size bigint);
 
+CREATE OR REPLACE VIEW run_tables AS
+SELECT
+    r.run_id, r.trade_date, t.determinant, t."table" AS source_file, f.sha256,
+    'delivered/' || left(t.delivered, 2) || '/' || t.delivered || '.parquet' AS delivered_path
+FROM settlement_ledger.requests r
+JOIN settlement_ledger.latest_outcomes o USING (run_id)
+CROSS JOIN jsonb_to_recordset(o.files) AS f (sha256 text, parts jsonb)
+CROSS JOIN jsonb_to_recordset(f.parts) AS t (determinant text, "table" text, delivered text);
+
 CREATE OR REPLACE VIEW run_code AS
 SELECT r.run_id, r.trade_date, f.name AS code_file, f.text AS code
 FROM settlement_ledger.requests r
@@ -71,7 +80,7 @@ CROSS JOIN LATERAL (
     -- A WITH keeps the planner from merging the subquery into the outer one, yet lets filters in.
     WITH unmerged AS (SELECT)
     SELECT
-        b.ba_id,
+        s.ba_id,
         s.attributes ->> 'resource_id' AS resource_id,
         s.attributes ->> 'resource_type' AS resource_type,
         s.attributes ->> 'energy_type' AS energy_type,
@@ -110,13 +119,11 @@ CROSS JOIN LATERAL (
         CASE WHEN d.slots_per_hour > 1 THEN ((v.slot - 1) % d.slots_per_hour + 1)::integer END AS trade_interval,
         t.interval_start,
         round(v.value, 9) AS value,
-        d.source_files[(coalesce(v.origin, b.first_origin + b.origin_step * (v.slot - 1)) >> 32) + 1] AS source_file,
-        coalesce(v.origin, b.first_origin + b.origin_step * (v.slot - 1)) & 4294967295 AS source_line,
+        d.source_files[(coalesce(v.origin, s.first_origin + s.origin_step * (v.slot - 1)) >> 32) + 1] AS source_file,
+        coalesce(v.origin, s.first_origin + s.origin_step * (v.slot - 1)) & 4294967295 AS source_line,
         s.attributes
-    FROM settlement_ledger.block_series b
-    JOIN settlement_ledger.series s ON (s.trade_date, s.series_no) = (b.trade_date, b.series_no)
-    JOIN settlement_ledger.value_arrays a ON (a.trade_date, a.array_no) = (b.trade_date, b.array_no)
-    CROSS JOIN unnest(a.slots, b.origins) WITH ORDINALITY AS v (value, origin, slot)
+    FROM settlement_ledger.block_values s
+    CROSS JOIN unnest(s.slots, s.origins) WITH ORDINALITY AS v (value, origin, slot)
     JOIN (
         SELECT
             -- Just n. The planner takes it for ten rows, so never expects one interval and rereads the day for each.
@@ -127,7 +134,7 @@ CROSS JOIN LATERAL (
         FROM generate_series(1, 25 * 12) n
         WHERE n <= greatest(25 * d.slots_per_hour, 1)
     ) t ON t.slot = v.slot
-    WHERE (b.trade_date, b.block_no) = (d.trade_date, d.block_no) AND v.value IS NOT NULL
+    WHERE (s.trade_date, s.block_no) = (d.trade_date, d.block_no) AND v.value IS NOT NULL
 ) own;
 
 CREATE OR REPLACE VIEW current_bill_determinants AS
@@ -140,15 +147,13 @@ JOIN settlement_ledger.publications p ON p.run_id = d.run_id
 CROSS JOIN LATERAL (
     WITH unmerged AS (SELECT)
     SELECT
-        b.ba_id, s.attributes ->> 'resource_id' AS resource_id, s.attributes ->> 'contract_id' AS contract_id,
-        s.attributes, a.value_count,
+        s.ba_id, s.attributes ->> 'resource_id' AS resource_id, s.attributes ->> 'contract_id' AS contract_id,
+        s.attributes, s.value_count,
         -- The stored total is of the unrounded values, so it serves only where none has more than nine places.
-        CASE WHEN scale(a.value_total) <= 9 THEN round(a.value_total, 9)
-            ELSE (SELECT sum(round(value, 9)) FROM unnest(a.slots) value) END AS total
-    FROM settlement_ledger.block_series b
-    JOIN settlement_ledger.series s ON (s.trade_date, s.series_no) = (b.trade_date, b.series_no)
-    JOIN settlement_ledger.value_arrays a ON (a.trade_date, a.array_no) = (b.trade_date, b.array_no)
-    WHERE (b.trade_date, b.block_no) = (d.trade_date, d.block_no) AND a.value_count > 0
+        CASE WHEN scale(s.value_total) <= 9 THEN round(s.value_total, 9)
+            ELSE (SELECT sum(round(value, 9)) FROM unnest(s.slots) value) END AS total
+    FROM settlement_ledger.block_values s
+    WHERE (s.trade_date, s.block_no) = (d.trade_date, d.block_no) AND s.value_count > 0
 ) own;
 
 CREATE OR REPLACE VIEW current_daily_totals AS
@@ -156,9 +161,13 @@ SELECT * FROM daily_totals WHERE run_id IN (SELECT run_id FROM settlement_ledger
 
 CREATE OR REPLACE VIEW statement_lines AS
 SELECT
-    l.run_id, p.trade_date, l.ba_id, l.charge_code, l.line_type, l.current_amount, l.previous_amount, l.net_amount
+    l.run_id, p.trade_date, l.ba_id, l.charge_code, l.line_type, l.current_amount, l.previous_amount, l.net_amount,
+    c.billed -> l.charge_code ->> l.line_type AS determinant
 FROM settlement_ledger.statement_lines l
-JOIN settlement_ledger.publications p USING (run_id);
+JOIN settlement_ledger.publications p USING (run_id)
+-- Outer joins, which the planner leaves out of a query that does not ask for the determinant.
+LEFT JOIN settlement_ledger.requests r USING (run_id)
+LEFT JOIN settlement_ledger.catalogs c USING (catalog_id);
 
 CREATE OR REPLACE VIEW current_statement_lines AS
 SELECT * FROM statement_lines WHERE run_id IN (SELECT run_id FROM settlement_ledger.current_runs);

@@ -1,18 +1,26 @@
 """An invoice or payment advice, with all that it prints. An issued one is read back from the ledger alone."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from datetime import date
 from decimal import Decimal
 from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
+from settlement.billing.periods import Account
+from settlement.billing.portions import Portion, by_rate
+from settlement.billing.rates import Priced
 from settlement.errors import UsageError
-from settlement.store.database import Session
+from settlement.reports import cents, dollars
+from settlement.store.database import Session, to_json
 
 PTB = "PTB"
 # In place of a run type, on an item that takes back what an earlier document billed for a run that a restore lost.
 REVERSAL = "REVERSAL"
+# A document prints for ever in the layout that it was issued with.
+FIRST_LAYOUT, LAYOUT = 1, 2
+_CENT = Decimal("0.01")
 COLUMNS = (
     "invoice_id",
     "document_type",
@@ -43,14 +51,22 @@ class Item:
     run_type: str
     line_type: str
     net_amount: Decimal
+    # They add up to the net.
+    portions: list[Portion]
 
     @classmethod
-    def from_json(cls, data: Mapping[str, str]) -> "Item":
-        day = date.fromisoformat(data["trade_date"])
-        return cls(day, data["run_type"], data["line_type"], Decimal(data["net_amount"]))
+    def from_json(cls, data: Mapping[str, Any]) -> "Item":
+        day, net = date.fromisoformat(data["trade_date"]), Decimal(data["net_amount"])
+        # Documents of the first layout kept none.
+        portions = list(map(Portion.from_json, data.get("portions", []))) or [Portion(net)]
+        return cls(day, data["run_type"], data["line_type"], net, portions)
 
     def as_json(self) -> dict[str, Any]:
-        return vars(self) | {"trade_date": self.trade_date.isoformat(), "net_amount": f"{self.net_amount:f}"}
+        return vars(self) | {
+            "trade_date": self.trade_date.isoformat(),
+            "net_amount": f"{self.net_amount:f}",
+            "portions": [each.as_json() for each in self.portions],
+        }
 
 
 @dataclass(frozen=True)
@@ -67,6 +83,36 @@ class Charge:
         return self.amount - self.ptb_amount
 
 
+class Row(NamedTuple):
+    """A row of a printed table, to the cent."""
+
+    label: str
+    amount: Decimal
+    priced: Priced | None = None
+    item: Item | None = None
+
+    @property
+    def quantity(self) -> str:
+        return self.priced.quantity_text if self.priced else ""
+
+    @property
+    def rate(self) -> str:
+        return self.priced.rate_text if self.priced else ""
+
+
+class Standing(NamedTuple):
+    """What a period's documents have billed of one line."""
+
+    label: str
+    billed_before: Decimal
+    amount: Decimal
+
+    @property
+    def amounts(self) -> tuple[Decimal, Decimal, Decimal]:
+        """The last is what the period now comes to."""
+        return self.billed_before, self.amount, self.billed_before + self.amount
+
+
 @dataclass(frozen=True)
 class Part:
     """A line as people read it: a charge code's calculated amount, or its PTB adjustments."""
@@ -75,6 +121,11 @@ class Part:
     description: str
     amount: Decimal
     items: list[Item]
+    is_ptb: bool = False
+
+    @property
+    def label(self) -> str:
+        return f"{self.charge_code} {self.description}"
 
     @property
     def trade_dates(self) -> str:
@@ -83,6 +134,28 @@ class Part:
     @property
     def run_types(self) -> str:
         return ", ".join(dict.fromkeys(item.run_type for item in self.items))
+
+    def summary(self) -> list[Row]:
+        """Its own row, with a quantity and rate if it has just one, and otherwise a row below it for each rate."""
+        portions = by_rate(each for item in self.items for each in item.portions)
+        if not any(each.priced for each in portions):
+            return [Row(self.label, self.amount)]
+        if len(portions) == 1 and abs(self.amount - portions[0].amount) <= _CENT:
+            return [Row(self.label, self.amount, portions[0].priced)]
+        without_rate = {item.run_type for item in self.items for each in item.portions if not each.priced}
+        other = "Of which reversed" if without_rate == {REVERSAL} else "Of which with no rate"
+        rows = [Row("Of which" if each.priced else other, cents(each.amount), each.priced) for each in portions]
+        return [Row(self.label, self.amount), *rows, *self._remainder(rows)]
+
+    def details(self) -> list[Row]:
+        """A row for each rate of each item. They add up to its amount."""
+        rows = [Row("", cents(each.amount), each.priced, item) for item in self.items for each in item.portions]
+        return rows + self._remainder(rows)
+
+    def _remainder(self, rows: Sequence[Row]) -> list[Row]:
+        rest = self.amount - sum(row.amount for row in rows)
+        # Documents of database format 2 listed no reversal of a lost run, so more than rounding may be left.
+        return [Row("Rounding" if abs(rest) < 1 else "Earlier documents", rest)] if rest else []
 
 
 @dataclass(frozen=True)
@@ -100,6 +173,9 @@ class Invoice:
     payment_terms: str | None
     unsettled_dates: list[date]
     charges: list[Charge]
+    layout: int = LAYOUT
+    # The coordinator's documents of the same period, in the order of issue.
+    earlier: list["Invoice"] = field(default_factory=list, repr=False)
 
     @property
     def total_amount(self) -> Decimal:
@@ -115,6 +191,55 @@ class Invoice:
     def name(self) -> str:
         return f"{self.document_type.capitalize()} {self.invoice_id or '(not issued)'}"
 
+    @property
+    def corrects(self) -> list["Invoice"]:
+        """The earlier documents that billed any of its trade dates."""
+        return [each for each in self.earlier if not self._trade_dates().isdisjoint(each._trade_dates())]
+
+    def _trade_dates(self) -> set[date]:
+        return {item.trade_date for charge in self.charges for item in charge.items}
+
+    @property
+    def correction_notice(self) -> str | None:
+        names = [f"{each.name.lower()} of {each.issue_date}" for each in self.corrects]
+        return f"Corrects {' and '.join(names)}." if names else None
+
+    @property
+    def due_label(self) -> str:
+        return "Payment date" if self.total_amount < 0 else "Due date"
+
+    @property
+    def payment_notice(self) -> str:
+        """Who pays whom, with no sign to misread."""
+        amount, when = f"${dollars(abs(self.total_amount))}", f" by {self.due_date}" if self.due_date else ""
+        if self.total_amount < 0:
+            return f"{amount} is payable to you{when}. You have nothing to pay on this document."
+        return f"{amount} is due from you{when}." if self.total_amount else "Nothing is due on this document."
+
+    def notes(self) -> Iterator[str]:
+        """For the foot of its details."""
+        yield "A charge to the coordinator is positive, and a payment to it is negative."
+        yield "Each charge is the period's exact amount, rounded once to cents, less what was billed before."
+        items = [item for charge in self.charges for item in charge.items]
+        if self.corrects or len({(item.trade_date, item.run_type) for item in items}) > len(self._trade_dates()):
+            yield "A later run of a trade date bills only the change from the run before it."
+        if any(item.run_type == REVERSAL for item in items):
+            yield f"A {REVERSAL} takes back what an earlier document billed for a run that no longer stands."
+
+    def standings(self) -> list[Standing]:
+        """Each line of the period's documents up to this one, even if this one leaves it alone, and last the total."""
+        labels, before, own = {}, defaultdict[tuple[str, bool], Decimal](Decimal), {}
+        for document in [*self.earlier, self]:
+            for part in document.parts():
+                key = part.charge_code, part.is_ptb
+                labels[key] = part.label
+                if document is self:
+                    own[key] = part.amount
+                else:
+                    before[key] += part.amount
+        lines = [Standing(labels[key], before[key], own.get(key, Decimal(0))) for key in sorted(labels)]
+        return [*lines, Standing("Total", sum(before.values(), Decimal(0)), self.total_amount)]
+
     def parts(self) -> Iterator[Part]:
         for charge in self.charges:
             code, name = charge.charge_code, charge.charge_name or f"Charge code {charge.charge_code}"
@@ -123,7 +248,7 @@ class Invoice:
             if calculated or charge.calculated_amount:
                 yield Part(code, name, charge.calculated_amount, calculated)
             if adjustments or charge.ptb_amount:
-                yield Part(code, f"{name}: PTB adjustments", charge.ptb_amount, adjustments)
+                yield Part(code, f"{name}: PTB adjustments", charge.ptb_amount, adjustments, is_ptb=True)
 
     def rows(self) -> Iterator[dict[str, Any]]:
         """One for each charge code, with COLUMNS."""
@@ -143,18 +268,43 @@ def issued_invoices(
     session: Session, day_in_period: date | None = None, ba_id: str | None = None, numbers: Sequence[int] | None = None
 ) -> list[Invoice]:
     sql = f"""
-        SELECT * FROM settlement.invoice_lines
+        SELECT invoice_id, ba_id, bill_period, period_start, period_end FROM settlement_ledger.invoices
         WHERE coalesce(CAST(:day AS date) BETWEEN period_start AND period_end, true) AND ba_id = coalesce(:ba_id, ba_id)
             AND {"true" if numbers is None else "invoice_id = ANY(:numbers)"}
-        ORDER BY invoice_id, charge_code COLLATE "C"
+        ORDER BY invoice_id
     """
     rows = session.rows(sql, day=day_in_period, ba_id=ba_id, numbers=list(numbers or ()))
     if unknown := set(numbers or ()) - {row["invoice_id"] for row in rows}:
         raise UsageError(f"There is no invoice {min(unknown)} here. `settlement invoice --issued` lists them.")
-    return [_invoice(list(lines)) for _, lines in groupby(rows, lambda row: row["invoice_id"])]
+    accounts = documents_of(session, set(map(Account.of, rows)))
+    by_number = {each.invoice_id: each for documents in accounts.values() for each in documents}
+    return [by_number[row["invoice_id"]] for row in rows]
 
 
-def _invoice(lines: Sequence[Mapping[Any, Any]]) -> Invoice:
+def documents_of(session: Session, accounts: Collection[Account]) -> dict[Account, list[Invoice]]:
+    """In the order of issue."""
+    # OFFSET 0 forces a look-up by key, so that no other period's rows are read.
+    sql = f"""
+        SELECT l.*, coalesce(
+            (SELECT layout FROM settlement_ledger.invoice_layouts WHERE invoice_id = l.invoice_id), {FIRST_LAYOUT}
+        ) AS layout
+        FROM jsonb_to_recordset(:accounts) AS own (period_start date, bill_period text, ba_id text)
+        CROSS JOIN LATERAL (
+            SELECT * FROM settlement.invoice_lines
+            WHERE (period_start, bill_period, ba_id) = (own.period_start, own.bill_period, own.ba_id) OFFSET 0
+        ) l
+        ORDER BY invoice_id, charge_code COLLATE "C"
+    """
+    rows = session.rows(sql, accounts=to_json([account._asdict() for account in accounts]))
+    documents: dict[Account, list[Invoice]] = {account: [] for account in accounts}
+    for _, group in groupby(rows, lambda row: row["invoice_id"]):
+        lines = list(group)
+        earlier = documents[Account.of(lines[0])]
+        earlier.append(_invoice(lines, list(earlier)))
+    return documents
+
+
+def _invoice(lines: Sequence[Mapping[Any, Any]], earlier: list[Invoice]) -> Invoice:
     charges = [
         Charge(
             line["charge_code"],
@@ -165,8 +315,8 @@ def _invoice(lines: Sequence[Mapping[Any, Any]]) -> Invoice:
         )
         for line in lines
     ]
-    heading = {field.name: lines[0][field.name] for field in fields(Invoice) if field.name != "charges"}
-    return Invoice(**heading, charges=charges)
+    heading = {each.name: lines[0][each.name] for each in fields(Invoice) if each.name in lines[0]}
+    return Invoice(**heading, charges=charges, earlier=earlier)
 
 
 def date_spans(days: Sequence[date]) -> str:

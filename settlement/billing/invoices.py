@@ -5,15 +5,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 from settlement.billing.charges import ChargeNames
-from settlement.billing.documents import PTB, REVERSAL, Charge, Invoice, Item, issued_invoices
-from settlement.billing.periods import Period, note_open, open_periods, periods_to_bill
+from settlement.billing.documents import PTB, REVERSAL, Charge, Invoice, Item, documents_of, issued_invoices
+from settlement.billing.periods import Account, Period, note_open, open_periods, periods_to_bill
+from settlement.billing.portions import Portions
 from settlement.errors import SettlementError
 from settlement.formula.trade_day import PACIFIC
 from settlement.settings import Settings
-from settlement.settings.invoicing import Invoicing
 from settlement.store.database import Database, Session, to_json
 from settlement.store.entries import Entry, Kind
 from settlement.store.lake import open_lake
@@ -37,7 +37,8 @@ _LINES = """
             ) FROM settlement_ledger.publications WHERE trade_date BETWEEN own.period_start AND own.period_end OFFSET 0
         ) p
         CROSS JOIN LATERAL (
-            SELECT ba_id, charge_code, line_type, net_amount, invoice_id FROM settlement_ledger.statement_lines
+            SELECT ba_id, charge_code, line_type, current_amount, previous_amount, net_amount, invoice_id
+            FROM settlement_ledger.statement_lines
             LEFT JOIN settlement_ledger.billed_lines USING (run_id, ba_id, charge_code, line_type)
             WHERE run_id = p.run_id AND bill_period = own.bill_period AND ba_id = coalesce(:ba_id, ba_id)
                 AND net_amount <> 0
@@ -55,8 +56,9 @@ _ITEM = f"{_ACCOUNT}, trade_date, charge_code, line_type, net_amount"
 
 _UNBILLED = f"""
     {_LINES}
-    SELECT {_ITEM}, run_id, voided_run_id, position, run_type FROM lines WHERE invoice_id IS NULL
-    UNION ALL SELECT {_ITEM}, NULL, NULL, 0, '{REVERSAL}' FROM reversals
+    SELECT {_ITEM}, current_amount, previous_amount, run_id, voided_run_id, position, run_type FROM lines
+    WHERE invoice_id IS NULL
+    UNION ALL SELECT {_ITEM}, NULL, NULL, NULL, NULL, 0, '{REVERSAL}' FROM reversals
     ORDER BY trade_date, position, line_type
 """
 
@@ -85,15 +87,6 @@ _BALANCES = f"""
 """
 
 
-class _Account(NamedTuple):
-    """One coordinator's bill period. Documents are numbered in this order."""
-
-    period_start: date
-    bill_period: str
-    ba_id: str
-    period_end: date
-
-
 @dataclass(frozen=True)
 class _Draft:
     invoice: Invoice
@@ -120,7 +113,7 @@ def preview_invoices(settings: Settings, day_in_period: date | None = None, ba_i
         chain.check_not_behind()
         today = datetime.now(PACIFIC).date()
         periods = periods_to_bill(chain.session, today, day_in_period)
-        return [draft.invoice for draft in _drafts(chain.session, settings.invoicing, today, periods, ba_id)]
+        return [draft.invoice for draft in _drafts(chain.session, settings, today, periods, ba_id)]
 
 
 def issue_invoices(
@@ -140,7 +133,7 @@ def issue_invoices(
         chain.bring_up_to_date()
         now = datetime.now(PACIFIC)
         periods = periods_to_bill(session, now.date(), day_in_period)
-        drafts = list(_drafts(session, settings.invoicing, now.date(), periods, ba_id))
+        drafts = list(_drafts(session, settings, now.date(), periods, ba_id))
         # The drafts leave nothing to bill in these periods, but to other coordinators.
         others = [row for row in _owed(session, periods, None) if row["ba_id"] != ba_id] if ba_id is not None else []
         note_open(session, periods, {Period.of(row["bill_period"], row["period_start"]) for row in others})
@@ -158,14 +151,15 @@ def issue_invoices(
 
 
 def _drafts(
-    session: Session, terms: Invoicing, today: date, periods: set[Period], ba_id: str | None
+    session: Session, settings: Settings, today: date, periods: set[Period], ba_id: str | None
 ) -> Iterator[_Draft]:
     session.read_by_key()
     unbilled, balances = (_by_account(_select(session, sql, periods, ba_id)) for sql in (_UNBILLED, _BALANCES))
-    unsettled = cache(partial(_unsettled_dates, session))
-    names, to_redo = ChargeNames.stored(session), still_to_redo(session)
+    unsettled = cache(partial(_unsettled_dates, session, settings.schedule.first_trade_date))
+    names, to_redo, portions = ChargeNames.stored(session), still_to_redo(session), Portions(session)
+    terms, issued = settings.invoicing, documents_of(session, unbilled.keys())
     for account, lines in sorted(unbilled.items()):
-        charges = [_charge(balance, lines, names) for balance in balances[account]]
+        charges = [_charge(balance, lines, names, portions) for balance in balances[account]]
         if not any(charge.amount or charge.ptb_amount for charge in charges):
             continue
         period = Period.of(account.bill_period, account.period_start)
@@ -175,6 +169,7 @@ def _drafts(
                 f"that have not been done again: {'; '.join(lost)}. Do them again, bill another period with --period, "
                 "or go on without them with `settlement recover --waive`."
             )
+        is_payable = sum(charge.amount for charge in charges) > 0
         invoice = Invoice(
             invoice_id=None,
             **account._asdict(),
@@ -182,32 +177,40 @@ def _drafts(
             due_date=today + timedelta(days=terms.payment_days),
             issuer=terms.issuer,
             bill_to=terms.coordinators.get(account.ba_id),
-            payment_terms=terms.payment_terms,
+            # They tell the coordinator how to pay.
+            payment_terms=terms.payment_terms if is_payable else None,
             unsettled_dates=unsettled(period),
             charges=[charge for charge in charges if charge.amount or charge.ptb_amount or charge.items],
+            earlier=issued[account],
         )
         yield _Draft(invoice, [line for line in lines if line["run_id"]])
 
 
-def _unsettled_dates(session: Session, period: Period) -> list[date]:
-    sql = "SELECT 1 FROM settlement_ledger.current_runs WHERE trade_date = :day"
-    return [day for day in period.trade_dates if not session.rows(sql, day=day)]
+def _unsettled_dates(session: Session, first_trade_date: date | None, period: Period) -> list[date]:
+    """No run is expected before the schedule's first date, or else the ledger's, unless someone has asked for one."""
+    sql = """
+        SELECT NOT EXISTS (SELECT FROM settlement_ledger.current_runs WHERE trade_date = :day) AND (
+            :day >= coalesce(:first, (SELECT trade_date FROM settlement_ledger.current_runs ORDER BY 1 LIMIT 1))
+            OR EXISTS (SELECT FROM settlement_ledger.requests WHERE trade_date = :day AND NOT dry_run)
+        )
+    """
+    return [day for day in period.trade_dates if session.value(sql, day=day, first=first_trade_date)]
 
 
-def _by_account(rows: Sequence[Row]) -> dict[_Account, list[Row]]:
+def _by_account(rows: Sequence[Row]) -> dict[Account, list[Row]]:
     grouped = defaultdict(list)
     for row in rows:
-        grouped[_Account(*(row[name] for name in _Account._fields))].append(row)
+        grouped[Account.of(row)].append(row)
     return grouped
 
 
-def _charge(balance: Row, unbilled: Sequence[Row], names: ChargeNames) -> Charge:
+def _charge(balance: Row, unbilled: Sequence[Row], names: ChargeNames, portions: Portions) -> Charge:
     code = balance["charge_code"]
     lines = [line for line in unbilled if line["charge_code"] == code]
     # A run voided before it was invoiced is no concern of the coordinator's, so neither it nor its void is listed.
     cancelled = {line["run_id"] for line in lines if line["run_id"]} & {line["voided_run_id"] for line in lines}
     items = [
-        Item(line["trade_date"], line["run_type"], line["line_type"], line["net_amount"])
+        Item(line["trade_date"], line["run_type"], line["line_type"], line["net_amount"], portions.of(line))
         for line in lines
         if cancelled.isdisjoint((line["run_id"], line["voided_run_id"]))
     ]
@@ -215,11 +218,12 @@ def _charge(balance: Row, unbilled: Sequence[Row], names: ChargeNames) -> Charge
 
 
 def _write(session: Session, drafts: Mapping[int, _Draft], now: datetime, issued_by: str, reason: str | None) -> None:
-    tables: dict[str, list[dict[str, Any]]] = {"invoices": [], "billed_lines": [], "invoice_lines": []}
+    tables: dict[str, list[dict[str, Any]]] = defaultdict(list)
     for number, draft in drafts.items():
         own = {"invoice_id": number}
-        heading = {name: value for name, value in vars(draft.invoice).items() if name != "charges"}
+        heading = {name: value for name, value in vars(draft.invoice).items() if name not in ("charges", "earlier")}
         tables["invoices"].append(heading | own | {"issued_at": now, "issued_by": issued_by, "reason": reason or None})
+        tables["invoice_layouts"].append(own | {"layout": draft.invoice.layout})
         tables["billed_lines"] += [{**line, **own} for line in draft.statement_lines]
         tables["invoice_lines"] += [
             vars(charge) | own | {"items": [item.as_json() for item in charge.items]}
@@ -230,7 +234,7 @@ def _write(session: Session, drafts: Mapping[int, _Draft], now: datetime, issued
 
 def insert_invoices(session: Session, tables: Mapping[str, Sequence[Row]]) -> None:
     """By table, whole rows. The lines come last and in one statement, since they close an invoice."""
-    for table in ("invoices", "billed_lines", "invoice_lines"):
+    for table in ("invoices", "invoice_layouts", "billed_lines", "invoice_lines"):
         session.rows(
             f"""
             INSERT INTO settlement_ledger.{table} OVERRIDING SYSTEM VALUE

@@ -1,9 +1,9 @@
 """Bill periods, and which of them may have something left to bill."""
 
 from calendar import monthrange
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from datetime import date, timedelta
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from settlement.store.database import Session
 
@@ -30,6 +30,19 @@ class Period(NamedTuple):
     @property
     def trade_dates(self) -> list[date]:
         return [self.period_start + timedelta(days=n) for n in range((self.period_end - self.period_start).days + 1)]
+
+
+class Account(NamedTuple):
+    """One coordinator's bill period. Documents are numbered in this order."""
+
+    period_start: date
+    bill_period: str
+    ba_id: str
+    period_end: date
+
+    @classmethod
+    def of(cls, row: Mapping[Any, Any]) -> "Account":
+        return cls(*(row[name] for name in cls._fields))
 
 
 def periods_to_bill(session: Session, today: date, trade_date: date | None) -> set[Period]:

@@ -13,7 +13,8 @@ from settlement.formula.attributes import BA
 from settlement.formula.calculation import DOLLARS, FACTOR, FLAG
 from settlement.formula.evaluate import Evaluator
 from settlement.formula.expressions import Determinant, Expression
-from settlement.formula.numbers import PUBLISHED_PLACES
+from settlement.formula.numbers import PUBLISHED_PLACES, rounded
+from settlement.reports import cents, readable
 from settlement.store.circumstances import circumstances_of
 from settlement.store.stored_run import StoredRun
 
@@ -26,6 +27,22 @@ class Priced:
     unit: str
     # Dollars for each unit. None where the quantity was billed at several rates, as at hourly prices.
     rate: Decimal | None
+
+    @property
+    def quantity_text(self) -> str:
+        """To three places, or to as many as six if the reader needs them to multiply out to the same cent."""
+        rate = self.rate or 0
+        amount, candidates = cents(self.quantity * rate), [rounded(self.quantity, places) for places in range(3, 7)]
+        shown = next((each for each in candidates if cents(each * rate) == amount), candidates[-1])
+        return f"{readable(shown, 3)} {self.unit}"
+
+    @property
+    def rate_text(self) -> str:
+        return "various" if self.rate is None else readable(rounded(self.rate, 8))
+
+    @property
+    def at_rate(self) -> str:
+        return "at various rates" if self.rate is None else f"at ${self.rate_text}".replace("$-", "-$")
 
 
 @dataclass(frozen=True)

@@ -110,6 +110,7 @@ _QUERIES = {
                 issuer, bill_to, payment_terms, unsettled_dates, reason
             FROM settlement_ledger.invoices
         """,
+        "invoice_layouts": "SELECT invoice_id AS id, layout FROM settlement_ledger.invoice_layouts",
         "billed_lines": """
             SELECT invoice_id AS id, run_id, ba_id, charge_code, line_type FROM settlement_ledger.billed_lines
             WHERE redone_by IS NULL

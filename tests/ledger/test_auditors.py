@@ -1,13 +1,19 @@
 """What auditors rely on in the database."""
 
+import csv
+import io
+import subprocess
+import sys
 from datetime import UTC, datetime
 
 import psycopg2
 import pytest
 
 from settlement.formula.attributes import STANDARD_ATTRIBUTES
+from settlement.formula.numbers import plain
 from settlement.shipped import shipped_folder
-from tests.tables import DAY, GENERATION, metered_day
+from tests.tables import DAY, DEMAND, GENERATION, metered_day
+from tests.test_docs import blocks
 
 LEDGER_TABLES = "SELECT tablename FROM pg_tables WHERE schemaname = 'settlement_ledger'"
 
@@ -75,6 +81,18 @@ def test_daily_totals_are_the_sums_of_the_published_values(sampled):
     sums = sampled.sql(f"SELECT {key}, count(*), sum(value) FROM settlement.bill_determinants GROUP BY {key}")
     assert len(totals) == len(sums) > 100
     assert set(totals) == set(sums)
+
+
+def test_each_statement_line_is_the_total_of_the_determinant_that_it_names(sampled):
+    lines = sampled.sql(
+        """
+        SELECT l.current_amount, sum(value) FROM settlement.current_statement_lines l
+        LEFT JOIN settlement.bill_determinants USING (run_id, ba_id, determinant)
+        GROUP BY run_id, ba_id, charge_code, line_type, 1
+        """
+    )
+    assert len(lines) > 5
+    assert all(amount == total for amount, total in lines)
 
 
 def test_the_catalog_gives_the_description_that_a_run_stored(sampled):
@@ -198,3 +216,39 @@ def test_the_example_queries_give_an_auditor_the_right_answers(site):
     for file, expected in zip(files, EXAMPLES.values(), strict=True):
         rows = site.sql(f"SET ROLE settlement_auditor; {file.read_text()}")
         assert [row[: len(expected[0])] for row in (rows[:3] if "chain" in file.stem else rows)] == expected, file.stem
+
+
+def every_cent(site):
+    """Example 11, as the parts of each document's one line."""
+    parts = {}
+    example = shipped_folder("sql") / "examples/11_invoice_to_runs.sql"
+    for number, _, _, amount, run_id, net, _, _, part in site.sql(example.read_text()):
+        parts.setdefault((number, str(amount)), []).append((run_id or part, plain(net)))
+    return parts
+
+
+def test_example_11_accounts_for_every_cent(site):
+    for mwh in ("1.004", "1.008", "3.0149"):
+        site.run(metered_day("1", A=mwh))
+        site.cli("invoice")
+    assert every_cent(site) == {
+        (1, "1.00"): [(1, "1.004"), ("rounding", "-0.004")],
+        (2, "0.01"): [(2, "0.004"), ("rounding", "0.006")],
+        (3, "2.00"): [(3, "2.0069"), ("rounding", "-0.0069")],
+    }
+
+
+def test_the_recipe_gives_each_reading_as_it_was_delivered(site):
+    header = "ba_id,resource_id,resource_type,bal_authority_area,interval_start,interval_end,value,unit"
+    (folder := site.extracts(metered_day("0.5", A=3))).joinpath(f"{DEMAND}.csv").write_text(
+        f"{header}\nA,TOWN,LOAD,CISO,{DAY}T16:00-07:00,{DAY}T17:00-07:00,-81653.0,kWh\n"
+    )
+    site.run(folder)
+    (recipe := site.folder / "readings.py").write_text(blocks("sql.md", "python")[0])
+    command = [sys.executable, recipe, site.settings.database_url, site.home / "lake", DAY]
+    printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    columns = ("source_file", "source_line", "resource_id", "reading", "unit")
+    found = {row["determinant"]: [row[name] for name in columns] for row in csv.DictReader(io.StringIO(printed))}
+    assert printed.count(f"{DEMAND}.csv") == 1
+    assert found[DEMAND] == [f"{DEMAND}.csv", "2", "TOWN", "-81653.0", "kWh"]
+    assert found[GENERATION] == [f"{GENERATION}.csv", "2", "G_A", "3", "MWh"]

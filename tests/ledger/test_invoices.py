@@ -12,7 +12,8 @@ from reportlab.pdfbase.ttfonts import TTFontParser
 
 from settlement.billing.documents import Charge, Invoice, Item
 from settlement.billing.invoice_pdf import invoice_pdf
-from tests.tables import PTB, metered_day
+from settlement.billing.portions import Portion
+from tests.tables import AMOUNT, DAY, PTB, metered_day
 
 TERMS = """
 [invoicing]
@@ -73,11 +74,12 @@ def test_an_invoice_has_its_particulars_and_prints_the_same_after_everything_cha
         "Synthetic <b>Energy</b> & Co",
         "Señor Power",
         f"Issue date {issue_date} Due date {row['due_date']}",
-        "4561 System Operations 1,239.50",
+        "4561 System Operations 2,479.000 MWh 0.50 1,239.50",
         "4561 System Operations: PTB adjustments -7.00",
-        "Total due 1,232.50",
+        f"Total 1,232.50 $1,232.50 is due from you by {row['due_date']}.",
+        "Nothing was billed before, so the period now comes to 1,232.50.",
         "Pay by wire.",
-        "2025-07-16 T+70B 4561 Calculated 5.00",
+        "2025-07-16 T+70B 4561 10.000 MWh 0.50 5.00",
         "2025-07-15, 2025-07-17 to 2025-07-20",
     ):
         assert expected in text
@@ -89,6 +91,63 @@ def test_an_invoice_has_its_particulars_and_prints_the_same_after_everything_cha
     site.cli("invoice", "--number", 2, "--output", site.folder / "again.pdf")
     assert (site.folder / "again.pdf").read_bytes() == own.read_bytes()
     assert "no invoice 9" in site.cli("invoice", "--number", 9, status=2).err
+
+
+def issued(site, *options):
+    """The text of the documents that this issues."""
+    (file := site.folder / "new.pdf").unlink(missing_ok=True)
+    site.cli("invoice", "-o", file, *options)
+    return " ".join(pages(file.read_bytes()))
+
+
+def test_each_document_gives_its_quantities_and_rates_and_what_it_corrects(site):
+    site.configure(TERMS)
+    site.run(metered_day("0.5", A=100) | {PTB: "ba=A ptb_id=P1 value=-7"})
+    site.run(metered_day("0.6", A=200), "2025-07-16")
+    first = issued(site)
+    assert "Operations 170.00 Of which 100.000 MWh 0.50 50.00 Of which 200.000 MWh 0.60 120.00" in first
+    assert "Corrects" not in first
+
+    site.run(metered_day("0.6", A=10), "2025-07-17")
+    late = issued(site)
+    assert "Corrects" not in late
+    assert "Operations 170.00 6.00 176.00 4561 System Operations: PTB adjustments -7.00 0.00 -7.00" in late
+
+    site.run(metered_day("0.6", A=150), "2025-07-16")
+    advice = issued(site)
+    for expected in (
+        "PAYMENT ADVICE",
+        "Corrects invoice 1 of",
+        "4561 System Operations -50.000 MWh 0.60 -30.00 Total -30.00 $30.00 is payable to you by",
+        "Total 169.00 -30.00 139.00",
+    ):
+        assert expected in advice
+    assert not re.search("Pay by wire|Due date|invoice 2", advice)
+    assert site.cli("invoice", "--number", 3, "--format", "csv").rows[0]["payment_terms"] == ""
+
+    site.run(metered_day("0.7", A=140), "2025-07-16")
+    new_rate = issued(site)
+    assert re.search(r"Corrects invoice 1 of \S+ and payment advice 3 of", new_rate)
+    assert "RERUN 4561 140.000 MWh 0.70 98.00 2025-07-16 RERUN 4561 -150.000 MWh 0.60 -90.00" in new_rate
+
+    site.cli("void", "--trade-date", "2025-07-16", "--reason", "Wrong rate")
+    assert "VOID 4561 150.000 MWh 0.60 90.00 2025-07-16 VOID 4561 -140.000 MWh 0.70 -98.00" in issued(site)
+
+    site.cli("override", "set", AMOUNT, "--trade-date", "2025-07-17", "--value", 5, "--reason", "Agreed")
+    site.run(metered_day("0.6", A=10), "2025-07-17")
+    assert "Operations -1.00 Of which with no rate 5.00 Of which -10.000 MWh 0.60 -6.00" in issued(site)
+
+
+def test_no_document_promises_a_date_before_the_first_that_is_expected(site):
+    def promised():
+        return site.cli("invoice", "--dry-run").err.partition("not settled: ")[2].partition(".")[0]
+
+    site.run(metered_day(A=2), "2025-07-18")
+    assert promised() == "2025-07-19 to 2025-07-20"
+    site.configure("[schedule]\nfirst_trade_date = 2025-07-17")
+    assert promised() == "2025-07-17, 2025-07-19 to 2025-07-20"
+    site.cli("run", site.extracts(metered_day("abc")), "--trade-date", DAY, status=3)
+    assert promised() == f"{DAY}, 2025-07-17, 2025-07-19 to 2025-07-20"
 
 
 def test_no_output_file_is_lost_and_nothing_is_issued_that_cannot_be_written(site):
@@ -111,15 +170,16 @@ def test_no_output_file_is_lost_and_nothing_is_issued_that_cannot_be_written(sit
 
 def test_a_long_document_numbers_its_own_pages_and_lists_every_item():
     days = [date(2005, 7, 1) + timedelta(days=number) for number in range(31)]
-    items = [Item(day, run_type, "CALCULATED", Decimal("-1.004")) for day in days for run_type in ("T+3B", "T+12B")]
+    net = Decimal("-1.004")
+    items = [Item(day, run_type, "CALCULATED", net, [Portion(net)]) for day in days for run_type in ("T+3B", "T+12B")]
     charges = [Charge("4503", "Exports", Decimal("-62.25"), Decimal(0), items)]
     advice = Invoice(7, "電", "monthly", days[0], days[-1], days[-1], None, None, None, None, [], charges)
     printed = pages(invoice_pdf(advice, advice))
     assert [page.partition("Page ")[2][:6] for page in printed] == ["1 of 3", "2 of 3", "3 of 3"] * 2
     assert all("Trade date Run type" in page for page in printed)
     whole = " ".join(printed[:3])
-    assert whole.count("Calculated -1.00") == 62
-    for expected in ("PAYMENT ADVICE", "Total, payable to you -62.25", "Rounding -0.25", "[U+96FB]"):
+    assert whole.count("4503 -1.00") == 62
+    for expected in ("PAYMENT ADVICE", "$62.25 is payable to you.", "Rounding 4503 -0.25", "[U+96FB]"):
         assert expected in whole
 
 

@@ -75,6 +75,7 @@ def manifest_files(site):
 EDITS = [
     {
         "UPDATE invoice_lines SET amount = 5": "Invoice 1 to A: in invoice_lines, 4561: amount was 50.00",
+        "DELETE FROM invoice_layouts": "in invoice_layouts, the row is gone",
         "UPDATE invoices SET ba_id = 'B'": "in invoices, ba_id was A and is now B",
         "CREATE OR REPLACE VIEW settlement.current_statement_lines AS SELECT * FROM settlement.statement_lines": (
             "The view settlement.current_statement_lines is not"

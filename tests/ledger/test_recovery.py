@@ -8,6 +8,8 @@ from settlement.billing.documents import issued_invoices
 from settlement.billing.invoices import uninvoiced
 from settlement.formula.trade_day import today
 from settlement.store.database import Database
+from tests.ledger.test_auditors import every_cent
+from tests.ledger.test_invoices import pages
 from tests.ledger.test_manifests import as_owner, copy_of
 from tests.site import Site
 from tests.tables import DAY, GENERATION, metered_day
@@ -74,6 +76,15 @@ def test_a_run_that_comes_out_otherwise_is_billed_with_a_reversal_of_the_lost_on
     site = recovered(1100, ["invoice"])
     site.run(metered_day(A=1110))
     assert next_document(site) == (5, [("REVERSAL", -500), ("RERUN", 505)])
+    assert every_cent(site) == {
+        (1, "50.00"): [(1, "50")],
+        (2, "500.00"): [("lost run", "500")],
+        (3, "5.00"): [(3, "505"), ("reversal", "-500")],
+    }
+    site.cli("invoice", "--number", 3, "-o", site.folder / "3.pdf")
+    (text,) = pages((site.folder / "3.pdf").read_bytes())
+    assert "Of which reversed -500.00 Of which 1,010.000 MWh 0.50 505.00" in text
+    assert "Total 550.00 5.00 555.00" in text
     # The lost $500 is reversed once, and has no claim on a later $500.
     site.run(metered_day(A=2110))
     assert next_document(site) == (500, [("RERUN", 500)])

@@ -119,8 +119,8 @@ def test_invoices_are_listed_and_their_pdfs_are_those_that_the_command_prints(bi
         ["Invoice 1", "A", "1,250.13", "2025-07-14 to 2025-07-20"],
     ]
     assert rows(page, "to-invoice") == [
-        "2025-06-30 to 2025-07-06 1 document $1.00 to charge",
-        "2025-07-14 to 2025-07-20 2 documents $10.37 to charge",
+        "2025-06-30 to 2025-07-06 1 document $1.00 to charge Issue",
+        "2025-07-14 to 2025-07-20 2 documents $10.37 to charge Issue",
     ]
     assert len(rows(get("/invoices?ba_id=B"), "invoices")[1:]) == 1
     assert [row[-1] for row in rows(get("/invoices/2"), "charges")[1:]] == ["0.12", "-30.00", "-29.88"]

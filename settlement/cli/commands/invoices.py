@@ -8,6 +8,7 @@ import sys
 import tempfile
 from collections.abc import Sequence
 from datetime import date
+from decimal import Decimal
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -20,7 +21,7 @@ from settlement.cli.terminal import check_destination, destination, say, show_ro
 from settlement.errors import SettlementError, UsageError
 
 if TYPE_CHECKING:
-    from settlement.billing.documents import Invoice
+    from settlement.billing.documents import Invoice, Part
     from settlement.settings import Settings
 
 _AGAIN = "`settlement invoice --issued` prints them again."
@@ -171,13 +172,25 @@ def _file_name(document: Invoice, position: int) -> str:
 
 
 def _show(invoices: Sequence[Invoice]) -> None:
+    from settlement.billing.documents import FIRST_LAYOUT
+
     for each in invoices:
-        rows = [
-            (f"{part.charge_code} {part.description}", part.trade_dates, part.run_types, part.amount)
-            for part in each.parts()
-        ]
+        rows: list[tuple[str, str, str, Decimal | None]] = []
+        for part in each.parts():
+            rows.append((part.label, part.trade_dates, part.run_types, part.amount))
+            rows += _by_rate(part)
+        totals = [len(rows)]
         rows.append(("Total", "", "", each.total_amount))
         dates = f"issued {each.issue_date}" + (f", due {each.due_date}" if each.due_date else "")
         title = f"{each.name} for {each.ba_id}, {each.period_start} to {each.period_end}"
         title += f"\n{dates.capitalize()}" if each.invoice_id else ""
-        show_rows(("charge", "trade_dates", "run_types", "amount"), rows, title, totals=[len(rows) - 1])
+        if each.earlier and each.layout != FIRST_LAYOUT:
+            before, _, now = each.standings()[-1].amounts
+            rows += [("Billed before", "", "", before), ("Period now", "", "", now)]
+            title += f"\n{each.correction_notice}" if each.corrects else ""
+        show_rows(("charge", "trade_dates", "run_types", "amount"), rows, title, totals=totals)
+
+
+def _by_rate(part: Part) -> list[tuple[str, str, str, None]]:
+    """With no amounts, so that the column adds up to the total."""
+    return [(f"  {row.quantity} {row.priced.at_rate}", "", "", None) for row in part.summary() if row.priced]

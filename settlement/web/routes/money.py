@@ -90,18 +90,25 @@ def invoice(request: Request, number: int) -> Response:
         (document,) = issued_invoices(session, numbers=[number])
         sql = "SELECT issued_by, issued_at, reason FROM settlement_ledger.invoices WHERE invoice_id = :number"
         (issue,) = session.rows(sql, number=number)
-        sql = """
-            SELECT b.*, run_type FROM settlement.billing_status b JOIN settlement_ledger.requests USING (run_id)
-            WHERE invoice_id = :number ORDER BY b.trade_date, run_id, charge_code, line_type
-        """
+        of_period = issued_invoices(session, document.period_start, document.ba_id)
         return render(
             request,
             "invoice.html",
             invoice=document,
             issue=issue,
-            billed=session.rows(sql, number=number),
-            names=ChargeNames.stored(session),
+            corrected_by=[later for later in of_period if number in (each.invoice_id for each in later.corrects)],
+            runs=_runs_billed(session, number),
         )
+
+
+def _runs_billed(session: Session, number: int) -> dict[tuple[object, ...], int]:
+    """By charge code and the fields of an item, which has no run id because a restore may lose the run."""
+    sql = """
+        SELECT run_id, charge_code, b.trade_date, run_type, line_type, net_amount
+        FROM settlement.billing_status b JOIN settlement_ledger.requests USING (run_id)
+        WHERE invoice_id = :number ORDER BY run_id
+    """
+    return {tuple(row.values())[1:]: row["run_id"] for row in session.rows(sql, number=number)}
 
 
 def _listed(session: Session, ba_id: str | None, count: int, skipped: int = 0) -> Rows:
