@@ -49,7 +49,9 @@ $(VENV)/installed-%: $(VENV)/installed
 	$(INSTALL) --editable '.[$(EXTRAS),$*]'
 	@touch $@
 
+# Tests start many processes, and under PYTHONDONTWRITEBYTECODE each would compile the package again.
 test: install
+	$(BIN)/python -m compileall -q settlement
 	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile
 
 lint: install
