@@ -1,11 +1,12 @@
 """Sums, minima and maxima over a block's attributes and intervals."""
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 import polars as pl
 
-from settlement.formula.block import Block, row_numbers, series_table, take_series
+from settlement.formula.block import Block, row_numbers, series_table, take_series, unit_sums
 from settlement.formula.numbers import ONE, as_values, only_where
 from settlement.formula.trade_day import Grain
 
@@ -25,7 +26,6 @@ def aggregate(block: Block, operator: str, attributes: Sequence[str], grain: Gra
     if per_slot == per_group == 1:
         return Block(series, take_series(block.values, slots, np.argsort(groups)), grain, block.day)
 
-    # Stored integers, because Polars has no Decimal sum along an array.
     units = block.values.to_physical()
     if operator == "sum":
         refuse_overflow(units, per_slot * per_group)
@@ -33,8 +33,7 @@ def aggregate(block: Block, operator: str, attributes: Sequence[str], grain: Gra
         within = units.reshape((-1, per_slot)).arr
         units = within.min() if operator == "min" else within.max()
     elif per_slot > 1:
-        summed = units.fill_null(0).reshape((-1, per_slot)).arr.sum()
-        units = pl.select(pl.when(pl.Series(_any_within(block, slots).ravel())).then(summed)).to_series()
+        units = unit_sums(block.values, per_slot).scatter(np.flatnonzero(~_any_within(block, slots)), None)
     return Block(series, as_values(_across_series(units, operator, groups, slots)), grain, block.day)
 
 
@@ -70,12 +69,13 @@ def _across_series(units: pl.Series, operator: str, groups: np.ndarray, slots: i
             member = np.minimum(leaders + step, len(groups) - 1)
             rows = np.where(rank[member] == rank[leaders] + step, order[member], -1)
             layers.append(take_series(units, slots, rows).alias(str(step)))
-        units = pl.DataFrame(layers).select(_fold(operator)).to_series()
+        units = layers[0] if len(layers) == 1 else pl.DataFrame(layers).select_seq(_fold(operator)).to_series()
         groups, order = groups[leaders], np.arange(len(leaders))
         if len(groups) == groups[-1] + 1:
             return units
 
 
+@cache
 def _fold(operator: str) -> pl.Expr:
     if operator == "sum":
         return pl.when(pl.any_horizontal(pl.all().is_not_null())).then(pl.sum_horizontal(pl.all()))

@@ -9,13 +9,13 @@ from functools import reduce
 
 import polars as pl
 
-from settlement.formula.numbers import ONE, ZERO, only_where, or_else
+from settlement.formula.numbers import ONE, ZERO, only_where, or_else, presence
 from settlement.formula.operators import RELATIONS
 
 UNARY: dict[str, Callable[[pl.Series], pl.Series]] = {
     "-": lambda values: ZERO - values,
     "abs": lambda values: values.abs(),
-    "exists": lambda values: only_where(values.is_not_null(), ONE),
+    "exists": lambda values: only_where(pl.Series(presence(values)), ONE),
     "nonzero": lambda values: only_where(values != ZERO, values),
     "positive": lambda values: only_where(values > ZERO, values),
     "negative": lambda values: only_where(values < ZERO, values),
@@ -51,4 +51,4 @@ def where_any(terms: Sequence[pl.Series], values: pl.Series) -> pl.Series:
     """The values in the slots in which any of the terms has one."""
     if not all(term.has_nulls() for term in terms):
         return values
-    return only_where(reduce(operator.or_, (term.is_not_null() for term in terms)), values)
+    return only_where(pl.Series(reduce(operator.or_, map(presence, terms))), values)

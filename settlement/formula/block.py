@@ -10,7 +10,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from settlement.formula.attributes import in_order
-from settlement.formula.numbers import VALUE, from_units
+from settlement.formula.numbers import VALUE, ZERO, from_units, or_else, presence
 from settlement.formula.trade_day import Grain, TradeDay
 
 # Constant, and the first column of every series table: with it, a determinant that has no attributes still has a row
@@ -19,7 +19,8 @@ ANCHOR = "_anchor"
 
 # Up to this many series, Python is quicker than planning a Polars query on twenty-odd columns.
 _FEW_SERIES = 200
-_FEW_VALUES = 4_000
+
+_UNIT_SUMS = pl.first().to_physical().arr.sum()
 
 Rows = NDArray[np.int64] | pl.Series
 
@@ -68,7 +69,7 @@ def _as_numbers(rows: Rows) -> NDArray[np.int64]:
 
 
 def anchored(frame: pl.DataFrame) -> pl.DataFrame:
-    return frame if ANCHOR in frame.columns else frame.with_columns(pl.zeros(frame.height, pl.UInt8).alias(ANCHOR))
+    return frame if ANCHOR in frame.columns else frame.hstack([pl.Series(ANCHOR, np.zeros(frame.height, np.uint8))])
 
 
 def row_numbers(wanted: pl.DataFrame, series: pl.DataFrame) -> NDArray[np.int64]:
@@ -85,7 +86,10 @@ def row_numbers(wanted: pl.DataFrame, series: pl.DataFrame) -> NDArray[np.int64]
 
 def positions(wanted: pl.DataFrame, series: pl.DataFrame) -> pl.Series:
     """`row_numbers`, with null for a row that is not found."""
-    rows = row_numbers(wanted, series)
+    return _index_or_null(row_numbers(wanted, series))
+
+
+def _index_or_null(rows: NDArray[np.int64]) -> pl.Series:
     return _as_index(rows).scatter(np.flatnonzero(rows < 0), None)
 
 
@@ -113,7 +117,12 @@ def scatter(cells: pl.Series, values: pl.Series, size: int) -> pl.Series:
     """A flat block of `size` with each value at its cell, and null elsewhere."""
     source = np.full(size, -1, dtype=np.int64)
     source[cells.to_numpy()] = np.arange(len(cells))
-    return values.gather(pl.Series(source).replace(-1, None))
+    return values[_index_or_null(source)]
+
+
+def unit_sums(flat: pl.Series, slots: int) -> pl.Series:
+    """The total of each `slots` values in turn, as a stored integer, since Polars has no Decimal sum along an array."""
+    return or_else(flat, ZERO).reshape((-1, slots)).to_frame().select_seq(_UNIT_SUMS).to_series()
 
 
 @cache
@@ -162,18 +171,16 @@ class Block:
     @cached_property
     def present(self) -> NDArray[np.bool_]:
         """Which slots have a value, a row per series."""
-        return self.values.is_not_null().to_numpy().reshape(-1, self.slots)
+        return presence(self.values).reshape(-1, self.slots)
 
     @cached_property
     def series_units(self) -> pl.Series:
         """Each series' total, as a stored integer."""
-        return self.values.to_physical().fill_null(0).reshape((-1, self.slots)).arr.sum()
+        return unit_sums(self.values, self.slots)
 
     @property
     def total(self) -> Decimal:
-        # A few are added up as Python's integers, which is quicker than planning a query.
-        units = self.values.to_physical().to_list() if len(self.values) <= _FEW_VALUES else self.series_units.to_list()
-        return from_units(sum(filter(None, units)))
+        return from_units(sum(self.series_units.to_list()))
 
     def with_values(self, values: pl.Series) -> "Block":
         return replace(self, values=values)
@@ -213,18 +220,17 @@ class Block:
 
     def rows(self, cells: Rows | None = None) -> pl.DataFrame:
         """A row per value, or per given cell: attributes, `trade_hour`, `trade_interval`, `value`, and its `cell`."""
-        cell = (self.values.is_not_null().arg_true() if cells is None else pl.Series(cells)).cast(pl.Int64)
-        slot, per_hour = cell % self.slots, self.grain.per_hour
-        return (
-            self.series[cell // self.slots]
-            .with_columns(
-                trade_hour=slot // per_hour + 1 if per_hour else slot.clear(len(slot)),
-                trade_interval=slot % per_hour + 1 if per_hour > 1 else slot.clear(len(slot)),
-                value=self.values.gather(cell),
-                cell=cell,
-            )
-            .drop(ANCHOR)
-        )
+        cell = np.flatnonzero(self.present) if cells is None else _as_numbers(cells)
+        (row, slot), per_hour = np.divmod(cell, self.slots), self.grain.per_hour
+        nothing = pl.Series(dtype=pl.Int64).clear(len(cell))
+        columns = {
+            "trade_hour": pl.Series(slot // per_hour + 1) if per_hour else nothing,
+            "trade_interval": pl.Series(slot % per_hour + 1) if per_hour > 1 else nothing,
+            "value": self.values[_as_index(cell)],
+            "cell": pl.Series(cell),
+        }
+        labels = _take_rows(self.series, row).get_columns()[1:]
+        return pl.DataFrame([*labels, *(column.alias(name) for name, column in columns.items())])
 
 
 def repeat_each(values: pl.Series, times: int) -> pl.Series:

@@ -4,8 +4,10 @@ from collections.abc import Iterable
 from decimal import ROUND_HALF_UP, Context, Decimal
 from functools import reduce
 
+import numpy as np
 import polars as pl
 import pyarrow as pa
+from numpy.typing import NDArray
 
 WORKING_PLACES = 18
 PUBLISHED_PLACES = 9
@@ -21,13 +23,22 @@ EXACT = Context(prec=80, rounding=ROUND_HALF_UP)
 ZERO, ONE, ABSENT = (pl.Series("value", [value], VALUE) for value in (Decimal(0), Decimal(1), None))
 
 
+def presence(values: pl.Series) -> NDArray[np.bool_]:
+    """Which are not null, from Arrow's bitmap. `is_not_null` plans a query, which takes five times as long."""
+    if not values.has_nulls():
+        return np.ones(len(values), dtype=bool)
+    array = values.rechunk().to_arrow()
+    bits = np.unpackbits(np.frombuffer(array.buffers()[0], np.uint8), bitorder="little")
+    return bits[array.offset : array.offset + len(array)].view(bool)
+
+
 def only_where(condition: pl.Series, values: pl.Series) -> pl.Series:
     """Null where the condition is false or null."""
     return values.zip_with(condition, ABSENT)
 
 
 def or_else(values: pl.Series, fallback: pl.Series) -> pl.Series:
-    return values.zip_with(values.is_not_null(), fallback) if values.has_nulls() else values
+    return values.zip_with(pl.Series(presence(values)), fallback) if values.has_nulls() else values
 
 
 def exact_sum(values: Iterable[Decimal], start: Decimal = Decimal(0)) -> Decimal:

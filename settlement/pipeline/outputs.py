@@ -1,6 +1,6 @@
 """What is checked of a finished worksheet, and what is published of it."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import polars as pl
 
@@ -60,8 +60,9 @@ def statement_residual(calculations: Sequence[Calculation], worksheet: Worksheet
     return Subject("statement_totals", Block.from_rows(rows, key, DAILY, worksheet.day), lift(0))
 
 
-def values_to_publish(names: Names, worksheet: Worksheet, overrider: Overrider, ran: Collection[str]) -> list[Values]:
-    published = []
+def values_to_publish(
+    names: Names, worksheet: Worksheet, overrider: Overrider, ran: Collection[str]
+) -> Iterator[Values]:
     for determinant in names:
         block, source = worksheet.block(determinant), None
         if worksheet.is_read(determinant):
@@ -70,5 +71,4 @@ def values_to_publish(names: Names, worksheet: Worksheet, overrider: Overrider, 
                 continue
             source = Extract(block, extract.files, overrider.without_overridden(determinant, block, extract.origins))
         if block.count:
-            published.append(Values(determinant, block, source))
-    return published
+            yield Values(determinant, block, source)

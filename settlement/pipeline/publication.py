@@ -52,8 +52,7 @@ def publish(context: Context, results: Results, ledger: Ledger) -> None:
             )
             return
         ran = [calculation.key for calculation in calculations]
-        values = values_to_publish(context.catalog, worksheet, overrider, ran)
-        writer.write(record.run_id, values)
+        writer.write(record.run_id, values_to_publish(context.catalog, worksheet, overrider, ran))
         overrider.write(session, record.run_id)
         write_statement(session, record.run_id, lines)
         if stored_statement(session, record.run_id) != lines:

@@ -1,7 +1,7 @@
 """What each step of a run leaves for the later ones: in memory, or in the lake if each step is a process."""
 
 from collections.abc import Iterator, Mapping
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -13,6 +13,9 @@ from settlement.ingest.records import InputFile
 from settlement.pipeline.graph import INGEST_STEPS
 from settlement.pipeline.inputs import capped
 from settlement.store.lake import Lake, from_parquet, to_parquet
+
+# Each write waits for the disk or for S3.
+_WRITES_AT_ONCE = 4
 
 
 @dataclass
@@ -99,8 +102,9 @@ class LakeResults(Results):
         # A check that crashed may pass on a retry, so its result is not kept for one.
         if any(finding.severity is Severity.FAULT for finding in findings):
             return
-        for name, block in {**result.blocks, **result.residuals}.items():
-            self._lake.write(f"{self._folder}/{name}.parquet", to_parquet(block))
+        blocks = {**result.blocks, **result.residuals}
+        with ThreadPoolExecutor(_WRITES_AT_ONCE) as pool:
+            list(pool.map(self._keep, blocks, blocks.values()))
         saved = {
             "findings": list(map(asdict, findings)),
             "files": list(map(asdict, result.files)),
@@ -109,6 +113,9 @@ class LakeResults(Results):
             "verdict": None,
         }
         self._lake.write_json(f"{self._folder}/{step}.json", vars(result) | saved)
+
+    def _keep(self, name: str, block: Block) -> None:
+        self._lake.write(f"{self._folder}/{name}.parquet", to_parquet(block))
 
     def clear(self) -> None:
         self._lake.remove(self._folder)

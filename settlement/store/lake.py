@@ -46,9 +46,9 @@ def sha256(content: bytes) -> str:
 def to_parquet(block: Block, lines: pl.Series | None = None) -> bytes:
     """A row per series: its attributes, a list of `values` with a slot per interval, and their `lines`."""
     lists = {"values": block.values} | ({} if lines is None else {"lines": lines})
-    columns = [flat.reshape((-1, block.slots)).arr.to_list().alias(name) for name, flat in lists.items()]
+    columns = [flat.reshape((-1, block.slots)).cast(pl.List(flat.dtype)).alias(name) for name, flat in lists.items()]
     buffer = io.BytesIO()
-    block.series.hstack(columns).drop(ANCHOR).write_parquet(
+    pl.DataFrame(block.series.get_columns()[1:] + columns).write_parquet(
         buffer,
         compression_level=1,
         statistics=False,
@@ -64,9 +64,9 @@ def from_parquet(content: bytes, day: TradeDay) -> tuple[Block, pl.Series]:
     attributes = [name for name in table.columns if name not in ("values", "lines")]
 
     def flat(name: str, dtype: Any) -> pl.Series:
-        return table[name].list.to_array(day.slots(grain)).reshape((-1,)).cast(dtype).rechunk()
+        return table[name].cast(pl.Array(dtype, day.slots(grain))).reshape((-1,)).rechunk()
 
-    block = Block(anchored(table).select(ANCHOR, *attributes), flat("values", VALUE).alias("value"), grain, day)
+    block = Block(anchored(table)[[ANCHOR, *attributes]], flat("values", VALUE).alias("value"), grain, day)
     return block, flat("lines", pl.Int64) if "lines" in table.columns else pl.Series(dtype=pl.Int64).clear(
         len(block.values)
     )

@@ -21,6 +21,7 @@ from settlement.formula.attributes import BA
 from settlement.formula.block import Block, take_series
 from settlement.formula.expressions import Determinant
 from settlement.formula.extract import Extract
+from settlement.formula.numbers import ZERO, or_else
 from settlement.store.database import Session
 
 _VALUES_PER_COPY = 150_000
@@ -64,7 +65,12 @@ class ValueWriter:
         """Of a block that is going to be published. Call `wait` before using the session for anything else."""
         self._send(self._encoder.number_arrays(block))
 
-    def write(self, run_id: int, published: Sequence[Values]) -> None:
+    def write(self, run_id: int, coming: Iterable[Values]) -> None:
+        """The arrays go first, since the server spends longest on them, each while the next block is fetched."""
+        published = []
+        for values in coming:
+            self.store_arrays(values.block)
+            published.append(values)
         self._send(self._encoder.batches(run_id, published))
         totals = {values.determinant.name: (values.block.count, values.block.total) for values in published}
         self.wait()
@@ -102,9 +108,7 @@ class _Encoder:
         self._unsent: dict[int, tuple[list[int], list[str], list[pl.Series]]] = defaultdict(lambda: ([], [], []))
 
     def batches(self, run_id: int, published: Sequence[Values]) -> Iterator[tuple[str, pl.DataFrame]]:
-        """The arrays come first, since the server spends longest on them."""
-        for values in published:
-            yield from self.number_arrays(values.block)
+        """Of blocks whose arrays are numbered."""
         for slots in list(self._unsent):
             yield self._array_batch(slots)
         known_series, known_blocks = len(self._series), len(self._blocks)
@@ -186,7 +190,7 @@ def _digest_of_members(rows: Sequence[tuple[Any, ...]]) -> str:
 
 
 def _array_digests(block: Block) -> list[str]:
-    array = (block.values.fill_null(0) if block.values.has_nulls() else block.values).rechunk().to_arrow()
+    array = or_else(block.values, ZERO).rechunk().to_arrow()
     width = 16 * block.slots
     raw = memoryview(array.buffers()[1]).cast("B")[16 * array.offset :]
     present = np.packbits(block.present, axis=1)
@@ -199,10 +203,11 @@ def _array_digests(block: Block) -> list[str]:
 
 
 def _array_literals(flat: pl.Series, slots: int) -> pl.Series:
-    texts = flat.cast(pl.String)
+    texts = pl.first().cast(pl.String)
     if flat.dtype.is_decimal():
         texts = texts.str.strip_chars_end("0").str.strip_suffix(".")
-    return "{" + texts.fill_null("NULL").reshape((-1, slots)).arr.join(",") + "}"
+    literals = "{" + texts.fill_null("NULL").reshape((-1, slots)).arr.join(",") + "}"
+    return flat.to_frame().select_seq(literals).to_series()
 
 
 def _text_array(texts: Sequence[str]) -> str:

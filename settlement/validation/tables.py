@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from settlement.formula.attributes import RESOURCE, STANDARD_ATTRIBUTES
 from settlement.formula.block import Block
 from settlement.formula.expressions import Expression
-from settlement.formula.numbers import WORKING_PLACES
+from settlement.formula.numbers import ONE, WORKING_PLACES, ZERO, or_else
 
 UNCOVERED = "uncovered"
 GAP_COLUMNS = ("missing", UNCOVERED, "partial_hours")
@@ -21,6 +21,7 @@ _ABOUT_THE_TABLE = re.compile("expect_table_|column_index")
 # A suite that lists or counts the table's columns was written before these.
 _ONLY_IF_NAMED = ("mostly_negative", "mostly_positive")
 _ONE = 10**WORKING_PLACES
+_EXTREMES = [pl.first().to_physical().arr.min().alias("minimum"), pl.first().to_physical().arr.max().alias("maximum")]
 # With nine tenths of the energy in one direction, the total is eight tenths of the sum of sizes.
 _ONE_WAY = 0.8
 
@@ -39,11 +40,10 @@ class Subject:
 def summarise(subject: Subject) -> pl.DataFrame:
     """Floats, because that is all Great Expectations takes. They keep the sign and are used only to compare."""
     block = subject.block
-    units = block.values.to_physical()
-    by_series = units.reshape((-1, block.slots))
     per_hour = block.present.reshape(block.series.height, -1, block.grain.per_hour or 1)
-    not_flag = ((units != 0) & (units != pl.Series([_ONE], dtype=pl.Int128))).fill_null(False).to_numpy()
-    totals = (by_series.arr.min(), by_series.arr.max(), block.series_units)
+    numbers = or_else(block.values, ZERO)
+    not_flag = ((numbers != ZERO) & (numbers != ONE)).to_numpy()
+    totals = (*block.values.reshape((-1, block.slots)).to_frame().select_seq(_EXTREMES), block.series_units)
     minimum, maximum, total = (each.cast(pl.Float64).to_numpy() / _ONE for each in totals)
     gross = abs(total)
     if ((minimum < 0) & (maximum > 0)).any():
