@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from settlement import Refused
-from settlement.validation.runner import Runner
+from settlement.validation.runner import Runner, runner
 from tests.tables import GENERATION, metered_day
 
 AT_MOST = {
@@ -20,8 +20,8 @@ AT_MOST = {
 SUITE = {"name": "ours", "meta": {"determinants": [GENERATION]}, "expectations": [AT_MOST]}
 
 
-def failing_rows(runner):
-    ((result,),) = runner.validate([(SUITE | {"suite_parameters": {"most": 1}}, {"maximum": [1, 2]})])
+def failing_rows(asked):
+    ((result,),) = asked.validate([(SUITE | {"suite_parameters": {"most": 1}}, {"maximum": [1, 2]})])
     return result["rows"]
 
 
@@ -31,6 +31,13 @@ def test_a_sites_suite_keeps_its_parameters(site):
     with pytest.raises(Refused, match="too_much"):
         site.run(metered_day(A=101))
     assert site.run(metered_day(A=100)).status == "published"
+
+
+def test_a_borrower_is_answered_by_the_lenders_worker():
+    borrower = Runner()
+    with runner.lend() as lent:
+        borrower.borrow(lent)
+        assert (failing_rows(borrower), borrower.start()) == ([1], lent)
 
 
 @pytest.fixture
@@ -53,8 +60,8 @@ def test_tasks_share_one_worker_which_needs_nothing_that_only_linux_has(temporar
     monkeypatch.setattr(module, "_spawn", lambda *given, **options: started.append(spawn(*given, **options)))
     runners = [Runner(), Runner()]
     try:
-        for runner in runners:
-            runner.share()
+        for each in runners:
+            each.share()
         assert (list(map(failing_rows, runners)), len(started)) == ([[1], [1]], 1)
     finally:
         for process in started:

@@ -12,7 +12,7 @@ from airflow.sdk.exceptions import AirflowFailException
 
 from settlement.errors import Refused, UsageError
 from settlement.loading import read_other_dates
-from settlement.scheduling.tasks import PUBLICATIONS, Job, label_task, report, requested, was_cleared
+from settlement.scheduling.tasks import PUBLICATIONS, Job, label_task, report, requested, share_checker, was_cleared
 from settlement.settings import load_settings
 from settlement.text import get_logger
 
@@ -72,9 +72,7 @@ def _label(job: Job) -> str:
 
 
 def _settle(jobs: Sequence[Job]) -> dict[str, str]:
-    from settlement.validation.runner import runner
-
-    runner.start()
+    share_checker()
     from settlement.pipeline.ranges.groups import settle_each
     from settlement.pipeline.settle import Pipeline
     from settlement.scheduling.daily import is_still_due

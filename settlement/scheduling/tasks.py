@@ -128,7 +128,7 @@ def requested(pipeline: "Pipeline", job: Job, anew: bool = False) -> "Request":
     )
 
 
-def _share_checker() -> None:
+def share_checker() -> None:
     from settlement.validation.runner import runner
 
     runner.share()
@@ -136,7 +136,7 @@ def _share_checker() -> None:
 
 def open_requested_run(job: Job) -> int:
     # Great Expectations starts up while the files are ingested.
-    _share_checker()
+    share_checker()
     from settlement.pipeline.settle import Pipeline
 
     label_task(job["trade_date"], job["run_type"])
@@ -161,7 +161,7 @@ def run_key(context: Any, trade_date: str, run_type: str | None) -> str:
 
 def _take_step(step: str, opened_by: str) -> None:
     if step in (VALIDATE_INPUTS, VALIDATE_OUTPUTS):
-        _share_checker()
+        share_checker()
     from settlement.pipeline.settle import Pipeline
 
     # Pulled, not passed as an argument, which would draw an edge from `opened_by` to every step.

@@ -41,6 +41,23 @@ class Runner:
         with self._lock, suppress(OSError):
             self._connection = self._connection or _connect_to_shared()
 
+    def lend(self) -> socket.socket:
+        """For another process to `borrow`, which then need not start a worker. Its requests are passed on."""
+        ours, theirs = socket.socketpair()
+
+        def pass_on() -> None:
+            with suppress(OSError, EOFError, pickle.UnpicklingError), ours, ours.makefile("rwb") as stream:
+                while True:
+                    pickle.dump(self.validate(pickle.load(stream)), stream)
+                    stream.flush()
+
+        threading.Thread(target=pass_on, daemon=True).start()
+        return theirs
+
+    def borrow(self, lent: socket.socket) -> None:
+        """If the lender goes away, `validate` starts a worker after all."""
+        self._connection = lent
+
     def validate(self, requests: list[tuple[dict[str, Any], dict[str, Any]]]) -> list[Any]:
         """For each suite, its expectations' results, or the text of what went wrong."""
         with self._lock:

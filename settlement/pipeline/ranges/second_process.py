@@ -4,6 +4,7 @@ It is sent a turn's requests, and calculates them at once. It publishes them onl
 """
 
 import gc
+import os
 import socket
 import subprocess
 import sys
@@ -14,12 +15,15 @@ from contextlib import closing, suppress
 from itertools import chain
 from multiprocessing.connection import Connection
 
+import polars as pl
+
 from settlement.errors import SettlementError
 from settlement.pipeline.ranges.groups import settle_each
 from settlement.pipeline.request import Request
 from settlement.pipeline.run_result import RunResult
 from settlement.pipeline.settle import Pipeline
 from settlement.settings import Settings
+from settlement.validation.runner import runner
 
 _PUBLISH = "publish"
 
@@ -30,9 +34,14 @@ _Reply = tuple[list[RunResult], BaseException | None]
 class SecondProcess:
     def __init__(self, settings: Settings) -> None:
         ours, theirs = socket.socketpair()
-        with theirs:
+        # Threads beyond its share of the cores would only wait for one another.
+        environment = {"POLARS_MAX_THREADS": str(max(1, pl.thread_pool_size() // 2)), **os.environ}
+        with theirs, runner.lend() as checker:
             # Not multiprocessing's own start, which would run the caller's script again.
-            self._process = subprocess.Popen([sys.executable, "-P", "-m", __name__], stdin=theirs.fileno())
+            command = [sys.executable, "-P", "-m", __name__, str(checker.fileno())]
+            self._process = subprocess.Popen(
+                command, stdin=theirs.fileno(), pass_fds=[checker.fileno()], env=environment
+            )
         self._connection, self._listener = Connection(ours.detach()), ThreadPoolExecutor(1)
         self._send(settings)
 
@@ -92,6 +101,9 @@ def _serve(connection: Connection) -> None:
 
 if __name__ == "__main__":
     gc.set_threshold(50_000)
+    runner.borrow(socket.socket(fileno=int(sys.argv[1])))
     # The first process says why the range stopped.
     with suppress(EOFError, OSError, KeyboardInterrupt):
         _serve(Connection(sys.stdin.fileno()))
+    # The first process waits for this one to end, which need not search its objects for garbage.
+    gc.freeze()
