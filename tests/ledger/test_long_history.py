@@ -41,6 +41,9 @@ def test_two_years_of_history_cost_no_more_rows_than_six_months(tmp_path, new_da
     short, long = (
         [*own, Counter({table: page[table] for table in MONEY})] for own, page in zip(read, by_page, strict=True)
     )
+    # Each further date has two runs, whose requests and publications are read twice at most.
+    further_dates = max(HISTORIES.values()) - min(HISTORIES.values())
+    assert by_page[1].total() - by_page[0].total() < 9 * further_dates
     assert all(counts["statement_lines"] for counts in short) and short[-1]["iso_statements"]
     # The planner looks at the ends of some indexes, and that counts too.
     assert [

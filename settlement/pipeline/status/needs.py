@@ -45,7 +45,7 @@ def needs(session: Session, timetable: Timetable, patience: Patience | None = No
         for run in timetable.next_runs
         if run.due_date <= timetable.today
     }
-    for each in outdated_dates(session, timetable.folders, patience=patience):
+    for each in outdated_dates(session, timetable.folders, timetable.pasts, patience):
         found[each.trade_date] = Need(each.trade_date, each.run_type, State.OUTDATED, each.reason, each.run_id)
     for need in refusals(session, timetable.now):
         other = found.get(need.trade_date)
@@ -56,6 +56,7 @@ def needs(session: Session, timetable: Timetable, patience: Patience | None = No
 
 def refusals(session: Session, now: datetime) -> Iterator[Need]:
     """Each date's last request, if it was refused, failed or never ended. A run that was voided mends nothing."""
+    # With OFFSET 0, only the recent requests' statuses are worked out.
     sql = """
         SELECT last.*, (
             SELECT message FROM settlement.findings f
@@ -63,7 +64,8 @@ def refusals(session: Session, now: datetime) -> Iterator[Need]:
         ) AS message
         FROM (
             SELECT DISTINCT ON (trade_date) run_id, trade_date, run_type, status, started_at
-            FROM settlement.requests
+            FROM settlement_ledger.requests r,
+                LATERAL (SELECT status FROM settlement.requests WHERE run_id = r.run_id OFFSET 0) own
             WHERE NOT dry_run AND status NOT IN ('void', 'voided') AND started_at >= :since
             ORDER BY trade_date, run_id DESC
         ) last

@@ -1,6 +1,6 @@
 """Which dates' current runs would now read something else. `status`, the page, the daily DAG and `invoice` ask here."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from datetime import date
@@ -57,11 +57,15 @@ class Patience:
 
 
 def outdated_dates(
-    session: Session, folders: Snapshot, first: date = date.min, last: date = date.max, patience: Patience | None = None
+    session: Session, folders: Snapshot, pasts: Mapping[date, Past] | None = None, patience: Patience | None = None
 ) -> list[Outdated]:
-    comparer, overrides = _Comparer(session, folders, patience or Patience()), _overrides(session, first, last)
+    """Among the dates of `pasts`, or else among all."""
+    if not (pasts := load_pasts(session) if pasts is None else pasts):
+        return []
+    comparer = _Comparer(session, folders, patience or Patience())
+    overrides = _overrides(session, min(pasts), max(pasts))
     found, current = [], CurrentRuns(session, folders.calendar)
-    for trade_date, past in reversed(load_pasts(session, first, last).items()):
+    for trade_date, past in sorted(pasts.items(), reverse=True):
         run, (deliveries, clauses) = past.runs[-1], comparer.compare(trade_date, past)
         clauses += _override_changes(overrides.get(trade_date, []), run.override_ids)
         clauses += current.changes_since(run.circumstances, trade_date)
@@ -78,7 +82,8 @@ def outdated_notices(settings: Settings, invoices: Sequence[Invoice]) -> list[st
     if not periods:
         return []
     with Database(settings) as database, database.transaction() as session:
-        found = outdated_dates(session, Snapshot(settings), min(periods)[0], max(end for _, end in periods))
+        pasts = load_pasts(session, min(periods)[0], max(end for _, end in periods))
+        found = outdated_dates(session, Snapshot(settings), pasts)
     return [
         f"{each.trade_date} is outdated, so what is billed for it may be wrong. {each.reason}"
         for each in found

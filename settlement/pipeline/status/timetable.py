@@ -5,9 +5,10 @@ from datetime import date, datetime, timedelta
 from functools import cached_property
 from itertools import groupby
 
-from settlement.billing.calendar import DueRun, published_types
+from settlement.billing.calendar import DueRun
 from settlement.billing.documents import date_spans
 from settlement.formula.trade_day import PACIFIC
+from settlement.pipeline.locating.deliveries import load_pasts
 from settlement.pipeline.locating.folders import Snapshot
 from settlement.pipeline.locating.inbox import Inbox
 from settlement.store.database import Session
@@ -38,7 +39,8 @@ class Timetable:
     """Runs are expected of every date since the schedule's first, and of any date that was settled by hand."""
 
     def __init__(self, folders: Snapshot, session: Session, now: datetime) -> None:
-        self.folders, self.inbox, self.published = folders, Inbox(folders), published_types(session)
+        self.folders, self.inbox, self.pasts = folders, Inbox(folders), load_pasts(session)
+        self.published = {day: {run.run_type: run.run_id for run in past.runs} for day, past in self.pasts.items()}
         self.now, self.today = now, now.astimezone(PACIFIC).date()
         self._scheduled_from = self.inbox.first_trade_date(session)
         self._ignored_before = folders.settings.schedule.first_trade_date or date.min
