@@ -18,7 +18,7 @@ from settlement.formula.numbers import EXACT, exact_sum
 from settlement.ingest.inspection import Inspection, TableSummary
 from settlement.ingest.interpret.columns import VALUE
 from settlement.ingest.interpret.description import DEFAULT
-from settlement.ingest.problems import some_of
+from settlement.ingest.problems import counted, some_of
 from settlement.text import printable
 
 _WIDTH, _NARROWEST = 80, 60
@@ -162,7 +162,7 @@ def _file_of(finding: Finding) -> str:
 
 
 def _total(tables: list[TableSummary]) -> str:
-    rows = _counted(sum(table.rows for table in tables), "row")
+    rows = counted(sum(table.rows for table in tables), "row")
     totals = [table.total_mwh for table in tables if table.total_mwh is not None]
     return f"{EXACT.normalize(exact_sum(totals)):,f} MWh in {rows}" if totals else rows
 
@@ -174,17 +174,13 @@ def _dates(dates: list[date]) -> str:
     return f"{dates[0]} to {dates[-1]} ({f'{len(dates):,} of ' * (len(dates) < span)}{span:,} days)"
 
 
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def _conclusion(found: Inspection) -> str:
     findings = [*found.findings, *(finding for table in found.tables for finding in table.findings)]
     if refused := {_file_of(finding) for finding in findings if finding.blocks}:
         days = {day for table in found.tables for day in table.refused_dates}
         is_in_part = refused <= {table.description.table for table in found.tables if table.refused_dates}
-        when = f" on {_counted(len(days), 'date')}, and read the other dates" if is_in_part else ""
-        return f"A run would refuse {_counted(len(refused), 'table')}{when}. See the lines marked Refused."
+        when = f" on {counted(len(days), 'date')}, and read the other dates" if is_in_part else ""
+        return f"A run would refuse {counted(len(refused), 'table')}{when}. See the lines marked Refused."
     read = [table for table in found.tables if table.description.holds]
     if not read:
         return "A run would read nothing of this. `settlement catalog` lists the determinants."
@@ -192,8 +188,8 @@ def _conclusion(found: Inspection) -> str:
     dates = [day for table in read for day in table.dates]
     day = median_low(multimode(dates)) if dates else "DATE"
     command = _unbroken(f"settlement validate FOLDER --trade-date {day}")
-    doubts = f", with {_counted(warnings, 'warning')}" if warnings else ""
-    return f"{_counted(len(read), 'table')} can be read{doubts}. To check a whole day's files together: {command}"
+    doubts = f", with {counted(warnings, 'warning')}" if warnings else ""
+    return f"{counted(len(read), 'table')} can be read{doubts}. To check a whole day's files together: {command}"
 
 
 def _unbroken(text: str) -> str:

@@ -1,9 +1,10 @@
 """The one entry to ingest. It opens and interprets a file once, converts it for a day, and adds the suggestions."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field
 from hashlib import sha256
 from threading import Lock
@@ -11,7 +12,8 @@ from typing import TYPE_CHECKING
 
 from settlement.findings import Finding, error
 from settlement.formula.catalog import Names
-from settlement.formula.extract import Extract
+from settlement.formula.expressions import Determinant
+from settlement.formula.extract import Extract, without_prefix
 from settlement.formula.trade_day import TradeDay
 from settlement.ingest.convert.across_files import across_files
 from settlement.ingest.convert.blocks import Converted, convert
@@ -19,6 +21,7 @@ from settlement.ingest.convert.combine import combine
 from settlement.ingest.convert.master import Master, master_extract
 from settlement.ingest.convert.master_checks import against_master
 from settlement.ingest.convert.series import CellAllowance
+from settlement.ingest.convert.unclear_times import without_loose_date
 from settlement.ingest.interpret.contents import contents_of
 from settlement.ingest.interpret.description import MASTER_FILE
 from settlement.ingest.interpret.naming import Namer
@@ -38,6 +41,8 @@ Ingested = tuple[list[InputFile], list[Finding]]
 _FILES_AT_ONCE = 2
 _HOLDS_SEVERAL_TABLES = re.compile(r"\.(zip|xls[xmb]|ods)(\.gz)?$", re.IGNORECASE)
 _SMALL_FILE_BYTES = 2**20
+# Files over this size take turns.
+_LARGE_FILE_BYTES = 2**26
 
 
 @dataclass
@@ -68,31 +73,40 @@ class Ingester:
     of_figures: bool = False
 
     def __post_init__(self) -> None:
-        self.namer, self._allowance = Namer(self.names, self.reading), CellAllowance(self.reading.limits)
-        self._kept, self._settings = KeptFiles() if self.kept is None else self.kept, self.reading.model_dump()
+        self.namer = Namer(self.names, self.reading)
+        self._allowance = CellAllowance(self.reading.limits)
+        self._kept = KeptFiles() if self.kept is None else self.kept
+        self._settings = self.reading.model_dump()
         self._extracts: dict[InputTable, Extract] = {}
         self._master: tuple[Master | None, str | None] | None = None
-        self._master_lock, self._pool = Lock(), ThreadPoolExecutor(_FILES_AT_ONCE)
+        self._master_lock = Lock()
+        self._large_file_lock = Lock()
+        self._pool = ThreadPoolExecutor(_FILES_AT_ONCE)
 
     def ingest(self, discovered: Sequence[SourceFile], feed: str) -> Ingested:
         return self.read([file for file in discovered if self.namer.feed_of(file.name) == feed], discovered)
 
     def read(self, files: Sequence[SourceFile], discovered: Sequence[SourceFile]) -> Ingested:
         """Some of `discovered`, among which the master file is looked for."""
-        results = list(self._pool.map(lambda file: self._ingest_file(file, discovered), files))
+        # An amendment's file takes the place of its namesake.
+        namesakes = Counter(map(self.namer.determinant_of_file, {without_prefix(file.name) for file in discovered}))
+        alone = {each for each, count in namesakes.items() if each and count == 1 and not self.of_figures}
+        results = list(self._pool.map(lambda file: self._ingest_file(file, discovered, alone), files))
         return [file for file, _ in results], [finding for _, findings in results for finding in findings]
 
     def assemble(self, files: Iterable[InputFile]) -> tuple[dict[str, Extract], list[Finding]]:
         """Each determinant's extract, and what shows only when the files are put together."""
-        problems, files = Problems(), list(files)
+        problems = Problems()
+        files = list(files)
         tables = [(table.determinant, self.extract(table)) for file in files for table in file.parts]
         master = Master.of([extract for name, extract in tables if name == MASTER_FILE], problems)
         extracts = combine([table for table in tables if table[0] != MASTER_FILE], self.names, problems)
         findings = problems.findings
         if not self.of_figures:
-            extracts |= master.indicator(extracts, self.names) if master else {}
+            if master:
+                extracts |= master.indicator(extracts, self.names)
+                findings += against_master(master, extracts, self.names)
             findings += across_files(extracts, self.names)
-            findings += against_master(master, extracts, self.names) if master else ()
         if len({file.master for file in files}) > 1:
             findings = [error("master_file_changed", "The master file changed while the run read it. Start a new run.")]
         return extracts, findings
@@ -113,14 +127,13 @@ class Ingester:
         with kept.lock:
             if kept.tables is None:
                 contents = contents_of(kept.source.name, kept.content, self.namer, self.of_figures, kept.problems)
-                kept.tables = [(table := interpret(evidence), suggest(evidence, table)) for evidence in contents]
+                kept.tables = [(table, suggest(table, evidence)) for table, evidence in map(interpret, contents)]
             return kept.tables
 
     def convert(
         self, table: Interpreted, suggestions: Suggestions, master: Master | None, problems: Problems
     ) -> Converted | None:
         problems.include(table.problems)
-        problems.include(suggestions.problems)
         with problems.catching(table.description.table):
             if table.frame is not None:
                 converted = convert(table, table.rows(problems), self.day, master, self._allowance, not self.of_figures)
@@ -140,8 +153,7 @@ class Ingester:
             return self._master
 
     def _master_tables(self, file: SourceFile) -> list[tuple[object, Extract]]:
-        named = self.namer.of_file(file.name)
-        if not (named and named.value == MASTER_FILE) and not _HOLDS_SEVERAL_TABLES.search(file.name):
+        if not self.namer.is_master_file(file.name) and not _HOLDS_SEVERAL_TABLES.search(file.name):
             return []
         with suppress(Unreadable):
             kept = self.load(file)
@@ -155,7 +167,10 @@ class Ingester:
             return [((file.name, kept.digest), master_extract(table.rows(Problems()), self.day)) for table in readable]
         return []
 
-    def _ingest_file(self, file: SourceFile, discovered: Sequence[SourceFile]) -> tuple[InputFile, list[Finding]]:
+    def _ingest_file(
+        self, file: SourceFile, discovered: Sequence[SourceFile], alone: set[Determinant]
+    ) -> tuple[InputFile, list[Finding]]:
+        """`alone` are the determinants after which only one file is named."""
         master, master_digest = self.master(discovered)
         try:
             kept = self.load(file)
@@ -163,29 +178,44 @@ class Ingester:
             return InputFile(file.name, None, None, [], master_digest), [problem.finding(file.name)]
         if self.kept is None:
             self._kept.pop(file, None)
-        key = [file.name, kept.digest, self._settings, self.day.date, master_digest]
+        is_alone = self.namer.determinant_of_file(file.name) in alone
+        key = [file.name, kept.digest, self._settings, self.day.date, master_digest, is_alone]
         if self.lake:
             self.lake.keep_source(kept.digest, kept.content)
             if (known := self.lake.recall(key, self.day)) and self._has_room_for(known[0], known[2]):
                 return known[:2]
-        tables, problems, parts = self.tables_of(kept), Problems(), []
-        problems.include(kept.problems)
-        for number, (table, suggestions) in enumerate(tables):
-            if converted := self.convert(table, suggestions, master, problems):
-                is_undated = table.is_undated and not suggestions.dates_shown
-                parts.append(self._keep(converted, is_undated, f"{kept.digest}-{number}"))
-        rows = sum(table.frame.height for table, _ in tables if table.frame is not None)
-        if len(kept.content) > _SMALL_FILE_BYTES and sum(part.value_count for part in parts) >= rows:
-            # It has nothing for another date, and its text would crowd the calculations.
-            self._kept.pop(file, None)
+        problems = Problems()
+        with self._large_file_lock if len(kept.content) > _LARGE_FILE_BYTES else nullcontext():
+            parts = self._convert_file(kept, master, is_alone, problems)
         ingested = InputFile(file.name, kept.digest, len(kept.content), parts, master_digest)
         # Whether a file is over a limit depends on the others that were read with it.
         if self.lake and all(finding.check_name != "over_limit" for finding in problems.findings):
             self.lake.remember(key, ingested, problems.findings)
         return ingested, problems.findings
 
+    def _convert_file(
+        self, kept: KeptFile, master: Master | None, is_alone: bool, problems: Problems
+    ) -> list[InputTable]:
+        tables = self.tables_of(kept)
+        problems.include(kept.problems)
+        parts = []
+        for number, (table, suggestions) in enumerate(tables):
+            # Among several, a table of another date is that day's.
+            if is_alone and len(tables) == 1:
+                table = without_loose_date(table, self.day.date, problems)
+            if converted := self.convert(table, suggestions, master, problems):
+                is_undated = table.is_undated and not suggestions.dates_shown
+                parts.append(self._keep(converted, is_undated, f"{kept.digest}-{number}"))
+        rows = sum(table.frame.height for table, _ in tables if table.frame is not None)
+        if len(kept.content) > _SMALL_FILE_BYTES and sum(part.value_count for part in parts) >= rows:
+            # It has nothing for another date, and its text would crowd the calculations.
+            self._kept.pop(kept.source, None)
+            kept.tables = None
+        return parts
+
     def _keep(self, converted: Converted, is_undated: bool, key_in_memory: str) -> InputTable:
-        extract, description = converted.extract, converted.description
+        extract = converted.extract
+        description = converted.description
         parquet, delivered = self.lake.keep_table(extract, converted.delivered) if self.lake else (key_in_memory, None)
         table = InputTable(
             str(description.holds),
@@ -205,7 +235,9 @@ class Ingester:
     def _has_room_for(self, file: InputFile, extracts: list[Extract]) -> bool:
         with suppress(Unreadable):
             for table, extract in zip(file.parts, extracts, strict=True):
-                block, self._extracts[table] = extract.block, extract
-                self._allowance.spend(table.determinant, block.series.height, block.slots, table.value_count)
+                self._extracts[table] = extract
+                self._allowance.spend(
+                    table.determinant, extract.block.series.height, extract.block.slots, table.value_count
+                )
             return True
         return False

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from datetime import date, timedelta
 from decimal import Decimal
 from functools import cache
+from itertools import chain
 from pathlib import PurePosixPath
 
 import polars as pl
@@ -18,11 +19,11 @@ from settlement.formula.block import Block
 from settlement.formula.catalog import Names
 from settlement.formula.extract import STANDING_PREFIX
 from settlement.formula.numbers import EXACT, exact_sum, rounded
-from settlement.formula.trade_day import DAILY, PACIFIC, TradeDay, today
+from settlement.formula.trade_day import DAILY, TradeDay, today
 from settlement.ingest.ingester import Ingester, KeptFile, KeptFiles
 from settlement.ingest.interpret import times
-from settlement.ingest.interpret.columns import EFFECTIVE_START, END, HOUR_COLUMNS, START, VALUE
-from settlement.ingest.interpret.description import MASTER_FILE, Description
+from settlement.ingest.interpret.columns import EFFECTIVE_START, HOUR_COLUMNS, VALUE
+from settlement.ingest.interpret.description import Description
 from settlement.ingest.interpret.naming import Namer, has_known_extension
 from settlement.ingest.interpret.stamps import DATE_READ, EFFECTIVE_READ, SECONDS
 from settlement.ingest.interpret.tables import Interpreted
@@ -64,7 +65,7 @@ class Inspection:
 
 def inspect_location(location: str, names: Names, settings: Settings) -> Inspection:
     path = settings.locate(location) if "://" in location else UPath(location).expanduser().absolute()
-    namer, beside = Namer(names, settings.reading), []
+    namer = Namer(names, settings.reading)
     if is_folder(path):
         files = [each for each in files_under(path) if not is_ignored(each.name, settings)]
         if not files:
@@ -73,24 +74,24 @@ def inspect_location(location: str, names: Names, settings: Settings) -> Inspect
         if is_one_table and namer.of_file(f"{path.name}/{files[0].name}") and not namer.of_file(files[0].name):
             files = [SourceFile(f"{path.name}/{file.name}", file.location) for file in files]
     elif path.is_file():
-        files, is_one_table = [SourceFile(_name_in_a_run(path, namer), str(path))], True
+        files = [SourceFile(_name_in_a_run(path, namer), str(path))]
+        is_one_table = True
     else:
         raise UsageError(f"{location} is neither a file nor a folder. Check the path.")
+    others = files_under(settings.locate(settings.standing), STANDING_PREFIX)
     # Without the subfolders, since it may be anyone's home.
     with suppress(OSError):
-        beside = [SourceFile(each.name, str(each)) for each in path.parent.iterdir()] if is_one_table else []
+        others += [SourceFile(each.name, str(each)) for each in path.parent.iterdir()] if is_one_table else []
     asked = {file.location for file in files}
-    masters = [
-        file
-        for file in (*beside, *files_under(settings.locate(settings.standing), STANDING_PREFIX))
-        if file.location not in asked and (named := namer.of_file(file.name)) and named.value == MASTER_FILE
-    ]
+    masters = [file for file in others if file.location not in asked and namer.is_master_file(file.name)]
     return inspect_files(files, masters, names, settings.reading)
 
 
 def inspect_files(files: list[SourceFile], masters: list[SourceFile], names: Names, reading: Reading) -> Inspection:
     """The master files were not asked about, and are shown only if something is wrong with them."""
-    found, kept_files, discovered = Inspection(), KeptFiles(), [*files, *masters]
+    found = Inspection()
+    kept_files = KeptFiles()
+    discovered = files + masters
     ingester_on = cache(lambda day: Ingester(names, TradeDay(day), reading, kept=kept_files))
     ingester = ingester_on(today())
     for file in discovered:
@@ -110,22 +111,26 @@ def inspect_files(files: list[SourceFile], masters: list[SourceFile], names: Nam
 def _summary(
     table: Interpreted, suggestions: Suggestions, ingester_on: Callable[[date], Ingester], files: list[SourceFile]
 ) -> TableSummary:
-    problems, dates, blocks = Problems(), _dates_of(table), {}
+    problems = Problems()
+    dates = _dates_of(table)
+    blocks = {}
+    refused = []
     summary = TableSummary(table.description, 0 if table.frame is None else table.frame.height)
     for day in dates or [_typical_day(table, suggestions)]:
-        ingester, earlier_errors = ingester_on(day), problems.error_count
-        converted = ingester.convert(table, suggestions, ingester.master(files)[0], problems)
-        summary.refused_dates += [day] * (problems.error_count > earlier_errors)
+        earlier_errors = problems.error_count
+        converted = ingester_on(day).convert(table, suggestions, ingester_on(day).master(files)[0], problems)
+        if problems.error_count > earlier_errors:
+            refused.append(day)
         if converted and converted.extract.block.count:
-            summary.description, blocks[day] = converted.description, converted.extract.block
-    sound = {day: block for day, block in blocks.items() if day not in summary.refused_dates}
-    if sound and not table.problems.error_count and not suggestions.problems.error_count:
+            summary.description = converted.description
+            blocks[day] = converted.extract.block
+    if not table.problems.error_count and (sound := {day: blocks[day] for day in blocks if day not in refused}):
         blocks = sound
-    else:
-        summary.refused_dates = []
-    summary.dates, summary.findings = list(blocks) if dates else [], problems.findings
-    with_resources = (block for block in blocks.values() if RESOURCE in block.attributes)
-    summary.resources = sorted({resource for block in with_resources for resource in block.series[RESOURCE]} - {""})
+        summary.refused_dates = refused
+    summary.dates = list(blocks) if dates else []
+    summary.findings = problems.findings
+    listed = (block.series.get_column(RESOURCE, default=[]) for block in blocks.values())
+    summary.resources = sorted(set().union(*listed) - {""})
     unit = unit_named(table.determinant.unit if table.determinant and not table.determinant.standing else "")
     if blocks and unit.is_flow:
         summary.total_mwh = rounded(exact_sum(_mwh(block, unit) for block in blocks.values()))
@@ -140,19 +145,18 @@ def _mwh(block: Block, unit: Unit) -> Decimal:
 
 
 def _dates_of(table: Interpreted) -> list[date]:
-    frame = table.frame
-    if frame is None or table.determinant is None or table.determinant.standing:
+    if table.frame is None or table.determinant is None or table.determinant.standing:
         return []
-    stamps = [SECONDS[column] for column in (START, END) if SECONDS[column] in frame.columns]
-    if not stamps:
-        column = next((name for name in (DATE_READ, *EFFECTIVE_READ.values()) if name in frame.columns), None)
-        return frame[column].drop_nulls().unique().sort().tail(_MOST_DATES).to_list() if column else []
-    # A period may reach into the day before its end, or after its start.
-    first = pl.col(stamps[0]) - 86_400 * (SECONDS[START] not in stamps)
-    last = (pl.col(stamps[-1]) + 86_400 * (SECONDS[END] not in stamps)).clip(first, first + 86_400 * _MOST_DATES)
-    spans = frame.select(first, last=last).select(pl.from_epoch(pl.all()).dt.convert_time_zone(str(PACIFIC)).dt.date())
-    dates = spans.unique().select(pl.date_ranges(stamps[0], "last").explode(empty_as_null=False).unique()).to_series()
-    return dates.drop_nulls().sort().tail(_MOST_DATES).to_list()
+    rows = table.rows(Problems())
+    if stamps := rows.among(*SECONDS.values()):
+        # Counted in UTC. A period may reach into the day before its end, or after its start.
+        first = pl.col(stamps[0]) // 86_400 - 2
+        last = (pl.col(stamps[-1]) // 86_400 + 2).clip(first, first + _MOST_DATES)
+        spans = rows.frame.select(first=first, last=last).unique()
+        dates = spans.select(pl.int_ranges("first", "last").explode(empty_as_null=False).cast(pl.Date))
+    else:
+        dates = rows.frame.select(rows.among(DATE_READ, *EFFECTIVE_READ.values())[:1] or pl.lit(None))
+    return dates.to_series().drop_nulls().unique().sort().tail(_MOST_DATES).to_list()
 
 
 def _typical_day(table: Interpreted, suggestions: Suggestions) -> date:
@@ -168,12 +172,13 @@ def _typical_day(table: Interpreted, suggestions: Suggestions) -> date:
 
 def _table_of_unknown_headers(kept: KeptFile, namer: Namer) -> list[TableSummary]:
     """A run finds no header in it. Its owner needs to see what could be one, in order to map it."""
-    name, findings = kept.source.name, kept.problems.findings
+    name = kept.source.name
+    findings = kept.problems.findings
     with suppress(Unreadable):
         if has_known_extension(name) and {"no_header", "unknown_file"} & {each.check_name for each in findings}:
             for table in tables_in(name, kept.content, _words_only, namer.reading.limits, Problems())[:1]:
-                about, named = Description(name, unread=list(filter(str.strip, table.headers))), namer.of_file(name)
-                suggested = {"determinant": named.value} if named else {}
+                about = Description(name, unread=list(filter(str.strip, table.headers)))
+                suggested = {"determinant": named.value} if (named := namer.of_file(name)) else {}
                 mapping = mapping_to_paste(about, namer.mapping_of_member(name, name), suggested, ["no_header"])
                 return [TableSummary(about, findings=findings, mapping=mapping)]
     return []
@@ -188,6 +193,4 @@ def _name_in_a_run(file: UPath, namer: Namer) -> str:
     """With as many of its folders as a mapping's pattern, or a table in parts, needs."""
     parts = PurePosixPath(file.path.encode(errors="replace").decode()).parts
     endings = ["/".join(parts[-count:]) for count in range(1, len(parts))]
-    mapped = (name for name in endings if namer.mapping(name))
-    named = (name for name in endings if namer.of_file(name))
-    return next(mapped, None) or next(named, parts[-1])
+    return next(chain(filter(namer.mapping, endings), filter(namer.of_file, endings)), parts[-1])

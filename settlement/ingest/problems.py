@@ -10,7 +10,8 @@ import polars as pl
 
 from settlement.findings import Finding, Severity
 
-SHOWN_PER_KIND, _MOST_NAMED = 10, 8
+SHOWN_PER_KIND = 10
+_MOST_NAMED = 8
 LINE = "_line"
 IN_A_MAPPING = "under [[reading.files]] in settings.toml"
 
@@ -20,7 +21,8 @@ class Unreadable(Exception):
 
     def __init__(self, check_name: str, message: str, line: int | None = None) -> None:
         super().__init__(message)
-        self.check_name, self.line = check_name, line
+        self.check_name = check_name
+        self.line = line
 
     def finding(self, file: str) -> Finding:
         return _finding(Severity.ERROR, self.check_name, str(self), file=file, line=self.line)
@@ -76,7 +78,9 @@ class Problems:
         else:
             self._unlisted[kind] += 1
 
-    def warn(self, check_name: str, message: str, file: str, line: int | None = None, column: str = "") -> None:
+    def warn(
+        self, check_name: str, message: str, file: str, line: int | None = None, column: str | None = None
+    ) -> None:
         self.add(check_name, message, file, line, column, severity=Severity.WARNING)
 
     def note(self, check_name: str, message: str, file: str, line: int | None = None) -> None:
@@ -124,6 +128,9 @@ def quoted(text: str) -> str:
 
 
 def some_of(names: Sequence[str]) -> str:
-    if len(names) <= _MOST_NAMED:
-        return ", ".join(names)
-    return f"{', '.join(names[: _MOST_NAMED - 1])} and {len(names) - _MOST_NAMED + 1:,} more"
+    more = len(names) - _MOST_NAMED
+    return ", ".join(names[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"

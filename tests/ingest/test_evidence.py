@@ -97,7 +97,7 @@ def test_dates_of_any_form_on_undated_standing_data_are_refused(header, cell):
 
 
 def test_a_flag_that_is_said_to_be_inactive_is_a_warning():
-    assert "rows that say 'N' count" in warned(lines("ba_id,value,Active", "0700,1,N"), FLAG)
+    assert "'N' marks 1 row for" in warned(lines("ba_id,value,Active", "0700,1,N"), FLAG)
 
 
 @pytest.mark.parametrize(
@@ -143,7 +143,9 @@ def test_a_master_file_that_might_change_the_readings_is_a_warning(header, harml
 def test_a_master_file_may_repeat_a_row_but_not_contradict_it():
     first = f"{ATTRIBUTES},effective_start,effective_end", f"{KEY},2020-01-01,"
     assert len(values(lines(*first, first[1]), "MasterFile.csv")) == 1
-    assert "line 2, for 'G1'" in said(lines(*first, "0800,G1,GEN,CISO,2025-01-01,"), "MasterFile.csv")
+    assert "value 'G1': The period overlaps that of line 2" in said(
+        lines(*first, "0800,G1,GEN,CISO,2025-01-01,"), "MasterFile.csv"
+    )
 
 
 @pytest.mark.parametrize("rows", [(), (f"G1,CBL,{DAY}T08:00Z,5,M,60",)])
@@ -180,7 +182,7 @@ def test_an_hour_in_the_wrong_unit_stands_out():
 
 def test_a_count_in_a_title_is_checked():
     assert total(lines("Record count: 1", HEADER, ROW)) == 1000
-    assert "counts 2 rows, but 1 follow" in warned(lines("Record count: 2", HEADER, ROW))
+    assert "counts 2, but the table has 1 row." in warned(lines("Record count: 2", HEADER, ROW))
 
 
 def test_joined_files_in_different_units_are_refused_by_name():

@@ -89,7 +89,7 @@ def test_meter_data_is_split_signed_and_given_its_coordinator(tmp_path, files):
     assert day.said("error", "warning") == ""
     assert day.totals(GENERATION) == {("0700", "G 1"): 3}
     assert day.totals(DEMAND) == {("0700", "G 1"): Decimal("-0.3"), ("0700", "L1"): -24}
-    assert f"1 readings of {DEMAND} are estimated, and come to 24 MWh" in day.said("info")
+    assert f"{DEMAND} has 1 estimated reading, with 24 MWh" in day.said("info")
 
 
 @pytest.mark.parametrize(

@@ -175,7 +175,7 @@ def test_unknown_dates_on_standing_data_are_refused_until_a_mapping_says_what_th
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        (meter("value,Status", "3,Cancelled"), "'Cancelled' count"),
+        (meter("value,Status", "3,Cancelled"), "'Cancelled' marks 1 row for G1, with 3 MWh"),
         (meter("value,Adjusted MWh", "3,4"), "values are those of 'value'"),
         (meter("value", "3", "Daily kWh report"), "kWh is named in the title"),
     ],

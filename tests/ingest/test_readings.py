@@ -65,7 +65,7 @@ def test_energy_that_rises_and_falls_is_no_register():
 def test_readings_that_are_marked_missing_or_invalid_are_a_warning_on_their_day(header, good, bad, reading):
     content = hourly([2] * 22 + [reading] * 2 + [2] * 24, **{header: [good] * 22 + [bad] * 2 + [good] * 24})
     (finding,) = (each for each in read(content).findings if each.severity != "info")
-    assert f"2 rows that say {bad!r} count for G1, and come to {2 * reading} MWh" in finding.message
+    assert f"{bad!r} marks 2 rows for G1, with {2 * reading} MWh" in finding.message
     assert (finding.severity, finding.resources) == ("warning", ["G1"])
     assert total(content, day="2025-07-16") == 48
 

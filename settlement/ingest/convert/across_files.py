@@ -13,7 +13,7 @@ from settlement.formula.attributes import BA, CHAIN, CONTRACT, CONTRACT_TYPE, RE
 from settlement.formula.block import describe_row
 from settlement.formula.catalog import Names
 from settlement.formula.expressions import Determinant
-from settlement.formula.extract import FILE_STEP, SHIPPED_PREFIX, Extract, amendment_number
+from settlement.formula.extract import FILE_STEP, Extract, amendment_number
 from settlement.ingest.problems import SHOWN_PER_KIND, quoted
 
 _IDS = (BA, RESOURCE, CONTRACT, CHAIN, "location_id", "interchange_id")
@@ -34,7 +34,7 @@ def _similar_ids(extracts: Collection[Extract]) -> Iterator[Finding]:
     for attribute in _IDS:
         spellings: dict[str, dict[str, Extract]] = defaultdict(dict)
         for extract in (each for each in extracts if attribute in each.block.attributes):
-            for text in filter(None, extract.block.series[attribute].unique(maintain_order=True).to_list()):
+            for text in filter(None, dict.fromkeys(extract.block.series[attribute].to_list())):
                 spellings[text.casefold().lstrip("0")].setdefault(text, extract)
         for alike in [found for found in spellings.values() if len(found) > 1][:SHOWN_PER_KIND]:
             rows = [
@@ -47,40 +47,46 @@ def _similar_ids(extracts: Collection[Extract]) -> Iterator[Finding]:
 
 
 def _first_line(extract: Extract, attribute: str, text: str) -> str:
-    block = extract.block
-    has_id = (block.series[attribute] == text).to_numpy()
-    return str(extract.cite(int((block.present & has_id[:, None]).argmax())))
+    has_id = extract.block.has_code(attribute, [text])
+    return str(extract.cite(int((extract.block.present & has_id[:, None]).argmax())))
 
 
 def _delivered_twice(determinant: Determinant, extract: Extract) -> Iterator[Finding]:
     """A corrected copy that has gained or changed an attribute is no duplicate key, and would be added to the first."""
-    block, is_meter = extract.block, determinant.feed == "meter"
-    files = [file for file in extract.files if not file.startswith(SHIPPED_PREFIX)]
-    if RESOURCE not in block.attributes or (len(files) < 2 and not is_meter):
+    block = extract.block
+    is_meter = determinant.feed == "meter"
+    if RESOURCE not in block.attributes or (len(extract.files) < 2 and not is_meter):
         return
     for group in block.series.with_row_index("_row").filter(pl.col(RESOURCE).is_duplicated()).partition_by(RESOURCE):
-        for pair in islice(combinations(group.iter_rows(named=True), 2), _MOST_PAIRS):
-            if not (shared := block.present[pair[0]["_row"]] & block.present[pair[1]["_row"]]).any():
-                continue
-            cells = [each["_row"] * block.slots + int(shared.argmax()) for each in pair]
-            differing = [name for name in block.attributes if pair[0][name] != pair[1][name]]
-            is_split = _PARTS_OF_A_FLOW.intersection(differing)
-            has_gained = not is_split and any(not any(each[name] for name in differing) for each in pair)
-            tables = {extract.files[extract.origins[cell] // FILE_STEP] for cell in cells}
-            one, other = (block.values.slice(each["_row"] * block.slots, block.slots) for each in pair)
-            is_amended = len(set(map(amendment_number, tables))) == 2
-            is_copy = has_gained or (not is_split and (is_amended or one.equals(other)))
-            if (len(tables) == 2 or has_gained) if is_meter else (len(tables) == 2 and is_copy):
+        for one, other in islice(combinations(group.iter_rows(named=True), 2), _MOST_PAIRS):
+            shared = block.present[one["_row"]] & block.present[other["_row"]]
+            cells = [each["_row"] * block.slots + int(shared.argmax()) for each in (one, other)]
+            labels = [
+                {name: each[name] for name in block.attributes if one[name] != other[name]} for each in (one, other)
+            ]
+            if shared.any() and _is_a_copy(extract, cells, labels, is_meter):
                 first, second = (
-                    f"{extract.cite(cell)} ({describe_row({name: each[name] or 'blank' for name in differing})})"
-                    for cell, each in zip(cells, pair, strict=True)
+                    f"{extract.cite(cell)} ({describe_row(label) or 'blank'})"
+                    for cell, label in zip(cells, labels, strict=True)
                 )
                 message = (
-                    f"{quoted(pair[0][RESOURCE])} has {determinant.name} twice for the same time, and both count: in "
+                    f"{quoted(one[RESOURCE])} has {determinant.name} twice for the same time, and both count: in "
                     f"{first} and in {second}. If one is a corrected copy of the other, remove the older."
                 )
-                yield warning("delivered_twice", message, [pair[0][RESOURCE]])
+                yield warning("delivered_twice", message, [one[RESOURCE]])
                 break
+
+
+def _is_a_copy(extract: Extract, cells: list[int], labels: list[dict[str, str]], is_meter: bool) -> bool:
+    """`labels` are the attributes in which the two cells' series differ."""
+    tables = {extract.files[extract.origins[cell] // FILE_STEP] for cell in cells}
+    is_split = not _PARTS_OF_A_FLOW.isdisjoint(labels[0])
+    has_gained = not is_split and not all(any(label.values()) for label in labels)
+    if is_meter:
+        return len(tables) == 2 or has_gained
+    one, other = (extract.block.take(pl.Series([cell // extract.block.slots])).values for cell in cells)
+    is_amended = len(set(map(amendment_number, tables))) == 2
+    return len(tables) == 2 and not is_split and (has_gained or is_amended or one.equals(other))
 
 
 def _in_both_meters(extracts: Mapping[str, Extract]) -> Iterator[Finding]:

@@ -19,7 +19,7 @@ _TOTAL = re.compile(r"(grand |sub-?)?totals?:?", re.IGNORECASE)
 
 @lru_cache(maxsize=2**15)
 def read_attribute(attribute: str, text: str) -> str:
-    text = _KEPT_AS_TEXT.sub(lambda found: found[1] or found[2] or "", text)
+    text = _KEPT_AS_TEXT.sub(r"\1\2", text)
     if _SCIENTIFIC.fullmatch(text):
         message = "A spreadsheet has turned this id into scientific notation. Export again with the column as text."
         raise BadCell("id_in_scientific_notation", message)

@@ -6,16 +6,15 @@ import polars as pl
 
 from settlement.formula.attributes import RESOURCE
 from settlement.ingest.interpret.columns import EFFECTIVE_END, EFFECTIVE_START
-from settlement.ingest.interpret.rows import EARLIER, Rows
+from settlement.ingest.interpret.rows import Rows
 from settlement.ingest.interpret.stamps import EFFECTIVE_READ, IF_DAY_FIRST, IS_INSTANT
-from settlement.ingest.problems import quoted
 
 FROM, UNTIL = EFFECTIVE_READ.values()
 
 
 def keep_in_force(rows: Rows, day: date, key: str, is_history: bool = True) -> None:
     """`key` is the column that tells one series from another."""
-    if FROM not in rows and UNTIL not in rows:
+    if not rows.among(FROM, UNTIL):
         return
     _warn_of_date_order(rows, day)
     has_ends = UNTIL in rows
@@ -47,30 +46,24 @@ def _end_at_midnight(rows: Rows, day: date, key: str) -> None:
 
 
 def _warn_of_date_order(rows: Rows, day: date) -> None:
-    for column in (column for column, other in IF_DAY_FIRST.items() if other in rows):
-        dates = pl.col(EFFECTIVE_READ[column]), pl.col(IF_DAY_FIRST[column])
-        one_way, other_way = (each <= day if column == EFFECTIVE_START else each >= day for each in dates)
-        message = f"The date is read month first. Day first it would be on the other side of {day}. Write 2025-07-15."
-        rows.warn("date_order", one_way != other_way, column, message)
+    message = f"The date is read month first. Day first it would be on the other side of {day}. Write 2025-07-15."
+    for column, covers in ((EFFECTIVE_START, pl.lit(day).ge), (EFFECTIVE_END, pl.lit(day).le)):
+        if IF_DAY_FIRST[column] in rows:
+            differs = covers(pl.col(EFFECTIVE_READ[column])) != covers(pl.col(IF_DAY_FIRST[column]))
+            rows.warn("date_order", differs, column, message)
 
 
 def _refuse_overlaps(rows: Rows, key: str) -> None:
     # Each key's days are numbered apart from the others'.
     offset = rows.frame[key].rank("dense").cast(pl.Int64).to_numpy() * 2 * date.max.toordinal()
     starts, ends = (offset + rows.frame[column].cast(pl.Int64).to_numpy() for column in (FROM, UNTIL))
-
-    def describe(row: dict[str, str]) -> dict[str, str | None]:
-        whose = quoted(row[RESOURCE]) if row.get(RESOURCE) else "the same key"
-        message = f"The period overlaps that of line {row[EARLIER]}, for {whose}. End one the day before the next."
-        return {"message": message, "column": rows.headers.get(EFFECTIVE_START), "value": row.get(EFFECTIVE_START)}
-
-    rows.refuse_overlaps("overlapping_dates", starts, ends + 1, describe)
+    message = "The period overlaps that of {}, for the same attributes. End one the day before the next."
+    rows.refuse_overlaps("overlapping_dates", starts, ends + 1, RESOURCE if RESOURCE in rows else "", message)
 
 
 def refuse_ranges(rows: Rows, name: str) -> None:
     """For an amount that is billed once."""
-    if FROM in rows:
-        message = f"{name} is billed once, and a range of dates would bill it on each. Give one date in trade_date."
-        is_undated = (pl.col(FROM) == date.min) & (pl.col(UNTIL) == date.max)
-        column = EFFECTIVE_START if EFFECTIVE_START in rows else EFFECTIVE_END
-        rows.refuse("range_on_amount", (pl.col(FROM) != pl.col(UNTIL)) & ~is_undated, column, message)
+    message = f"{name} is billed once, and a range of dates would bill it on each. Give one date in trade_date."
+    is_undated = (pl.col(FROM) == date.min) & (pl.col(UNTIL) == date.max)
+    column = rows.among(*EFFECTIVE_READ)[0]
+    rows.refuse("range_on_amount", (pl.col(FROM) != pl.col(UNTIL)) & ~is_undated, column, message)

@@ -10,31 +10,32 @@ from settlement.calculations.deemed_delivered import COMPONENT, indicator, pseud
 from settlement.formula.attributes import COMPONENT_TYPE, RESOURCE, in_order
 from settlement.formula.block import ANCHOR, Block, anchored, positions, repeat_each, series_table, take_series
 from settlement.formula.catalog import Names
-from settlement.formula.extract import FILE_STEP, STANDING_PREFIX, Extract, amendment_number, without_prefix
+from settlement.formula.extract import FILE_STEP, STANDING_PREFIX, Extract, amendment_number, prefix_of
 from settlement.formula.numbers import ONE, VALUE, only_where
 from settlement.formula.trade_day import DAILY, TradeDay
 from settlement.ingest.convert.attributes import read_attributes
 from settlement.ingest.convert.in_force import keep_in_force
-from settlement.ingest.interpret.columns import DATE, OTHER_COLUMNS, PMAX
+from settlement.ingest.interpret.columns import DATE, PMAX
 from settlement.ingest.interpret.rows import Rows, is_blank
 from settlement.ingest.interpret.stamps import DATE_READ, EFFECTIVE_READ
 from settlement.ingest.problems import LINE, Problems, quoted
 
 # The file and line of a resource's row, as text.
 SOURCE = "_master_source"
-_ORIGIN, _AMENDMENT = "_origin", "_amendment"
+_ORIGIN = "_origin"
+_AMENDMENT = "_amendment"
 
 
 def master_extract(rows: Rows, day: TradeDay) -> Extract:
     """A series for each resource, with the value 1 if it is in force, so that a run keeps it like any other input."""
-    columns = in_order(name for name in rows.frame.columns if name not in OTHER_COLUMNS and not name.startswith("_"))
+    columns = in_order(rows.attributes)
     given = [name for name in columns if name != PMAX]
     if DATE in rows:
         rows.keep((pl.col(DATE_READ) == day.date).fill_null(True))
     read_attributes(rows, given)
     rows.refuse("blank_attribute", is_blank(RESOURCE), RESOURCE, f"The row needs a {RESOURCE}. Fill it in.")
     # A list made from meters names a resource once for each.
-    dates = filter(rows.__contains__, EFFECTIVE_READ.values())
+    dates = rows.among(*EFFECTIVE_READ.values())
     rows.frame = at_any_time = rows.frame.unique([*given, *dates], keep="first", maintain_order=True)
     keep_in_force(rows, day.date, RESOURCE)
     message = "The resource has another row in force on this date. Remove one, or give them effective dates."
@@ -56,7 +57,7 @@ class Master:
     @classmethod
     def of(cls, parts: Sequence[Extract], problems: Problems) -> "Master | None":
         """One in the day's folder replaces the standing one whole, and an amendment only the resources that it has."""
-        if any(part.files[0] == without_prefix(part.files[0]) for part in parts):
+        if any(not prefix_of(part.files[0]) for part in parts):
             parts = [part for part in parts if not part.files[0].startswith(STANDING_PREFIX)]
         if not parts:
             return None
@@ -95,15 +96,21 @@ class Master:
     def indicator(self, extracts: dict[str, Extract], names: Names) -> dict[str, Extract]:
         """With no indicator extract, a 1 wherever a resource that has an entity component type has a flow."""
         flows = [extracts[each.name].block for each in (tag, pseudo_meter) if each.name in extracts]
-        declared, given = names.find(indicator.name), extracts.get(indicator.name)
-        is_wanted = declared and declared.formula is None and not (given and given.block.count)
-        if not (declared and is_wanted) or not flows or COMPONENT_TYPE not in self.attributes:
+        declared = names.find(indicator.name)
+        is_given = indicator.name in extracts and extracts[indicator.name].block.count
+        if (
+            not declared
+            or declared.formula is not None
+            or is_given
+            or not flows
+            or COMPONENT_TYPE not in self.attributes
+        ):
             return {}
-        components = [name for name in COMPONENT if name in self.attributes]
-        listed = self.resources.filter(pl.col(COMPONENT_TYPE) != "").select(RESOURCE, _ORIGIN, *components)
-        blanks = {name: pl.lit("") for name in COMPONENT if name not in components}
-        keys = [flow.series.with_row_index("_row").join(listed, RESOURCE).with_columns(**blanks) for flow in flows]
-        series, slots = series_table(pl.concat(keys), declared.attributes), flows[0].slots
+        components = {name: name if name in self.attributes else pl.lit("") for name in COMPONENT}
+        listed = self.resources.filter(pl.col(COMPONENT_TYPE) != "").select(RESOURCE, _ORIGIN, **components)
+        keys = [flow.series.with_row_index("_row").join(listed, RESOURCE) for flow in flows]
+        series = series_table(pl.concat(keys), declared.attributes)
+        slots = flows[0].slots
         if series.is_empty():
             return {}
         present = pl.repeat(False, series.height * slots, eager=True)

@@ -31,7 +31,7 @@ class _Flow:
 
 
 def against_master(master: Master, extracts: Mapping[str, Extract], names: Names) -> Iterator[Finding]:
-    flows, files = _flows(extracts, names), " or ".join(master.files)
+    flows = _flows(extracts, names)
     listed = {row[RESOURCE]: row for row in master.resources.iter_rows(named=True)}
     listed_types = {row.get(RESOURCE_TYPE) for row in listed.values()}
     for resource, row in listed.items() if flows else ():
@@ -39,11 +39,14 @@ def against_master(master: Master, extracts: Mapping[str, Extract], names: Names
             message = f"{quoted(resource)} is in force by {row[SOURCE]}, but has no readings, so 0 MWh is billed."
             yield warning("no_readings", f"{message} Deliver them, or accept this if it has no meter.", [resource])
     for resource, flow in flows.items():
-        has, row = f"{quoted(resource)} has {plain(rounded(flow.mwh, 3))} MWh", listed.get(resource, {})
+        has = f"{quoted(resource)} has {plain(rounded(flow.mwh, 3))} MWh"
+        row = listed.get(resource, {})
         given = {name: [each.get(name, "") for each in flow.series] for name in (BA, RESOURCE_TYPE, AREA)}
         # A master file of ties alone says nothing of generators.
         if not row and flow.mwh and (resource in master.lapsed or listed_types.intersection(given[RESOURCE_TYPE])):
-            message = f"{has}, which counts, but is not in force in {files}. Correct its id or its dates."
+            message = (
+                f"{has}, which counts, but is not in force in {' or '.join(master.files)}. Correct its id or its dates."
+            )
             yield warning("resource_not_in_force", message, [resource])
         # One series that agrees is enough: a load may be shared, and a battery has a load of its own.
         for name in (name for name in given if row.get(name) and {"", row[name]}.isdisjoint(given[name])):
@@ -58,7 +61,8 @@ def against_master(master: Master, extracts: Mapping[str, Extract], names: Names
 def _flows(extracts: Mapping[str, Extract], names: Names) -> dict[str, _Flow]:
     flows: dict[str, _Flow] = defaultdict(_Flow)
     for name, extract in extracts.items():
-        determinant, block = names[name], extract.block
+        determinant = names[name]
+        block = extract.block
         is_flow = determinant.feed != "sibr" and determinant.unit in (MW, MWH) and determinant.grain is FIVE_MINUTE
         if is_flow and block.count and {BA, RESOURCE} <= set(block.attributes):
             sizes = block.values.to_physical().abs().fill_null(0).reshape((-1, block.slots)).arr

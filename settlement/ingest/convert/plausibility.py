@@ -17,6 +17,8 @@ from settlement.ingest.convert.amounts import DELIVERED
 from settlement.ingest.convert.series import SERIES
 from settlement.ingest.interpret.columns import END, START, VALUE
 from settlement.ingest.interpret.rows import Rows
+from settlement.ingest.interpret.tables import Interpreted
+from settlement.ingest.interpret.units import unit_named
 from settlement.ingest.problems import IN_A_MAPPING, quoted
 
 # A reading's value in each slot that it covers, in the determinant's unit.
@@ -38,22 +40,34 @@ _RISING_HOURS = 8
 _FEWEST_HOURS, _FEWEST_STAMPS = 5, 12
 
 
-def warn_of_doubtful_values(rows: Rows, determinant: Determinant, block: Block, is_energy: bool) -> None:
-    """For energy and power through the day. Prices and amounts spike in earnest."""
-    to_mw = determinant.grain.per_hour if is_energy else 1
-    size, listed = pl.col(IN_A_SLOT).to_physical().abs(), pl.col(DELIVERED).is_in(_PLACEHOLDERS.implode())
-    loads = block.rows_matching({RESOURCE_TYPE: "LOAD"}).tolist() if RESOURCE_TYPE in block.attributes else []
+def check(rows: Rows, table: Interpreted, determinant: Determinant, extract: Extract) -> None:
+    # Where the length is beyond doubt, a pattern of gaps is only that.
+    if table.timing.minutes and not table.mapping.interval_minutes:
+        _check_patterns(rows, extract, table.timing.through_day)
+    # Prices and amounts spike in earnest.
+    if (unit := unit_named(determinant.unit)).is_flow:
+        _warn_of_doubtful_values(
+            rows, extract.block, determinant.grain.per_hour if unit.accumulates else 1, determinant.feed == "meter"
+        )
+        if unit.accumulates and determinant.feed != "sibr" and RESOURCE in determinant.attributes:
+            _warn_of_running_totals(rows, extract)
+
+
+def _warn_of_doubtful_values(rows: Rows, block: Block, to_mw: int, is_meter: bool) -> None:
+    size = pl.col(IN_A_SLOT).to_physical().abs()
+    listed = pl.col(DELIVERED).is_in(_PLACEHOLDERS.implode())
     is_huge, is_large = (~pl.col(IN_A_SLOT).is_between(-mw // to_mw, mw // to_mw, "none") for mw in _SPIKE_MW)
+    loads = block.rows_matching({RESOURCE_TYPE: "LOAD"}).tolist() if RESOURCE_TYPE in block.attributes else []
     is_large = is_huge | (is_large & pl.col(SERIES).is_in(loads)) if loads else is_huge
     # Only the few series that could hold one are looked at closely.
     if (suspects := rows.frame[SERIES, DELIVERED, IN_A_SLOT].filter(listed | is_large)).is_empty():
         return
-    frame = rows.frame.filter(pl.col(SERIES).is_in(suspects[SERIES].implode())).with_columns(_listed=listed)
-    listed, signs = pl.col("_listed"), pl.col(DELIVERED).filter(~pl.col("_listed"))
+    frame = rows.frame.filter(pl.col(SERIES).is_in(suspects[SERIES].implode()))
+    others = pl.col(DELIVERED).filter(~listed)
     stands_out = (size // _PLACEHOLDER_RATIO > size.filter(~listed).max().over(SERIES)).fill_null(True)
-    is_against = (pl.col(DELIVERED) < 0) & ((signs > 0).any() & (signs >= 0).all()).over(SERIES)
+    is_against = (pl.col(DELIVERED) < 0) & ((others > 0).any() & (others >= 0).all()).over(SERIES)
     # No meter reads 999, but a tag may well be of 999 MW.
-    placeholder = listed & (is_against | (stands_out & (is_huge | (determinant.feed == "meter"))))
+    placeholder = listed & (is_against | (stands_out & (is_huge | is_meter)))
     typical = size.filter(size > 0).sort().gather((size > 0).sum() // 2, null_on_oob=True).first().over(SERIES)
     spike = (is_huge | (is_large & (is_large.sum().over(SERIES) == 1))) & (size // _SPIKE_RATIO >= typical)
     message = "The reading is far from the others of its series. If it stands for none, list it in a mapping's missing."
@@ -65,36 +79,41 @@ def warn_of_doubtful_values(rows: Rows, determinant: Determinant, block: Block, 
     rows.problems.add_rows("doubtful_value", rows.file, frame.filter(placeholder | spike), describe, Severity.WARNING)
 
 
-def warn_of_running_totals(rows: Rows, extract: Extract) -> None:
+def _warn_of_running_totals(rows: Rows, extract: Extract) -> None:
     """Energy rises and falls through a day, whereas a register only rises."""
-    block, hours = extract.block, extract.block.day.hours
-    hourly = block.values.gather_every(block.grain.per_hour).to_physical().abs()
-    # Ranks compare as the values do, and fit an array. A gap takes the rank before it.
-    series = np.arange(len(hourly)) // hours
-    ranks = pl.DataFrame({"rank": hourly.rank("dense").cast(pl.Int64), SERIES: series})
-    steps = ranks.select(pl.col("rank").forward_fill().diff().over(SERIES).fill_null(0)).to_numpy().reshape(-1, hours)
-    rises, falls = (steps > 0).sum(axis=1), (steps < 0).sum(axis=1)
-    for row in np.flatnonzero((falls <= 1) & (rises >= _RISING_HOURS * (1 + falls))).tolist():
-        resource, total = block.series[RESOURCE][row], plain(rounded(from_units(abs(block.series_units[row])), 3))
+    block = extract.block
+    # Floats only compare here. A gap takes the size before it.
+    sizes = block.values.gather_every(block.grain.per_hour).to_physical().cast(pl.Float64).to_numpy()
+    sizes = np.abs(sizes).reshape(-1, block.day.hours)
+    latest = np.maximum.accumulate(np.arange(block.day.hours) * ~np.isnan(sizes), axis=1)
+    steps = np.diff(np.take_along_axis(sizes, latest, axis=1))
+    falls = (steps < 0).sum(axis=1)
+    for row in np.flatnonzero((falls <= 1) & ((steps > 0).sum(axis=1) >= _RISING_HOURS * (1 + falls))).tolist():
+        resource = block.series[RESOURCE][row]
+        total = plain(rounded(from_units(abs(block.series_units[row])), 3))
         message = (
             f"The readings of {quoted(resource)} only rise, as a register's running total does, and are settled as "
             f"{total} MWh. If they are cumulative, deliver each period's own energy."
         )
-        line = extract.origins[row * block.slots + int(block.present[row].argmax())]
+        line = _first_line(extract, row)
         rows.problems.add("running_total", message, rows.file, line, severity=Severity.WARNING, resources=[resource])
 
 
-def check_patterns(rows: Rows, extract: Extract, through_day: bool) -> None:
+def _check_patterns(rows: Rows, extract: Extract, through_day: bool) -> None:
     """Gaps that recur in every hour are longer periods under the wrong label, or else most of the data is missing."""
     block = extract.block
-    per_hour, hours = block.grain.per_hour, block.day.hours
+    per_hour = block.grain.per_hour
+    hours = block.day.hours
     if per_hour <= 1 or not block.values.has_nulls():
         return
-    by_hour, counts = block.present.reshape(-1, hours, per_hour), block.present.sum(axis=1)
-    hours_given, in_an_hour = by_hour.any(axis=2).sum(axis=1), by_hour.any(axis=1).sum(axis=1)
+    by_hour = block.present.reshape(-1, hours, per_hour)
+    counts = block.present.sum(axis=1)
+    hours_given = by_hour.any(axis=2).sum(axis=1)
+    in_an_hour = by_hour.any(axis=1).sum(axis=1)
     if through_day:
         is_leading = (block.present.argmin(axis=1) == counts) & (counts % hours == 0) & (counts > 0)
-        hours_given[is_leading], in_an_hour[is_leading] = hours, counts[is_leading] // hours
+        hours_given[is_leading] = hours
+        in_an_hour[is_leading] = counts[is_leading] // hours
     # The first and the last hour may be part ones.
     recurs = (in_an_hour < per_hour) & (per_hour % in_an_hour.clip(1) == 0) & (counts > (hours_given - 2) * in_an_hour)
     are_apart = ~(block.present[:, 1:] & block.present[:, :-1]).any(axis=1)
@@ -108,10 +127,14 @@ def check_patterns(rows: Rows, extract: Extract, through_day: bool) -> None:
         f"{per_hour} intervals for each of its {hours_given[first]} hours. Either its periods are longer or readings "
         f"are missing: say which with interval_minutes, as a column or {IN_A_MAPPING}."
     )
-    line = extract.origins[first * block.slots + int(block.present[first].argmax())]
+    line = _first_line(extract, first)
     if refused.any():
         rows.problems.add("period_unclear", message, rows.file, line)
     else:
         resources = block.series[RESOURCE].filter(found).to_list() if RESOURCE in block.attributes else []
         rows.problems.add("missing_readings", message, rows.file, line, severity=Severity.WARNING, resources=resources)
     rows.problems.suggested["interval_minutes"] = 60 // int(in_an_hour[first])
+
+
+def _first_line(extract: Extract, row: int) -> int:
+    return int(extract.origins.slice(row * extract.block.slots, extract.block.slots).drop_nulls()[0])

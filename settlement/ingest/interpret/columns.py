@@ -2,22 +2,28 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import lru_cache
 
 from settlement.ingest.interpret import times
-from settlement.ingest.interpret.description import Fact
 from settlement.ingest.interpret.units import units_in
 from settlement.ingest.opening.table import KNOWN_HEADER_SCORE
 
-VALUE, DETERMINANT = "value", "determinant"
-DATE, HOUR, OASIS_HOUR, INTERVAL = "trade_date", "trade_hour", "opr_hr", "trade_interval"
-START, END, START_UTC, END_UTC = "interval_start", "interval_end", "interval_start_utc", "interval_end_utc"
+VALUE = "value"
+DETERMINANT = "determinant"
+DATE = "trade_date"
+HOUR, OASIS_HOUR = "trade_hour", "opr_hr"
+INTERVAL = "trade_interval"
+START, END = "interval_start", "interval_end"
+START_UTC, END_UTC = "interval_start_utc", "interval_end_utc"
 # A time that does not say which end of its period it is.
 STAMP = "timestamp"
 EFFECTIVE_START, EFFECTIVE_END = "effective_start", "effective_end"
-MINUTES, UNIT, ZONE, MEASUREMENT, QUALITY = "interval_minutes", "unit", "time_zone", "measurement_type", "quality"
+MINUTES = "interval_minutes"
+UNIT = "unit"
+ZONE = "time_zone"
+MEASUREMENT = "measurement_type"
+QUALITY = "quality"
 # A start and an end in one cell.
 PERIOD = "period"
 # Of the master file alone.
@@ -78,13 +84,12 @@ _HINTS = {
     END: rf"{_OF}(end|ends|ending|stop|to){_TIME}",
     STAMP: r"(interval|reading|read)?(timestamp|datetime|time|ts|dttm)|",
     DATE: r"(reading|read|meter|flow|usage|delivery|market|service|settlement|business|opr|operating)?(date|day|dt)",
+    UNIT: "units",
     MINUTES: r"(interval|period|int)?(length|duration|resolution|granularity|frequency|size)?(in)?(min|mins|minutes)?",
     VALUE: r"(meter|metered|interval|net)?(reading|value|energy|usage|consumption|price|lmp)",
 }
 _ZONE_WORD = re.compile(r"(?i)(?<![a-z])(utc|gmt|[pmce][sdp]t|[pe]t|local|pacific|eastern)(?![a-z])|(utc|gmt)$")
-_NUMBERED = re.compile(r"(?P<prefix>[a-z]*)(?P<number>\d{1,3})")
-_HOUR_PREFIXES = ("he", "h", "hr", "hour", "hourending")
-_INTERVAL_PREFIXES = ("i", "int", "interval")
+_NUMBERED = re.compile(r"(?P<prefix>|he|h|hr|hour|hourending|i|int|interval)(?P<number>\d{1,3})")
 _NOTE = re.compile(r"\s*[(\[]([^)\]]*)[)\]]\s*$")
 _FEWEST_NUMBERED = 12
 _LONGEST_HEADER = 200
@@ -95,9 +100,6 @@ class Strength(IntEnum):
     EXACT = 1
     ALIAS = 2
     HINT = 3
-
-
-Meaning = tuple[Strength, str]
 
 
 @lru_cache(maxsize=4096)
@@ -153,7 +155,6 @@ def zone_in(header: str) -> times.Zone | None:
     return times.read_zone(note_of(header)) or (times.read_zone(word[0]) if word else None)
 
 
-@lru_cache(maxsize=4096)
 def _hint(header: str) -> str | None:
     if not re.search("[A-Za-z$¢]", header) or len(header) > _LONGEST_HEADER:
         return None
@@ -165,53 +166,28 @@ def _hint(header: str) -> str | None:
     return VALUE if ":" not in header and units_in(header) else None
 
 
-@dataclass(frozen=True)
-class Layout:
-    """Positions of a table's columns."""
-
-    named: dict[str, int] = field(default_factory=dict)
-    # Value columns headed by an hour, an interval, a time of day or a resource, with what each header says.
-    across: dict[int, str] = field(default_factory=dict)
-    across_by: str | None = None
-    # Those that are not read: for want of a meaning, and by choice.
-    unknown: list[int] = field(default_factory=list)
-    ignored: list[int] = field(default_factory=list)
-    value_fact: Fact | None = None
-    stamps_fact: Fact | None = None
-
-    @property
-    def values(self) -> list[int]:
-        return [self.named[VALUE]] if VALUE in self.named else list(self.across)
-
-    def has(self, *names: str) -> bool:
-        return any(name in self.named or name == self.across_by for name in names)
-
-
 class Vocabulary:
     def __init__(self, attributes: Sequence[str], mapped: dict[str, str]) -> None:
         self.attributes = attributes
         self.columns = [*dict.fromkeys([*_ALIASES, *attributes, PMAX])]
-        self._mapped = {squash(header): name for header, name in mapped.items()}
-        self._exact = {squash(name): name for name in (*_ALIASES, *attributes)}
-        self._aliases = {squash(alias): name for name, aliases in _ALIASES.items() for alias in aliases.split()}
+        self._mapped = {squash(header): (Strength.MAPPED, name) for header, name in mapped.items()}
+        self._known = {
+            squash(alias): (Strength.ALIAS, name) for name, each in _ALIASES.items() for alias in each.split()
+        }
+        self._known |= {squash(name): (Strength.EXACT, name) for name in (*_ALIASES, *attributes)}
         self.meaning = lru_cache(maxsize=4096)(self._meaning)
 
     def header_score(self, row: Sequence[str]) -> int:
         """How much the row looks like a header. A title such as `Unit,kWh` or `From,2025-07-01` must look less so."""
-        cells = [cell for cell in row if cell.strip()]
-        meanings = [self.meaning(cell) for cell in cells]
-        if len(cells) == 2 and meanings[0] and (meanings[0][1] in (UNIT, ZONE, MINUTES) or squash(cells[0]) == "units"):
+        cells = list(filter(str.strip, row))
+        meanings = list(map(self.meaning, cells))
+        if len(cells) == 2 and meanings[0] and meanings[0][1] in (UNIT, ZONE, MINUTES):
             return 0
-        if not any(meanings) and len(cells) < _FEWEST_NUMBERED:
-            return 0
-        weights = {
-            name: 1 if strength is Strength.HINT else KNOWN_HEADER_SCORE
-            for strength, name in sorted(filter(None, meanings))[::-1]
-        }
-        score = sum(weights.values())
-        if len(cells) >= _FEWEST_NUMBERED:
-            unknown = [cell for cell, meaning in zip(cells, meanings, strict=True) if not meaning]
-            score += KNOWN_HEADER_SCORE * (len(numbered(dict(enumerate(unknown)), False)[1]) >= _FEWEST_NUMBERED)
+        known = set(filter(None, meanings))
+        firm = {name for strength, name in known if strength is not Strength.HINT}
+        score = len({name for _, name in known} - firm) + KNOWN_HEADER_SCORE * len(firm)
+        if len(cells) >= _FEWEST_NUMBERED and len(numbered(cells, False)[1]) >= _FEWEST_NUMBERED:
+            score += KNOWN_HEADER_SCORE
         return score // 2 if score and any(re.match(r"\s*\d+[-/]\d+[-/]\d", cell) for cell in cells) else score
 
     def is_surely_header(self, row: Sequence[str]) -> bool:
@@ -219,28 +195,24 @@ class Vocabulary:
         meanings = list(filter(None, map(self.meaning, row)))
         return len(meanings) != 1 or meanings[0][0] is not Strength.HINT or len(row) >= _FEWEST_NUMBERED
 
-    def _meaning(self, header: str) -> Meaning | None:
-        if squash(header) in self._mapped:
-            return Strength.MAPPED, self._mapped[squash(header)]
-        for text in (squash(header), squash(without_note(header))):
-            for strength, known in ((Strength.EXACT, self._exact), (Strength.ALIAS, self._aliases)):
-                if text in known:
-                    return strength, known[text]
+    def _meaning(self, header: str) -> tuple[Strength, str] | None:
+        word = squash(header)
+        if known := self._mapped.get(word) or self._known.get(word) or self._known.get(squash(without_note(header))):
+            return known
         return (Strength.HINT, name) if (name := _hint(header)) else None
 
 
-def numbered(headers: dict[int, str], has_hour: bool) -> tuple[str | None, dict[int, str]]:
+def numbered(headers: Sequence[str], has_hour: bool) -> tuple[str | None, dict[str, str]]:
     """Whether the headers count hours or intervals, or are times of day, and those that do with their labels."""
-    clocks = {at: header.strip() for at, header in headers.items() if times.is_clock(header)}
+    clocks = {header: header.strip() for header in headers if times.is_clock(header)}
     if any(not re.fullmatch(r"\d\d?:00(:00)?", text) for text in clocks.values()):
         return STAMP, clocks
     found = {}
-    for position, header in headers.items():
-        text = f"he{clocks[position].partition(':')[0]}" if position in clocks else without_note(header)
+    for header in headers:
+        text = f"he{header.partition(':')[0]}" if header in clocks else without_note(header)
         if not re.search(r"\d[.,]\d", text) and (parts := _NUMBERED.fullmatch(squash(text))):
-            found[position] = (parts["prefix"], int(parts["number"]))
-    counts_intervals = has_hour or any(number > 25 for prefix, number in found.values() if not prefix)
-    kinds = dict.fromkeys(_HOUR_PREFIXES, HOUR) | dict.fromkeys(_INTERVAL_PREFIXES, INTERVAL)
-    kinds[""] = INTERVAL if counts_intervals else HOUR
-    kind = next((kinds[prefix] for prefix, _ in found.values() if prefix in kinds), None)
-    return kind, {at: str(number) for at, (prefix, number) in found.items() if kind and kinds.get(prefix) == kind}
+            found[header] = (parts["prefix"][:1], int(parts["number"]))
+    counts_intervals = has_hour or any(number > 25 for letter, number in found.values() if not letter)
+    kinds = {"h": HOUR, "i": INTERVAL, "": INTERVAL if counts_intervals else HOUR}
+    kind = next((kinds[letter] for letter, _ in found.values()), None)
+    return kind, {header: str(number) for header, (letter, number) in found.items() if kinds[letter] == kind}

@@ -3,8 +3,10 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-MASTER_FILE, METER_DATA = "MasterFile", "MeterData"
-MAPPING, DEFAULT = "the mapping in settings.toml", "the default"
+MASTER_FILE = "MasterFile"
+METER_DATA = "MeterData"
+MAPPING = "the mapping in settings.toml"
+DEFAULT = "the default"
 
 
 @dataclass(frozen=True)
@@ -31,9 +33,6 @@ class Description:
     notes: list[str] = field(default_factory=list)
     header_line: int = 0
     titles: list[str] | None = None  # earlier releases kept none
-
-    def is_default(self, subject: str) -> bool:
-        return subject in self.facts and self.facts[subject].is_default
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Description":

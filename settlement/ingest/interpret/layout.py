@@ -7,19 +7,16 @@ from dataclasses import replace
 from datetime import time
 
 from settlement.formula.attributes import RESOURCE
-from settlement.formula.trade_day import DAILY, HOURLY
+from settlement.formula.trade_day import HOURLY
 from settlement.ingest.interpret import columns as c
 from settlement.ingest.interpret import times
-from settlement.ingest.interpret.columns import Meaning, Strength, holds_numbers, squash
 from settlement.ingest.interpret.description import MAPPING, Fact
-from settlement.ingest.interpret.evidence import Evidence
-from settlement.ingest.interpret.times import is_date
+from settlement.ingest.interpret.evidence import MASTER, Column, Evidence
 from settlement.ingest.interpret.titles import STAMPS
 from settlement.ingest.interpret.units import read_unit
 from settlement.ingest.interpret.values import choose_value
-from settlement.ingest.problems import quoted
+from settlement.ingest.problems import counted, quoted
 
-_IN_UTC = {c.START_UTC: c.START, c.END_UTC: c.END}
 _AS_EFFECTIVE = {c.START: c.EFFECTIVE_START, c.END: c.EFFECTIVE_END}
 _FEWEST_ACROSS = 4
 _MOST_LENGTHS = 5
@@ -30,98 +27,129 @@ _COULD_HEAD_UNITS = re.compile(
 )
 
 
-def find_layout(evidence: Evidence) -> c.Layout:
-    determinant, headers = evidence.determinant, evidence.table.headers
-    unwanted = set(map(squash, evidence.mapping.ignore_columns))
-    ignored = [position for position, header in enumerate(headers) if squash(header) in unwanted]
-    claims: dict[str, list[tuple[Strength, int]]] = defaultdict(list)
-    for position in (at for at in range(len(headers)) if at not in ignored):
-        if meaning := _meaning(evidence, position, determinant is None or determinant.grain is DAILY):
-            claims[meaning[1]].append((meaning[0], position))
+def find_layout(evidence: Evidence) -> Evidence:
+    unwanted = set(map(c.squash, evidence.mapping.ignore_columns))
+    columns = [column for column in evidence.columns() if column.word not in unwanted]
+    claims = defaultdict(list)
+    for column in columns:
+        if name := _meaning(evidence, column):
+            claims[name].append(column)
     values = claims.pop(c.VALUE, [])
-    named = _without_needless(evidence, {name: _strongest(evidence, name, each) for name, each in claims.items()})
+    named = {name: _strongest(evidence, name, rivals) for name, rivals in claims.items()}
+    named = _without_needless(replace(evidence, named=named))
     # Beside a stamp in UTC, its local twin has nothing to add.
-    for name in (name for name in c.STAMP_COLUMNS if name in named and _is_in_utc(evidence, named[name])):
-        ignored += [position for _, position in claims[name] if not _is_in_utc(evidence, position)]
-    rest = [position for position in range(len(headers)) if position not in (*named.values(), *ignored)]
-    layout = _with_values(evidence, c.Layout(named, unknown=rest), values) if determinant else c.Layout(named)
-    unknown = [position for position in rest if position not in layout.values]
-    return _with_stamps_labelled(evidence, replace(layout, unknown=unknown, ignored=ignored))
+    in_utc = [name for name in c.STAMP_COLUMNS if name in named and named[name].zone == times.UTC_TIME]
+    twins = [column for name in in_utc for column in claims[name] if column.zone != times.UTC_TIME]
+    unknown = [column for column in columns if column not in (*named.values(), *twins)]
+    evidence = replace(evidence, named=named, unknown=unknown, facts={})
+    if evidence.determinant is not MASTER:
+        evidence = _with_values(evidence, values)
+    return replace(evidence, unknown=[column for column in unknown if column not in evidence.values])
 
 
-def _with_values(evidence: Evidence, layout: c.Layout, claims: list[tuple[Strength, int]]) -> c.Layout:
-    across_by, across = None, {}
-    if evidence.mapping.resource_columns:
-        across_by, across = RESOURCE, _resource_columns(evidence, layout)
-    elif all(strength is Strength.HINT for strength, _ in claims):
-        across_by, across = _numbered_columns(evidence, layout, _FEWEST_ACROSS if claims else 1)
-    if across:
-        each = {RESOURCE: "resource", c.HOUR: "hour"}.get(str(across_by), "interval")
-        why = MAPPING if across_by == RESOURCE else "their headers"
-        fact = Fact(f"{len(across)} columns, one for each {each}", why)
-        return replace(layout, across=across, across_by=across_by, value_fact=fact)
-    if chosen := choose_value(evidence, layout, claims):
-        return replace(layout, named=layout.named | {c.VALUE: chosen[0]}, value_fact=chosen[1])
-    return layout
+def _with_values(evidence: Evidence, claims: list[Column]) -> Evidence:
+    if evidence.mapping.resource_columns and (across := _resource_columns(evidence)):
+        evidence.facts[c.VALUE] = Fact(f"{counted(len(across), 'column')}, one for each resource", MAPPING)
+        return replace(evidence, across=across, across_by=RESOURCE)
+    headers = [column.header for column in evidence.unknown]
+    kind, labels = c.numbered(headers, evidence.has(*c.HOUR_COLUMNS, *c.STAMP_COLUMNS))
+    across = {column: labels[column.header] for column in evidence.unknown if column.header in labels}
+    outweighs_claims = len(across) >= _FEWEST_ACROSS and all(column.is_hint for column in claims)
+    if not across or kind in evidence.named or (claims and not outweighs_claims):
+        return replace(evidence, named=evidence.named | choose_value(evidence, claims))
+    first: dict[str, Column] = {}
+    for column, label in across.items():
+        if first.setdefault(label, column) is not column:
+            evidence.refuse("repeated_column", _REPEATED, column)
+    each = "hour" if kind == c.HOUR else "interval"
+    evidence.facts[c.VALUE] = Fact(f"{counted(len(across), 'column')}, one for each {each}", "their headers")
+    return replace(evidence, across=across, across_by=kind)
 
 
-def _meaning(evidence: Evidence, position: int, is_daily: bool) -> Meaning | None:
-    header = evidence.header(position)
-    strength, name = evidence.vocabulary.meaning(header) or (Strength.HINT, None)
-    name = _IN_UTC.get(name or "", name)
-    if evidence.determinant is None and re.fullmatch("pmax(mw)?", squash(header)) and strength is not Strength.MAPPED:
-        return Strength.HINT, c.PMAX
-    if name and (name == c.VALUE or (name in evidence.vocabulary.attributes and squash(header) != "zone")):
-        return strength, name
-    texts = evidence.first_texts(position)
-    if texts and not is_daily and times.split_period(texts[0]):
-        return strength if name else Strength.HINT, c.PERIOD
-    if strength is Strength.MAPPED and name:
-        return strength, name
-    if position in evidence.table.unreadable:
-        return (strength, name) if name and strength is not Strength.HINT else None
-    if strength is Strength.HINT or name == "zone_id" or squash(header) == c.UNIT:
-        # `Unit` may be a generator, and `Zone` a place.
-        borne_out = _borne_out(evidence, position, name, texts, is_daily)
-        return (Strength.HINT, borne_out) if borne_out else (strength, name) if name == "zone_id" else None
-    if name in (c.DATE, c.HOUR, c.INTERVAL) and not is_daily and _are_timestamps(texts):
-        return Strength.HINT, c.END if squash(c.without_note(header)) in ("he", "hourending") else c.STAMP
-    if name in c.EFFECTIVE_COLUMNS and not is_daily and any(":" in text for text in texts):
-        return Strength.HINT, c.START if name == c.EFFECTIVE_START else c.END
-    if name == c.INTERVAL and texts and all(re.search("min|h", text.lower()) and _is_length(text) for text in texts):
-        return Strength.HINT, c.MINUTES
-    return (strength, name) if name else None
+def _resource_columns(evidence: Evidence) -> dict[Column, str]:
+    for column in evidence.among(RESOURCE):
+        message = "The mapping has resource_columns = true, yet this column names the resource. Remove one of them."
+        evidence.refuse("repeated_column", message, column)
+    resources = {}
+    for column in evidence.unknown:
+        header = column.header.strip()
+        is_total = re.fullmatch(r"(grand)?(total|sum)([kmg]wh?)?", column.word)
+        is_remark = c.is_remark(header) and not c.holds_numbers(column.first_texts)
+        if header and not is_total and not is_remark and column.position not in evidence.table.partitions:
+            resources[column] = c.without_note(header) if read_unit(column.note) else header
+    return resources
 
 
-def _borne_out(evidence: Evidence, position: int, hint: str | None, texts: list[str], is_daily: bool) -> str | None:
+def _meaning(evidence: Evidence, column: Column) -> str | None:
+    name = column.name.removesuffix("_utc")
+    if evidence.determinant is MASTER and column.word in ("pmax", "pmaxmw") and not column.is_mapped:
+        return c.PMAX
+    if name == c.VALUE or (name in evidence.vocabulary.attributes and column.word != "zone"):
+        return name
+    texts = column.first_texts
+    if texts and not evidence.is_daily and times.split_period(texts[0]):
+        return c.PERIOD
+    if column.is_mapped or column.position in evidence.table.unreadable:
+        return None if column.is_hint else name
+    # `Zone` may be a place, and `Unit` a generator.
+    if name == "zone_id":
+        return _borne_out(evidence, column) or name
+    if column.is_hint or column.word == c.UNIT:
+        return _borne_out(evidence, column)
+    if evidence.is_daily:
+        return name
+    if name in (c.DATE, c.HOUR, c.INTERVAL) and _are_timestamps(texts):
+        return c.END if c.squash(c.without_note(column.header)) in ("he", "hourending") else c.STAMP
+    if name in c.EFFECTIVE_COLUMNS and ":" in "".join(texts):
+        return c.START if name == c.EFFECTIVE_START else c.END
+    if name == c.INTERVAL and texts and all(re.search("(?i)min|h", text) and _is_length(text) for text in texts):
+        return c.MINUTES
+    return name
+
+
+def _borne_out(evidence: Evidence, column: Column) -> str | None:
+    """What the cells show the column to be, under a header that only hints or says nothing."""
+    hint = column.name
+    word = column.word
+    texts = column.first_texts
+
     def mostly(test: Callable[[str], object]) -> bool:
-        return bool(texts) and 2 * sum(bool(test(text)) for text in texts[:6]) >= len(texts[:6])
+        return bool(texts) and 2 * len(list(filter(test, texts[:6]))) >= len(texts[:6])
 
-    header, has_no_rows = squash(evidence.header(position)), evidence.cells.is_empty()
-    if is_daily and hint in (*_AS_EFFECTIVE, *c.EFFECTIVE_COLUMNS):
-        if not texts or mostly(lambda text: text.lower() == "open" or times.read_moment(text) or is_date(text)):
-            return _AS_EFFECTIVE.get(hint, hint)
-    elif hint in c.STAMP_COLUMNS and not is_daily:
-        if has_no_rows or mostly(lambda text: times.is_clock(text) or times.read_moment(text) or is_date(text)):
+    if evidence.is_daily:
+        hint = _AS_EFFECTIVE.get(hint, hint)
+        if hint in c.EFFECTIVE_COLUMNS and (not texts or mostly(lambda text: text.lower() == "open" or _is_time(text))):
             return hint
-    elif hint == c.DATE and not is_daily and mostly(is_date):
+    elif hint in c.STAMP_COLUMNS:
+        if column.cells.is_empty() or mostly(lambda text: times.is_clock(text) or _is_time(text)):
+            return hint
+    elif hint == c.DATE and mostly(times.is_date):
         return c.STAMP if _are_timestamps(texts) else hint
-    elif hint == c.MINUTES and not is_daily and header not in ("in", "min", "period", "size") and mostly(_is_length):
-        is_in_hertz = header == "frequency" and holds_numbers(texts)
-        counts_minutes = header in ("mins", "minutes") and len(texts) > _MOST_LENGTHS
-        is_in_other_units = re.search(r"sec|\(s\)|hour|\bhr?s?\b", evidence.header(position).lower())
+    elif hint == c.MINUTES and word not in ("in", "min", "period", "size") and mostly(_is_length):
+        is_in_hertz = word == "frequency" and c.holds_numbers(texts)
+        counts_minutes = word in ("mins", "minutes") and len(texts) > _MOST_LENGTHS
+        is_in_other_units = re.search(r"(?i)sec|\(s\)|hour|\bhr?s?\b", column.header)
         return None if is_in_hertz or counts_minutes or is_in_other_units else hint
-    prefixes = ("k", "K", "m", "M") if "unit" in header else ()
-    if _COULD_HEAD_UNITS.fullmatch(header) and mostly(lambda text: read_unit(text + "Wh" * (text in prefixes))):
+    prefixes = ("k", "K", "m", "M") if "unit" in word else ()
+    if _COULD_HEAD_UNITS.fullmatch(word) and mostly(lambda text: text in prefixes or read_unit(text)):
         return c.UNIT
-    if re.search(c.ASIDE, header):
-        return None
+    return c.ZONE if _holds_zones(word, texts) and not re.search(c.ASIDE, word) else None
+
+
+def _holds_zones(word: str, texts: list[str]) -> bool:
+    if re.fullmatch("(utc|gmt|tz)offset|.*timezone.*", word):
+        return True
+    if not texts or (c.is_remark(word) and not re.search("zone|tz", word)):
+        return False
+    zones = r"(?i)utc|gmt|p[sdp]t|\w+/\w+"
     # `EST` in a column of no telling name is more likely an estimate.
-    zones = r"utc|gmt|p[sdp]t|\w+/\w+" + r"|[mce][sdp]t|[-+]\d\d:\d\d" * bool(re.search("zone|tz|time|offset", header))
-    could_head_zones = not c.is_remark(header) or re.search("zone|tz", header)
-    holds_zones = texts and all(re.fullmatch(zones, text, re.I) and times.read_zone(text) for text in texts)
-    names_zones = re.fullmatch("(utc|gmt|tz)offset|.*timezone.*", header)
-    return c.ZONE if names_zones or (could_head_zones and holds_zones) else None
+    if re.search("zone|tz|time|offset", word):
+        zones += r"|[mce][sdp]t|[-+]\d\d:\d\d"
+    return all(re.fullmatch(zones, text) and times.read_zone(text) for text in texts)
+
+
+def _is_time(text: str) -> bool:
+    return bool(times.read_moment(text)) or times.is_date(text)
 
 
 def _are_timestamps(texts: list[str]) -> bool:
@@ -133,116 +161,104 @@ def _is_length(text: str) -> bool:
     return (times.minutes_in(text) or 1) % 5 == 0
 
 
-def has_five_minute_rows(evidence: Evidence, named: dict[str, int]) -> bool:
-    """Whether the rows themselves show it, by twelve intervals or stamps in an hour."""
-    if c.INTERVAL in named:
-        return any(name in named for name in c.HOUR_COLUMNS) and "12" in evidence.texts(named[c.INTERVAL])
-    stamps = (text for name in c.STAMP_COLUMNS if name in named for text in evidence.first_texts(named[name])[:12])
-    return len({moment.minute for moment in map(times.read_moment, stamps) if moment}) == 12
+def minutes_shown(evidence: Evidence) -> int | None:
+    """The length that the rows themselves show: twelve intervals or stamps in an hour, or a day of hourly values."""
+    hours = evidence.among(*c.HOUR_COLUMNS)
+    if evidence.determinant.grain is HOURLY and hours and len(hours[0].texts) >= 23:
+        return 60
+    if c.INTERVAL in evidence.named:
+        return 5 if hours and "12" in evidence.named[c.INTERVAL].texts else None
+    stamps = (text for column in evidence.among(*c.STAMP_COLUMNS) for text in column.first_texts[:12])
+    return 5 if len({moment.minute for moment in map(times.read_moment, stamps) if moment}) == 12 else None
 
 
-def _is_in_utc(evidence: Evidence, position: int) -> bool:
-    return c.zone_in(evidence.header(position)) == times.read_zone("UTC")
-
-
-def _strongest(evidence: Evidence, name: str, rivals: list[tuple[Strength, int]]) -> int:
+def _strongest(evidence: Evidence, name: str, rivals: list[Column]) -> Column:
     """A mapped header outranks a column's own name, which outranks an alias. A time in UTC outranks a local one."""
 
-    def rank(rival: tuple[Strength, int]) -> tuple[bool, bool, Strength]:
-        in_utc = name in c.STAMP_COLUMNS and _is_in_utc(evidence, rival[1])
-        return rival[0] is not Strength.MAPPED, not in_utc, rival[0]
+    def rank(column: Column) -> tuple[bool, bool, c.Strength]:
+        in_utc = name in c.STAMP_COLUMNS and column.zone == times.UTC_TIME
+        is_by_header = column.name.startswith(name) and column.word != c.UNIT
+        return not column.is_mapped, not in_utc, column.strength if is_by_header else c.Strength.HINT
 
     first, *others = sorted(rivals, key=rank)
     for other in others:
-        if rank(other) == rank(first) and (other[0] is not Strength.HINT or name in (*c.EFFECTIVE_COLUMNS, c.UNIT)):
-            evidence.refuse("repeated_column", _REPEATED, other[1])
-    return first[1]
+        if rank(other) == rank(first) and (rank(other)[2] != c.Strength.HINT or name in (*c.EFFECTIVE_COLUMNS, c.UNIT)):
+            evidence.refuse("repeated_column", _REPEATED, other)
+    return first
 
 
-def _without_needless(evidence: Evidence, named: dict[str, int]) -> dict[str, int]:
+def _without_needless(evidence: Evidence) -> dict[str, Column]:
     """A column that might be a time is not weighed against columns that say they are."""
-    determinant, headers = evidence.determinant, {name: evidence.header(at) for name, at in named.items()}
-    meanings = {name: evidence.vocabulary.meaning(header) for name, header in headers.items()}
-    hints = {name for name, meaning in meanings.items() if not meaning or meaning[0] is Strength.HINT}
-    stamps = [name for name in c.STAMP_COLUMNS if name in named]
-    clocks = [name for name in stamps if any(map(times.is_clock, evidence.first_texts(named[name])[:1]))]
-    hour = next((name for name in c.HOUR_COLUMNS if name in named), None)
-    is_of_one_day = determinant and not determinant.standing
-    needless = {c.PERIOD, *(clocks if hour else ()), *(() if determinant else (c.UNIT, c.MINUTES, c.ZONE))}
-
-    def count(name: str) -> int:
-        return len(evidence.texts(named[name]))
-
-    has_intervals = c.INTERVAL in named and evidence.first_texts(named[c.INTERVAL]) != ["0"]
-    if hour and determinant and (has_intervals or determinant.grain is HOURLY):
-        # Few times for many hours are those of the export, or of a contract. Otherwise they may be the rows' only date.
-        few = {name for name in stamps if count(name) < min(count(hour), 24 if name in hints else 2)}
-        needless |= {*hints, c.STAMP}.intersection(stamps if c.DATE in named else few)
-    if is_of_one_day and (c.DATE in named or (hour and c.EFFECTIVE_END in named)):
+    named = evidence.named
+    hints = {name for name, column in named.items() if column.is_hint}
+    hours = evidence.among(*c.HOUR_COLUMNS)
+    is_of_one_day = not evidence.determinant.standing
+    stamps = _stamps_that_count(evidence, hints)
+    needless = {c.PERIOD, *c.STAMP_COLUMNS}.difference(stamps)
+    if evidence.determinant is MASTER:
+        needless |= {c.UNIT, c.MINUTES, c.ZONE}
+    if is_of_one_day and (c.DATE in named or (hours and c.EFFECTIVE_END in named)):
         needless |= hints.intersection(c.EFFECTIVE_COLUMNS)
-    is_vague = c.STAMP in hints and not squash(headers[c.STAMP]).startswith(c.STAMP)
-    if c.START in named or c.END in named or (hour and is_vague):
-        needless.add(c.STAMP)
-    stamps = [name for name in stamps if name not in needless]
-    # A meter is often read on the day after. That is no date for the rows, unless it sorts them or their files.
-    is_of_reading = hour and re.match("read(?!ing)", squash(headers.get(c.DATE, ""))) and count(c.DATE) == 1
-    if (stamps and stamps[0] not in clocks) or (is_of_reading and not re.search(r"\d\d", evidence.table.name)):
-        needless |= hints & {c.DATE}
-    if c.MINUTES in hints and has_five_minute_rows(evidence, named):
-        needless |= {c.MINUTES} if 5 not in map(times.minutes_in, evidence.texts(named[c.MINUTES])) else set()
-    kept = {name: position for name, position in named.items() if name not in needless}
-    if c.PERIOD in named and not (hour or stamps):
-        kept |= {c.START: named[c.PERIOD], c.END: named[c.PERIOD]}
+    if c.DATE in hints:
+        # A meter is often read on the day after. That is no date for the rows, unless it sorts them or their files.
+        is_of_reading = hours and re.match("read(?!ing)", named[c.DATE].word) and len(named[c.DATE].texts) == 1
+        if (stamps and not _holds_clocks(named[stamps[0]])) or (
+            is_of_reading and not re.search(r"\d\d", evidence.table.name)
+        ):
+            needless.add(c.DATE)
+    if c.MINUTES in hints and minutes_shown(evidence) not in (None, *map(times.minutes_in, named[c.MINUTES].texts)):
+        needless.add(c.MINUTES)
+    kept = {name: column for name, column in named.items() if name not in needless}
+    if c.PERIOD in named and not (hours or stamps):
+        kept[c.START] = kept[c.END] = named[c.PERIOD]
     # The `Effective Date` of what belongs to one day is that day.
     if is_of_one_day and kept.keys() & {c.DATE, *c.EFFECTIVE_COLUMNS} == {c.EFFECTIVE_START} <= hints:
         kept[c.DATE] = kept.pop(c.EFFECTIVE_START)
     return kept
 
 
-def _numbered_columns(evidence: Evidence, layout: c.Layout, fewest: int) -> tuple[str | None, dict[int, str]]:
-    headers = {position: evidence.header(position) for position in layout.unknown}
-    kind, labels = c.numbered(headers, layout.has(*c.HOUR_COLUMNS, *c.STAMP_COLUMNS))
-    if len(labels) < fewest or kind in layout.named:
-        return None, {}
-    seen: dict[str, int] = {}
-    for position, label in labels.items():
-        if seen.setdefault(label, position) != position:
-            evidence.refuse("repeated_column", _REPEATED, position)
-    return kind, labels
+def _stamps_that_count(evidence: Evidence, hints: set[str]) -> list[str]:
+    hours = evidence.among(*c.HOUR_COLUMNS)
+    has_intervals = any(column.first_texts != ["0"] for column in evidence.among(c.INTERVAL))
+
+    def counts(name: str, column: Column) -> bool:
+        if not hours:
+            # One bare date beside a stamp for every interval is that of a contract or of a billing period.
+            is_one_date = len(column.first_texts) == 1 and ":" not in column.first_texts[0]
+            return not (name in hints and is_one_date and minutes_shown(evidence))
+        if _holds_clocks(column) or (name == c.STAMP and name in hints and not column.word.startswith(c.STAMP)):
+            return False
+        if name in (*hints, c.STAMP) and (has_intervals or evidence.determinant.grain is HOURLY):
+            # Few times for many hours are those of the export. Otherwise they may be the rows' only date.
+            fewest = min(len(hours[0].texts), 24 if name in hints else 2)
+            return not evidence.has(c.DATE) and len(column.texts) >= fewest
+        return True
+
+    found = [name for name in c.STAMP_COLUMNS if name in evidence.named and counts(name, evidence.named[name])]
+    return [name for name in found if name != c.STAMP] or found
 
 
-def _resource_columns(evidence: Evidence, layout: c.Layout) -> dict[int, str]:
-    if RESOURCE in layout.named:
-        message = "The mapping has resource_columns = true, yet this column names the resource. Remove one of them."
-        evidence.refuse("repeated_column", message, layout.named[RESOURCE])
-    resources = {}
-    for position in layout.unknown:
-        header = evidence.header(position).strip()
-        is_total = re.fullmatch(r"(grand)?(total|sum)([kmg]wh?)?", squash(header))
-        is_remark = c.is_remark(header) and not holds_numbers(evidence.first_texts(position))
-        if header and not is_total and not is_remark and position not in evidence.table.partitions:
-            resources[position] = c.without_note(header) if read_unit(c.note_of(header)) else header
-    return resources
+def _holds_clocks(column: Column) -> bool:
+    return any(map(times.is_clock, column.first_texts[:1]))
 
 
-def _with_stamps_labelled(evidence: Evidence, layout: c.Layout) -> c.Layout:
+def with_stamps_labelled(evidence: Evidence) -> Evidence:
     """Leaves the stamps under START or END."""
-    if layout.has(c.START) and layout.has(c.END):
-        return replace(layout, stamps_fact=Fact("start and end", "a column for each"))
-    if not (name := next(filter(layout.has, c.STAMP_COLUMNS), None)):
-        return layout
-    ends, said = {c.START: "start", c.END: "end"}, []
-    if (position := layout.named.get(name)) is None:
-        first = next(iter(layout.across.values()))
-        said.append(("end" if times.read_clock(first) else "start", f"the first column, {quoted(first)}"))
+    if evidence.has(c.START) and evidence.has(c.END):
+        evidence.facts[STAMPS] = Fact("start and end", "a column for each")
+        return evidence
+    if not (name := next(filter(evidence.has, c.STAMP_COLUMNS), None)):
+        return evidence
+    edge = {c.START: "start", c.END: "end"}.get(name)
+    mapped: str | None = evidence.mapping.stamps
+    named = dict(evidence.named)
+    if column := named.pop(name, None):
+        words = re.findall(r"\b(end|he\b|start|begin)", f"{edge} {column.note} {column.subheader}".lower())
+        said = [("end" if word in ("end", "he") else "start", column.by_header) for word in words]
+        mapped = mapped or (edge if column.is_mapped else None)
     else:
-        words = re.findall(r"\b(end|he\b|start|begin)", evidence.notes(position).lower())
-        said += [(ends[name], evidence.by_header(position))] if name in ends else []
-        said += [("end" if word in ("end", "he") else "start", evidence.by_header(position)) for word in words]
-    titled = [(ends[each.text], each.evidence) for each in evidence.titles[STAMPS] if not layout.has(*c.HOUR_COLUMNS)]
-    is_mapped = position is not None and evidence.is_mapped(position)
-    mapped = evidence.mapping.stamps or (ends.get(name) if is_mapped else None)
-    end, fact = evidence.weigh(STAMPS, "stamps", mapped, said, "start", titled=titled)
-    label = c.END if end == "end" else c.START
-    named = {label if each == name else each: at for each, at in layout.named.items()}
-    return replace(layout, named=named, across_by=label if position is None else layout.across_by, stamps_fact=fact)
+        first = next(iter(evidence.across.values()))
+        said = [("end" if times.read_clock(first) else "start", f"the first column, {quoted(first)}")]
+    titled = [] if evidence.has(*c.HOUR_COLUMNS) else [(each.text, each.evidence) for each in evidence.titles[STAMPS]]
+    label = c.END if evidence.decide(STAMPS, STAMPS, said, "start", titled, mapped) == "end" else c.START
+    return replace(evidence, named=named | {label: column}) if column else replace(evidence, across_by=label)

@@ -18,7 +18,7 @@ from settlement.ingest.opening.table import Table
 from settlement.ingest.problems import Problems, Unreadable
 from settlement.settings.reading import FileMapping, Reading
 
-NEAR = 0.85
+_NEAR = 0.85
 _LONGEST_SHEET_NAME = 31
 _EXTENSIONS = re.compile(r"(?i)(\.(csv|tsv|tab|txt|psv|dat|xls[xmb]|ods|xml|parquet|parq|pq|snappy|gz|gzip|zip))+$")
 _BACKUP = re.compile(r"(\.(bak|old|orig|md5|sha256)|~)$", re.IGNORECASE)
@@ -27,7 +27,7 @@ _PART = re.compile(r"[ ._-]+\(?((part|pt)?[ _-]?\d[\d ._-]*|[a-z])\)?$", re.IGNO
 _BEING_COPIED = re.compile(r"\.(part|partial|filepart|tmp|crdownload)$", re.IGNORECASE)
 
 
-def stem(name: str) -> str:
+def _stem(name: str) -> str:
     return _EXTENSIONS.sub("", PurePosixPath(without_prefix(name)).name).strip()
 
 
@@ -56,7 +56,8 @@ class Namer:
     """Names are those of determinants, `MasterFile`, `MeterData`, and a sender's own under `[reading.names]`."""
 
     def __init__(self, names: Names, reading: Reading) -> None:
-        self.names, self.reading = names, reading
+        self.names = names
+        self.reading = reading
         self._senders = {theirs.strip().lower(): ours for theirs, ours in reading.names.items()}
 
     def mapping(self, name: str) -> FileMapping | None:
@@ -85,10 +86,13 @@ class Namer:
         if (mapping := self.mapping(name)) and mapping.determinant:
             return Fact(self._known(mapping.determinant) or self.names[mapping.determinant].name, MAPPING)
         for text, evidence in zip(_names_of(name), ("the file's name", "the folder's name"), strict=False):
-            known = self._known(stem(text)) or self._known(_PART.sub("", stem(text)))
-            if known := known or (_meter_data(stem(text)) if has_known_extension(name) else None):
+            known = self._known(_stem(text)) or self._known(_PART.sub("", _stem(text)))
+            if known := known or (_meter_data(_stem(text)) if has_known_extension(name) else None):
                 return Fact(known, evidence)
         return None
+
+    def is_master_file(self, name: str) -> bool:
+        return bool((named := self.of_file(name)) and named.value == MASTER_FILE)
 
     def determinant_of_file(self, name: str) -> Determinant | None:
         """Meter data counts as the generation that it holds, and so as of the meter feed."""
@@ -137,10 +141,10 @@ class Namer:
         squashed = re.sub(r"[^a-z0-9]", "", text.lower())[:200]
         contained = [name for name in (*(d.name for d in self.names), MASTER_FILE) if name.lower() in squashed]
         contained += [METER_DATA] if _meter_data(text) and _BEING_COPIED.search(text) else []
-        return next(iter(self.names.similar(squashed, NEAR)), None) or max(contained, key=len, default=None)
+        return next(iter(self.names.similar(squashed, _NEAR)), None) or max(contained, key=len, default=None)
 
     def report_unknown(self, name: str, problems: Problems, sheet: str | None = None) -> None:
-        texts = [] if is_backup(name) else filter(None, [stem(name), sheet])
+        texts = [] if is_backup(name) else filter(None, [_stem(name), sheet])
         unsupported = UNSUPPORTED if name.lower().endswith((".xls", ".xml")) else None
         if near := next(filter(None, map(self.nearly_named, texts)), None):
             message = f"The name is nearly a determinant's. Map it, save it as {near}.csv, or add to reading.ignore."

@@ -26,28 +26,26 @@ _NUMBER = {
     )
     for mark, group in ((".", ","), (",", "."))
 }
-_DRESSED = re.compile(
-    r"\$?\s*(?P<open>\()?\s*(?P<sign>[-+])?\s*\$?\s*(?P<body>.*?)\s*(?P<percent>%)?(?P<close>[)-])?", re.S
-)
+_DRESSED = re.compile(r"\$?\s*(?P<open>\(?)\s*(?P<sign>[-+]?)\s*\$?\s*(?P<body>.*?)\s*%?(?P<close>[)-]?)")
 _SET_MARK = 'Set decimal_mark to "." or "," under [reading] in settings.toml, or write numbers without separators.'
 
 
-def _undressed(text: str) -> tuple[bool, str, bool] | None:
-    """Whether it is negative, its digits and separators, and whether it is a percentage."""
-    found = _DRESSED.fullmatch(text.replace("\u2212", "-"))
-    assert found
-    marks = (found["open"] or "") + (found["sign"] or "") + (found["close"] or "")
-    if marks not in ("", "+", "-", "()") or not re.search("[0-9]", found["body"].lower().partition("e")[0]):
-        return None
-    return marks in ("-", "()"), found["body"], bool(found["percent"])
+def _readings(text: str) -> dict[str, Decimal]:
+    """The number that the text is with each decimal mark that fits it."""
+    dressed = _DRESSED.fullmatch(text.replace("\u2212", "-")) if len(text) <= 100 else None
+    if not dressed or (signs := "".join(dressed.group("open", "sign", "close"))) not in ("", "+", "-", "()"):
+        return {}
+    readings = {}
+    for mark, pattern in _NUMBER.items():
+        if (found := pattern.fullmatch(dressed["body"])) and (found["whole"] or found["fraction"]):
+            whole = re.sub("[^0-9]", "", found["whole"])
+            exponent = int(found["exponent"] or 0) - 2 * ("%" in text)
+            sign = "-" if signs in ("-", "()") else ""
+            readings[mark] = Decimal(f"{sign}0{whole}.{found['fraction'] or 0}e{exponent}")
+    return readings
 
 
-def _marks_that_fit(text: str) -> tuple[str, ...]:
-    parts = _undressed(text)
-    return tuple(mark for mark, pattern in _NUMBER.items() if parts and pattern.fullmatch(parts[1]))
-
-
-def detect_mark(texts: pl.Series, delimiter: str | None) -> str | None:
+def detect_mark(texts: pl.Series, delimiter: str) -> str | None:
     """The decimal mark that a table's numbers show. None if they leave it open, and then `1,234` is refused."""
     if delimiter != ";" and not texts.str.contains(",", literal=True).any():
         return "."
@@ -56,7 +54,7 @@ def detect_mark(texts: pl.Series, delimiter: str | None) -> str | None:
     shown = Counter({".": int(texts.filter(is_plain).str.contains(".", literal=True).sum())})
     open_with: Counter[str] = Counter()
     for text, count in texts.filter(~is_plain).value_counts(name="_count").iter_rows():
-        marks = _marks_that_fit(text[:100])
+        marks = list(_readings(text))
         separator = next((mark for mark in ".," if mark in text), None)
         if len(marks) == 1:
             shown[marks[0]] += count
@@ -75,20 +73,14 @@ def read_number(text: str, mark: str | None, unit: str) -> tuple[Decimal, bool]:
     """The value, and whether it had to be rounded to the working places."""
     if unit == FLAG and text.lower() in _FLAGS:
         return Decimal(_FLAGS[text.lower()]), False
-    marks = _marks_that_fit(text) if len(text) <= 100 else ()
-    parts = _undressed(text) if marks else None
-    if parts is None or (parts[2] and unit != FACTOR):
+    readings = _readings(text)
+    if not readings or ("%" in text and unit != FACTOR):
         wanted = "1 or 0, Y or N, true or false" if unit == FLAG else "a number"
         raise BadCell("not_a_number", f"The value is not a number. Write {wanted}, or leave the cell empty for none.")
-    negative, body, percent = parts
-    if mark is None and len(marks) == 2 and re.search("[.,]", body):
+    if mark is None and len(set(readings.values())) == 2:
         raise BadCell("ambiguous_number", f"The separator could mark decimals or thousands. {_SET_MARK}")
-    found = _NUMBER[mark or marks[0]].fullmatch(body)
-    if not found:
+    if (value := readings.get(mark or min(readings))) is None:
         raise BadCell("ambiguous_number", f'Other numbers here have "{mark}" as the decimal mark. {_SET_MARK}')
-    whole = re.sub("[^0-9]", "", found["whole"])
-    exponent = int(found["exponent"] or 0) - 2 * percent
-    value = Decimal(f"{'-' * negative}0{whole}.{found['fraction'] or 0}e{exponent}")
     if EXACT.abs(value) >= 10**WHOLE_DIGITS:
         message = f"The number has more than {WHOLE_DIGITS} digits before the decimal mark. Check its unit."
         raise BadCell("number_too_large", message)

@@ -1,5 +1,6 @@
 """Reads a table's dates and timestamps once, whatever days are then taken from it."""
 
+import math
 from datetime import UTC, datetime, time, timedelta
 from functools import partial
 
@@ -12,10 +13,10 @@ from settlement.ingest.interpret import times
 from settlement.ingest.interpret.description import Fact
 from settlement.ingest.interpret.rows import Rows
 from settlement.ingest.interpret.timing import Timing
-from settlement.ingest.interpret.titles import DATE_ORDER, STAMPS
 from settlement.ingest.problems import BadCell
 
-DATE_READ, LENGTH_READ = "_date", "_length"
+DATE_READ = "_date"
+LENGTH_READ = "_length"
 # Seconds since 1970.
 SECONDS = {c.START: "_start", c.END: "_end"}
 EFFECTIVE_READ = {c.EFFECTIVE_START: "_from", c.EFFECTIVE_END: "_until"}
@@ -23,12 +24,14 @@ EFFECTIVE_READ = {c.EFFECTIVE_START: "_from", c.EFFECTIVE_END: "_until"}
 IF_DAY_FIRST = {column: f"{read}_if_day_first" for column, read in EFFECTIVE_READ.items()}
 # Of an effective end at midnight, whether its offset makes it an instant. It is null on a plain date.
 IS_INSTANT = "_is_instant"
-OCCURS_TWICE, DOES_NOT_EXIST, OUT_OF_SEASON, NO_ZONE = "occurs twice", "does not exist", "out of season", "no zone"
 
 # Why a row's stamp could mean another moment than the one read. The column is there only if some row's could.
 DOUBT = {c.START: "_start_doubt", c.END: "_end_doubt"}
+OCCURS_TWICE = "occurs twice"
+DOES_NOT_EXIST = "does not exist"
+OUT_OF_SEASON = "out of season"
+NO_ZONE = "no zone"
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _FEWEST_EVENLY_SPACED = 12
 # In Pacific time or in UTC.
 _MIDNIGHT = r"(?i)[ T](0?[078]:00|12:00(:00)? AM)"
@@ -41,13 +44,13 @@ def read_times(rows: Rows, timing: Timing) -> dict[str, Fact]:
         rows.read(c.DATE, lambda text: times.read_date(text, timing.day_first), pl.Date, DATE_READ)
     if c.MINUTES in rows and timing.minutes is None:
         rows.read(c.MINUTES, times.read_length, pl.Int64, LENGTH_READ)
-    stamps = [column for column in SECONDS if column in rows]
-    is_unlabelled = bool(stamps) and timing.is_default(STAMPS)
-    looks_like_endings = is_unlabelled and rows.any(pl.col(stamps[0]).str.contains("(^|[ T])24:00"))
-    if stamps and any(map(times.is_clock, rows.frame[stamps[0]].drop_nulls().head(1))):
-        if not any(map(rows.__contains__, (c.DATE, *c.EFFECTIVE_COLUMNS))) and timing.zone == times.PACIFIC_TIME:
+    if not (stamps := rows.among(*SECONDS)):
+        return {}
+    looks_like_endings = timing.is_unlabelled and rows.any(pl.col(stamps[0]).str.contains("(^|[ T])24:00"))
+    if any(map(times.is_clock, rows.frame[stamps[0]].drop_nulls()[:1])):
+        if not rows.among(c.DATE, *c.EFFECTIVE_COLUMNS) and timing.zone == times.PACIFIC_TIME:
             return {}
-        looks_like_endings |= _add_dates(rows, stamps) and is_unlabelled
+        looks_like_endings |= _add_dates(rows, stamps)
     for column in stamps:
         if timing.zone is None:
             rows.add(column, pl.concat_str(column, pl.col(c.ZONE).fill_null(""), separator=" "))
@@ -55,19 +58,21 @@ def read_times(rows: Rows, timing: Timing) -> dict[str, Fact]:
         rows.read(column, partial(_seconds, timing, column == c.END, doubts), pl.Int64, SECONDS[column])
         if doubts:
             rows.add(DOUBT[column], pl.col(column).str.strip_chars().replace_strict(doubts, default=None))
-        if OCCURS_TWICE in doubts.values() and not any(map(rows.__contains__, c.HOUR_COLUMNS)):
+        if OCCURS_TWICE in doubts.values() and not rows.among(*c.HOUR_COLUMNS):
             _place_repeated_hours(rows, column)
     if len(stamps) == 2 or (c.END in stamps and c.INTERVAL in rows):
         return _round_up_last_minutes(rows)
-    is_alone = is_unlabelled and not any(map(rows.__contains__, (*c.HOUR_COLUMNS, c.INTERVAL)))
+    is_alone = timing.is_unlabelled and not rows.among(*c.HOUR_COLUMNS, c.INTERVAL)
     if is_alone and (looks_like_endings or _run_to_midnight(rows.frame[SECONDS[stamps[0]]], timing)):
         message = "The stamps run to midnight, as endings do. Head them interval_end or interval_start, or set stamps."
-        rows.refuse_table("stamps_unclear", message, stamps[0], stamps="end")
+        rows.problems.add("stamps_unclear", message, rows.file, rows.header_line, rows.headers.get(stamps[0]))
+        rows.problems.suggested["stamps"] = "end"
     return {}
 
 
 def _seconds(timing: Timing, is_end: bool, doubts: dict[str, str], text: str) -> int:
-    zone, written = timing.zone, text
+    zone = timing.zone
+    written = text
     if zone is None:
         written, _, named = text.rpartition(" ")
         zone = (found := times.read_zone(named)) and found.literal
@@ -79,19 +84,24 @@ def _seconds(timing: Timing, is_end: bool, doubts: dict[str, str], text: str) ->
     if moment.tzinfo is None:
         moment = moment.replace(tzinfo=zone.clock)
         offset, other = (moment.replace(fold=fold).utcoffset() or timedelta() for fold in (0, 1))
-        if timing.needs_zone or zone.offset_named not in (None, offset):
-            doubts[text] = NO_ZONE if timing.needs_zone else OUT_OF_SEASON
+        if timing.needs_zone:
+            doubts[text] = NO_ZONE
+        elif zone.offset_named not in (None, offset):
+            doubts[text] = OUT_OF_SEASON
+        elif offset > other:
+            doubts[text] = OCCURS_TWICE
         # The interval before the clocks go forward ends at 02:00 as well as at 03:00.
-        elif offset > other or (offset < other and (moment.minute or not is_end)):
-            doubts[text] = OCCURS_TWICE if offset > other else DOES_NOT_EXIST
+        elif offset < other and (moment.minute or not is_end):
+            doubts[text] = DOES_NOT_EXIST
     # A fraction of a second must leave the stamp off the grid of intervals.
-    return (moment - _EPOCH) // timedelta(seconds=1) + bool(moment.microsecond and not moment.second)
+    return math.ceil(moment.timestamp())
 
 
 def _place_repeated_hours(rows: Rows, column: str) -> None:
     """Where a series goes through the repeated hour twice and in order, the second time is an hour later."""
-    seconds, doubt = SECONDS[column], DOUBT[column]
-    key = [name for name in rows.frame.columns if name not in c.OTHER_COLUMNS and not name.startswith("_")] or pl.lit(0)
+    seconds = SECONDS[column]
+    doubt = DOUBT[column]
+    key = rows.attributes or pl.lit(0)
     is_newest_first = rows.frame[seconds].diff().sign().sum() < 0
     for change in (rows.frame.filter(pl.col(doubt) == OCCURS_TWICE)[seconds] // 3600 * 3600 + 3600).unique():
         # From 01:00 to 02:00 by the clock, as they would be before it is set back.
@@ -116,26 +126,26 @@ def _round_up_last_minutes(rows: Rows) -> dict[str, Fact]:
 
 def _add_dates(rows: Rows, stamps: list[str]) -> bool:
     """Joins times of day to the dates beside them. Returns whether midnight follows its own date's other times."""
-    own = dict(zip(SECONDS, c.EFFECTIVE_COLUMNS, strict=True))
-    if all(own[column] in rows for column in stamps):
-        for column in stamps:
-            rows.add(column, pl.concat_str(pl.col(own[column], column).str.strip_chars(), separator=" "))
-        rows.frame = rows.frame.drop(own[column] for column in stamps)
-        return False
-    if c.DATE not in rows:
+    own = {column: date for column, date in zip(SECONDS, c.EFFECTIVE_COLUMNS, strict=True) if column in stamps}
+    dates = {column: pl.col(date).str.strip_chars() for column, date in own.items()}
+    closes_its_date = False
+    if all(date in rows for date in own.values()):
+        used = list(own.values())
+    elif c.DATE in rows:
+        rows.read(stamps[0], times.read_clock, pl.Duration, "_first")
+        rows.read(stamps[-1], times.read_clock, pl.Duration, "_last")
+        date, first, last = map(pl.col, (DATE_READ, "_first", "_last"))
+        follows = (date == date.shift()) & (last.shift() > last)
+        closes_its_date = bool(rows.frame.select(follows.filter(last == timedelta()).first()).item())
+        is_next_day = last <= first if len(stamps) == 2 else (last == timedelta()) & closes_its_date
+        dates = {c.START: date, c.END: pl.when(is_next_day).then(date + timedelta(1)).otherwise(date)}
+        # It was a calendar date, and need not be the trade date.
+        used = [c.DATE, DATE_READ, "_first", "_last"]
+    else:
         return False
     for column in stamps:
-        rows.read(column, times.read_clock, pl.Duration, f"_{column}_clock")
-    first, last = pl.col(f"_{stamps[0]}_clock"), pl.col(f"_{stamps[-1]}_clock")
-    follows = (pl.col(DATE_READ) == pl.col(DATE_READ).shift()) & (last.shift() > last)
-    closes_its_date = bool(rows.frame.select(follows.filter(last == timedelta()).first()).item())
-    is_next_day = last <= first if len(stamps) == 2 else (last == timedelta()) & pl.lit(closes_its_date)
-    for column in stamps:
-        days = is_next_day.fill_null(False).cast(pl.Int64) if column == c.END else 0
-        date = (pl.col(DATE_READ) + pl.duration(days=days)).cast(pl.String)
-        rows.add(column, pl.concat_str(date, pl.col(column).str.strip_chars(), separator=" "))
-    # It was a calendar date, and need not be the trade date.
-    rows.frame = rows.frame.drop(c.DATE, DATE_READ, *(f"_{column}_clock" for column in stamps))
+        rows.add(column, pl.concat_str(dates[column], pl.col(column).str.strip_chars(), separator=" "))
+    rows.frame = rows.frame.drop(used)
     return closes_its_date
 
 
@@ -148,10 +158,10 @@ def _run_to_midnight(stamps: pl.Series, timing: Timing) -> bool:
     return any(all(datetime.fromtimestamp(edge, clock).time() == time() for edge in edges) for clock in clocks)
 
 
-def read_effective_dates(rows: Rows, timing: Timing, is_typed: bool) -> None:
-    given = list(filter(rows.__contains__, EFFECTIVE_READ))
+def read_effective_dates(rows: Rows, timing: Timing, is_order_assumed: bool, is_typed: bool) -> None:
+    given = rows.among(*EFFECTIVE_READ)
     # Those who put the day first write 01/07/2025, and never 1/7/2025.
-    is_open = timing.is_default(DATE_ORDER) and not any(rows.any(pl.col(at).str.contains(_UNPADDED)) for at in given)
+    is_open = is_order_assumed and not rows.any(pl.any_horizontal(False, pl.col(given).str.contains(_UNPADDED)))
     for column in given:
         read = partial(times.read_effective_date, is_end=column == c.EFFECTIVE_END)
         rows.read(column, partial(read, day_first=timing.day_first), pl.Date, EFFECTIVE_READ[column])

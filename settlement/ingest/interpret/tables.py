@@ -1,21 +1,22 @@
 """Decides what a table means, before any value is read and for no day in particular."""
 
+import re
 from dataclasses import dataclass, field
 
 import polars as pl
 
 from settlement.formula.attributes import RESOURCE
 from settlement.formula.expressions import Determinant
-from settlement.formula.trade_day import DAILY
 from settlement.ingest.interpret import columns as c
 from settlement.ingest.interpret import numbers
 from settlement.ingest.interpret.description import MAPPING, Description, Fact
-from settlement.ingest.interpret.evidence import Evidence
-from settlement.ingest.interpret.layout import find_layout
+from settlement.ingest.interpret.evidence import MASTER, Column, Evidence
+from settlement.ingest.interpret.layout import find_layout, with_stamps_labelled
 from settlement.ingest.interpret.rows import VALUE_HEADER, Rows, is_blank
 from settlement.ingest.interpret.stamps import SECONDS, read_effective_dates, read_times
 from settlement.ingest.interpret.times import split_period
 from settlement.ingest.interpret.timing import MINUTES_IN_A_DAY, Timing, decide_timing
+from settlement.ingest.interpret.titles import DATE_ORDER
 from settlement.ingest.interpret.units import Unit
 from settlement.ingest.interpret.values import decide_units
 from settlement.ingest.problems import IN_A_MAPPING, LINE, Problems
@@ -31,8 +32,9 @@ class Interpreted:
     mapping: FileMapping
     # None for the master file, and for a table that is not read.
     determinant: Determinant | None = None
-    layout: c.Layout = field(default_factory=c.Layout)
     timing: Timing = field(default_factory=Timing)
+    # What the headers of the values give, if there is a column for each hour, interval, time of day or resource.
+    across_by: str | None = None
     # In meter data, whose values are magnitudes, the sign that they take.
     sign: int | None = None
     # A row for each value, under the standard column names. None if the meaning could not be decided.
@@ -40,6 +42,8 @@ class Interpreted:
     # None if each row has its own.
     unit: Unit | None = None
     decimal_mark: str | None = None
+    # Whether a meter's hours have just one date, under a header such as `Reading Date` that need not mean their own.
+    is_loosely_dated: bool = False
 
     @property
     def is_undated(self) -> bool:
@@ -47,141 +51,163 @@ class Interpreted:
 
     def rows(self, problems: Problems) -> Rows:
         assert self.frame is not None
-        about = self.description
-        return Rows(about.table, self.frame, about.columns, problems, about.header_line)
+        return Rows(
+            self.description.table, self.frame, self.description.columns, problems, self.description.header_line
+        )
 
 
-def interpret(evidence: Evidence) -> Interpreted:
-    table, determinant, problems = evidence.table, evidence.determinant, evidence.problems
+def interpret(evidence: Evidence) -> tuple[Interpreted, Evidence]:
+    """Also gives the evidence, which now says which column is which."""
+    table = evidence.table
+    problems = evidence.problems
     if evidence.holds is None:
-        unread = list(filter(str.strip, table.headers))
-        return Interpreted(Description(table.name, unread=unread, notes=table.notes), problems, evidence.mapping)
+        about = Description(table.name, unread=list(filter(str.strip, table.headers)), notes=table.notes)
+        return Interpreted(about, problems, evidence.mapping), evidence
+    facts = {"holds": evidence.holds}
     # Faults of single rows, such as one that names no determinant, leave the others readable.
     earlier_errors = problems.error_count
-    layout = find_layout(evidence)
+    evidence = find_layout(evidence)
+    read = {column.position for column in (*evidence.named.values(), *evidence.across)}
     with problems.catching(table.name):
-        table.check_readable([*layout.named.values(), *layout.across])
-    units, unit_fact = decide_units(evidence, layout, determinant) if determinant and layout.values else ({}, None)
-    timing = decide_timing(evidence, layout)
-    _check_columns(evidence, layout, timing)
-    facts = {"holds": evidence.holds, c.VALUE: layout.value_fact, c.UNIT: unit_fact, **timing.facts}
-    facts |= _mapping_facts(evidence, layout)
-    frame, unit = None, next(iter(units.values())) if len(set(units.values())) == 1 else None
+        table.check_readable(read)
+    units = decide_units(evidence) if evidence.values else {}
+    unit = units[evidence.values[0]] if len(set(units.values())) == 1 else None
+    evidence = with_stamps_labelled(evidence)
+    timing = decide_timing(evidence)
+    _check_columns(evidence, timing)
+    facts |= evidence.facts | _mapping_facts(evidence)
+    headers = {
+        name: column.header for name, column in sorted(evidence.named.items(), key=lambda each: each[1].position)
+    }
+    frame = None
+    is_loosely_dated = _is_loosely_dated(evidence)
     if problems.error_count == earlier_errors:
-        rows = _standard_rows(evidence, layout, {} if unit else units)
+        rows = _standard_rows(evidence, headers, {} if unit else units)
+        if is_loosely_dated:
+            rows.add(c.DATE, pl.lit(evidence.named[c.DATE].texts[0]))
         facts |= read_times(rows, timing) | _date_by_titles(evidence, rows)
-        if determinant is None or determinant.grain is DAILY:
-            read_effective_dates(rows, timing, is_typed=table.delimiter is None)
+        if evidence.is_daily:
+            read_effective_dates(rows, timing, evidence.is_default(DATE_ORDER), is_typed=not table.delimiter)
         frame = rows.frame
-    _refuse_cells_beyond_headers(evidence, layout)
-    description = Description(
-        table.name,
-        evidence.holds.value,
-        {subject: fact for subject, fact in facts.items() if fact},
-        _headers(evidence, layout),
-        list(filter(str.strip, map(evidence.header, sorted({*layout.ignored, *layout.unknown})))),
-        table.notes,
-        table.header_line,
-        [", ".join(filter(None, map(str.strip, cells)))[:200] for _, cells in table.titles],
-    )
-    mark = None if frame is None else _decimal_mark(evidence, layout.values)
+    _refuse_cells_beyond_headers(evidence)
+    unread = [header for position, header in enumerate(table.headers) if position not in read and header.strip()]
+    holds = facts["holds"].value
+    about = Description(table.name, holds, facts, headers, unread, table.notes, table.header_line, table.title_texts)
+    determinant = None if evidence.determinant is MASTER else evidence.determinant
+    mark = _decimal_mark(evidence)
     return Interpreted(
-        description, problems, evidence.mapping, determinant, layout, timing, evidence.sign, frame, unit, mark
-    )
+        about,
+        problems,
+        evidence.mapping,
+        determinant,
+        timing,
+        evidence.across_by,
+        evidence.sign,
+        frame,
+        unit,
+        mark,
+        is_loosely_dated,
+    ), evidence
 
 
-def _headers(evidence: Evidence, layout: c.Layout) -> dict[str, str]:
-    return {name: evidence.header(at) for name, at in sorted(layout.named.items(), key=lambda named: named[1])}
+def _is_loosely_dated(evidence: Evidence) -> bool:
+    if evidence.determinant.feed != "meter" or evidence.has(c.START, c.END):
+        return False
+    dates = (column for column in evidence.among(c.DATE) if column.is_hint)
+    return any(re.match("read|meter|service|settlement", column.word) and len(column.texts) == 1 for column in dates)
 
 
 def _date_by_titles(evidence: Evidence, rows: Rows) -> dict[str, Fact]:
     """A title such as `Effective 2026-01-01` dates standing data whose rows have no dates."""
-    is_standing = evidence.determinant is None or evidence.determinant.standing
-    if not is_standing or any(map(rows.__contains__, (c.DATE, c.START, c.END, *c.EFFECTIVE_COLUMNS))):
-        return {}
-    stated = {column: evidence.titles[column][0] for column in c.EFFECTIVE_COLUMNS if evidence.titles[column]}
-    for column, each in stated.items():
-        rows.add(column, pl.lit(each.text))
-    return {column: Fact(each.text, each.evidence) for column, each in stated.items()}
+    facts = {}
+    if evidence.determinant.standing and not rows.among(c.DATE, c.START, c.END, *c.EFFECTIVE_COLUMNS):
+        for name in c.EFFECTIVE_COLUMNS:
+            for stated in evidence.titles[name][:1]:
+                rows.add(name, pl.lit(stated.text))
+                facts[name] = Fact(stated.text, stated.evidence)
+    return facts
 
 
-def _mapping_facts(evidence: Evidence, layout: c.Layout) -> dict[str, Fact]:
-    mapping, facts = evidence.mapping, {}
+def _mapping_facts(evidence: Evidence) -> dict[str, Fact]:
+    mapping = evidence.mapping
+    said = {
+        "rows kept": "; ".join(f"{column} is {' or '.join(texts)}" for column, texts in mapping.keep.items()),
+        "no reading": ", ".join(mapping.missing),
+        **mapping.constants,
+    }
+    facts = {subject: Fact(text, MAPPING) for subject, text in said.items() if text and not evidence.has(subject)}
     if mapping.reverse_sign != (evidence.sign == -1):
         facts["sign"] = Fact("reversed", MAPPING if mapping.reverse_sign else "a load's reading is a magnitude")
-    if mapping.keep:
-        kept = "; ".join(f"{column} is {' or '.join(texts)}" for column, texts in mapping.keep.items())
-        facts["rows kept"] = Fact(kept, MAPPING)
-    if mapping.missing:
-        facts["no reading"] = Fact(", ".join(mapping.missing), MAPPING)
-    return facts | {name: Fact(text, MAPPING) for name, text in mapping.constants.items() if not layout.has(name)}
+    return facts
 
 
-def _check_columns(evidence: Evidence, layout: c.Layout, timing: Timing) -> None:
+def _check_columns(evidence: Evidence, timing: Timing) -> None:
     """Of the attributes only the resource is needed here: the master file may give the others."""
-    determinant, name = evidence.determinant, evidence.holds and evidence.holds.value
+    name = evidence.determinant.name
 
-    def has(*names: str) -> bool:
-        return layout.has(*names) or any(name in evidence.mapping.constants for name in names)
+    def has(*columns: str) -> bool:
+        return evidence.has(*columns) or not evidence.mapping.constants.keys().isdisjoint(columns)
 
-    required = determinant.required if determinant else [RESOURCE]
-    missing = [each for each in required if not has(each, RESOURCE)]
-    if determinant and determinant.grain is not DAILY and not has(c.START, c.END) and not timing.through_day:
-        is_whole_day = timing.minutes == MINUTES_IN_A_DAY and not has(c.INTERVAL)
-        missing += [] if has(*c.HOUR_COLUMNS) or is_whole_day else [c.HOUR]
-        missing += [c.INTERVAL] if not has(c.INTERVAL) and (timing.minutes or 60) < 60 else []
-    for column in missing:
-        message = f"{name} needs a {column} column. Add it, or map it {IN_A_MAPPING}."
-        if column == c.INTERVAL and c.HOUR not in missing:
-            message += " For hourly values, set interval_minutes."
-            evidence.problems.suggested[c.MINUTES] = 60
-        elif column == c.HOUR:
-            message += f" Times of day in {c.START} or {c.END} would do instead."
-        evidence.refuse("missing_column", message)
-    for position in (layout.named[column] for column in (c.UNIT, c.MINUTES) if evidence.sign and layout.has(column)):
-        is_empty = evidence.cells.height and not evidence.first_texts(position)
-        if is_empty and not evidence.table.cells.select(is_blank(str(position)).all()).item():
-            evidence.refuse("blank_attribute", f"The column is empty for all readings of {name}. Fill it in.", position)
+    def refuse(column: str, hint: str = "", **suggested: int) -> None:
+        message = f"{name} needs a {column} column. Add it, or map it {IN_A_MAPPING}.{hint}"
+        evidence.refuse("missing_column", message, None, **suggested)
+
+    for attribute in evidence.determinant.required:
+        if not has(attribute, RESOURCE):
+            refuse(attribute)
+    if not (evidence.is_daily or has(c.START, c.END) or timing.through_day):
+        if not has(*c.HOUR_COLUMNS) and (timing.minutes != MINUTES_IN_A_DAY or has(c.INTERVAL)):
+            refuse(c.HOUR, f" Times of day in {c.START} or {c.END} would do instead.")
+        elif not has(c.INTERVAL) and (timing.minutes or 60) < 60:
+            refuse(c.INTERVAL, " For hourly values, set interval_minutes.", interval_minutes=60)
+    for column in evidence.among(c.UNIT, c.MINUTES) if evidence.sign else []:
+        is_empty = len(column.cells) and not column.first_texts
+        if is_empty and not evidence.table.cells.select(is_blank(str(column.position)).all()).item():
+            evidence.refuse("blank_attribute", f"The column is empty for all readings of {name}. Fill it in.", column)
 
 
-def _refuse_cells_beyond_headers(evidence: Evidence, layout: c.Layout) -> None:
+def _refuse_cells_beyond_headers(evidence: Evidence) -> None:
     message = "There is a cell beyond the last header. Quote any cell that holds the separator, or head the column."
-    for position in (at for at in layout.unknown if not "".join(evidence.table.headers[at:]).strip()):
-        for line, text in evidence.cells.filter(~is_blank(str(position))).select(LINE, str(position)).head(1).rows():
-            evidence.problems.add("ragged_row", message, evidence.table.name, line, value=text)
+    for column in evidence.unknown:
+        if not "".join(evidence.table.headers[column.position :]).strip() and column.texts:
+            line = evidence.cells.filter(~is_blank(str(column.position)))[LINE][0]
+            evidence.problems.add("ragged_row", message, evidence.table.name, line, value=column.texts[0])
 
 
-def _standard_rows(evidence: Evidence, layout: c.Layout, units: dict[int, Unit]) -> Rows:
+def _standard_rows(evidence: Evidence, headers: dict[str, str], units: dict[Column, Unit]) -> Rows:
     """One row for each value, without blank rows. `units` are those of the value columns, if they differ."""
-    table, cells = evidence.table, evidence.cells
-    used = [str(position) for position in (*layout.named.values(), *layout.across)]
+    cells = evidence.cells
+    named = {name: str(column.position) for name, column in evidence.named.items()}
+    across = [str(column.position) for column in evidence.across]
+    used = [*named.values(), *across]
     if cells.select(is_blank(used[0]).any()).item():
-        cells = cells.filter(~pl.all_horizontal(map(is_blank, used)))
-    frame = cells.select(LINE, *(pl.col(str(position)).alias(name) for name, position in layout.named.items()))
-    if layout.across_by:
-        positions = list(layout.across)
-        labels = {layout.across_by: list(layout.across.values()), VALUE_HEADER: list(map(evidence.header, positions))}
-        labels |= {c.UNIT: [units[position].name for position in positions]} if units else {}
-        cell = pl.int_range(cells.height * len(positions), eager=True)
-        row, column = cell // len(positions), cell % len(positions)
-        values = pl.concat([cells[str(position)] for position in positions], rechunk=True)
-        frame = frame[row].with_columns(
-            *pl.DataFrame(labels)[column], values.gather(column * cells.height + row).alias(c.VALUE)
-        )
-    constants = {name: pl.lit(text) for name, text in evidence.mapping.constants.items() if name not in frame.columns}
-    headers = _headers(evidence, layout)
-    rows = Rows(table.name, frame.with_columns(**constants), headers, evidence.problems, table.header_line)
-    if layout.named.get(c.START, -1) == layout.named.get(c.END):
+        cells = cells.remove(pl.all_horizontal(map(is_blank, used)))
+    frame = cells.select(LINE, **named)
+    if evidence.across_by:
+        labels = {
+            evidence.across_by: list(evidence.across.values()),
+            VALUE_HEADER: [each.header for each in evidence.across],
+        }
+        if units:
+            labels[c.UNIT] = list(map(str, units.values()))
+        frame = cells.select(LINE, **named, value=pl.concat_arr(across)).explode(c.VALUE, empty_as_null=False)
+        frame = frame.hstack(pl.DataFrame(labels)[pl.int_range(frame.height, eager=True) % len(across)])
+    rows = Rows(evidence.table.name, frame, headers, evidence.problems, evidence.table.header_line)
+    for name, text in evidence.mapping.constants.items():
+        if name not in rows:
+            rows.add(name, pl.lit(text))
+    if c.START in named and named[c.START] == named.get(c.END):
         rows.read(c.START, lambda text: (split_period(text) or [text])[0], pl.String, c.START)
         rows.read(c.END, lambda text: (split_period(text) or [""])[-1], pl.String, c.END)
-    for name in (name for name, at in layout.named.items() if at in table.assumed_utc and evidence.mapping.time_zone):
-        rows.add(name, pl.col(name).str.strip_suffix("+00:00"))
+    for name, column in evidence.named.items():
+        if column.position in evidence.table.assumed_utc and evidence.mapping.time_zone:
+            rows.add(name, pl.col(name).str.strip_suffix("+00:00"))
     return rows
 
 
-def _decimal_mark(evidence: Evidence, positions: list[int]) -> str | None:
+def _decimal_mark(evidence: Evidence) -> str | None:
     """All the table's numbers count, whichever determinant they are of."""
-    if evidence.mapping.decimal_mark != "detect" or not positions:
+    if evidence.mapping.decimal_mark != "detect" or not evidence.values:
         return evidence.mapping.decimal_mark
-    texts = pl.concat([evidence.table.cells[str(position)] for position in positions])
+    texts = pl.concat(evidence.table.cells[str(column.position)] for column in evidence.values)
     return numbers.detect_mark(texts, evidence.table.delimiter)

@@ -13,11 +13,12 @@ from settlement.ingest.problems import BadCell
 
 OASIS_SETTING = 'hour_labels = "oasis" under [reading] in settings.toml'
 _NUMBER_WORDS = {"one": "1", "five": "5", "ten": "10", "fifteen": "15", "thirty": "30", "sixty": "60"}
-# The first two numbers of a date that could have its month or its day first.
-EITHER_ORDER = r"^\s*([0-9]{1,2})[/-]([0-9]{1,2})[/-][0-9]{2}"
+# A date that could have its month or its day first.
+EITHER_ORDER = r"^\s*[0-9]{1,2}[/-][0-9]{1,2}[/-][0-9]{2}"
 
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
-_EITHER_ORDER_FORMATS = ("%m/%d/%Y", "%m/%d/%y", "%m-%d-%Y")
+_MONTH_FIRST_FORMATS = ("%m/%d/%Y", "%m/%d/%y", "%m-%d-%Y")
+_DAY_FIRST_FORMATS = ("%d/%m/%Y", "%d/%m/%y", "%d-%m-%Y")
 _DATE_FORMATS = ("%Y/%m/%d", "%Y-%m-%d", "%d.%m.%Y", "%d-%b-%Y", "%d-%b-%y")
 _DATE_FORMATS_IN_WORDS = ("%d %b %Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y")
 _LIKE_A_DATE = re.compile(
@@ -25,8 +26,8 @@ _LIKE_A_DATE = re.compile(
     r"|(19|20)\d\d[01]\d[0-3]\d",
     re.IGNORECASE,
 )
-_CLOCK = r"([0-9]{1,2}):([0-9]{2})(?::([0-9]{2})(?:\.([0-9]+))?)? ?([AP]M)?"
-_DATE_AND_CLOCK = re.compile(rf"(.+?)(?:(?:,? +|T){_CLOCK} ?(Z|[-+][0-9]{{2}}(?::?[0-9]{{2}})?)?)?", re.IGNORECASE)
+_CLOCK = r"([0-9]{1,2}):([0-5][0-9])(?::([0-5][0-9])(\.[0-9]+)?)? ?([AP]M)?"
+_DATE_AND_CLOCK = re.compile(rf"(?i)(.+?)(?:(?:,? +|T)(?P<clock>{_CLOCK}) ?(?P<zone>Z|[-+]\d\d(?::?\d\d)?)?)?")
 _REGIONS = {
     "pacific": (PACIFIC, -8),
     "mountain": (ZoneInfo("America/Denver"), -7),
@@ -55,15 +56,20 @@ class Zone:
     def literal(self) -> "Zone":
         return self if self.offset_named is None else Zone(timezone(self.offset_named), self.name)
 
+    @property
+    def by_the_clock(self) -> "Zone":
+        return Zone(self.clock, self.name)
+
 
 PACIFIC_TIME = Zone(PACIFIC, "Pacific")
+UTC_TIME = Zone(UTC, "UTC")
 
 
 @lru_cache(maxsize=1024)
 def read_zone(text: str) -> Zone | None:
     plain = text.strip().lower()
     if re.fullmatch("(etc/)?utc|gmt|z|zulu|coordinated universal time|greenwich mean time", plain):
-        return Zone(UTC, "UTC")
+        return UTC_TIME
     if re.fullmatch("(local|prevailing)( time)?|local prevailing time|pst ?/ ?pdt|pdt ?/ ?pst|pst8pdt", plain):
         return PACIFIC_TIME
     if plain in ("standard time", "local standard time", "lst"):
@@ -91,20 +97,11 @@ def read_zone(text: str) -> Zone | None:
 
 @lru_cache(maxsize=4096)
 def _midnight(text: str, day_first: bool) -> datetime | None:
-    either = [form.replace("m", "_").replace("d", "m").replace("_", "d") for form in _EITHER_ORDER_FORMATS]
-    for form in (*(either if day_first else _EITHER_ORDER_FORMATS), *_DATE_FORMATS, *_DATE_FORMATS_IN_WORDS):
+    for form in (*(_DAY_FIRST_FORMATS if day_first else _MONTH_FIRST_FORMATS), *_DATE_FORMATS, *_DATE_FORMATS_IN_WORDS):
         with suppress(ValueError):
             if (moment := datetime.strptime(text, form)).year >= 1900:
                 return moment
     return None
-
-
-def _clock(hour: str, minute: str, second: str | None, fraction: str | None, half: str | None) -> timedelta | None:
-    hours = int(hour) % 12 + 12 * (half.upper() == "PM") if half else int(hour)
-    clock = timedelta(hours=hours, minutes=int(minute), seconds=int(second or 0))
-    clock += timedelta(microseconds=int((fraction or "").ljust(6, "0")[:6]))
-    valid = int(minute) < 60 and int(second or 0) < 60 and (not half or 1 <= int(hour) <= 12)
-    return clock if valid and clock <= timedelta(days=1) else None
 
 
 def is_date(text: str) -> bool:
@@ -114,8 +111,14 @@ def is_date(text: str) -> bool:
 
 def read_clock(text: str) -> timedelta | None:
     """A time of day with no date, up to 24:00."""
-    found = re.fullmatch(_CLOCK, text.strip(), re.IGNORECASE)
-    return _clock(*found.groups()) if found else None
+    if not (found := re.fullmatch(_CLOCK, text.strip(), re.IGNORECASE)):
+        return None
+    hour, minute, second, fraction, half = found.groups("")
+    if half and not 1 <= int(hour) <= 12:
+        return None
+    hours = int(hour) % 12 + 12 * (half.upper() == "PM") if half else int(hour)
+    clock = timedelta(hours=hours, minutes=int(minute), seconds=float(f"0{second}{fraction[:7]}"))
+    return clock if clock <= timedelta(days=1) else None
 
 
 def is_clock(text: str) -> bool:
@@ -136,10 +139,11 @@ def read_moment(text: str, day_first: bool = False) -> datetime | None:
         moment = read_moment(written.strip(), day_first)
         return moment and moment.replace(tzinfo=zone.literal.clock)
     found = _DATE_AND_CLOCK.fullmatch(text)
-    if not found or not (moment := _midnight(found[1], day_first)) or not found[2]:
-        return moment if found else None
-    clock, zone = _clock(*found.groups()[1:6]), read_zone(found[7]) if found[7] else None
-    if clock is None or (found[7] and not zone) or moment.year == date.max.year:
+    if not found or not (moment := _midnight(found[1], day_first)):
+        return None
+    clock = read_clock(found["clock"] or "0:00")
+    zone = read_zone(found["zone"] or "")
+    if clock is None or (found["zone"] and not zone) or (found["clock"] and moment.year == date.max.year):
         return None
     return (moment + clock).replace(tzinfo=zone.clock if zone else None)
 

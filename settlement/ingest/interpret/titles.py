@@ -9,7 +9,9 @@ from settlement.ingest.interpret import columns as c
 from settlement.ingest.interpret import times
 from settlement.ingest.interpret.units import read_unit, units_in
 
-STAMPS, MULTIPLIER, DATE_ORDER = "stamps", "multiplier", "date order"
+STAMPS = "stamps"
+MULTIPLIER = "multiplier"
+DATE_ORDER = "date order"
 DAY_FIRST, MONTH_FIRST = "day-first", "month-first"
 # A unit given in passing, as in `Meter export (kWh)`, and one that is only named.
 UNIT_IN_PASSING, UNIT_NAMED = "unit in passing", "unit named"
@@ -75,15 +77,16 @@ class Stated:
 
 def read_titles(name: str, titles: Sequence[tuple[int, Sequence[str]]]) -> dict[str, list[Stated]]:
     """The name of the file or sheet may mention a unit too."""
-    stated, name = defaultdict(list), name.rpartition("/")[2]
-    for unit in re.findall(r"(?i)(?<![a-z\d])[kg]?wh(?![a-z])", name):
+    stated = defaultdict(list)
+    for unit in re.findall(r"(?i)(?<![a-z\d])[kg]?wh(?![a-z]|.*/)", name):
         stated[UNIT_NAMED].append(Stated(unit, "", "the table's name"))
     for line, cells in titles:
         title = "\t".join(cells)[:_LONGEST_TITLE]
         evidence = f"the title {' '.join(title.split())!r} on line {line}"
         for subject, text in _statements(title):
             other = _OTHER_TIMES if subject in (c.ZONE, c.MINUTES) else _OTHER_UNITS
-            if not re.search(rf"(?i)\b({other}){_CLOSELY}{re.escape(text)}", title):
+            said = re.escape(text)
+            if not re.search(rf"(?i)\b({other}){_CLOSELY}{said}|\b{said} (is|are) (not incl|excl)", title):
                 stated[subject].append(Stated(text, title, evidence))
             elif subject == c.ZONE:
                 stated[ZONE_ASIDE].append(Stated(text, title, evidence))
@@ -96,24 +99,25 @@ def read_titles(name: str, titles: Sequence[tuple[int, Sequence[str]]]) -> dict[
 def _statements(title: str) -> Iterator[tuple[str, str]]:
     labelled = [(subject, found) for subject, pattern in _LABELLED.items() for found in pattern.finditer(title)]
     for subject, found in labelled:
-        said, is_qualified = found["said"].rstrip("."), re.search(r"[^\W\d] $", title[: found.start()])
+        said = found["said"].rstrip(".")
+        is_qualified = re.search(r"[^\W\d] $", title[: found.start()])
         # `Unit: G1` names a generator, and `Interval UOM: Minutes` is not of the values.
         if subject != c.UNIT or units_in(said) or ("m" in found["label"].lower() and not is_qualified):
             yield UNIT_IN_PASSING if subject == c.UNIT and is_qualified else subject, said
-    in_passing = [(found[1] or found[2]).rstrip(".") for found in _IN_PASSING.finditer(title)]
+    in_passing = ["".join(found).rstrip(".") for found in _IN_PASSING.findall(title)]
     in_passing += re.findall(r"(?i)[:=\t-] *([kmg]?wh)\.?$", title)
     in_passing += cells if all(map(read_unit, cells := title.split("\t"))) else []
     yield from ((UNIT_IN_PASSING, text) for text in in_passing if read_unit(text))
     yield from ((UNIT_NAMED, unit.name) for unit in units_in(title))
     yield from ((MULTIPLIER, text) for text in re.findall(r"(?i)(?<![\d.] )\bx ?(1,?000)\b", title))
     if c.ZONE not in dict(labelled):
-        zones = [re.sub(r"(?i)^(central|eastern|mountain)$", r"\1 time", found[1]) for found in _ZONE.finditer(title)]
+        zones = [re.sub(r"(?i)^(central|eastern|mountain)$", r"\1 time", text) for text in _ZONE.findall(title)]
         # After a time, a zone is that time's own, as in `Printed 08:00 (UTC)`.
         if not re.search(r"(?i)(?<![-+\d])\d+:\d\d|exported|printed", title):
             zones += [*in_passing, title, *re.findall(r"^\D*\b(UTC|GMT)\b(?! ?[-+]\d)", title)]
         yield from ((c.ZONE, text) for text in zones if _is_surely_a_zone(text))
     if stamped := _STAMPED.search(title):
-        yield STAMPS, c.END if (stamped[1] or stamped[2] or stamped[3]).lower() == "end" else c.START
+        yield STAMPS, "end" if "end" in stamped[0].lower() else "start"
     if order := date_order_in(title):
         yield DATE_ORDER, order
     for subject, pattern in _IN_FORCE.items():

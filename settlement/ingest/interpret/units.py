@@ -22,6 +22,9 @@ class Unit:
     exponent: int
     name: str = field(compare=False)
 
+    def __str__(self) -> str:
+        return self.name
+
     @property
     def accumulates(self) -> bool:
         """Whether a period's value is the sum of its intervals', as energy is. Otherwise it holds in each."""

@@ -5,27 +5,20 @@ import re
 from settlement.errors import UsageError
 from settlement.formula.calculation import FLAG
 from settlement.formula.expressions import Determinant
-from settlement.formula.trade_day import DAILY, HOURLY
+from settlement.formula.trade_day import HOURLY
 from settlement.ingest.interpret import columns as c
 from settlement.ingest.interpret import titles
 from settlement.ingest.interpret.description import MAPPING, Fact
-from settlement.ingest.interpret.evidence import Evidence
+from settlement.ingest.interpret.evidence import Claims, Column, Evidence
 from settlement.ingest.interpret.units import Dimension, Unit, as_unit_of, read_unit, unit_named, units_in
 from settlement.ingest.problems import IN_A_MAPPING, quoted
 
 
-def unit_of(evidence: Evidence, position: int) -> Unit | None:
-    """The unit that a column's header, or the row of units, gives it."""
-    header = evidence.header(position)
-    found = units_in(c.note_of(header)) or units_in(header) or units_in(evidence.units_row.get(position, ""))
-    return next((unit for unit in found if unit.dimension is Dimension.OTHER), found[0] if found else None)
-
-
-def could_be_value(evidence: Evidence, position: int, determinant: Determinant) -> bool:
+def could_be_value(column: Column, wanted: Unit) -> bool:
     """Dollars and flags are never a meter's value."""
-    wanted, word = unit_named(determinant.unit), c.squash(c.without_note(evidence.header(position)))
-    if unit := unit_of(evidence, position):
-        return as_unit_of(unit, wanted).converts_to(wanted)
+    word = c.squash(c.without_note(column.header))
+    if column.unit:
+        return as_unit_of(column.unit, wanted).converts_to(wanted)
     if word == "flag":
         return wanted.dimension is Dimension.OTHER
     if word in ("rate", "price", "lmp"):
@@ -33,45 +26,31 @@ def could_be_value(evidence: Evidence, position: int, determinant: Determinant) 
     return wanted.is_flow or not re.search("energy|usage|consumption", word)
 
 
-def choose_value(evidence: Evidence, layout: c.Layout, claims: list[tuple[c.Strength, int]]) -> tuple[int, Fact] | None:
-    determinant = evidence.determinant
-    assert determinant
-    wanted = unit_named(determinant.unit)
+def choose_value(evidence: Evidence, claims: list[Column]) -> dict[str, Column]:
+    """Under its standard name, or nothing if the table has none."""
+    wanted = evidence.kept_unit
 
-    def rank(claim: tuple[c.Strength, int]) -> tuple[c.Strength, bool, bool, c.Strength]:
-        strength, position = claim
-        unit = unit_of(evidence, position)
-        needs_period = unit is not None and unit.is_flow and wanted.is_flow and unit.dimension != wanted.dimension
+    def rank(column: Column) -> tuple[object, ...]:
+        needs_period = bool(column.unit and column.unit.is_flow and column.unit.dimension != wanted.dimension)
         # `Amount` is any table's value, unless another column could be.
-        is_dollars = c.squash(evidence.header(position)) in ("amount", "amt") and wanted.dimension != Dimension.MONEY
-        return min(strength, c.Strength.ALIAS), is_dollars, needs_period, strength
+        is_dollars = column.word in ("amount", "amt") and wanted.dimension != Dimension.MONEY
+        return min(column.strength, c.Strength.ALIAS), is_dollars, needs_period, column.strength
 
-    fitting = [each for each in claims if each[0] < c.Strength.ALIAS or could_be_value(evidence, each[1], determinant)]
-    # One column of a table of several determinants holds all their values, whatever it is called.
-    if not fitting and c.DETERMINANT in layout.named:
-        fitting = claims
+    fitting = [column for column in claims if column.strength < c.Strength.ALIAS or could_be_value(column, wanted)]
+    # A table of several determinants has one column for all their values. Elsewhere an unfit unit is judged as such.
+    fitting = fitting or [column for column in claims if column.unit or evidence.has(c.DETERMINANT)]
     if not fitting:
-        _refuse_for_want_of_value(evidence, determinant, [position for _, position in claims])
-        return None
+        evidence.refuse("missing_column", f"The table needs a value column. Add it, or map it {IN_A_MAPPING}.")
+        return {}
     first, *others = sorted(fitting, key=rank)
-    header = evidence.header(first[1])
     for other in others:
         if rank(other) == rank(first):
-            message = f"This or {quoted(header)} could be the value. Remove one, or list it in ignore_columns."
-            rival = [evidence.header(other[1])]
-            evidence.refuse("repeated_column", message, other[1], columns={header: c.VALUE}, ignore_columns=rival)
+            message = f"This or {quoted(first.header)} could be the value. Remove one, or list it in ignore_columns."
+            suggested = {"columns": {first.header: c.VALUE}, "ignore_columns": [other.header]}
+            evidence.refuse("repeated_column", message, other, **suggested)
     why = "the only one that fits the unit" if len(claims) > len(fitting) == 1 else "its header"
-    return first[1], Fact(f"column {quoted(header)}", MAPPING if first[0] is c.Strength.MAPPED else why)
-
-
-def _refuse_for_want_of_value(evidence: Evidence, determinant: Determinant, unfit: list[int]) -> None:
-    for position in unfit:
-        if unit := unit_of(evidence, position):
-            message = f"{not_convertible(unit, determinant)} If the header is wrong, map it to value {IN_A_MAPPING}."
-            columns = {evidence.header(position): c.VALUE}
-            evidence.refuse("wrong_unit", message, position, columns=columns, unit=determinant.unit)
-            return
-    evidence.refuse("missing_column", f"The table needs a value column. Add it, or map it {IN_A_MAPPING}.")
+    evidence.facts[c.VALUE] = Fact(f"column {quoted(first.header)}", MAPPING if first.is_mapped else why)
+    return {c.VALUE: first}
 
 
 def not_convertible(unit: Unit, determinant: Determinant) -> str:
@@ -81,8 +60,10 @@ def not_convertible(unit: Unit, determinant: Determinant) -> str:
 def unit_in_cell(text: str, determinant: Determinant) -> Unit:
     wanted = unit_named(determinant.unit)
     # Meter data gives only the multiplier: `k` or `M`.
-    unit = as_unit_of(unit_named(text + "Wh" * (determinant.feed == "meter" and text.lower() in ("k", "m"))), wanted)
-    if wanted.dimension is Dimension.PRICE and unit == unit_named("MWh"):
+    if determinant.feed == "meter" and text.lower() in ("k", "m"):
+        text += "Wh"
+    unit = as_unit_of(unit_named(text), wanted)
+    if wanted.dimension is Dimension.PRICE and unit.name == "MWh":
         # A tariff names the unit that is billed. Per kWh it could be in dollars or cents.
         return unit_named("$/MWh")
     # Whatever word a sender has for a flag or a factor scales nothing.
@@ -90,90 +71,90 @@ def unit_in_cell(text: str, determinant: Determinant) -> Unit:
     return wanted if wanted.dimension is Dimension.OTHER and is_a_mere_word else unit
 
 
-def decide_units(evidence: Evidence, layout: c.Layout, determinant: Determinant) -> tuple[dict[int, Unit], Fact]:
+def decide_units(evidence: Evidence) -> dict[Column, Unit]:
     """The unit of each column of values. There are none if each row gives its own."""
-    wanted, texts = unit_named(determinant.unit), evidence.texts(layout.named[c.UNIT]) if layout.has(c.UNIT) else []
-    in_column = list(dict.fromkeys(unit_in_cell(text, determinant) for text in texts))
+    wanted = evidence.kept_unit
+    in_column = {unit_in_cell(text, evidence.determinant): source for text, source in evidence.texts(c.UNIT)}
     if evidence.mapping.unit:
-        unit = _mapped_unit(evidence, layout, determinant, in_column)
-        return dict.fromkeys(layout.values, unit), Fact(unit.name, MAPPING)
-    by_header = {position: _header_evidence(evidence, layout, position, determinant) for position in layout.values}
+        return dict.fromkeys(evidence.values, _mapped_unit(evidence, evidence.mapping.unit, len(in_column) > 1))
+    by_header = {column: _units_of_header(evidence, column) for column in evidence.values}
     headed = [each for found in by_header.values() for each in found]
-    said = [(unit, evidence.by_column(layout.named[c.UNIT])) for unit in in_column] + headed
-    said += _title_evidence(evidence, layout, determinant) + _total_evidence(evidence, layout, wanted)
+    said = [*in_column.items(), *headed, *_units_of_table(evidence)]
     if len(said) == len(in_column) > 1:
-        return {}, Fact(", ".join(unit.name for unit in in_column), said[0][1])
+        evidence.facts[c.UNIT] = Fact(", ".join(map(str, in_column)), said[0][1])
+        return {}
     if all(len(found) == 1 for found in by_header.values()) and len(dict(headed)) > 1 and not in_column:
-        units = {position: found[0][0] for position, found in by_header.items()}
-        fact = Fact(", ".join(unit.name for unit in dict(headed)), "the headers")
+        evidence.facts[c.UNIT] = Fact(", ".join(map(str, dict(headed))), "the headers")
+        units = {column: found[0][0] for column, found in by_header.items()}
     else:
-        is_one_scale = len({unit.exponent for unit, _ in said}) == 1
-        if determinant.grain is HOURLY and is_one_scale and all(unit.is_flow for unit, _ in said):
-            # Over an hour, MW and MWh are the same number.
+        # Over an hour, MW and MWh are the same number.
+        if evidence.determinant.grain is HOURLY and all(
+            unit.is_flow and unit.exponent == said[0][0].exponent for unit, _ in said
+        ):
             said = said[:1]
-        unit, fact = evidence.weigh(c.UNIT, c.UNIT, None, said, wanted, lambda unit: unit.name)
-        units = {} if in_column else dict.fromkeys(layout.values, unit)
-    for unit in (unit for unit in units.values() if not unit.converts_to(wanted)):
-        remedy = f"It is stated by {fact.evidence}. Export the values in {wanted.name}."
-        evidence.refuse("wrong_unit", f"{not_convertible(unit, determinant)} {remedy}")
-    return units, fact
+        unit = evidence.decide(c.UNIT, c.UNIT, said, wanted)
+        units = {} if in_column else dict.fromkeys(evidence.values, unit)
+    for column, unit in units.items():
+        if not unit.converts_to(wanted):
+            remedy = f"It is stated by {evidence.facts[c.UNIT].evidence}. If that is wrong, set unit {IN_A_MAPPING}."
+            evidence.refuse("wrong_unit", f"{not_convertible(unit, evidence.determinant)} {remedy}", column)
+    return units
 
 
-def _mapped_unit(evidence: Evidence, layout: c.Layout, determinant: Determinant, in_column: list[Unit]) -> Unit:
-    unit, wanted = unit_in_cell(str(evidence.mapping.unit), determinant), unit_named(determinant.unit)
-    if not unit.converts_to(wanted) and c.DETERMINANT not in layout.named:
-        raise UsageError(f"settings.toml gives {evidence.mapping.pattern} a unit. {not_convertible(unit, determinant)}")
-    if len(in_column) > 1:
-        message = f"The rows have different units, and the mapping says {unit.name}. Remove its unit, or add keep."
-        evidence.refuse("evidence_disagrees", message, layout.named[c.UNIT])
-    return unit if unit.converts_to(wanted) else wanted
+def _mapped_unit(evidence: Evidence, text: str, rows_differ: bool) -> Unit:
+    unit = unit_in_cell(text, evidence.determinant)
+    if rows_differ:
+        message = f"The rows have different units, and the mapping says {unit}. Remove its unit, or add keep."
+        evidence.refuse("evidence_disagrees", message, evidence.named[c.UNIT])
+    if not unit.converts_to(evidence.kept_unit):
+        if not evidence.has(c.DETERMINANT):
+            problem = not_convertible(unit, evidence.determinant)
+            raise UsageError(f"settings.toml gives {evidence.mapping.pattern} a unit. {problem}")
+        unit = evidence.kept_unit
+    evidence.facts[c.UNIT] = Fact(unit.name, MAPPING)
+    return unit
 
 
-def _header_evidence(
-    evidence: Evidence, layout: c.Layout, position: int, determinant: Determinant
-) -> list[tuple[Unit, str]]:
-    wanted, header = unit_named(determinant.unit), evidence.header(position)
-    if layout.across and layout.across[position] == header.strip():
-        header = ""
-    said = [(unit, evidence.by_header(position)) for unit in units_in(c.note_of(header)) or units_in(header)]
-    if c.note_of(header) == "%" and wanted.is_flow:
-        said.append((unit_named("%"), evidence.by_header(position)))
-    if position in evidence.units_row:
-        said.append((unit_in_cell(evidence.units_row[position], determinant), "the row of units"))
-    said = [(as_unit_of(unit, wanted), source) for unit, source in said]
-    if evidence.is_mapped(position) or c.DETERMINANT in layout.named:
-        never_vouched = () if evidence.is_mapped(position) else (Dimension.OTHER,)
-        said = [(unit, by) for unit, by in said if unit.converts_to(wanted) or unit.dimension in never_vouched]
-    if len(said) == 1 and _is_loosely_named(evidence, position, said[0][0], determinant):
-        message = f"The values are read as they stand, in {wanted.name}. Set unit {IN_A_MAPPING}."
-        evidence.warn("header_note", message, position)
+def _units_of_header(evidence: Evidence, column: Column) -> Claims[Unit]:
+    wanted = evidence.kept_unit
+    is_a_label = evidence.across.get(column) == column.header.strip()
+    units = () if is_a_label else units_in(column.note) or units_in(column.header)
+    said = [(as_unit_of(unit, wanted), column.by_header) for unit in units]
+    if column.note == "%" and wanted.is_flow:
+        said.append((unit_named("%"), column.by_header))
+    if column.subheader:
+        said.append((unit_in_cell(column.subheader, evidence.determinant), "the row of units"))
+    # A header that is mapped, or that stands over several determinants, need not fit. The latter's scale must.
+    if column.is_mapped or evidence.has(c.DETERMINANT):
+        binding = None if column.is_mapped else Dimension.OTHER
+        said = [(unit, by) for unit, by in said if unit.converts_to(wanted) or unit.dimension is binding]
+    if len(said) == 1 and _is_loosely_named(evidence, column, said[0][0]):
+        message = f"The values are read as they stand, in {wanted}. Set unit {IN_A_MAPPING}."
+        evidence.warn("header_note", message, column)
         return []
     return said
 
 
-def _is_loosely_named(evidence: Evidence, position: int, unit: Unit, determinant: Determinant) -> bool:
+def _is_loosely_named(evidence: Evidence, column: Column, unit: Unit) -> bool:
     """OASIS heads any value `MW`, so to map that header is to say that it is not meant. A day has no one power."""
-    if {unit, unit_named(determinant.unit)} != {unit_named("MW"), unit_named("MWh")}:
+    wanted = evidence.kept_unit
+    if unit.name not in ("MW", "MWh") or unit == wanted or wanted.exponent:
         return False
-    is_bare = c.squash(evidence.header(position)) in ("mw", "mwh") and not evidence.mapping.interval_minutes
-    return determinant.grain is DAILY or (is_bare and evidence.is_mapped(position) and determinant.grain is not HOURLY)
+    is_bare = column.is_mapped and column.word in ("mw", "mwh") and not evidence.mapping.interval_minutes
+    return evidence.is_daily or not wanted.is_flow or (is_bare and evidence.determinant.grain is not HOURLY)
 
 
-def _title_evidence(evidence: Evidence, layout: c.Layout, determinant: Determinant) -> list[tuple[Unit, str]]:
-    wanted = unit_named(determinant.unit)
+def _units_of_table(evidence: Evidence) -> Claims[Unit]:
+    wanted = evidence.kept_unit
     said = []
     for subject in (c.UNIT, titles.UNIT_IN_PASSING):
         for stated in evidence.titles[subject]:
-            unit = unit_in_cell(next((each.name for each in units_in(stated.text)), stated.text), determinant)
-            is_binding = subject == c.UNIT and c.DETERMINANT not in layout.named and determinant.unit != FLAG
-            is_scale = unit.dimension is Dimension.OTHER and unit.name != wanted.name
-            if unit.converts_to(wanted) or is_binding or is_scale:
+            unit = unit_in_cell(str(next(iter(units_in(stated.text)), stated.text)), evidence.determinant)
+            is_binding = subject == c.UNIT and not evidence.has(c.DETERMINANT) and wanted.name != FLAG
+            if unit.converts_to(wanted) or is_binding or unit.dimension is Dimension.OTHER:
                 said.append((unit, stated.evidence))
+    # `Total kWh` beside a column for each hour shows their scale.
+    for column in evidence.unknown if evidence.across else []:
+        if column.unit and column.unit.exponent and column.unit.converts_to(wanted):
+            said.append((column.unit, column.by_header))
     return said
-
-
-def _total_evidence(evidence: Evidence, layout: c.Layout, wanted: Unit) -> list[tuple[Unit, str]]:
-    """`Total kWh` beside a column for each hour shows their scale."""
-    units = {position: unit_of(evidence, position) for position in layout.unknown if layout.across}
-    scaled = {at: unit for at, unit in units.items() if unit and unit.exponent and unit.converts_to(wanted)}
-    return [(unit, evidence.by_header(at)) for at, unit in scaled.items()]

@@ -12,8 +12,8 @@ from functools import partial
 
 import polars as pl
 
-from settlement.ingest.opening.allowance import Allowance
-from settlement.ingest.opening.delimited import as_utf8, no_header, read_delimited
+from settlement.ingest.opening.allowance import SMALL_ARCHIVE, Allowance
+from settlement.ingest.opening.delimited import as_utf8, read_delimited
 from settlement.ingest.opening.market_awards import is_market_awards, read_market_awards
 from settlement.ingest.opening.parquet import ENCRYPTED, read_parquet
 from settlement.ingest.opening.sources import is_hidden, partitions_of
@@ -22,7 +22,9 @@ from settlement.ingest.opening.workbooks import is_workbook, read_workbook
 from settlement.ingest.problems import Problems, Unreadable
 from settlement.settings.reading import Limits
 
-_PARQUET, _ZIP = b"PAR1", b"PK\x03\x04"
+_PARQUET = b"PAR1"
+_ZIP = b"PK\x03\x04"
+_GZIP = b"\x1f\x8b"
 UNSUPPORTED = "This is an unsupported format: xls is not read, nor any XML but MarketAwards. Save it as xlsx or CSV."
 _MAX_NESTING = 3
 _MAX_MEMBERS = 10_000
@@ -35,17 +37,16 @@ class Unpacker:
     """Holds all that one file unpacks to, at any depth, to one limit."""
 
     def __init__(self, packed_size: int, limits: Limits) -> None:
-        self._allowance = Allowance.for_archive(packed_size, limits)
+        self._allowance = Allowance(packed_size, limits, SMALL_ARCHIVE)
 
     def members(self, name: str, content: bytes, depth: int = 0) -> Iterator[tuple[str, bytes]]:
-        is_gzip, is_zip = content.startswith(b"\x1f\x8b"), content.startswith((_ZIP, b"PK\x05\x06"))
-        if not is_gzip and not is_zip:
+        if not content.startswith((_GZIP, _ZIP, b"PK\x05\x06")):
             yield name, content
             return
         if depth == _MAX_NESTING:
             raise Unreadable("over_limit", f"Archives are nested more than {_MAX_NESTING} deep. Unpack them first.")
         try:
-            if is_gzip:
+            if content.startswith(_GZIP):
                 # Measured first and kept second, so that a refusal needs no memory.
                 for chunk in iter(partial(gzip.GzipFile(fileobj=io.BytesIO(content)).read, _CHUNK_BYTES), b""):
                     self._allowance.spend(len(chunk))
@@ -87,34 +88,32 @@ def tables_in(name: str, content: bytes, header_score: HeaderScore, limits: Limi
     if content.startswith(b"PARE") and content.endswith(b"PARE"):
         raise Unreadable("not_a_table", ENCRYPTED)
     if content.startswith(_ZIP):
-        if tables := read_workbook(name, content, header_score, limits, problems):
-            return tables
-        raise no_header()
+        return read_workbook(name, content, header_score, limits, problems)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise Unreadable("not_a_table", f"The workbook is xls, or has a password. {UNSUPPORTED}")
     text = as_utf8(content)
     if _MARKUP.match(text[:1024]):
-        return _read_markup(name, text, limits, problems)
+        if is_market_awards(text):
+            return read_market_awards(name, text, limits, problems)
+        if name.lower().endswith(".xml"):
+            raise Unreadable("no_header", UNSUPPORTED)
+        raise Unreadable(
+            "not_a_table", "This is an XML or HTML page, probably an error. Download the extract again.", 1
+        )
     if not text.isascii() and b"\0" not in content and content.decode(errors="replace").encode() != content:
         message = "The file is not UTF-8, and is read as Windows-1252. Check any accented ids."
         problems.note("assumed_encoding", message, name)
     return [_with_partitions(read_delimited(name, text, header_score, limits, problems))]
 
 
-def _read_markup(name: str, text: bytes, limits: Limits, problems: Problems) -> list[Table]:
-    if is_market_awards(text):
-        return read_market_awards(name, text, limits, problems)
-    if name.lower().endswith(".xml"):
-        raise Unreadable("no_header", UNSUPPORTED)
-    raise Unreadable("not_a_table", "This is an XML or HTML page, probably an error. Download the extract again.", 1)
-
-
 def _with_partitions(table: Table) -> Table:
     """A part in `ba_id=0700/` has no such column, unless its writer repeats it there."""
     own = {header.strip().lower() for header in table.headers}
-    added = {header: text for header, text in partitions_of(table.name).items() if header.lower() not in own}
-    if not added:
-        return table
-    texts = dict(enumerate(added.values(), len(table.headers)))
-    cells = table.cells.with_columns(pl.lit(text).alias(str(at)) for at, text in texts.items())
-    return replace(table, headers=[*table.headers, *added], cells=cells, partitions=set(texts))
+    for header, text in partitions_of(table.name).items():
+        if header.lower() not in own:
+            position = len(table.headers)
+            cells = table.cells.with_columns(pl.lit(text).alias(str(position)))
+            table = replace(
+                table, headers=[*table.headers, header], cells=cells, partitions={*table.partitions, position}
+            )
+    return table

@@ -6,20 +6,27 @@ import io
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 
-import numpy as np
 import polars as pl
 
-from settlement.ingest.opening.allowance import check_width, over_limit
+from settlement.ingest.opening.allowance import Allowance, over_limit
 from settlement.ingest.opening.reports import without_page_layout
-from settlement.ingest.opening.table import HEADER_SEARCH_ROWS, HeaderScore, Table, best_header, frame_of, titles_of
-from settlement.ingest.problems import LINE, Problems, Unreadable
+from settlement.ingest.opening.table import (
+    HEADER_SEARCH_ROWS,
+    HeaderScore,
+    Table,
+    best_header,
+    frame_of,
+    no_header,
+    titles_of,
+)
+from settlement.ingest.problems import LINE, Problems, Unreadable, counted
 from settlement.settings.reading import Limits
 
 DELIMITERS = (",", ";", "\t", "|")
 # For a file of one column, where a comma can only be part of a number.
 _NO_DELIMITER = "\x1f"
-_SCAN_BYTES = 2**24
 _MARKS = {name: "\ufeff".encode(name) for name in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")}
 _CUT_OFF = "The last line is cut off. Copy or export the file again; if it is complete, end it with a line break."
 _ROWS_THAT_SHOW_A_FORMAT = 10
@@ -37,20 +44,21 @@ codecs.register_error(_WINDOWS_1252, _as_windows_1252)
 
 def read_delimited(name: str, text: bytes, header_score: HeaderScore, limits: Limits, problems: Problems) -> Table:
     """`text` is as `as_utf8` gives it."""
-    line_count = _count_lines(text, limits)
-    head = io.BytesIO(text)
-    first_lines = [line for _ in range(HEADER_SEARCH_ROWS) if (line := head.readline())]
-    delimiter, position, headers = _find_header(first_lines, header_score)
-    check_width(len(headers), position + 1, limits)
+    _check_line_lengths(text, limits)
+    line_count = text.count(b"\n") + (not text.endswith(b"\n"))
+    first_lines = list(islice(io.BytesIO(text), HEADER_SEARCH_ROWS))
+    delimiter, position = _find_header(first_lines, header_score)
+    headers = _split(first_lines[position], delimiter)
+    Allowance(len(text), limits).check_extent(line_count, len(headers), position + 1)
     body = text[sum(map(len, first_lines[: position + 1])) :]
     titles = titles_of(enumerate((_split(line, delimiter) for line in first_lines[:position]), 1))
     table = Table(name, headers, position + 1, pl.DataFrame(), delimiter, titles=titles)
     ragged: dict[int, int] = {}
     if (cells := _read_regular(table, body, line_count - table.header_line)) is None:
-        cells = frame_of(_rows(table, body, ragged, problems), len(headers))
+        cells = frame_of(_rows(table, body, line_count, ragged, problems), len(headers))
     table = without_page_layout(replace(table, cells=cells), problems)
     if ragged:
-        table = _without_ragged_rows(table, ragged, _cells_required(table, ragged, header_score), line_count, problems)
+        table = _without_ragged_rows(table, ragged, header_score, line_count, problems)
     if body and not body.endswith(b"\n"):
         _check_last_line(table, body, line_count, problems)
     return table
@@ -76,72 +84,61 @@ def as_utf8(content: bytes) -> bytes:
     return content.removesuffix(b"\x1a")
 
 
-def _count_lines(text: bytes, limits: Limits) -> int:
-    lines, previous_end = 0, -1
-    for start in range(0, len(text), _SCAN_BYTES):
-        chunk = np.frombuffer(text, np.uint8, min(_SCAN_BYTES, len(text) - start), start)
-        ends = np.flatnonzero(chunk == ord("\n")) + start
-        too_long = np.flatnonzero(np.diff(ends, prepend=previous_end, append=start + len(chunk)) > limits.line_bytes)
-        if len(too_long):
-            raise over_limit("The line has more bytes", "line_bytes", limits, lines + int(too_long[0]) + 1)
-        lines, previous_end = lines + len(ends), ends[-1] if len(ends) else previous_end
-        if lines > limits.rows:
-            raise over_limit("The file has more lines", "rows", limits)
-    return lines + (not text.endswith(b"\n"))
+def _check_line_lengths(text: bytes, limits: Limits) -> None:
+    start = 0
+    while start + limits.line_bytes <= len(text):
+        if (end := text.rfind(b"\n", start, start + limits.line_bytes)) < 0:
+            raise over_limit("The line has more bytes", "line_bytes", limits, text.count(b"\n", 0, start) + 1)
+        start = end + 1
 
 
-def _find_header(lines: list[bytes], header_score: HeaderScore) -> tuple[str, int, list[str]]:
+def _find_header(lines: list[bytes], header_score: HeaderScore) -> tuple[str, int]:
+    """The separator, and the header's position."""
     candidates = []
     for delimiter in [each for each in DELIMITERS if each.encode() in b"".join(lines)] or [_NO_DELIMITER]:
         counts = [line.count(delimiter.encode()) for line in lines]
         score, position = best_header((_split(line, delimiter) for line in lines), header_score, 1 + max(counts))
-        headers = _split(lines[position], delimiter)
+        width = len(_split(lines[position], delimiter))
         # A title's commas do not go on below it.
-        goes_on = len(headers) > 1 and any(counts[position + 1 : position + 4])
-        candidates.append((score, goes_on, len(headers), delimiter if len(headers) > 1 else _NO_DELIMITER, position))
-    score, _, _, delimiter, position = max(candidates, key=lambda each: (each[0] > 0 and each[1], each[:3]))
+        goes_on = score > 0 and width > 1 and any(counts[position + 1 : position + 4])
+        candidates.append((goes_on, score, width, delimiter if width > 1 else _NO_DELIMITER, position))
+    _, score, _, delimiter, position = max(candidates, key=lambda each: each[:3])
     if not score:
         raise no_header()
-    return delimiter, position, _split(lines[position], delimiter)
+    return delimiter, position
 
 
 def _split(line: bytes, delimiter: str) -> list[str]:
     return next(csv.reader([line.decode().rstrip("\n")], delimiter=delimiter, skipinitialspace=True), [])
 
 
-def no_header() -> Unreadable:
-    remedy = "Use the headers of `settlement catalog NAME`, or map its own under [[reading.files]] in settings.toml."
-    return Unreadable("no_header", f"No header row was found in the first {HEADER_SEARCH_ROWS} lines. {remedy}")
-
-
 def _read_regular(table: Table, body: bytes, lines: int) -> pl.DataFrame | None:
     """Polars' reading, if every line is plainly one whole row. It pads short rows and has no line numbers."""
-    assert table.delimiter
     width = len(table.headers)
     has_quotes = b'"' in body
     # Polars reads a quote after a space, or within a cell, differently from spreadsheets.
     if has_quotes and re.search(rb'[^"\n%b]"[^"\n%b]' % ((re.escape(table.delimiter).encode(),) * 2), body):
         return None
+    schema = {str(position): pl.String for position in range(width)}
+    quote = '"' if has_quotes else None
     try:
-        schema, quote = {str(position): pl.String for position in range(width)}, '"' if has_quotes else None
         cells = pl.read_csv(body, has_header=False, separator=table.delimiter, quote_char=quote, schema=schema)
     except pl.exceptions.PolarsError:
         return None
-    whole = not cells[:, -1].has_nulls() or (
-        not has_quotes and body.count(table.delimiter.encode()) == lines * (width - 1)
+    is_whole = not cells[:, -1].has_nulls() or (
+        not quote and body.count(table.delimiter.encode()) == lines * (width - 1)
     )
-    if cells.shape != (lines, width) or not whole:
-        return None
-    return cells.with_row_index(LINE, table.header_line + 1)
+    return cells.with_row_index(LINE, table.header_line + 1) if is_whole and cells.shape == (lines, width) else None
 
 
-def _rows(table: Table, body: bytes, ragged: dict[int, int], problems: Problems) -> Iterator[tuple[int, list[str]]]:
+def _rows(
+    table: Table, body: bytes, last_line: int, ragged: dict[int, int], problems: Problems
+) -> Iterator[tuple[int, list[str]]]:
     """Notes in `ragged` the number of cells on each line that has too few or too many. It may yet be a trailer."""
-    assert table.delimiter
-    width, needed = len(table.headers), _cells_needed(table)
+    width = len(table.headers)
+    needed = _cells_needed(table)
     stream = io.TextIOWrapper(io.BytesIO(body), "utf-8", newline="\n")
     reader = csv.reader(stream, delimiter=table.delimiter, skipinitialspace=True, strict=True)
-    last_line = table.header_line + body.count(b"\n") + (not body.endswith(b"\n"))
     line = table.header_line + 1
     try:
         for cells in reader:
@@ -162,22 +159,17 @@ def _cells_needed(table: Table) -> int:
     return max(position for position, header in enumerate(table.headers, 1) if header.strip())
 
 
-def _cells_required(table: Table, ragged: dict[int, int], header_score: HeaderScore) -> int:
+def _without_ragged_rows(
+    table: Table, ragged: dict[int, int], header_score: HeaderScore, last_line: int, problems: Problems
+) -> Table:
     """A row may leave off last columns of words, such as notes. Under any other, the row may have lost a cell."""
-    whole, required = table.cells.filter(~pl.col(LINE).is_in(list(ragged))), _cells_needed(table)
+    whole = table.cells.remove(pl.col(LINE).is_in(list(ragged)))
+    required = needed = _cells_needed(table)
     while required > 2:
         texts = whole[str(required - 1)].str.strip_chars().replace("", None).drop_nulls()
         if texts.str.contains(r"^[-+($]*[\d.]").any() if len(texts) else header_score([table.headers[required - 1]]):
             break
         required -= 1
-    return required
-
-
-def _without_ragged_rows(
-    table: Table, ragged: dict[int, int], required: int, last_line: int, problems: Problems
-) -> Table:
-    assert table.delimiter
-    needed = _cells_needed(table)
     is_ragged = pl.col(LINE).is_in([line for line, count in ragged.items() if not required <= count < needed])
     for line, *cells in table.cells.filter(is_ragged).iter_rows():
         text = table.delimiter.join(cells[: ragged[line]])
@@ -185,7 +177,8 @@ def _without_ragged_rows(
         if ragged[line] < needed and line == last_line and not is_a_note:
             problems.add("cut_off", _CUT_OFF, table.name, line, value=text)
         else:
-            message = f"The row has {ragged[line]} cells and the header {needed}. Quote separators, and remove notes."
+            message = f"The row has {counted(ragged[line], 'cell')} and the header {needed}."
+            message += " Quote separators, and remove notes."
             problems.add("ragged_row", message, table.name, line, value=text)
     return replace(table, cells=table.cells.filter(~is_ragged))
 
@@ -195,7 +188,8 @@ def _check_last_line(table: Table, body: bytes, line: int, problems: Problems) -
     if table.cells.is_empty() or table.cells[LINE][-1] != line or body.endswith(b'"') or not table.headers[-1].strip():
         return
     column = table.cells[str(len(table.headers) - 1)].fill_null("").str.strip_chars()
-    last, above = column[-1], column.head(-1)
+    last = column[-1]
+    above = column.head(-1)
     places = column.str.extract(r"[.,](\d*)$").str.len_chars().fill_null(0)
     same_places = len(above) >= _ROWS_THAT_SHOW_A_FORMAT and places.head(-1).n_unique() == 1
     if last[-1:] in ("-", ".", ",") or (not last and (above != "").all()) or (same_places and places[-1] < places[0]):

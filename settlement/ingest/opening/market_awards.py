@@ -1,6 +1,7 @@
 """The ISO's MarketAwards XML, as a table of day-ahead energy schedules. A row's line is that of its interval."""
 
 import re
+from contextlib import suppress
 from decimal import Decimal, InvalidOperation
 from typing import NamedTuple
 from xml.parsers import expat
@@ -12,8 +13,10 @@ from settlement.ingest.opening.table import Table, frame_of
 from settlement.ingest.problems import Problems, Unreadable
 from settlement.settings.reading import Limits
 
-_AWARDS, _NO_DATA, _RECORD, _INTERVAL = "MarketAwards", "outputDataType", "MarketResultRecord", "TradeIntervalData"
-_ROOT = re.compile(rf"<([\w.-]+:)?({_AWARDS}|{_NO_DATA})[\s/>]".encode())
+_NO_DATA = "outputDataType"
+_RECORD = "MarketResultRecord"
+_INTERVAL = "TradeIntervalData"
+_ROOT = re.compile(rf"<([\w.-]+:)?(MarketAwards|{_NO_DATA})[\s/>]".encode())
 # Room for a SOAP envelope, with its signature, before the document.
 _ROOT_SEARCH_BYTES = 2**16
 _MAX_DEPTH = 32
@@ -21,7 +24,6 @@ _RECORD_FIELDS = {"resource", "resourceType", "marketType", "executionType", "bi
 _INTERVAL_FIELDS = ("intervalStartTime", "intervalEndTime", "MW")
 _WITHIN: dict[str, set[str]] = {_RECORD: set(), _INTERVAL: {_RECORD}, "MW": {_INTERVAL}}
 _HEADERS = ["resource_id", "interval_start", "interval_end", "MW", "resource_type"]
-_CLEARED, _PARTS = "CLEARED", ("MARKET", "SELF")
 # Each of the three figures is rounded to hundredths.
 _ROUNDING = Decimal("0.015")
 
@@ -41,7 +43,7 @@ def is_market_awards(text: bytes) -> bool:
 
 def read_market_awards(name: str, text: bytes, limits: Limits, problems: Problems) -> list[Table]:
     document = _Document(text, limits)
-    cleared = document.awards[_CLEARED]
+    cleared = document.awards["CLEARED"]
     _check_parts(name, document, problems)
     if document.passed_over and not any(document.awards.values()):
         message = "The awards hold no day-ahead energy, which is all that is read from them."
@@ -49,7 +51,7 @@ def read_market_awards(name: str, text: bytes, limits: Limits, problems: Problem
         return []
     # The master file knows better than a type of which the calculations have not heard.
     headers = _HEADERS if {award.resource_type for award in cleared} <= {*SOURCES, *SINKS} else _HEADERS[:-1]
-    rows = ((each.line, [each.resource, each.start, each.end, _signed(each), each.resource_type]) for each in cleared)
+    rows = [(each.line, each[1:]) for each in cleared]
     notes = ["Of these market awards, only cleared day-ahead energy is read."]
     if document.remarks is not None:
         _check_remarks(name, " ".join(document.remarks))
@@ -57,10 +59,6 @@ def read_market_awards(name: str, text: bytes, limits: Limits, problems: Problem
     if any(award.resource_type in SINKS for award in cleared):
         notes.append("Awards to loads and exports are read as negative.")
     return [Table(name, headers, 0, frame_of(rows, len(headers)), determinant=resource_schedule.name, notes=notes)]
-
-
-def _signed(award: _Award) -> str:
-    return f"-{award.mw.lstrip('+-')}" if award.resource_type in SINKS and award.mw else award.mw
 
 
 def _check_remarks(name: str, remarks: str) -> None:
@@ -71,8 +69,7 @@ def _check_remarks(name: str, remarks: str) -> None:
 
 
 def _check_parts(name: str, document: "_Document", problems: Problems) -> None:
-    by_kind = document.awards.values()
-    cleared, market, own = ({(award.resource, award.start): award for award in awards} for awards in by_kind)
+    cleared, market, own = ({(each.resource, each.start): each for each in kind} for kind in document.awards.values())
     for key, part in (market | own).items():
         if key not in cleared and _amount(part):
             message = "There is a MARKET or SELF award and no CLEARED one. Download the awards with all schedule types."
@@ -85,11 +82,9 @@ def _check_parts(name: str, document: "_Document", problems: Problems) -> None:
 
 
 def _amount(award: _Award) -> Decimal:
-    try:
+    with suppress(InvalidOperation):
         if (amount := Decimal(award.mw or 0)).is_finite() and abs(amount.adjusted()) < 100:
             return amount
-    except InvalidOperation:
-        pass
     raise Unreadable("not_a_number", f"The MW {award.mw[:60]!r} is not a number. Download it again.", award.line)
 
 
@@ -97,17 +92,21 @@ class _Document:
     """Holds one record at a time, as the elements go by. expat gives their lines, and ElementTree does not."""
 
     def __init__(self, text: bytes, limits: Limits) -> None:
-        self.awards: dict[str, list[_Award]] = {kind: [] for kind in (_CLEARED, *_PARTS)}
+        self.awards: dict[str, list[_Award]] = {"CLEARED": [], "MARKET": [], "SELF": []}
         # The texts of a "no data" document.
         self.remarks: list[str] | None = None
         self.passed_over = self._count = 0
-        self._limits, self._text, self._parser = limits, "", expat.ParserCreate("utf-8")
+        self._limits = limits
+        self._text = ""
         # Each open element's name, and the fields of the record and of its intervals, each with its line.
         self._open: list[str] = []
         self._fields: list[tuple[int, dict[str, str]]] = []
-        parser = self._parser
-        parser.buffer_text, parser.StartElementHandler, parser.EndElementHandler = True, self._start, self._end
-        parser.CharacterDataHandler, parser.StartDoctypeDeclHandler = self._characters, self._doctype
+        self._parser = parser = expat.ParserCreate("utf-8")
+        parser.buffer_text = True
+        parser.StartElementHandler = self._start
+        parser.EndElementHandler = self._end
+        parser.CharacterDataHandler = self._characters
+        parser.StartDoctypeDeclHandler = self._doctype
         try:
             parser.Parse(text, True)
         except expat.ExpatError as problem:
@@ -121,7 +120,8 @@ class _Document:
         raise self._refusal("unsafe_xml", "The XML has a DOCTYPE, which may declare entities, and awards have none.")
 
     def _start(self, tag: str, _: object) -> None:
-        name, self._text = tag.rpartition(":")[2], ""
+        name = tag.rpartition(":")[2]
+        self._text = ""
         if len(self._open) == _MAX_DEPTH:
             raise self._refusal("over_limit", f"The XML is nested more than {_MAX_DEPTH} deep.")
         if name in _WITHIN and (name in self._open or not {*self._open} >= _WITHIN[name]):
@@ -132,7 +132,8 @@ class _Document:
         self._count += name == _INTERVAL
         if self._count > self._limits.rows:
             raise over_limit("The file has more intervals", "rows", self._limits)
-        self.remarks = [] if name == _NO_DATA else self.remarks
+        if name == _NO_DATA:
+            self.remarks = []
 
     def _characters(self, text: str) -> None:
         self._text += text
@@ -140,7 +141,9 @@ class _Document:
             raise over_limit("An element has more bytes", "line_bytes", self._limits, self._parser.CurrentLineNumber)
 
     def _end(self, _: str) -> None:
-        name, text, self._text = self._open.pop(), self._text.strip(), ""
+        name = self._open.pop()
+        text = self._text.strip()
+        self._text = ""
         if (name in _INTERVAL_FIELDS and _INTERVAL in self._open) or (name in _RECORD_FIELDS and _RECORD in self._open):
             text = text if name in ("resource", *_INTERVAL_FIELDS) else text.upper()
             if self._fields[-1 if name in _INTERVAL_FIELDS else 0][1].setdefault(name, text) != text:
@@ -151,7 +154,8 @@ class _Document:
             self.remarks.append(text)
 
     def _end_record(self) -> None:
-        ((_, record), *intervals), self._fields = self._fields, []
+        (_, record), *intervals = self._fields
+        self._fields = []
         if missing := [name for name in ("resource", "marketType", "product") if not record.get(name)]:
             raise self._refusal("missing_column", f"The {_RECORD} that ends here has no {missing[0]}.")
         run = (record["marketType"], record.get("executionType", "IFM"), record["product"])
@@ -162,5 +166,6 @@ class _Document:
             raise self._refusal("not_a_table", f"The scheduleType of this {_RECORD} is not CLEARED, MARKET or SELF.")
         for line, interval in intervals:
             start, end, mw = (interval.get(name, "") for name in _INTERVAL_FIELDS)
-            award = _Award(line, record["resource"], start, end, mw, record.get("resourceType", ""))
-            self.awards[record["scheduleType"]].append(award)
+            resource_type = record.get("resourceType", "")
+            mw = f"-{mw.lstrip('+-')}" if mw and resource_type in SINKS else mw
+            self.awards[record["scheduleType"]].append(_Award(line, record["resource"], start, end, mw, resource_type))

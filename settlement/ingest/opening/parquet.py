@@ -29,7 +29,7 @@ _FAILURES = (Exception, pl.exceptions.PanicException)
 def read_parquet(name: str, content: bytes, limits: Limits) -> Table:
     """A row's line is its number, from 1."""
     try:
-        return _read(name, content, Allowance.for_cells(len(content), limits))
+        return _read(name, content, Allowance(len(content), limits))
     except (Unreadable, MemoryError):
         raise
     except _FAILURES as problem:

@@ -5,12 +5,13 @@ Only what is recognised word for word is taken out. Anything else stays a row, a
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import polars as pl
 
 from settlement.ingest.opening.table import HEADER_SEARCH_ROWS, Table
-from settlement.ingest.problems import LINE, Problems
+from settlement.ingest.problems import LINE, Problems, counted
 
 _MOMENT = (
     r"\d{4}-\d\d-\d\d(t(?=\d))?|\d\d?[/.-](\d\d?|[a-z]{3})[/.-]\d{2,4}|\b20\d\d[01]\d[0-3]\d(\d{4,6})?\b"
@@ -20,6 +21,7 @@ _PAGE = r"page:? \d+( ?(of|/) ?\d+)?"
 _MADE = r"(report )?(generated|printed|exported|created|extracted|run)( on| at| date| time)?"
 # What may differ from one page or report to the next.
 _INCIDENTAL = re.compile(f"{_PAGE}|{_MOMENT}")
+# A rule, a page number, or the time of printing.
 _SAYS_NOTHING = re.compile(
     rf"|(?=.*[-=_*]{{3}})[-=_*+| ]+|[- ]*{_PAGE}[- ]*|[# ]*({_MADE}|completion time):?( |{_MOMENT})+( ?by:? \S+)?"
 )
@@ -28,70 +30,54 @@ _ENDED = r"end|eof|eor|endof(report|file|data)|trailer|trlr?|footer|ftr"
 _FILLER = r"of|report|file|data|export|extract|total|number|no|num|detail|selected|affected|returned|exported|written|s"
 _NUMBER = re.compile(r"-?\d{1,3}(,\d{3})+(?![\d.])|-?\d+(\.\d+)?")
 _UNIT = re.compile(r"[(\[]?((\$|usd|¢|cents)?/?[kmg]?wh?|\$|utc|gmt|p[sdp]t)[)\]]?", re.IGNORECASE)
-_COUNT_DIGITS = 18
 _COUNT_IN_A_TITLE = re.compile(r"[# ]*(?:total |number of )?(?:row|record)(?:s|[ _]?count)[:= ]+(\d{1,18})")
 
 
-@dataclass(frozen=True)
-class _Trailer:
+class _Count(NamedTuple):
+    """The number of rows that a trailer gives."""
+
     line: int
-    count: int | None
-    counts_lines: bool
-
-
-@dataclass
-class _Section:
-    """The rows under one header, from `start` to before `stop`."""
-
-    start: int
-    stop: int
-    header_line: int
-    # Where each of the table's columns stands here, if this header has them in another order.
-    moved: dict[str, str]
-    trailers: list[_Trailer] = field(default_factory=list)
-    has_units: bool = False
-
-    def rows(self, table: Table) -> pl.DataFrame:
-        rows = table.cells.slice(self.start, self.stop - self.start)
-        return rows.with_columns(**{name: pl.col(place) for name, place in self.moved.items()}) if self.moved else rows
+    rows: int
+    may_be_of_lines: bool
 
 
 def without_page_layout(table: Table, problems: Problems) -> Table:
-    table = replace(table, titles=list(table.titles), notes=list(table.notes))
     repeats = _repeated_headers(table, problems)
-    header_lines = [table.header_line, *table.cells[LINE].gather(list(repeats))]
-    bounds = zip([-1, *repeats], [*repeats, table.cells.height], header_lines, strict=True)
-    sections = [_Section(at + 1, stop, line, repeats.get(at, {})) for at, stop, line in bounds]
-    titles = {_without_incidentals(cells) for _, cells in table.titles}
-    for section in sections:
-        _trim_end(table, section, titles if section is not sections[-1] else set())
-        while section.start < section.stop and _is_rule(table.cells.row(section.start)[1:]):
-            section.start += 1
-    units = _units_of(table, sections[0])
-    sections[0].has_units = units is not None
-    for section in sections[1:] if units else ():
-        if _units_of(table, section) == units:
-            section.start += 1
-        else:
+    parts = []
+    counts = []
+    for (header, moved), end in zip({-1: {}, **repeats}.items(), [*repeats, None], strict=True):
+        rows, trailers = _trimmed(table, table.cells[header + 1 : end], is_last=end is None)
+        parts.append(rows.with_columns(**moved) if moved else rows)
+        counts.append(trailers)
+    units = _units_of(parts[0])
+    for number, header in enumerate(repeats if units else [], 1):
+        if _units_of(parts[number]) != units:
             message = "The header recurs without the row of units under the first. Keep the parts as separate files."
-            problems.add("joined_files_differ", message, table.name, section.header_line)
+            problems.add("joined_files_differ", message, table.name, table.cells[LINE][header])
+        parts[number] = parts[number][1:]
+    data = [parts[0][bool(units) :], *parts[1:]]
+    if any(counts):
+        _check_trailers(table, list(map(_count_rows, data)), counts, problems)
     if repeats:
-        table.notes.append(f"The header recurs, first on line {header_lines[1]:,}, and is passed over there.")
-    else:
-        _check_count_in_title(table, sections[0], problems)
-    if any(section.trailers for section in sections):
-        _check_counts(table, sections, problems)
-    parts = [section.rows(table) for section in sections]
-    return replace(table, cells=pl.concat(parts).rechunk() if repeats else parts[0])
+        line = table.cells[LINE][min(repeats)]
+        table.notes.append(f"The header recurs, first on line {line:,}, and is passed over there.")
+        return replace(table, cells=pl.concat(parts, rechunk=True))
+    for line, cells in table.titles:
+        if (found := _COUNT_IN_A_TITLE.fullmatch(_text(cells))) and int(found[1]) != (size := _count_rows(data[0])):
+            message = f"The title counts {found[1]}, but the table has {counted(size, 'row')}. Check that it is whole."
+            problems.warn("header_note", message, table.name, line)
+    return replace(table, cells=parts[0])
 
 
 def _repeated_headers(table: Table, problems: Problems) -> dict[int, dict[str, str]]:
     """By the position of each row that is the header again: where each column that has moved then stands."""
     headers = {str(at): header.strip().lower() for at, header in enumerate(table.headers) if header.strip()}
-    words, first = list(headers.values()), next(iter(headers))
+    words = list(headers.values())
+    first = next(iter(headers))
     # Most files have none, which the few cells that differ from the one above are enough to show.
-    changes = table.cells[first].filter(table.cells[first].ne_missing(table.cells[first].shift()))
-    if not changes.str.contains_any([*words, table.headers[int(first)].strip()], ascii_case_insensitive=True).any():
+    changes = pl.col(first).filter(pl.col(first).ne_missing(pl.col(first).shift()))
+    spellings = [*words, table.headers[int(first)].strip()]
+    if not table.cells.select(changes.str.contains_any(spellings, ascii_case_insensitive=True).any()).item():
         return {}
     # A joined file may bring its byte-order mark, and a page its form feed.
     bare = {name: pl.col(name).str.strip_chars('\ufeff\f\t "').str.to_lowercase() for name in headers}
@@ -106,35 +92,35 @@ def _repeated_headers(table: Table, problems: Problems) -> dict[int, dict[str, s
             repeats[position] = {name: place[header] for name, header in headers.items()}
         elif other := next((name for cell, name in place.items() if cell not in words), None):
             message = "The header recurs with this column changed. Keep the parts as separate files."
-            line, text = table.cells[LINE][position], table.cells[other][position]
+            line, text = table.cells[LINE, other].row(position)
             problems.add("joined_files_differ", message, table.name, line, table.headers[int(other)], text)
             repeats[position] = {}
     return repeats
 
 
-def _units_of(table: Table, section: _Section) -> list[str] | None:
-    """The section's first row, if it states units or zones and holds no data."""
-    first = section.rows(table).head(1).rows()
-    cells = [(cell or "").strip() for row in first for cell in row[1:]]
+def _units_of(rows: pl.DataFrame) -> list[str] | None:
+    """The first row, if it states units or zones and holds no data."""
+    cells = [(cell or "").strip() for row in rows[:1].rows() for cell in row[1:]]
     return cells if any(map(_UNIT.fullmatch, cells)) and not re.search(r"\d", "".join(cells)) else None
 
 
-def _trim_end(table: Table, section: _Section, titles: set[str]) -> None:
-    """Leaves out the section's trailers, and the titles of the next."""
-    for position in reversed(range(max(section.start, section.stop - HEADER_SEARCH_ROWS), section.stop)):
-        line, *cells = table.cells.row(position)
-        if titles and _without_incidentals(cells) in titles:
-            if not _is_known(title := _filled(cells), table):
-                table.titles.append((line, title))
-        elif trailer := _as_trailer(line, cells, table):
-            section.trailers.append(trailer)
-        elif not _is_rule(cells):
-            return
-        section.stop -= 1
-
-
-def _is_known(title: list[str], table: Table) -> bool:
-    return any(re.sub(_PAGE, "", _text(title)) == re.sub(_PAGE, "", _text(cells)) for _, cells in table.titles)
+def _trimmed(table: Table, rows: pl.DataFrame, is_last: bool) -> tuple[pl.DataFrame, list[_Count]]:
+    """The rows under one header without rules, trailers and the next header's titles, and what the trailers count."""
+    titles = {_without_incidentals(cells) for _, cells in table.titles if not is_last}
+    counts = []
+    for line, *cells in reversed(rows.tail(HEADER_SEARCH_ROWS).rows()):
+        if _without_incidentals(cells) in titles:
+            # It may give another date.
+            if all(re.sub(_PAGE, "", _text(cells)) != re.sub(_PAGE, "", _text(title)) for _, title in table.titles):
+                table.titles.append((line, _filled(cells)))
+        elif (trailer := _as_trailer(line, cells, table)) is not None:
+            counts += trailer
+        elif not _SAYS_NOTHING.fullmatch(_text(cells)):
+            break
+        rows = rows[:-1]
+    while rows.height and _SAYS_NOTHING.fullmatch(_text(rows.row(0)[1:])):
+        rows = rows[1:]
+    return rows, counts
 
 
 def _filled(cells: Sequence[str | None]) -> list[str]:
@@ -149,12 +135,8 @@ def _without_incidentals(cells: Sequence[str | None]) -> str:
     return re.sub(r"[\s,;|]", "", _INCIDENTAL.sub("@", _text(cells)))
 
 
-def _is_rule(cells: Sequence[str | None]) -> bool:
-    """Or a page number, or the time of printing."""
-    return bool(_SAYS_NOTHING.fullmatch(_text(cells)))
-
-
-def _as_trailer(line: int, cells: Sequence[str | None], table: Table) -> _Trailer | None:
+def _as_trailer(line: int, cells: Sequence[str | None], table: Table) -> list[_Count] | None:
+    """Its count, if it has one. None if the row is no trailer."""
     text = _INCIDENTAL.sub(" ", _text(cells))
     words = re.findall(r"[^\W\d_]+", text)
     telling = [word for word in words if not re.fullmatch(_FILLER, word)]
@@ -168,42 +150,31 @@ def _as_trailer(line: int, cells: Sequence[str | None], table: Table) -> _Traile
     if (has_last_cell and not is_phrase) or re.search(r"[a-z][-_]?\d", _filled(cells)[0].lower()):
         return None
     if not numbers:
-        return _Trailer(line, None, False) if any(re.fullmatch(_ENDED, word) for word in telling) else None
-    whole, _, fraction = numbers[0].partition(".")
-    if not whole.isdigit() or fraction.strip("0") or len(whole) > _COUNT_DIGITS or len(numbers) > 2:
+        return [] if any(re.fullmatch(_ENDED, word) for word in telling) else None
+    if len(numbers) > 2 or not (whole := re.fullmatch(r"(\d{1,18})(\.0+)?", numbers[0])):
         return None
-    return _Trailer(line, int(whole), any(word.startswith("line") for word in words))
+    return [_Count(line, int(whole[1]), bool(re.search(r"\bline", text)))]
 
 
-def _check_counts(table: Table, sections: list[_Section], problems: Problems) -> None:
+def _check_trailers(table: Table, sizes: list[int], counts: list[list[_Count]], problems: Problems) -> None:
     """A trailer counts the rows since the last one, as in joined reports, or all of them, as after several pages."""
     total = since = last_trailer = 0
-    for section in sections:
-        rows = _count_rows(table, section)
-        total, since = total + rows, since + rows
-        counts = [trailer for trailer in section.trailers if trailer.count is not None]
-        for trailer in counts:
-            lines = [trailer.line - last_trailer] if trailer.counts_lines else []
-            if trailer.count not in (since, total, *lines):
-                message = f"The trailer counts {trailer.count:,} rows, but {since:,} stand above it. Export it again."
-                problems.add("wrong_row_count", message, table.name, trailer.line)
-            elif section is sections[-1]:
-                table.notes.append(f"The trailer on line {trailer.line:,} counts {trailer.count:,}, which agrees.")
-        if counts:
-            since, last_trailer = 0, counts[0].line
-    if last_trailer and since:
+    for size, own in zip(sizes, counts, strict=True):
+        total += size
+        since += size
+        for line, rows, may_be_of_lines in own:
+            if rows not in (since, total) and not (may_be_of_lines and rows == line - last_trailer):
+                message = f"The trailer counts {rows:,}, but follows {counted(since, 'row')}. Export the file again."
+                problems.add("wrong_row_count", message, table.name, line)
+            elif own is counts[-1]:
+                table.notes.append(f"The trailer on line {line:,} counts {rows:,}, which agrees.")
+        if own:
+            since = 0
+            last_trailer = own[0].line
+    if since:
         message = "An earlier part ends with a trailer that counts its rows, and the last does not. Export it again."
         problems.add("cut_off", message, table.name, table.cells[LINE][-1])
 
 
-def _check_count_in_title(table: Table, section: _Section, problems: Problems) -> None:
-    for line, cells in table.titles:
-        found = _COUNT_IN_A_TITLE.fullmatch(_text(cells))
-        if found and int(found[1]) != (rows := _count_rows(table, section)):
-            message = f"The title counts {int(found[1]):,} rows, but {rows:,} follow. Check that the file is whole."
-            problems.warn("header_note", message, table.name, line)
-
-
-def _count_rows(table: Table, section: _Section) -> int:
-    filled = pl.any_horizontal(pl.exclude(LINE).str.strip_chars() != "")
-    return int(section.rows(table).select(filled.sum()).item()) - section.has_units
+def _count_rows(rows: pl.DataFrame) -> int:
+    return rows.filter(pl.any_horizontal(pl.exclude(LINE).str.strip_chars() != "")).height

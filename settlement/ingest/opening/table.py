@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import chain, islice
 
 import polars as pl
 
-from settlement.ingest.problems import LINE, Unreadable
+from settlement.ingest.problems import IN_A_MAPPING, LINE, Unreadable
 
 HEADER_SEARCH_ROWS = 50
 _BATCH_ROWS = 100_000
@@ -24,8 +25,8 @@ class Table:
     headers: list[str]
     header_line: int
     cells: pl.DataFrame
-    # None where the cells were typed, as in a workbook.
-    delimiter: str | None = None
+    # Empty where the cells were typed, as in a workbook.
+    delimiter: str = ""
     sheet: str | None = None
     # The line and cells of each row above the header that is not blank.
     titles: list[tuple[int, list[str]]] = field(default_factory=list)
@@ -42,11 +43,20 @@ class Table:
     # What was done to the file to make this table, in sentences for its reader.
     notes: list[str] = field(default_factory=list)
 
+    @property
+    def title_texts(self) -> list[str]:
+        return [", ".join(cells)[:200] for _, cells in self.titles]
+
     def check_readable(self, positions: Iterable[int]) -> None:
         """Raises Unreadable. To be called with the columns that are read."""
         for position in positions:
             if position in self.unreadable:
                 raise self.unreadable[position]
+
+
+def no_header() -> Unreadable:
+    remedy = f"Use the headers of `settlement catalog NAME`, or map its own {IN_A_MAPPING}."
+    return Unreadable("no_header", f"No header row was found in the first {HEADER_SEARCH_ROWS} lines. {remedy}")
 
 
 def titles_of(rows: Iterable[tuple[int, Sequence[str]]]) -> list[tuple[int, list[str]]]:
@@ -72,10 +82,6 @@ def best_header(rows: Iterable[Sequence[str]], header_score: HeaderScore, width:
 def frame_of(rows: Iterable[tuple[int, Sequence[str]]], width: int) -> pl.DataFrame:
     """From each row's line and cells, which are padded or cut to `width`."""
     schema = pl.Schema({LINE: pl.UInt32, **{str(position): pl.String for position in range(width)}})
-    frames, batch = [], []
-    for line, cells in rows:
-        batch.append((line, *cells[:width], *[""] * (width - len(cells))))
-        if len(batch) == _BATCH_ROWS:
-            frames.append(pl.DataFrame(batch, schema, orient="row"))
-            batch = []
-    return pl.concat([*frames, pl.DataFrame(batch, schema, orient="row")])
+    padded = ((line, *cells[:width], *[""] * (width - len(cells))) for line, cells in rows)
+    batches = iter(lambda: list(islice(padded, _BATCH_ROWS)), [])
+    return pl.concat(pl.DataFrame(batch, schema, orient="row") for batch in chain(batches, [[]]))

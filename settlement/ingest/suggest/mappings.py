@@ -1,9 +1,9 @@
 """A mapping to paste into settings.toml."""
 
 import json
+import re
 from collections.abc import Collection
 from glob import escape
-from pathlib import PurePosixPath
 from typing import Any
 
 from settlement.formula.extract import without_prefix
@@ -13,7 +13,7 @@ from settlement.ingest.opening.sources import folder_of_parts
 from settlement.settings.reading import FileMapping
 
 _MOST_OFFERED = 20
-_PLAIN = FileMapping(pattern="*", hour_labels="sequential", decimal_mark="detect")
+_PLAIN = FileMapping(pattern="", hour_labels="sequential", decimal_mark="detect")
 
 
 def mapping_to_paste(
@@ -23,17 +23,16 @@ def mapping_to_paste(
     lacks_columns = ("missing_column" in checks or "no_header" in checks) and about.unread and not given.columns
     if about.holds and not suggested and not lacks_columns:
         return None
-    path = without_prefix(about.table)
-    path = path.rpartition("[")[0] if path.endswith("]") else path
-    folder, is_a_part = folder_of_parts(path), PurePosixPath(path).name.lower().startswith("part")
-    keys: dict[str, Any] = {key: value for key, value in given if value != getattr(_PLAIN, key) and key != "pattern"}
+    # Without the name of a sheet.
+    pattern = escape(path := re.sub(r"\[[^[]*]$", "", without_prefix(about.table)))
+    if (folder := folder_of_parts(path)) and re.search("(?i)/part[^/]*$", path):
+        pattern = f"{escape(folder)}/*"
+    keys: dict[str, Any] = {key: value for key, value in given if value != getattr(_PLAIN, key)} | {"pattern": pattern}
     for key, value in suggested.items():
-        if isinstance(earlier := keys.get(key), dict):
-            value = earlier | value
-        keys[key] = earlier + value if isinstance(earlier, list) else value
-    pattern = f"{escape(folder)}/*" if is_a_part and folder else escape(path)
-    lines = ["[[reading.files]]", f"pattern = {_as_toml(pattern)}"]
-    lines += [f"{key} = {_as_toml(value)}" for key, value in keys.items()]
+        if key in keys and isinstance(value, dict | list):
+            value = keys[key] | value if isinstance(value, dict) else keys[key] + value
+        keys[key] = value
+    lines = ["[[reading.files]]", *(f"{key} = {_as_toml(value)}" for key, value in keys.items())]
     if not about.holds and "determinant" not in keys:
         lines.append('# determinant = "a name from `settlement catalog`"')
     # As comments to fill in: to guess what a header means would invite a wrong bill.
@@ -46,6 +45,5 @@ def mapping_to_paste(
 
 
 def _as_toml(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{_as_toml(key)} = {_as_toml(each)}" for key, each in value.items()) + " }"
-    return json.dumps(value, ensure_ascii=False)
+    """With these separators, JSON is TOML."""
+    return json.dumps(value, ensure_ascii=False, separators=(", ", " = "))

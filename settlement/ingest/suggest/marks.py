@@ -10,10 +10,11 @@ from settlement.formula.attributes import RESOURCE
 from settlement.formula.extract import Extract
 from settlement.formula.numbers import plain, rounded
 from settlement.ingest.interpret.columns import QUALITY, squash
+from settlement.ingest.interpret.evidence import Column, Evidence
 from settlement.ingest.interpret.times import is_date
-from settlement.ingest.problems import LINE, Problems, quoted, some_of
+from settlement.ingest.problems import LINE, Problems, counted, quoted, some_of
 from settlement.ingest.suggest import words
-from settlement.ingest.suggest.columns import UnreadColumn
+from settlement.ingest.suggest.columns import holds_any, signs_beside
 
 # A column of more different texts than this holds no codes.
 _MOST_CODES = 12
@@ -26,42 +27,49 @@ class Mark:
     text: str
     lines: pl.Series
 
-    def report(self, extract: Extract, name: str, unit: str, problems: Problems) -> None:
+    def report(self, extract: Extract, name: str, is_energy: bool, problems: Problems) -> None:
         """Of the rows that count on the extract's day."""
-        if (cells := extract.origins.is_in(self.lines.cast(pl.Int64).implode()).arg_true()).is_empty():
+        if (cells := extract.origins.is_in(self.lines.implode()).arg_true()).is_empty():
             return
-        rows, lines = extract.block.rows(cells), extract.origins.gather(cells).unique().sort()
+        rows = extract.block.rows(cells)
+        lines = extract.origins[cells].unique().sort()
         resources = sorted(rows[RESOURCE].unique()) if RESOURCE in rows.columns else []
-        total = f", and come to {plain(rounded(rows.select(pl.col('value').abs().sum()).item()))} MWh" * (unit == "MWh")
-        severity, message = Severity.INFO, f"{len(lines):,} readings of {name} are estimated{total}."
-        if self.check_name != "estimated_readings":
-            severity, remedy = Severity.WARNING, "If they are missing or void, correct them, or use keep in a mapping."
-            message = f"{len(lines):,} rows that say {quoted(self.text)} count for {some_of(resources) or name}{total}."
-            message += f" {remedy}"
+        total = f", with {plain(rounded(rows.select(pl.col('value').abs().sum()).item()))} MWh" if is_energy else ""
+        if self.check_name == "estimated_readings":
+            severity = Severity.INFO
+            message = f"{name} has {counted(len(lines), 'estimated reading')}{total}."
+        else:
+            severity = Severity.WARNING
+            message = (
+                f"{quoted(self.text)} marks {counted(len(lines), 'row')} for {some_of(resources) or name}{total}. "
+            )
+            message += "Marked rows count. If they are missing or void, correct them, or use keep in a mapping."
         problems.add(self.check_name, message, extract.files[0], lines[0], self.header, None, severity, resources)
 
 
-def marks_in(column: UnreadColumn) -> Iterator[Mark]:
-    header, determinant = column.header, column.table.determinant
-    is_quality = column.table.layout.named.get(QUALITY) == column.position or words.QUALITY.fullmatch(header)
-    has_status = words.STATUS.fullmatch(header) or column.holds_any(words.OF_A_READING)
-    is_status = (is_quality or has_status) and not any(map(is_date, column.texts[:1]))
-    is_flow = determinant is not None and determinant.feed in ("meter", "its") and not determinant.standing
-    has_good = is_quality and column.holds_any(words.GOOD)
-    for text in column.texts if len(column.texts) <= _MOST_CODES else []:
+def marks_in(evidence: Evidence, column: Column) -> Iterator[Mark]:
+    word = column.word
+    if not column.texts or len(column.texts) > _MOST_CODES:
+        return
+    is_quality = column.name == QUALITY or words.QUALITY.fullmatch(word)
+    has_status = is_quality or words.STATUS.fullmatch(word) or holds_any(column, words.OF_A_READING)
+    is_status = has_status and not is_date(column.texts[0])
+    is_flow = evidence.determinant.feed in ("meter", "its") and not evidence.determinant.standing
+    unknown = {text for text in column.texts if is_flow and is_status and not words.ORDINARY.fullmatch(squash(text))}
+    # A code that no list has is known by its company: it stands beside a good one, or only beside zeros.
+    if unknown and not (is_quality and holds_any(column, words.GOOD)):
+        unknown -= set(dict(signs_beside(evidence, column))) or unknown
+
+    def mark(check_name: str, text: str) -> Mark:
+        return Mark(
+            check_name, column.header, text, evidence.cells[LINE].filter(column.cells.str.strip_chars() == text)
+        )
+
+    for text in column.texts:
         code = squash(text)
-        is_no = words.COUNTS_IF_YES.fullmatch(header) and code in ("n", "no", "false", "0")
-        is_yes = words.COUNTS_IF_NO.fullmatch(header) and code in ("y", "yes", "true", "1")
-        is_unknown = is_status and not any(each.fullmatch(code) for each in (words.GOOD, words.ESTIMATED, words.IDLE))
-        # A code that no list has is known by its company: it stands beside a good one, or only beside zeros.
-        is_doubtful = is_flow and is_unknown and (has_good or (column.signs and text not in column.signs))
-        if is_no or is_yes or (is_status and words.NOT_IN_FORCE.fullmatch(code)):
-            yield _mark("unknown_column", column, text)
+        if words.DOES_NOT_COUNT.fullmatch(f"{word} {code}") or (is_status and words.NOT_IN_FORCE.fullmatch(code)):
+            yield mark("unknown_column", text)
         elif is_flow and is_quality and words.ESTIMATED.fullmatch(code):
-            yield _mark("estimated_readings", column, text)
-        elif is_doubtful or (is_flow and words.NO_READING.fullmatch(code)):
-            yield _mark("marked_readings", column, text)
-
-
-def _mark(check_name: str, column: UnreadColumn, text: str) -> Mark:
-    return Mark(check_name, column.evidence.header(column.position), text, column.rows().filter(text=text)[LINE])
+            yield mark("estimated_readings", text)
+        elif text in unknown or (is_flow and words.NO_READING.fullmatch(code)):
+            yield mark("marked_readings", text)

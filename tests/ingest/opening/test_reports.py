@@ -37,7 +37,7 @@ def test_a_trailers_count_is_checked(trailer):
     assert lines_read("Title", HEADER, *ROWS, "", trailer.format(2)) == [3, 4]
     for wrong in (1, 3):
         (finding,) = opened(text(HEADER, *ROWS, trailer.format(wrong)))[1]
-        assert finding.startswith(f"wrong_row_count file, line 4: The trailer counts {wrong} rows, but 2 stand")
+        assert finding.startswith(f"wrong_row_count file, line 4: The trailer counts {wrong}, but follows 2 rows.")
 
 
 @pytest.mark.parametrize(

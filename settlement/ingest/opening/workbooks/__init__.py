@@ -8,10 +8,10 @@ import polars as pl
 
 from settlement.ingest.opening.allowance import Allowance
 from settlement.ingest.opening.reports import without_page_layout
-from settlement.ingest.opening.table import HEADER_SEARCH_ROWS, HeaderScore, Table, best_header, titles_of
+from settlement.ingest.opening.table import HEADER_SEARCH_ROWS, HeaderScore, Table, best_header, no_header, titles_of
 from settlement.ingest.opening.workbooks import ods, xlsb, xlsx
 from settlement.ingest.opening.workbooks.excel import Package, read_sheets, workbook_part
-from settlement.ingest.opening.workbooks.sheet import Sheet
+from settlement.ingest.opening.workbooks.sheet import UNCALCULATED, Sheet
 from settlement.ingest.problems import LINE, Problems, Unreadable
 from settlement.settings.reading import Limits
 
@@ -24,8 +24,9 @@ def is_workbook(archive: zipfile.ZipFile) -> bool:
 def read_workbook(
     name: str, content: bytes, header_score: HeaderScore, limits: Limits, problems: Problems
 ) -> list[Table]:
+    allowance = Allowance(len(content), limits)
     try:
-        archive, allowance = zipfile.ZipFile(io.BytesIO(content)), Allowance.for_cells(len(content), limits)
+        archive = zipfile.ZipFile(io.BytesIO(content))
         if workbook := workbook_part(archive):
             scanner = (xlsx.XlsxScanner if workbook.endswith(".xml") else xlsb.XlsbScanner)(Package(archive))
             sheets = list(read_sheets(content, scanner.scan, allowance))
@@ -42,6 +43,8 @@ def read_workbook(
             tables.append(table)
         elif any(map(any, sheet.columns)):
             problems.warn("unknown_sheet", "The sheet is hidden or has no header row, and is not read.", label)
+    if not tables:
+        raise no_header()
     return tables
 
 
@@ -49,29 +52,31 @@ def _table_of(sheet: Sheet, label: str, header_score: HeaderScore, problems: Pro
     if not sheet.columns:
         return None
     sheet.fill_merged_down()
-    cells = pl.DataFrame({str(at): pl.Series(column, dtype=pl.String) for at, column in enumerate(sheet.columns)})
-    cells = cells.with_row_index(LINE, 1).filter(pl.any_horizontal(pl.exclude(LINE) != ""))
-    first = [(line, row) for line, *row in cells.head(HEADER_SEARCH_ROWS).iter_rows()]
-    score, position = best_header([_trimmed(row) for _, row in first], header_score)
+    cells = _cells_of(sheet)
+    first = [(line, _trimmed(row)) for line, *row in cells.head(HEADER_SEARCH_ROWS).iter_rows()]
+    score, position = best_header([row for _, row in first], header_score)
     if not score:
         return None
-    line, headers = first[position][0], _trimmed(first[position][1])
-    cells, headed = cells[position + 1 :], {at for at, header in enumerate(headers) if header.strip()}
-    cells = cells.with_columns(
-        pl.Series(str(at), sheet.columns[at], pl.String).gather(cells[LINE] - 1)
-        for at in sheet.fill_merged_across(headed)
-    )
-    table = Table(label, headers, line, cells, sheet=sheet.name, titles=titles_of(first[:position]))
-    table, unreadable = without_page_layout(table, problems), {}
-    rows = table.cells[LINE] - 1
-    for at, uncalculated in sheet.uncalculated.items():
-        if at < len(headers) and len(kept := rows.filter(rows.is_in(list(uncalculated)))):
-            message = f"The formula under {headers[at]!r} has never been calculated. Recalculate all, and save again."
-            unreadable[at] = Unreadable("uncalculated_formula", message, kept[0] + 1)
-    notes = [*table.notes, *["Merged cells fill their ranges."] * bool(sheet.merged), *sheet.notes]
-    merged = {each.left for each in sheet.merged if each.top >= line and (rows == each.top).any()}
-    cells = table.cells.select(LINE, *map(str, range(len(headers))))
-    return replace(table, cells=cells, unreadable=unreadable, notes=notes, merged=merged)
+    line, headers = first[position]
+    if sheet.merged:
+        sheet.fill_merged_across({at for at, header in enumerate(headers) if header.strip()})
+        sheet.notes.append("Merged cells fill their ranges.")
+        cells = _cells_of(sheet)
+    table = Table(label, headers, line, cells[position + 1 :], sheet=sheet.name, titles=titles_of(first[:position]))
+    table = without_page_layout(table, problems)
+    lines = table.cells[LINE]
+    for at, header in enumerate(headers):
+        for line in lines.filter(table.cells[str(at)] == UNCALCULATED)[:1]:
+            message = f"The formula under {header!r} has never been calculated. Recalculate all, and save again."
+            table.unreadable[at] = Unreadable("uncalculated_formula", message, line)
+    table.notes.extend(sheet.notes)
+    table.merged.update(each.left for each in sheet.merged if each.top + 1 in lines)
+    return replace(table, cells=table.cells[:, : len(headers) + 1])
+
+
+def _cells_of(sheet: Sheet) -> pl.DataFrame:
+    cells = pl.DataFrame({str(at): pl.Series(column, dtype=pl.String) for at, column in enumerate(sheet.columns)})
+    return cells.with_row_index(LINE, 1).filter(pl.any_horizontal(pl.exclude(LINE) != ""))
 
 
 def _trimmed(row: list[str]) -> list[str]:

@@ -16,10 +16,10 @@ from typing import IO, Any
 from xml.etree.ElementTree import Element
 
 from defusedxml import ElementTree
-from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from settlement.ingest.opening.allowance import CELL_BYTES, Allowance
-from settlement.ingest.opening.workbooks.sheet import UNCALCULATED, Range, Sheet, cell_text
+from settlement.ingest.opening.workbooks.sheet import Range, Sheet, cell_text
 
 # calamine's cell, Python's reference to it, and the text.
 _RECTANGLE_CELL_BYTES = 32 + 8 + CELL_BYTES
@@ -35,11 +35,15 @@ class SheetScan:
     columns: int = 0
     long_text_bytes: int = 0
     merged: list[Range] = field(default_factory=list)
-    errors: list[tuple[int, int, str]] = field(default_factory=list)
+    # Errors, and formulas that have no result.
+    texts: list[tuple[int, int, str]] = field(default_factory=list)
     # With the number of digits that the cell's format pads a number to.
     padded: list[tuple[int, int, int]] = field(default_factory=list)
-    uncalculated: list[tuple[int, int]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+
+    def reach(self, row: int, column: int) -> None:
+        self.rows = max(self.rows, row + 1)
+        self.columns = max(self.columns, column + 1)
 
 
 def workbook_part(archive: zipfile.ZipFile) -> str | None:
@@ -53,7 +57,8 @@ class Package:
     """A workbook's parts, by their paths from its folder. Those do not depend on case or on the kind of slash."""
 
     def __init__(self, archive: zipfile.ZipFile) -> None:
-        self._archive, (self._folder, self.workbook) = archive, posixpath.split(f"/{workbook_part(archive)}")
+        self._archive = archive
+        self._folder, self.workbook = posixpath.split(f"/{workbook_part(archive)}")
         self._names = {"/" + name.replace("\\", "/").lower(): name for name in archive.namelist()}
 
     def _path(self, part: str) -> str:
@@ -87,15 +92,11 @@ def read_sheets(content: bytes, scan_of: Callable[[str], SheetScan], allowance: 
             if about.typ != SheetTypeEnum.WorkSheet:
                 continue
             scan = scan_of(about.name)
-            visible = about.visible == SheetVisibleEnum.Visible
-            sheet = Sheet(about.name, visible, merged=scan.merged, notes=scan.notes)
+            sheet = Sheet(about.name, about.visible == SheetVisibleEnum.Visible, merged=scan.merged, notes=scan.notes)
             if scan.rows:
                 allowance.check_extent(scan.rows, scan.columns)
                 allowance.spend(scan.rows * scan.columns * _RECTANGLE_CELL_BYTES + scan.long_text_bytes)
-                sheet.columns = _columns(workbook, about.name, scan)
-            for row, column in scan.uncalculated:
-                sheet.columns[column][row] = UNCALCULATED
-                sheet.uncalculated[column].add(row)
+                _read_cells(workbook.get_sheet_by_name(about.name), scan, sheet)
             yield sheet
 
 
@@ -109,18 +110,18 @@ def _opened(content: bytes) -> CalamineWorkbook:
     return CalamineWorkbook.from_filelike(io.BytesIO(packed.getvalue()))
 
 
-def _columns(workbook: CalamineWorkbook, name: str, scan: SheetScan) -> list[list[str]]:
-    values = workbook.get_sheet_by_name(name).to_python(skip_empty_area=False)
-    columns = [_as_text(list(map(itemgetter(at), values))) for at in range(len(values[0]) if values else 0)]
-    columns += [[] for _ in range(scan.columns - len(columns))]
-    for column in columns:
-        column += [""] * (scan.rows - len(column))
-    for row, at, text in scan.errors:
-        columns[at][row] = text
+def _read_cells(source: CalamineSheet, scan: SheetScan, sheet: Sheet) -> None:
+    values = source.to_python(skip_empty_area=False)
+    sheet.columns = [_as_text(list(map(itemgetter(at), values))) for at in range(len(values[0]) if values else 0)]
+    sheet.grow(scan.rows, scan.columns)
+    sheet.merged += [
+        Range(top, bottom, left, right) for (top, left), (bottom, right) in source.merged_cell_ranges or []
+    ]
+    for row, at, text in scan.texts:
+        sheet.columns[at][row] = text
     for row, at, width in scan.padded:
-        if columns[at][row].isdigit():
-            columns[at][row] = columns[at][row].zfill(width)
-    return columns
+        if sheet.columns[at][row].isdigit():
+            sheet.columns[at][row] = sheet.columns[at][row].zfill(width)
 
 
 def _as_text(values: list[Any]) -> list[str]:

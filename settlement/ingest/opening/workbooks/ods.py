@@ -20,7 +20,9 @@ _MAX_SPACES = 255
 
 
 def sheets(archive: zipfile.ZipFile, allowance: Allowance) -> Iterator[Sheet]:
-    hidden_styles, sheet, row = set(), Sheet("", True), 0
+    hidden_styles = set()
+    sheet = Sheet()
+    row = 0
     with archive.open(CONTENT) as part:
         for _, element in ElementTree.iterparse(part):
             if element.tag == f"{_TABLE}table-row":
@@ -34,12 +36,14 @@ def sheets(archive: zipfile.ZipFile, allowance: Allowance) -> Iterator[Sheet]:
                 sheet.name = element.get(f"{_TABLE}name", "")
                 sheet.visible = element.get(f"{_TABLE}style-name") not in hidden_styles
                 yield sheet
-                sheet, row = Sheet("", True), 0
+                sheet = Sheet()
+                row = 0
 
 
 def _add_rows(sheet: Sheet, rows: range, element: Element, allowance: Allowance) -> None:
     """Empty cells and rows are repeated to the edge of the sheet, so room is made only for those that hold text."""
-    filled, left = [], 0
+    filled = []
+    left = 0
     for cell in element:
         columns = range(left, left + int(cell.get(f"{_TABLE}number-columns-repeated", 1)))
         if cell.tag == f"{_TABLE}table-cell":
@@ -51,44 +55,37 @@ def _add_rows(sheet: Sheet, rows: range, element: Element, allowance: Allowance)
         left = columns.stop
     if not filled:
         return
-    _grow(sheet, rows.stop, max(len(sheet.columns), filled[-1][0].stop), allowance)
+    width = max(len(sheet.columns), filled[-1][0].stop)
+    allowance.check_extent(rows.stop, width)
+    allowance.spend((rows.stop * width - sum(map(len, sheet.columns))) * 2 * CELL_BYTES)
     allowance.spend(len(rows) * sum(len(columns) * len(text) for columns, text in filled))
+    sheet.grow(rows.stop, width)
     for columns, text in filled:
         for at in columns:
             sheet.columns[at][rows.start :] = [text] * len(rows)
-            if text is UNCALCULATED:
-                sheet.uncalculated[at].update(rows)
-
-
-def _grow(sheet: Sheet, height: int, width: int, allowance: Allowance) -> None:
-    allowance.check_extent(height, width)
-    before = len(sheet.columns) * len(sheet.columns[0]) if sheet.columns else 0
-    allowance.spend((height * width - before) * 2 * CELL_BYTES)
-    sheet.columns += [[] for _ in range(width - len(sheet.columns))]
-    for column in sheet.columns:
-        column += [""] * (height - len(column))
 
 
 def _text_of(cell: Element) -> str:
     shown = "\n".join(map(_shown, cell.findall(f"{_TEXT}p")))
-    kind, number = cell.get(f"{_OFFICE}value-type"), cell.get(f"{_OFFICE}value")
+    stored = {name.removeprefix(_OFFICE): text for name, text in cell.attrib.items()}
+    kind = stored.get("value-type")
+    number = stored.get("value")
     # A spreadsheet saves what the cell shows beside the result. A library has nothing to show.
-    if f"{_TABLE}formula" in cell.attrib and cell.find(f"{_TEXT}p") is None and not float(number or 0):
-        stated = any(f"{_OFFICE}{each}-value" in cell.attrib for each in ("date", "time", "boolean", "string"))
-        if not stated:
-            return UNCALCULATED
+    has_result = cell.find(f"{_TEXT}p") is not None or any(name.endswith("-value") for name in stored)
+    if f"{_TABLE}formula" in stored and not has_result and not float(number or 0):
+        return UNCALCULATED
     if shown.startswith(("#", "Err:")) and shown.strip("#"):
         return shown
     if kind in ("float", "percentage", "currency") and number:
         text = cell_text(float(number))
         return shown if text.isdigit() and shown == text.zfill(len(shown)) else text
     if kind == "date":
-        return cell_text(datetime.fromisoformat(cell.attrib[f"{_OFFICE}date-value"]))
-    if kind == "time" and (found := _DURATION.fullmatch(cell.attrib[f"{_OFFICE}time-value"])):
+        return cell_text(datetime.fromisoformat(stored["date-value"]))
+    if kind == "time" and (found := _DURATION.fullmatch(stored["time-value"])):
         return cell_text(timedelta(hours=int(found[1]), minutes=int(found[2]), seconds=float(found[3])))
     if kind == "boolean":
-        return cell_text(cell.attrib[f"{_OFFICE}boolean-value"].lower() in ("true", "1"))
-    return cell.get(f"{_OFFICE}string-value") or shown
+        return cell_text(stored["boolean-value"].lower() in ("true", "1"))
+    return stored.get("string-value") or shown
 
 
 def _shown(element: Element) -> str:

@@ -1,6 +1,5 @@
 """A sheet's cells as the text that means the same, whichever format they were saved in."""
 
-from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
 from typing import NamedTuple
@@ -12,6 +11,7 @@ _SPREADSHEET_LIMIT = 10**15
 _SPREADSHEET_24_00 = datetime(1900, 1, 1)
 # Times are stored as fractions of a day, and may come back a millisecond short.
 _HALF_A_SECOND = timedelta(milliseconds=500)
+# The text of a formula that has no result.
 UNCALCULATED = "(formula)"
 
 
@@ -28,17 +28,21 @@ class Range(NamedTuple):
 class Sheet:
     """Rows and columns are counted from 0."""
 
-    name: str
-    visible: bool
+    name: str = ""
+    visible: bool = True
     columns: list[list[str]] = field(default_factory=list)
     merged: list[Range] = field(default_factory=list)
-    # By column, the rows whose formula has no result.
-    uncalculated: defaultdict[int, set[int]] = field(default_factory=lambda: defaultdict(set))
     notes: list[str] = field(default_factory=list)
+
+    def grow(self, height: int, width: int) -> None:
+        self.columns += [[] for _ in range(width - len(self.columns))]
+        for column in self.columns:
+            column += [""] * (height - len(column))
 
     def fill_merged_down(self) -> None:
         """Within the cells in use: a range that hangs over their edge makes no new rows."""
-        height, width = len(self.columns[0]), len(self.columns)
+        height = len(self.columns[0])
+        width = len(self.columns)
         self.merged = [
             Range(top, min(bottom, height - 1), left, min(right, width - 1))
             for top, bottom, left, right in self.merged
@@ -49,22 +53,16 @@ class Sheet:
         for each in self.merged:
             self._fill(each, each.left)
 
-    def fill_merged_across(self, headed: set[int]) -> set[int]:
-        """Gives the columns that it changed. A cell that is alone in its row is a title or a trailer, and stays one."""
-        changed = set()
+    def fill_merged_across(self, headed: set[int]) -> None:
+        """A cell that is alone in its row is a title or a trailer, and stays one."""
         for each in self.merged:
-            covered = headed.intersection(range(each.left + 1, each.right + 1))
-            if covered and sum(bool(column[each.top]) for column in self.columns) > 1:
-                changed |= covered
-                for at in covered:
+            if sum(bool(column[each.top]) for column in self.columns) > 1:
+                for at in headed.intersection(range(each.left + 1, each.right + 1)):
                     self._fill(each, at)
-        return changed
 
     def _fill(self, merged: Range, at: int) -> None:
-        rows = range(merged.top, merged.bottom + 1)
-        self.columns[at][rows.start : rows.stop] = [self.columns[merged.left][merged.top]] * len(rows)
-        if merged.top in self.uncalculated.get(merged.left, ()):
-            self.uncalculated[at].update(rows)
+        for row in range(merged.top, merged.bottom + 1):
+            self.columns[at][row] = self.columns[merged.left][merged.top]
 
 
 def cell_text(value: object) -> str:

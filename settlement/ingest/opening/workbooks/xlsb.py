@@ -7,24 +7,36 @@ from settlement.ingest.opening.workbooks.excel import LONG_TEXT, Package, SheetS
 from settlement.ingest.opening.workbooks.sheet import Range
 from settlement.ingest.problems import Unreadable
 
-_ROW, _SHARED_TEXT_CELL, _SHARED_TEXT, _FORMAT, _STYLE = 0, 7, 19, 44, 47
-_SHEET, _MERGED, _CELL_STYLES_BEGIN, _CELL_STYLES_END = 156, 176, 617, 618
-_CELLS, _NUMBER_CELLS, _ERROR_CELLS = range(1, 12), (2, 5, 9), (3, 11)
+_ROW = 0
+_BLANK_CELL = 1
+_SHARED_TEXT_CELL = 7
+_SHARED_TEXT = 19
+_FORMAT = 44
+_STYLE = 47
+_SHEET = 156
+_MERGED = 176
+_CELL_STYLES_BEGIN, _CELL_STYLES_END = 617, 618
+_CELLS = range(1, 12)
+_NUMBER_CELLS = (2, 5, 9)
+_ERROR_CELLS = (3, 11)
 # Each of the first seven kinds of cell has a short form, which leaves out its column: it follows the last.
-_BLANK_CELL, _SHORT_CELLS = 1, range(12, 19)
+_SHORT_CELLS = range(12, 19)
 _RICH_TEXT_CELL = 62
 _ERRORS = {0x00: "#NULL!", 0x07: "#DIV/0!", 0x0F: "#VALUE!", 0x17: "#REF!", 0x1D: "#NAME?", 0x24: "#NUM!"}
 
 
 class XlsbScanner:
     def __init__(self, package: Package) -> None:
-        self._package, parts = package, package.related_parts()
+        self._package = package
+        parts = package.related_parts()
         self._part_of = {}
         for kind, record in _records(package.read(package.workbook)):
             if kind == _SHEET:
                 key = _text(record[8:])
                 self._part_of[_text(record[12 + 2 * len(key) :])] = parts.get(key, "")
-        formats, styles, of_cells = {}, [], False
+        formats = {}
+        styles = []
+        of_cells = False
         for kind, record in _records(package.read("styles.bin")):
             if kind == _FORMAT:
                 formats[_integer(record[:2])] = _text(record[2:])
@@ -37,7 +49,8 @@ class XlsbScanner:
         self._long_texts = {at: len(text) for at, text in enumerate(texts) if len(text) > LONG_TEXT}
 
     def scan(self, sheet: str) -> SheetScan:
-        scan, row, column = SheetScan(), 0, -1
+        scan = SheetScan()
+        row, column = 0, -1
         for kind, record in _records(self._package.read(self._part_of[sheet])):
             if kind in _CELLS:
                 column = _integer(record[:4])
@@ -58,9 +71,9 @@ class XlsbScanner:
         """`record` is the cell's style and value."""
         if kind == _BLANK_CELL:
             return
-        scan.rows, scan.columns = max(scan.rows, row + 1), max(scan.columns, column + 1)
+        scan.reach(row, column)
         if kind in _ERROR_CELLS:
-            scan.errors.append((row, column, _ERRORS.get(record[4], "#N/A")))
+            scan.texts.append((row, column, _ERRORS.get(record[4], "#N/A")))
         elif kind == _SHARED_TEXT_CELL:
             scan.long_text_bytes += self._long_texts.get(_integer(record[4:8]), 0)
         elif kind in _NUMBER_CELLS and (width := self._padded.get(_integer(record[:3]))):

@@ -8,13 +8,12 @@ from typing import IO
 import polars as pl
 
 from settlement.ingest.opening.workbooks.excel import LONG_TEXT, Package, SheetScan, padded_styles
-from settlement.ingest.opening.workbooks.sheet import Range
+from settlement.ingest.opening.workbooks.sheet import UNCALCULATED
 
 _FIRST_CHUNK_BYTES, _CHUNK_BYTES = 2**16, 2**23
 _NS = "(?:[A-Za-z0-9_]+:)?"
 _UNUSUAL_START = r"<[A-Za-z0-9_]+:(?:c|row)[ \t\r\n/>]|<c[\t\r\n/>]"
 _FORMULA_OR_ERROR = r"""[<:]f[ \t\r\n/>]|t *= *["']e["']"""
-_MERGED = re.compile(r"""mergeCell\s[^>]*?ref\s*=\s*["']([A-Z]+)(\d+):([A-Z]+)(\d+)""")
 _TO_LAST_END_OF_ROW = re.compile(rf".*</{_NS}row>".encode(), re.DOTALL)
 _TAG = pl.col("tag")
 _STORED_BY_A_SCRIPT = "Its formulas' results were stored by the program that wrote it, and are read as they stand."
@@ -23,7 +22,8 @@ _STORED_BY_A_SCRIPT = "Its formulas' results were stored by the program that wro
 class XlsxScanner:
     def __init__(self, package: Package) -> None:
         self._package = package
-        workbook, parts = package.xml(package.workbook), package.related_parts()
+        workbook = package.xml(package.workbook)
+        parts = package.related_parts()
         self._part_of = {
             sheet.attrib["name"]: parts[value]
             for sheet in workbook.iterfind("{*}sheets/{*}sheet")
@@ -43,16 +43,14 @@ class XlsxScanner:
         self._long_texts = {str(at): len(text) for at, text in enumerate(texts[1:]) if len(text) > LONG_TEXT}
 
     def scan(self, sheet: str) -> SheetScan:
-        scan, formulas, last_row = SheetScan(), [], 0
+        scan = SheetScan()
+        formulas = []
+        last_row = 0
         with self._package.open(self._part_of[sheet]) as part:
             for xml in _whole_rows(part):
                 cells, last_row = self._plain_rows(xml, scan.columns) or _filled_cells(xml, last_row)
                 self._add_cells(scan, cells)
                 formulas.append(_formulas(cells))
-                scan.merged += [
-                    Range(int(top) - 1, int(bottom) - 1, _number_of(left) - 1, _number_of(right) - 1)
-                    for left, top, right, bottom in _MERGED.findall(xml)
-                ]
         self._add_formulas(scan, pl.concat(formulas))
         return scan
 
@@ -73,10 +71,8 @@ class XlsxScanner:
     def _add_cells(self, scan: SheetScan, cells: pl.DataFrame) -> None:
         if cells.is_empty():
             return
-        last_row, last_column = cells.select("row", "column").max().row(0)
-        scan.rows, scan.columns = max(scan.rows, last_row + 1), max(scan.columns, last_column + 1)
-        errors = cells.filter(_has("t", "e"))
-        scan.errors += errors.select("row", "column", _text_of("v").fill_null("#N/A")).rows()
+        scan.reach(*cells.select("row", "column").max().row(0))
+        scan.texts += cells.filter(_has("t", "e")).select("row", "column", _text_of("v").fill_null("#N/A")).rows()
         for style, width in self._padded.items():
             numbers = cells.filter(_has("s", str(style)), ~_has("t", "(?:s|str|inlineStr)"))
             scan.padded += numbers.select("row", "column", pl.lit(width)).rows()
@@ -91,23 +87,24 @@ class XlsxScanner:
             is_zero = pl.col("result").cast(pl.Float64, strict=False).eq_missing(0) | uncalculated
             kind = pl.col("formula").str.replace_all(r"\$?[A-Z]{1,3}\$?[0-9]+", "A1").str.replace_all("[0-9.]+", "1")
             uncalculated |= is_zero.all().over(kind) & (pl.col("formula") != "0")
-        scan.uncalculated = formulas.filter(uncalculated).select("row", "column").rows()
-        if not self._calculated and len(scan.uncalculated) < formulas.height:
+        cells = formulas.filter(uncalculated).select("row", "column", pl.lit(UNCALCULATED)).rows()
+        scan.texts += cells
+        if not self._calculated and len(cells) < formulas.height:
             scan.notes.append(_STORED_BY_A_SCRIPT)
 
 
 def _whole_rows(part: IO[bytes]) -> Iterator[str]:
     """The last piece is what follows the rows, so its conditional formats are never taken for a cell's formula."""
-    pending: list[bytes] = []
+    pending = bytearray()
     # A short first piece shows which columns are in use.
     size = min(_FIRST_CHUNK_BYTES, _CHUNK_BYTES)
     while chunk := part.read(size):
         size = _CHUNK_BYTES
         if found := _TO_LAST_END_OF_ROW.match(chunk):
-            yield b"".join([*pending, found[0]]).decode(errors="replace")
-            pending, chunk = [], chunk[found.end() :]
-        pending.append(chunk)
-    yield b"".join(pending).decode(errors="replace")
+            yield (pending + found[0]).decode(errors="replace")
+            pending.clear()
+        pending += chunk[found.end() :] if found else chunk
+    yield pending.decode(errors="replace")
 
 
 def _tags(xml: str) -> pl.DataFrame:
@@ -130,7 +127,8 @@ def _filled_cells(xml: str, last_row: int) -> tuple[pl.DataFrame, int]:
     tags = tags.with_columns(letters=pl.col("address").str.strip_chars_end("0123456789"))
     tags = tags.with_columns(digits=pl.col("address").str.strip_prefix(pl.col("letters")).cast(pl.Int64))
     numbers = {letters: _number_of(letters) for letters in tags["letters"].drop_nulls().unique()}
-    is_row, place = pl.col("is_row"), pl.int_range(pl.len())
+    is_row = pl.col("is_row")
+    place = pl.int_range(pl.len())
     rows_begun = is_row.cum_sum().cast(pl.Int64)
     row = rows_begun + pl.when(is_row).then(pl.col("digits") - rows_begun).forward_fill().fill_null(last_row)
     stated = pl.col("letters").replace_strict(numbers, default=None, return_dtype=pl.Int64)
