@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from settlement.calculations.codes import CISO, LOADS, TOR
+from settlement.calculations.codes import BY_RESOURCE, CISO, LOADS, TOR
 from settlement.calculations.deemed_delivered import deemed_delivered
 from settlement.calculations.etc_tor_cvr.quantities import final_quantity
 from settlement.calculations.shared_inputs import REQUIRED_OF_FLOWS, metered_demand
@@ -17,7 +17,6 @@ from settlement.declare import (
     MWH,
     RATE,
     RESOURCE,
-    RESOURCE_TYPE,
     Calculation,
     maximum,
     subscripts,
@@ -34,7 +33,6 @@ calculation = Calculation(
 )
 define = calculation.define
 
-BY_RESOURCE = (BA, RESOURCE, RESOURCE_TYPE)
 BY_METER = subscripts("BrtuT'I'M'F'S'")
 
 rate = calculation.standing(

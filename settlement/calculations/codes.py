@@ -1,6 +1,11 @@
-"""Attribute codes that the formulas select by."""
+"""Attribute codes that the formulas select by, and the attributes that they most often sum to."""
 
 from decimal import Decimal
+
+from settlement.declare import BA, CONTRACT, CONTRACT_TYPE, RESOURCE, RESOURCE_TYPE
+
+BY_RESOURCE = (BA, RESOURCE, RESOURCE_TYPE)
+BY_CONTRACT = (CONTRACT, CONTRACT_TYPE)
 
 CISO = "CISO"
 BLANK = ""

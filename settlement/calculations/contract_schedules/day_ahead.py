@@ -1,14 +1,8 @@
 """Rules 1.3, 2.1.2 and 4.0 to 4.1.2: a resource's day-ahead schedule, shared among the rights bid at it."""
 
-from settlement.calculations.codes import SINKS
+from settlement.calculations.codes import BY_RESOURCE, SINKS
 from settlement.calculations.contract_schedules import calculation
-from settlement.calculations.contract_schedules.rights import (
-    BY_RESOURCE,
-    allocate,
-    on_each_leg,
-    rights_input,
-    sinks_reversed,
-)
+from settlement.calculations.contract_schedules.rights import allocate, on_each_leg, rights_input, sinks_reversed
 from settlement.declare import CHAIN, DAILY, FACTOR, HOURLY, MWH, Determinant, Expression, maximum
 
 bid = rights_input(

@@ -1,6 +1,16 @@
 """Rules 1.4, 12, 14 and 15: each right's use at generators, interties and loads, and the final entitlement."""
 
-from settlement.calculations.codes import BLANK, INTERTIES, LOADS, NEGLIGIBLE, REAL_TIME_RIGHTS, SINKS, SOURCES
+from settlement.calculations.codes import (
+    BLANK,
+    BY_CONTRACT,
+    BY_RESOURCE,
+    INTERTIES,
+    LOADS,
+    NEGLIGIBLE,
+    REAL_TIME_RIGHTS,
+    SINKS,
+    SOURCES,
+)
 from settlement.calculations.contract_schedules import calculation
 from settlement.calculations.contract_schedules.day_ahead import (
     accepted_schedule,
@@ -10,7 +20,6 @@ from settlement.calculations.contract_schedules.day_ahead import (
 )
 from settlement.calculations.contract_schedules.day_ahead import bid as day_ahead_bid
 from settlement.calculations.contract_schedules.rights import (
-    BY_RESOURCE,
     BY_RIGHT,
     RIGHT_AT_RESOURCE,
     allocate,
@@ -44,7 +53,6 @@ from settlement.declare import (
 
 define = calculation.define
 
-BY_CONTRACT = (CONTRACT, CONTRACT_TYPE)
 CONTRACT_AT_RESOURCE = BY_RESOURCE + BY_CONTRACT
 
 bid = rights_input(
@@ -113,9 +121,9 @@ crn_tags = tag.where_not(contract_id=BLANK).where(resource_type=INTERTIES)
 zero_tags = crn_tags.unless(crn_tags).sum_to(*CONTRACT_AT_RESOURCE)
 with_crn = intertie_energy.where_not(contract_id=BLANK).sum_to(*CONTRACT_AT_RESOURCE) + zero_tags
 is_chain = legs.any_by(CHAIN).relabel(contract_id=CHAIN)
-tagged_rights = with_crn.unless(is_chain).where(contract_type=REAL_TIME_RIGHTS).labelled(chain_id=BLANK) + as_chain(
-    with_crn.only_if(is_chain).sum_over(CONTRACT_TYPE).relabel(chain_id=CONTRACT).unless(has_cvr_leg)
-)
+tagged_contracts = with_crn.unless(is_chain).where(contract_type=REAL_TIME_RIGHTS).labelled(chain_id=BLANK)
+tagged_chains = with_crn.only_if(is_chain).sum_over(CONTRACT_TYPE).relabel(chain_id=CONTRACT).unless(has_cvr_leg)
+tagged_rights = tagged_contracts + as_chain(tagged_chains)
 tagged = define(
     "PostDATaggedContractQuantity",
     when(abs(tagged_rights) < NEGLIGIBLE, 0, tagged_rights),
@@ -159,9 +167,8 @@ left_for_loads = define(
     description="The real-time supply under a right that is left for loads after exports, never below zero.",
 )
 day_ahead_sources = day_ahead_use.where(resource_type=SOURCES)
-movement = abs(supply - day_ahead_sources.sum_to(*BY_RIGHT)) + abs(
-    exports - day_ahead_use.where(resource_type="ETIE").sum_to(*BY_RIGHT)
-)
+day_ahead_exports = day_ahead_use.where(resource_type="ETIE")
+movement = abs(supply - day_ahead_sources.sum_to(*BY_RIGHT)) + abs(exports - day_ahead_exports.sum_to(*BY_RIGHT))
 source_bids = day_ahead_bid.where(resource_type=SOURCES).any_by(*RIGHT_AT_RESOURCE, grain=DAILY)
 # A chain that clears at zero has no percentages, so its legs look like single contracts with a source of their own.
 legs_bid = on_each_leg(source_bids.where_not(chain_id=BLANK)).any_by(*CONTRACT_AT_RESOURCE)

@@ -2,11 +2,10 @@
 
 from functools import partial
 
-from settlement.calculations.codes import BLANK, NEGLIGIBLE, REAL_TIME_RIGHTS, SINKS, SOURCES, TOR
+from settlement.calculations.codes import BLANK, BY_RESOURCE, NEGLIGIBLE, REAL_TIME_RIGHTS, SINKS, SOURCES, TOR
 from settlement.calculations.contract_schedules import calculation
 from settlement.calculations.shared_inputs import FINANCIAL_NODE, first_leg, last_leg, leg_sequence, legs
 from settlement.declare import (
-    BA,
     CHAIN,
     CONTRACT,
     CONTRACT_TYPE,
@@ -14,7 +13,6 @@ from settlement.declare import (
     MWH,
     RANK,
     RESOURCE,
-    RESOURCE_TYPE,
     Determinant,
     Expression,
     Grain,
@@ -22,7 +20,6 @@ from settlement.declare import (
     when,
 )
 
-BY_RESOURCE = (BA, RESOURCE, RESOURCE_TYPE)
 BY_RIGHT = (CONTRACT, CONTRACT_TYPE, CHAIN)
 RIGHT_AT_RESOURCE = BY_RESOURCE + BY_RIGHT
 # Users' sub-priorities start at 0.

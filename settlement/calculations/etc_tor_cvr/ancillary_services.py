@@ -1,9 +1,8 @@
 """How much self-provided upward ancillary service fits in the capacity that a contract's energy leaves."""
 
-from settlement.calculations.codes import REAL_TIME_RIGHTS
+from settlement.calculations.codes import BY_CONTRACT, REAL_TIME_RIGHTS
 from settlement.calculations.contract_schedules.post_day_ahead import entitlement
 from settlement.calculations.etc_tor_cvr import calculation
-from settlement.calculations.etc_tor_cvr.balancing import BY_CONTRACT
 from settlement.calculations.etc_tor_cvr.quantities import define, post_capacity
 from settlement.declare import FACTOR, HOURLY, MW, Determinant, Expression, maximum, minimum, subscripts, when
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from decimal import Decimal
 
-from settlement.calculations.codes import BLANK, SINKS, SOURCES
+from settlement.calculations.codes import BLANK, BY_CONTRACT, SINKS, SOURCES
 from settlement.calculations.contract_schedules.day_ahead import accepted_schedule, day_ahead_shares
 from settlement.calculations.contract_schedules.post_day_ahead import entitlement, post_schedule, post_shares
 from settlement.calculations.etc_tor_cvr import calculation
@@ -26,7 +26,6 @@ from settlement.declare import (
     when,
 )
 
-BY_CONTRACT = (CONTRACT, CONTRACT_TYPE)
 BY_CHAIN = (BA, RESOURCE, RESOURCE_TYPE, CHAIN)
 SHARE_TOLERANCE = Decimal("0.001")
 
@@ -47,7 +46,7 @@ day_ahead_entitlement = calculation.input(
 
 
 @dataclass(frozen=True)
-class Market:
+class MarketTerms:
     """One market's inputs, and the name and number of each of its ten formulas in turn."""
 
     key: str
@@ -71,13 +70,13 @@ class Balanced:
     chain_source: Determinant
     chain_sink: Determinant
 
-    def settled_by(self, side: tuple[str, ...]) -> tuple[Determinant, ...]:
+    def supplied_for(self, side: tuple[str, ...]) -> tuple[Determinant, ...]:
         """What the ISO may give a coordinator who has this side of a contract and cannot see the other."""
         own = (self.source_factor, self.sink_total) if side == SOURCES else (self.sink_factor, self.source_total)
         return (*own, self.balance, self.by_resource, self.single)
 
 
-def balance_market(market: Market) -> Balanced:
+def balance_market(market: MarketTerms) -> Balanced:
     formulas = iter(market.formulas.items())
 
     def define(formula: Expression, description: str, unit: str = MWH, reportable: bool = True) -> Determinant:
@@ -95,7 +94,8 @@ def balance_market(market: Market) -> Balanced:
         calculation.works_on(determinant)
         return determinant
 
-    schedule, shares, timing = market.schedule, market.shares, market.key.replace("_", "-")
+    schedule, shares = market.schedule, market.shares
+    timing = market.key.replace("_", "-")
     sources, sinks = schedule.where(resource_type=SOURCES), schedule.where(resource_type=SINKS)
     source_total = define(
         sources.sum_to(*BY_CONTRACT),
@@ -169,7 +169,7 @@ def _as_contract(chain_quantity: Expression, end_leg: Expression) -> Expression:
     return (chain_quantity * end_leg.sum_over(CONTRACT)).relabel(contract_id=CHAIN)
 
 
-def _check_schedules(market: Market, balanced: Balanced) -> None:
+def _check_schedules(market: MarketTerms, balanced: Balanced) -> None:
     key, schedule, shares = market.key, market.schedule, market.shares
     sources, sinks = schedule.where(resource_type=SOURCES), schedule.where(resource_type=SINKS)
     calculation.refuse(
@@ -219,7 +219,7 @@ def _check_schedules(market: Market, balanced: Balanced) -> None:
     )
 
 
-def _check_balance(market: Market, balanced: Balanced) -> None:
+def _check_balance(market: MarketTerms, balanced: Balanced) -> None:
     sources, sinks = (balanced.by_resource.where(resource_type=side).sum_to(*BY_CONTRACT) for side in (SOURCES, SINKS))
     # With the ISO's factors, one side rightly stands alone.
     with_both_sides = (sources + sinks).only_if(sources.exists()).only_if(sinks.exists())
@@ -228,7 +228,7 @@ def _check_balance(market: Market, balanced: Balanced) -> None:
 
 
 day_ahead = balance_market(
-    Market(
+    MarketTerms(
         "day_ahead",
         accepted_schedule,
         day_ahead_shares,
@@ -249,7 +249,7 @@ day_ahead = balance_market(
     )
 )
 post_day_ahead = balance_market(
-    Market(
+    MarketTerms(
         "post_day_ahead",
         post_schedule,
         post_shares,

@@ -4,13 +4,13 @@ from functools import reduce
 from operator import add
 from typing import Any
 
-from settlement.calculations.codes import BLANK, SINKS, SOURCES, TOR
+from settlement.calculations.codes import BLANK, BY_CONTRACT, SINKS, SOURCES, TOR
 from settlement.calculations.contract_schedules import day_ahead as bids
 from settlement.calculations.contract_schedules import post_day_ahead as real_time
 from settlement.calculations.contract_schedules.post_day_ahead import entitlement, post_schedule
 from settlement.calculations.contract_schedules.rights import BY_RIGHT, on_each_leg
 from settlement.calculations.etc_tor_cvr import calculation
-from settlement.calculations.etc_tor_cvr.balancing import BY_CONTRACT, day_ahead, day_ahead_entitlement, post_day_ahead
+from settlement.calculations.etc_tor_cvr.balancing import day_ahead, day_ahead_entitlement, post_day_ahead
 from settlement.declare import DAILY, Determinant, Expression
 
 
@@ -58,7 +58,7 @@ calculation.warn(
     f"Tags and meters put {{gross}} MWh under {{contract_id}} in hours with no row in {entitlement.name}, so it "
     "balances to zero.",
     remedy=f"Give that or {real_time.initial_entitlement.name}.",
-    unless_supplied=(post_schedule, *post_day_ahead.settled_by(SOURCES), *post_day_ahead.settled_by(SINKS)),
+    unless_supplied=(post_schedule, *post_day_ahead.supplied_for(SOURCES), *post_day_ahead.supplied_for(SINKS)),
 )
 
 untyped_tags = real_time.with_crn.where(contract_type=BLANK).unless(real_time.is_chain).nonzero()
@@ -77,5 +77,5 @@ calculation.warn(
     "Real-time supply of {total} MWh under a contract has no load to serve, and will not balance.",
     remedy="If the contract serves one of yours, give its day-ahead schedule or, if the contract has none, its "
     f"{real_time.limit.name}.",
-    unless_supplied=(post_schedule, *post_day_ahead.settled_by(SOURCES)),
+    unless_supplied=(post_schedule, *post_day_ahead.supplied_for(SOURCES)),
 )

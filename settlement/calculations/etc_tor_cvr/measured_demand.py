@@ -1,9 +1,8 @@
 """Contract quantities at loads and exports: measured demand, its ECA attributes, and TOR loss credits."""
 
-from settlement.calculations.codes import CISO, SINKS, TOR
+from settlement.calculations.codes import BY_CONTRACT, CISO, SINKS, TOR
 from settlement.calculations.deemed_delivered import deemed_delivered
 from settlement.calculations.etc_tor_cvr import calculation
-from settlement.calculations.etc_tor_cvr.balancing import BY_CONTRACT
 from settlement.calculations.etc_tor_cvr.quantities import change_quantity, day_ahead_quantity, define, final_quantity
 from settlement.calculations.shared_inputs import metered_demand
 from settlement.declare import BA, CONTRACT, DAILY, FACTOR, FLAG, HOURLY, TEN_MINUTE, subscripts

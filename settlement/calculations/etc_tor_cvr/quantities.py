@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from settlement.calculations.codes import LOADS, REAL_TIME_RIGHTS, SINKS, SOURCES
+from settlement.calculations.codes import BY_CONTRACT, LOADS, REAL_TIME_RIGHTS, SINKS, SOURCES
 from settlement.calculations.contract_schedules.day_ahead import accepted_schedule
 from settlement.calculations.contract_schedules.post_day_ahead import entitlement, post_schedule, post_shares
 from settlement.calculations.etc_tor_cvr import calculation
-from settlement.calculations.etc_tor_cvr.balancing import BY_CONTRACT, day_ahead, post_day_ahead, tolerance
+from settlement.calculations.etc_tor_cvr.balancing import day_ahead, post_day_ahead, tolerance
 from settlement.calculations.shared_inputs import financial_map
 from settlement.declare import (
     BA,

@@ -3,7 +3,6 @@
 from typing import Any
 
 from settlement.calculations.cc4561 import (
-    BY_RESOURCE,
     calculation,
     excluded,
     final_tor,
@@ -12,7 +11,7 @@ from settlement.calculations.cc4561 import (
     tor_quantity,
     unmetered_tor,
 )
-from settlement.calculations.codes import LOADS, NEGLIGIBLE, SINKS, SOURCES, TOR
+from settlement.calculations.codes import BY_RESOURCE, LOADS, NEGLIGIBLE, SINKS, SOURCES, TOR
 from settlement.calculations.contract_schedules import post_day_ahead as real_time
 from settlement.calculations.etc_tor_cvr import balancing
 from settlement.calculations.etc_tor_cvr.quantities import exempt
@@ -125,10 +124,8 @@ for side, other, factors, advice in (
         f" With no day-ahead schedule, a load of yours needs a {real_time.limit.name}.",
     ),
 ):
-    one_sided, from_iso = (
-        lost_at[Step.NO_OTHER_SIDE].where(resource_type=side),
-        balancing.post_day_ahead.settled_by(side),
-    )
+    one_sided = lost_at[Step.NO_OTHER_SIDE].where(resource_type=side)
+    from_iso = balancing.post_day_ahead.supplied_for(side)
     _warn(
         Step.NO_OTHER_SIDE,
         one_sided,

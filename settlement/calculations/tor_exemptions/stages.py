@@ -1,7 +1,7 @@
 """Each use of a TOR at each stage on its way to an exemption. It is positive at both ends, and never grows."""
 
-from settlement.calculations.cc4561 import BY_RESOURCE, final_tor, metered_energy
-from settlement.calculations.codes import LOADS, TOR
+from settlement.calculations.cc4561 import final_tor, metered_energy
+from settlement.calculations.codes import BY_RESOURCE, LOADS, TOR
 from settlement.calculations.contract_schedules import day_ahead, post_day_ahead
 from settlement.calculations.contract_schedules.rights import has_cvr_leg, sinks_reversed, use_of_rights
 from settlement.calculations.etc_tor_cvr.quantities import post_chain, post_single

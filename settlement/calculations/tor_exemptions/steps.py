@@ -4,9 +4,8 @@ from collections.abc import Callable
 from decimal import Decimal
 from enum import IntEnum
 
-from settlement.calculations.codes import INTERTIES, LOADS, NEGLIGIBLE, SINKS, SOURCES, TOR
+from settlement.calculations.codes import BY_RESOURCE, INTERTIES, LOADS, NEGLIGIBLE, SINKS, SOURCES, TOR
 from settlement.calculations.contract_schedules.post_day_ahead import award, entitlement, post_schedule
-from settlement.calculations.contract_schedules.rights import BY_RESOURCE
 from settlement.calculations.etc_tor_cvr.balancing import post_day_ahead
 from settlement.calculations.shared_inputs import legs
 from settlement.calculations.tor_exemptions import BY_USE, define, stages
@@ -120,11 +119,10 @@ other_step = define(
     description="The highest number of a step that limits TOR energy at the other end of the contract.",
 )
 # A load has no bid or tag of its own: short of its meter, it follows the supply.
+_own_or_supply_step = maximum(own_step, other_step.where(resource_type=LOADS))
 cut_step = define(
     "BASettlementIntervalResTORScheduleLossStep",
-    when(own_step > Step.REDUCED.value, own_step, maximum(own_step, other_step.where(resource_type=LOADS))).only_if(
-        cut
-    ),
+    when(own_step > Step.REDUCED.value, own_step, _own_or_supply_step).only_if(cut),
     RANK,
     description="The number of the step to which TOR energy lost before balancing is put down.",
 )
