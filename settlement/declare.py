@@ -1,6 +1,5 @@
 """The public API for writing calculations. docs/calculations/declare.md describes each name."""
 
-from collections.abc import Iterator
 from datetime import date
 from typing import get_args
 
@@ -111,10 +110,11 @@ def determinant(name: str) -> Determinant:
     """One that is shipped, or declared in another file. It stands for whichever version is in force on a date."""
     _authoring.require_text(name=name)
     known = []
-    for each in (each for calculation in _calculations() for each in calculation.determinants):
-        if name.lower() in (spelling.lower() for spelling in (each.name, *each.aliases)):
-            return each
-        known.append(each.name)
+    for calculation in _declarations.calculations_in_reach():
+        for each in calculation.determinants:
+            if name.lower() in (spelling.lower() for spelling in (each.name, *each.aliases)):
+                return each
+            known.append(each.name)
     advice = _authoring.did_you_mean(name, known) or " Check its spelling."
     raise _declarations.NotDeclared(
         f"No determinant called {name} is declared above, or in a file that loads.{advice} If two files need each "
@@ -151,18 +151,10 @@ def set_dates(key: str, version: str, *, applies_from: date | None = None, appli
 def _version(key: str, version: str) -> _calculation.Calculation:
     _authoring.require_text(key=key, version=version)
     known = []
-    for each in _calculations():
+    for each in _declarations.calculations_in_reach():
         if (each.key, each.version) == (key, version):
             return each
         known.append(f"{each.key} {each.version}")
     raise _declarations.NotDeclared(
         f"There is no version {version} of {key}. Use one of: {', '.join(dict.fromkeys(known))}."
     )
-
-
-def _calculations() -> Iterator[_calculation.Calculation]:
-    # Imported late, since the shipped calculations import this module.
-    from settlement.calculations import shipped_calculations
-
-    yield from shipped_calculations()
-    yield from _declarations.calculations_in_reach()

@@ -3,11 +3,13 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, TypeVar
 
 from settlement.formula.authoring import DeclarationError, frames
 from settlement.formula.calculation import Calculation
 from settlement.formula.versions import NewDates
+from settlement.shipped import calculation_modules
 
 _RECORD = "__settlement_declarations__"
 
@@ -31,7 +33,7 @@ class NamedRunType:
 
 
 Declaration = Calculation | NewDates | NewAttribute | NamedRunType
-Kind = TypeVar("Kind", bound=Declaration)
+Declared = TypeVar("Declared", bound=Declaration)
 Namespace = Mapping[str, Any]
 
 # While a site's code loads, those of its modules that have run to their end.
@@ -47,10 +49,17 @@ def record(declaration: Declaration) -> None:
     _running_module().setdefault(_RECORD, []).append(declaration)
 
 
-def declared_in(modules: Iterable[Namespace], kind: type[Kind]) -> Iterator[Kind]:
+def declared_in(modules: Iterable[Namespace], kind: type[Declared]) -> Iterator[Declared]:
     return (each for module in modules for each in module.get(_RECORD, ()) if isinstance(each, kind))
 
 
+@cache
+def shipped_calculations() -> tuple[Calculation, ...]:
+    return tuple(declared_in(map(vars, calculation_modules()), Calculation))
+
+
 def calculations_in_reach() -> Iterator[Calculation]:
+    """Those that a declaration may name."""
+    yield from shipped_calculations()
     yield from declared_in([_running_module()], Calculation)
     yield from declared_in(modules_in_reach.get(), Calculation)

@@ -6,11 +6,11 @@ from functools import lru_cache
 from pathlib import Path
 from threading import RLock
 
-from settlement.calculations import shipped_calculations, shipped_library
+from settlement.calculations import shipped_library
 from settlement.errors import UsageError
 from settlement.formula.calculation import Calculation
 from settlement.formula.catalog import Catalog, SourceText
-from settlement.formula.declarations import NamedRunType, NewAttribute, declared_in
+from settlement.formula.declarations import NamedRunType, NewAttribute, declared_in, shipped_calculations
 from settlement.formula.library import Library
 from settlement.formula.versions import NewDates
 from settlement.loading.files import FOLDER, read_files, run_files

@@ -1,5 +1,6 @@
 """How a home's files and installed packages load, and what their author is told."""
 
+import subprocess
 import sys
 
 import pytest
@@ -164,3 +165,8 @@ def test_a_package_is_loaded_even_if_it_was_imported_before_and_a_home_can_revis
 def test_a_broken_package_is_named_with_its_line(tmp_path, package):
     (package / "fee.py").write_text("\nmissing")
     assert "our_charges/fee.py, line 2: NameError" in complaint(tmp_path)
+
+
+def test_a_script_that_imports_only_the_api_finds_a_shipped_determinant():
+    script = f"from settlement.declare import determinant; print({LOSSES}.calculation)"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "cc69850\n"
