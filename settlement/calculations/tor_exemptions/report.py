@@ -17,7 +17,7 @@ from settlement.calculations.etc_tor_cvr import balancing
 from settlement.calculations.etc_tor_cvr.quantities import exempt
 from settlement.calculations.shared_inputs import first_leg, last_leg
 from settlement.calculations.tor_exemptions import BY_USE, define, stages
-from settlement.calculations.tor_exemptions.steps import LOSSES, Step
+from settlement.calculations.tor_exemptions.steps import LOSSES, LossStep
 from settlement.declare import CHAIN, CONTRACT, DAILY, DOLLARS, Determinant, Expression
 
 
@@ -57,16 +57,16 @@ lost_amount = define(
     "billed.",
 )
 _BECAUSE = {
-    Step.NO_OTHER_SIDE: "the extracts lack the other side of the contract",
-    Step.NO_POST_DAY_AHEAD: "no post-day-ahead schedule repeats it",
-    Step.NO_ENTITLEMENT: "the contract has no entitlement for the hour",
-    Step.NO_METER: "one end has no meter reading",
-    Step.NOT_ELIGIBLE: "the resource is not flagged as eligible under the contract",
-    Step.TAG_CUT: "less was tagged than was bid or scheduled",
-    Step.ENTITLEMENT: "it is above the contract's entitlement",
-    Step.METER: "a meter at one end is below the schedule",
-    Step.REDUCED: "the market, a limit, or a later bid or schedule lowered it",
-    Step.BALANCING: "the other side of the contract is smaller",
+    LossStep.NO_OTHER_SIDE: "the extracts lack the other side of the contract",
+    LossStep.NO_POST_DAY_AHEAD: "no post-day-ahead schedule repeats it",
+    LossStep.NO_ENTITLEMENT: "the contract has no entitlement for the hour",
+    LossStep.NO_METER: "one end has no meter reading",
+    LossStep.NOT_ELIGIBLE: "the resource is not flagged as eligible under the contract",
+    LossStep.TAG_CUT: "less was tagged than was bid or scheduled",
+    LossStep.ENTITLEMENT: "it is above the contract's entitlement",
+    LossStep.METER: "a meter at one end is below the schedule",
+    LossStep.REDUCED: "the market, a limit, or a later bid or schedule lowered it",
+    LossStep.BALANCING: "the other side of the contract is smaller",
 }
 lost_at = {
     step: define(
@@ -78,19 +78,19 @@ lost_at = {
 }
 
 
-def _message(step: Step, cause: str) -> str:
+def _message(step: LossStep, cause: str) -> str:
     loss = "{gross} MWh of TOR energy under {contract_id} is not exempt, which is {dollars} at the day's rate."
     return f"{loss} Step: {step.label}. {cause}".rstrip()
 
 
-def _meaning(step: Step) -> str:
+def _meaning(step: LossStep) -> str:
     return f"TOR energy earns no exemption because {_BECAUSE[step]}."
 
 
 _SEE_CONTRACTS = "`settlement contracts` has each resource's part."
 
 
-def _warn(step: Step, rows: Expression, cause: str, remedy: str, *replaced_by: Determinant) -> None:
+def _warn(step: LossStep, rows: Expression, cause: str, remedy: str, *replaced_by: Determinant) -> None:
     calculation.warn(
         f"tor_lost_{step.name.lower()}",
         rows.unless(excluded),
@@ -102,7 +102,7 @@ def _warn(step: Step, rows: Expression, cause: str, remedy: str, *replaced_by: D
     )
 
 
-def _note(step: Step, rows: Expression, cause: str, **options: Any) -> None:
+def _note(step: LossStep, rows: Expression, cause: str, **options: Any) -> None:
     calculation.note(
         f"tor_limited_{step.name.lower()}",
         rows,
@@ -124,68 +124,74 @@ for side, other, factors, advice in (
         f" With no day-ahead schedule, a load of yours needs a {real_time.limit.name}.",
     ),
 ):
-    one_sided = lost_at[Step.NO_OTHER_SIDE].where(resource_type=side)
+    one_sided = lost_at[LossStep.NO_OTHER_SIDE].where(resource_type=side)
     from_iso = balancing.post_day_ahead.supplied_for(side)
     _warn(
-        Step.NO_OTHER_SIDE,
+        LossStep.NO_OTHER_SIDE,
         one_sided,
         f"The extracts lack some or all of the contract's {other}, so it cannot balance.",
         f"If they are another coordinator's, supply the ISO's {factors[0].name} and {factors[1].name}.{advice}",
         *from_iso,
     )
     _note(
-        Step.NO_OTHER_SIDE,
+        LossStep.NO_OTHER_SIDE,
         one_sided,
         f"The supplied balancing leaves it without {other}.",
         only_if_supplied=from_iso,
     )
 
 _warn(
-    Step.NO_POST_DAY_AHEAD,
-    lost_at[Step.NO_POST_DAY_AHEAD],
+    LossStep.NO_POST_DAY_AHEAD,
+    lost_at[LossStep.NO_POST_DAY_AHEAD],
     "Rule 12.0 negates a schedule that real time does not repeat.",
     f"Supply {real_time.post_schedule.name}, or the real-time bids with their awards, or tags that carry the "
     "contract. Give 0 where the right was given up.",
 )
 _warn(
-    Step.NO_ENTITLEMENT,
-    lost_at[Step.NO_ENTITLEMENT],
+    LossStep.NO_ENTITLEMENT,
+    lost_at[LossStep.NO_ENTITLEMENT],
     "",
     f"Give the contract's hours in {real_time.entitlement.name} or {real_time.initial_entitlement.name}.",
 )
 # `tor_without_meter` has the resources whose balanced energy meets no meter.
 _warn(
-    Step.NO_METER,
-    lost_at[Step.NO_METER].unless(unmetered_tor.any_by(*BY_RESOURCE, grain=DAILY)),
+    LossStep.NO_METER,
+    lost_at[LossStep.NO_METER].unless(unmetered_tor.any_by(*BY_RESOURCE, grain=DAILY)),
     "A load of the contract has no meter reading, so nothing is allocated to it.",
     "Add its meter.",
 )
-_not_eligible = lost_at[Step.NOT_ELIGIBLE]
+_not_eligible = lost_at[LossStep.NOT_ELIGIBLE]
 _warn(
-    Step.NOT_ELIGIBLE,
+    LossStep.NOT_ELIGIBLE,
     _not_eligible.unless(exempt.exists()),
     "",
     f"Add a row of 1 to {exempt.name}, or of 0 to confirm.",
 )
-_note(Step.NOT_ELIGIBLE, _not_eligible.only_if(exempt.exists()), f"Its {exempt.name} is 0.")
+_note(LossStep.NOT_ELIGIBLE, _not_eligible.only_if(exempt.exists()), f"Its {exempt.name} is 0.")
 
 _still_billed = stages.meter.minus_matching(stages.eligible_at_resource) > NEGLIGIBLE
-_cut_costs = LOSSES[Step.TAG_CUT].only_if(_still_billed).any_by(CONTRACT, grain=DAILY)
+_cut_costs = LOSSES[LossStep.TAG_CUT].only_if(_still_billed).any_by(CONTRACT, grain=DAILY)
 _warn(
-    Step.TAG_CUT,
-    lost_at[Step.TAG_CUT].only_if(_cut_costs),
+    LossStep.TAG_CUT,
+    lost_at[LossStep.TAG_CUT].only_if(_cut_costs),
     "Less was tagged than was bid or scheduled, yet energy still flowed at one end and is billed.",
     "Check that the tags are final and carry the contract's id and type.",
 )
-_note(Step.TAG_CUT, lost_at[Step.TAG_CUT].unless(_cut_costs), "The cut energy did not flow, and is not billed.")
-_note(Step.ENTITLEMENT, lost_at[Step.ENTITLEMENT], "The contract is used up to its entitlement.")
+_note(LossStep.TAG_CUT, lost_at[LossStep.TAG_CUT].unless(_cut_costs), "The cut energy did not flow, and is not billed.")
+_note(LossStep.ENTITLEMENT, lost_at[LossStep.ENTITLEMENT], "The contract is used up to its entitlement.")
 _note(
-    Step.METER,
-    lost_at[Step.METER],
+    LossStep.METER,
+    lost_at[LossStep.METER],
     "A meter at one end is below the schedule. Where the TOR quantity stays above a meter, 3.6.6 bills the difference.",
 )
-_note(Step.REDUCED, lost_at[Step.REDUCED], "The market, a scheduling limit, or a later bid or schedule lowered it.")
-_note(Step.BALANCING, lost_at[Step.BALANCING], "The larger side of the contract is cut to the smaller (rule 5.3).")
+_note(
+    LossStep.REDUCED,
+    lost_at[LossStep.REDUCED],
+    "The market, a scheduling limit, or a later bid or schedule lowered it.",
+)
+_note(
+    LossStep.BALANCING, lost_at[LossStep.BALANCING], "The larger side of the contract is cut to the smaller (rule 5.3)."
+)
 
 _load_meters = metered_energy.where(resource_type=LOADS).only_if(
     tor_quantity.negative().any_by(*BY_RESOURCE, grain=DAILY) + scheduled.only_if(exempt).any_by(*BY_RESOURCE)

@@ -31,7 +31,7 @@ SLACK = Decimal("0.01")
 Side = tuple[str, ...]
 
 
-class Step(IntEnum):
+class LossStep(IntEnum):
     """Where several apply, the highest is named. The numbers are published: never change one."""
 
     REDUCED = 1
@@ -47,7 +47,9 @@ class Step(IntEnum):
 
     @property
     def label(self) -> str:
-        return "no post-day-ahead schedule" if self is Step.NO_POST_DAY_AHEAD else self.name.lower().replace("_", " ")
+        if self is LossStep.NO_POST_DAY_AHEAD:
+            return "no post-day-ahead schedule"
+        return self.name.lower().replace("_", " ")
 
     def at(self, rows: Expression) -> Expression:
         return constant(self.value).on_rows_of(rows)
@@ -99,11 +101,11 @@ _zero_meter = _load_meter.equals(0)
 own_step = define(
     "BASettlementIntervalResTOROwnLossStep",
     maximum(
-        Step.REDUCED.at(loss(scheduled, posted) + _at_limit),
-        Step.METER.at(scheduled.only_if(_meter_used_up).only_if(posted.nonzero().or_else(_zero_meter))),
-        Step.TAG_CUT.at(cut.where(resource_type=INTERTIES).only_if(_flow.exists()).only_if(_hour_is_short)),
-        Step.NO_METER.at(_nothing_posted.where(resource_type=LOADS).unless(_load_meter.exists())),
-        Step.NO_POST_DAY_AHEAD.at(_unposted + _unawarded),
+        LossStep.REDUCED.at(loss(scheduled, posted) + _at_limit),
+        LossStep.METER.at(scheduled.only_if(_meter_used_up).only_if(posted.nonzero().or_else(_zero_meter))),
+        LossStep.TAG_CUT.at(cut.where(resource_type=INTERTIES).only_if(_flow.exists()).only_if(_hour_is_short)),
+        LossStep.NO_METER.at(_nothing_posted.where(resource_type=LOADS).unless(_load_meter.exists())),
+        LossStep.NO_POST_DAY_AHEAD.at(_unposted + _unawarded),
     ),
     RANK,
     description="The number of the step that limits TOR energy at this resource itself, before balancing.",
@@ -122,7 +124,7 @@ other_step = define(
 _own_or_supply_step = maximum(own_step, other_step.where(resource_type=LOADS))
 cut_step = define(
     "BASettlementIntervalResTORScheduleLossStep",
-    when(own_step > Step.REDUCED.value, own_step, _own_or_supply_step).only_if(cut),
+    when(own_step > LossStep.REDUCED.value, own_step, _own_or_supply_step).only_if(cut),
     RANK,
     description="The number of the step to which TOR energy lost before balancing is put down.",
 )
@@ -153,11 +155,11 @@ _unseen = _nothing_balanced.only_if(posted > SLACK) + _nothing_balanced.unless(
 balance_step = define(
     "BASettlementIntervalResTORBalanceLossStep",
     maximum(
-        Step.NO_ENTITLEMENT.at(_nothing_balanced.only_if(_with_chains(_unentitled.any_by(CONTRACT)))),
-        Step.ENTITLEMENT.at(unbalanced.only_if(_with_chains(_capped.any_by(CONTRACT)))),
+        LossStep.NO_ENTITLEMENT.at(_nothing_balanced.only_if(_with_chains(_unentitled.any_by(CONTRACT)))),
+        LossStep.ENTITLEMENT.at(unbalanced.only_if(_with_chains(_capped.any_by(CONTRACT)))),
         other_step.only_if(unbalanced)
         .unless(_never_matched)
-        .or_else(maximum(Step.NO_OTHER_SIDE.at(_unseen + _partly_seen), Step.BALANCING.at(unbalanced))),
+        .or_else(maximum(LossStep.NO_OTHER_SIDE.at(_unseen + _partly_seen), LossStep.BALANCING.at(unbalanced))),
     ),
     RANK,
     description="The number of the step to which TOR energy lost in balancing is put down.",
@@ -168,23 +170,23 @@ balance_step = define(
 _above_meter = loss(stages.eligible, stages.exempted)
 
 
-def _in_balancing(step: Step) -> Expression:
+def _in_balancing(step: LossStep) -> Expression:
     return unbalanced.only_if(balance_step.equals(step.value))
 
 
-def _at_either_end(step: Step) -> Expression:
+def _at_either_end(step: LossStep) -> Expression:
     return cut.only_if(cut_step.equals(step.value)) + _in_balancing(step)
 
 
 LOSSES = {
-    Step.NO_OTHER_SIDE: _in_balancing(Step.NO_OTHER_SIDE),
-    Step.NO_POST_DAY_AHEAD: _at_either_end(Step.NO_POST_DAY_AHEAD),
-    Step.NO_ENTITLEMENT: _in_balancing(Step.NO_ENTITLEMENT),
-    Step.NO_METER: _at_either_end(Step.NO_METER) + _above_meter.unless(stages.meter.exists()),
-    Step.NOT_ELIGIBLE: loss(balanced, stages.eligible),
-    Step.TAG_CUT: _at_either_end(Step.TAG_CUT),
-    Step.ENTITLEMENT: _in_balancing(Step.ENTITLEMENT),
-    Step.METER: _at_either_end(Step.METER) + _above_meter.only_if(stages.meter.exists()),
-    Step.REDUCED: loss(scheduled, asserted) + _at_either_end(Step.REDUCED),
-    Step.BALANCING: _in_balancing(Step.BALANCING),
+    LossStep.NO_OTHER_SIDE: _in_balancing(LossStep.NO_OTHER_SIDE),
+    LossStep.NO_POST_DAY_AHEAD: _at_either_end(LossStep.NO_POST_DAY_AHEAD),
+    LossStep.NO_ENTITLEMENT: _in_balancing(LossStep.NO_ENTITLEMENT),
+    LossStep.NO_METER: _at_either_end(LossStep.NO_METER) + _above_meter.unless(stages.meter.exists()),
+    LossStep.NOT_ELIGIBLE: loss(balanced, stages.eligible),
+    LossStep.TAG_CUT: _at_either_end(LossStep.TAG_CUT),
+    LossStep.ENTITLEMENT: _in_balancing(LossStep.ENTITLEMENT),
+    LossStep.METER: _at_either_end(LossStep.METER) + _above_meter.only_if(stages.meter.exists()),
+    LossStep.REDUCED: loss(scheduled, asserted) + _at_either_end(LossStep.REDUCED),
+    LossStep.BALANCING: _in_balancing(LossStep.BALANCING),
 }
