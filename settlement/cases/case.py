@@ -1,13 +1,10 @@
 """A case on disk: `case.toml`, `extracts/` and `expected/`."""
 
 import csv
-import tomllib
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
-
-from pydantic import ValidationError
 
 from settlement.errors import UsageError
 from settlement.ingest.opening.sources import is_hidden
@@ -18,7 +15,7 @@ CASE_FILE, EXTRACTS, EXPECTED, STATEMENT = "case.toml", "extracts", "expected", 
 _STATEMENT_COLUMNS = ("ba_id", "charge_code", "line_type", "current_amount")
 
 
-class Terms(Section):
+class CaseTerms(Section):
     trade_date: date
     # The dates from this one on are settled first, from the same extracts, for formulas that read earlier dates.
     first_trade_date: date | None = None
@@ -33,17 +30,11 @@ class Terms(Section):
 class Case:
     folder: Path
 
-    def terms(self) -> Terms:
+    def terms(self) -> CaseTerms:
         file = self.folder / CASE_FILE
         if not file.is_file():
             raise UsageError(f"{file} is missing. Add it, with a line such as: trade_date = 2025-07-15")
-        try:
-            return Terms.model_validate(tomllib.loads(file.read_text("utf-8-sig"), parse_float=Decimal))
-        except (tomllib.TOMLDecodeError, UnicodeDecodeError) as problem:
-            raise UsageError(f"{file} is not valid TOML: {problem}.") from None
-        except ValidationError as problem:
-            faults = "; ".join(f"{'.'.join(map(str, fault['loc']))}: {fault['msg']}" for fault in problem.errors())
-            raise UsageError(f"{file}: {faults}. It takes {', '.join(Terms.model_fields)}.") from None
+        return CaseTerms.from_toml(file, f"It takes {', '.join(CaseTerms.model_fields)}.")
 
     @property
     def expected_files(self) -> list[Path]:

@@ -8,7 +8,7 @@ from pathlib import Path
 from settlement.audit.compare import aligned, differing, key_of, side_by_side
 from settlement.billing.calendar import Calendar
 from settlement.billing.statements import Line, build_statement
-from settlement.cases.case import EXPECTED, EXTRACTS, STATEMENT, Case, Terms, read_statement
+from settlement.cases.case import EXPECTED, EXTRACTS, STATEMENT, Case, CaseTerms, read_statement
 from settlement.errors import Refused, UsageError
 from settlement.findings import Finding, Severity, blocking
 from settlement.formula.block import Block, describe_row, positions, take_series
@@ -52,34 +52,34 @@ def _differences(case: Case, settings: Settings) -> Iterator[str]:
         yield from _findings(blocking(refusal.findings), terms.refused, "refuse")
         return
     yield from _findings([], terms.refused, "refuse")
-    yield from _findings(
-        [each for each in results.findings if each.severity is Severity.WARNING], terms.warnings, "warn"
-    )
-    worksheet, given_in = context.worksheet(results)[0], dict[str, str]()
+    yield from _findings(_warnings(results.findings), terms.warnings, "warn")
+    worksheet = context.worksheet(results)[0]
+    given_in: dict[str, str] = {}
     for file in case.expected_files:
         if file.name.lower() == STATEMENT:
             yield from _statement(file, build_statement(context.calculations_run(results), worksheet.block, []))
             continue
         figures, found = read_figures(str(file), context.catalog, context.day, Reading())
         # A misspelt name is only a warning to the reader, and would leave its values unchecked.
-        yield from (f"In the expected values: {each}" for each in found if each.severity is Severity.WARNING)
+        yield from (f"In the expected values: {each}" for each in _warnings(found))
         for name, expected in figures.items():
             if given_in.setdefault(name, file.name) != file.name:
                 raise UsageError(f"{name} is in both {given_in[name]} and {file.name}. Put its values in one file.")
             yield from _values(name, expected, worksheet.block(context.catalog[name]))
 
 
-def _settled(case: Case, terms: Terms, settings: Settings) -> tuple[Context, Results]:
+def _settled(case: Case, terms: CaseTerms, settings: Settings) -> tuple[Context, Results]:
     """The case's trade date, after any earlier ones. Raises Refused."""
     *earlier, last = dates = dates_through(terms.first_trade_date or terms.trade_date, terms.trade_date)
+    dates_in_range = len(dates) if earlier else 0
+    folder = str(case.folder / EXTRACTS)
     runs: dict[TradeDay, DayValues] = {}
 
     def values_of(day: TradeDay) -> DayValues:
         return runs.get(day) or DayValues(day, Facts(is_holiday=Calendar(settings).is_holiday(day.date)))
 
     def settle(day: date) -> tuple[Context, Results]:
-        folder, count = str(case.folder / EXTRACTS), len(dates) if earlier else 0
-        return check_extracts(settings, folder, day, terms.run_type, earlier=values_of, dates_in_range=count)
+        return check_extracts(settings, folder, day, terms.run_type, earlier=values_of, dates_in_range=dates_in_range)
 
     for day in earlier:
         try:
@@ -93,6 +93,10 @@ def _settled(case: Case, terms: Terms, settings: Settings) -> tuple[Context, Res
         facts = Facts(context.run_type, sheet.circumstances.repeats, sheet.circumstances.is_holiday)
         runs[context.day] = DayValues(context.day, facts, context.catalog, sheet.block, sheet.is_read)
     return settle(last)
+
+
+def _warnings(found: Sequence[Finding]) -> list[Finding]:
+    return [each for each in found if each.severity is Severity.WARNING]
 
 
 def _findings(found: Sequence[Finding], expected: Sequence[str], verb: str) -> Iterator[str]:
@@ -124,4 +128,5 @@ def _statement(file: Path, lines: Sequence[Line]) -> Iterator[str]:
 
 
 def _mismatch(subject: str, expected: Decimal | None, got: Decimal | None) -> str:
-    return "{}: expected {}, got {}".format(subject, *("none" if v is None else plain(v) for v in (expected, got)))
+    wanted, found = ("none" if value is None else plain(value) for value in (expected, got))
+    return f"{subject}: expected {wanted}, got {found}"

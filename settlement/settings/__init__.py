@@ -1,14 +1,13 @@
 """Settings: `settings.toml` in SETTLEMENT_HOME, and the environment variables that say where things are."""
 
 import os
-import tomllib
 from datetime import date
 from decimal import Decimal
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import Field, StringConstraints, ValidationError
+from pydantic import Field, StringConstraints
 from upath import UPath
 
 from settlement.errors import UsageError
@@ -40,7 +39,7 @@ class Validation(Section):
         return {each.resource: each.reason for each in self.accept if each.check == check_name}
 
 
-class Calendar(Section):
+class CalendarExceptions(Section):
     holidays: list[date] = []
     working_days: list[date] = []
 
@@ -74,7 +73,7 @@ class Settings(Section):
     statements: str = "statements"
     reading: Reading = Reading()
     validation: Validation = Validation()
-    calendar: Calendar = Calendar()
+    calendar: CalendarExceptions = CalendarExceptions()
     schedule: Schedule = Schedule()
     invoicing: Invoicing = Invoicing()
     variances: Variances = Variances()
@@ -88,17 +87,10 @@ class Settings(Section):
 
 def load_settings(home: str | os.PathLike[str] | None = None) -> Settings:
     folder = Path(home or os.environ.get("SETTLEMENT_HOME") or "~/.settlement").expanduser().resolve()
-    file = folder / "settings.toml"
     from_environment = {
         name: value
         for name in ("database_url", "lake", "inbox", "standing", "statements")
         if (value := os.environ.get(f"SETTLEMENT_{name.upper()}"))
     }
-    try:
-        written = tomllib.loads(file.read_text("utf-8-sig"), parse_float=Decimal) if file.is_file() else {}
-        return Settings.model_validate(written | from_environment | {"home": folder})
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as problem:
-        raise UsageError(f"{file} is not valid TOML: {problem}.") from None
-    except ValidationError as problem:
-        faults = "; ".join(f"{'.'.join(map(str, fault['loc']))}: {fault['msg']}" for fault in problem.errors())
-        raise UsageError(f"{file}: {faults}. docs/settings.md lists the settings.") from None
+    remedy = "docs/settings.md lists the settings."
+    return Settings.from_toml(folder / "settings.toml", remedy, home=folder, **from_environment)
