@@ -39,7 +39,9 @@ class _Group(TyperGroup):
     def list_commands(self, ctx: Any) -> list[str]:
         def place(name: str) -> tuple[int, int]:
             job = getattr(self.commands[name], "rich_help_panel", None)
-            return list(Job).index(job) if job in list(Job) else 0, (*_ORDER, name).index(name)
+            of_job = list(Job).index(job) if job in list(Job) else 0
+            within_job = _ORDER.index(name) if name in _ORDER else len(_ORDER)
+            return of_job, within_job
 
         return sorted(self.commands, key=place)
 

@@ -58,9 +58,10 @@ class ViewFormat(StrEnum):
 
 def _format(context: typer.Context, form: Format) -> Format:
     """Unless --format is given, the output file's ending decides."""
-    source, output = context.get_parameter_source("form"), context.params.get("output")
-    ending = Path(output).suffix.lower().removeprefix(".") if output else ""
-    return Format(ending) if source and source.name == "DEFAULT" and ending in tuple(Format) else form
+    source = context.get_parameter_source("form")
+    is_default = source is not None and source.name == "DEFAULT"
+    ending = Path(context.params.get("output") or "").suffix.lower().removeprefix(".")
+    return Format(ending) if is_default and ending in tuple(Format) else form
 
 
 def in_existing_folder(file: Path | None) -> Path | None:

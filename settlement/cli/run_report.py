@@ -43,10 +43,12 @@ def show_warnings(found: Sequence[Finding], verbose: bool, run_id: int | None = 
 def report_run(result: RunResult, verbose: bool) -> None:
     if result.statement and result.status != runs.UNCHANGED:
         rows = [line.as_row() for line in result.statement]
-        title, limit = f"Statement of {result.trade_date}", None
+        title = f"Statement of {result.trade_date}"
+        limit = None
         if len(rows) > _LINES_SHOWN and result.status != runs.DRY_RUN:
             rows.sort(key=lambda row: -abs(row["net_amount"]))
-            title, limit = f"{title}, by size", _LINES_SHOWN
+            title += ", by size"
+            limit = _LINES_SHOWN
         show_money(rows, STATEMENT_COLUMNS, _charge_names(), title, limit)
         if limit:
             console().print(f"`settlement statement --run {result.run_id}` has every line.", style="dim")
@@ -68,6 +70,7 @@ def report_range(results: Iterable[RunResult], dates: Sequence[date], verbose: b
     finally:
         if done:
             _show_outcomes(done)
+            _show_findings_of_range(done)
         if 0 < len(done) < len(dates):
             say(f"Stopped at {dates[len(done)]}. The same command goes on from there.", "red")
     refused = [result for result in done if result.status == runs.REFUSED]
@@ -119,11 +122,15 @@ def _show_outcomes(results: Sequence[RunResult]) -> None:
     )
     if nets := summed_by_charge(lines, "net_amount"):
         show_money(nets, ("ba_id", "charge_code", "net_amount"), _charge_names(), "Net over these dates")
+
+
+def _show_findings_of_range(results: Sequence[RunResult]) -> None:
     # A year of one warning is said once.
     warned: dict[str, list[tuple[RunResult, Finding]]] = {}
     for result in results:
-        for finding in {each.check_name: each for each in reversed(_warnings(result.findings))}.values():
-            warned.setdefault(finding.check_name, []).append((result, finding))
+        first_of_check = {each.check_name: each for each in reversed(_warnings(result.findings))}
+        for check_name, finding in first_of_check.items():
+            warned.setdefault(check_name, []).append((result, finding))
     for (result, finding), *others in warned.values():
         more = f" (and on {len(others):,} more date(s))" if others else ""
         say(f"{result.trade_date}{more}: {finding}", "yellow")
@@ -131,5 +138,6 @@ def _show_outcomes(results: Sequence[RunResult]) -> None:
         if result.superseded_by:
             say(f"{result.trade_date}: Run {result.superseded_by} has since replaced it, and stays current.")
         if errors := blocking(result.findings):
-            more = f" `settlement findings --run {result.run_id}` has {len(errors) - 1:,} more." * (len(errors) > 1)
-            say(f"{result.trade_date}: {errors[0]}{more}", "red")
+            first, *rest = errors
+            more = f" `settlement findings --run {result.run_id}` has {len(rest):,} more." if rest else ""
+            say(f"{result.trade_date}: {first}{more}", "red")

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import io
 import sys
+import textwrap
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -30,6 +32,7 @@ _UNWRAPPED = 2000
 _FOLDED_WIDTH = 32
 _FOLDED_BESIDE_TOTALS = 22
 _SCREEN = 80
+_GAP = 2
 
 
 class _Printable:
@@ -73,8 +76,19 @@ def progress(verbose: bool = True) -> Iterator[Callable[[str], None]]:
         yield lambda step: status.update(step.replace("_", " "))
 
 
-def show_table(table: pl.DataFrame, title: str | None = None, file: IO[str] | None = None) -> None:
-    show_rows(table.columns, table.rows(), title, file)
+def show_entry(out: Console, name: str, kind: str, *paragraphs: str) -> None:
+    """One of a list whose names or sentences are too long for a table."""
+    out.print(Text.assemble((name, "cyan"), (f"  ({kind})", "dim")))
+    for paragraph in paragraphs:
+        for line in textwrap.wrap(paragraph, max(out.width - 4, 20)):
+            out.print(f"    {line}")
+
+
+def _show_frames(frames: Iterable[pl.DataFrame], file: IO[str] | None = None) -> None:
+    import polars as pl
+
+    table = pl.concat(frames)
+    show_rows(table.columns, table.rows(), file=file)
 
 
 @dataclass
@@ -119,7 +133,7 @@ def show_rows(
     # A total means nothing away from its lines, so such a table folds further and is never a list of records.
     narrowest = _FOLDED_BESIDE_TOTALS if totals else _FOLDED_WIDTH
     is_long = [column.width > narrowest and not column.is_numeric for column in columns]
-    needed = sum(2 + (narrowest if long else column.width) for column, long in zip(columns, is_long, strict=True)) - 2
+    needed = _side_by_side(narrowest if long else column.width for column, long in zip(columns, is_long, strict=True))
     if needed > out.width and any(is_long) and not totals:
         _show_records(out, columns)
         return
@@ -128,8 +142,10 @@ def show_rows(
     # Better that the terminal wraps a line than that a number loses digits.
     out.width = max(out.width, needed)
     shown = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
-    labels_fit = sum(2 + max(column.width, len(column.label)) for column in columns) - 2 <= out.width
-    widths = [max(column.width, len(column.label) * labels_fit) for column in columns]
+    widths = [max(column.width, len(column.label)) for column in columns]
+    if _side_by_side(widths) > out.width:
+        # The labels fold.
+        widths = [column.width for column in columns]
     for column, width, long in zip(columns, widths, is_long, strict=True):
         shown.add_column(
             column.label,
@@ -140,11 +156,15 @@ def show_rows(
     for position, row in enumerate(zip(*(column.texts for column in columns), strict=True)):
         # Aligned here, since Rich would drop the trailing spaces that line up decimal points.
         cells = (
-            Text(text.rjust(width * column.is_numeric), justify="left")
+            Text(text.rjust(width) if column.is_numeric else text, justify="left")
             for column, width, text in zip(columns, widths, row, strict=True)
         )
         shown.add_row(*cells, style="bold" if position in totals else None)
     out.print(shown, crop=False)
+
+
+def _side_by_side(widths: Iterable[int]) -> int:
+    return sum(width + _GAP for width in widths) - _GAP
 
 
 def _show_records(out: Console, columns: Sequence[_Column]) -> None:
@@ -160,8 +180,13 @@ def _show_records(out: Console, columns: Sequence[_Column]) -> None:
 @contextmanager
 def destination(output: Path | None) -> Iterator[IO[bytes]]:
     """A file appears whole or not at all."""
-    if output is None or (output.exists() and not output.is_file()):
-        with output.open("wb") if output else open(sys.stdout.fileno(), "wb", closefd=False) as stream:
+    if output is None:
+        with open(sys.stdout.fileno(), "wb", closefd=False) as stream:
+            yield stream
+        return
+    if output.exists() and not output.is_file():
+        # A pipe or a device, which must not be replaced.
+        with output.open("wb") as stream:
             yield stream
         return
     partial = output.with_name(f".{output.name}.partial")
@@ -173,29 +198,31 @@ def destination(output: Path | None) -> Iterator[IO[bytes]]:
         partial.unlink(missing_ok=True)
 
 
+def is_on_screen(form: Format, output: Path | None) -> bool:
+    return form is Format.TABLE and output is None
+
+
 def check_destination(form: Format, output: Path | None) -> None:
     if form is Format.XLSX and output is None and sys.stdout.isatty():
         raise UsageError("A workbook cannot be shown on a terminal. Add --output FILE.xlsx.")
 
 
 def write_frames(frames: Iterable[pl.DataFrame], form: Format, output: Path | None, sheet: str) -> None:
-    import io
-
-    import polars as pl
-
     from settlement import reports
 
     check_destination(form, output)
-    if form is Format.TABLE and output is None:
-        show_table(pl.concat(frames))
+    if is_on_screen(form, output):
+        _show_frames(frames)
         return
     with destination(output) as stream:
         if form is Format.TABLE:
-            show_table(pl.concat(frames), file=(text := io.StringIO()))
+            text = io.StringIO()
+            _show_frames(frames, text)
             stream.write(text.getvalue().encode())
         elif stream.isatty() and form is not Format.XLSX:
             # A file or a pipe gets the text exactly.
-            reports.write(frames, form, exact := io.BytesIO(), sheet)
+            exact = io.BytesIO()
+            reports.write(frames, form, exact, sheet)
             stream.write(printable(exact.getvalue().decode()).encode())
         else:
             reports.write(frames, form, stream, sheet)

@@ -4,13 +4,7 @@ from datetime import date, timedelta
 from typing import Annotated
 
 from settlement.cli.app import Job, command
-from settlement.cli.options import (
-    Format,
-    FormatOption,
-    Output,
-    connected,
-    date_option,
-)
+from settlement.cli.options import Format, FormatOption, Output, connected, date_option
 from settlement.cli.terminal import write_rows
 
 
@@ -27,7 +21,8 @@ def calendar(
     from settlement.formula.trade_day import today
     from settlement.settings import load_settings
 
-    days, first = Calendar(load_settings()), first or today()
+    days = Calendar(load_settings())
+    first = first or today()
     due = days.schedule(trade_date) if trade_date else days.falling_due(first, last or first + timedelta(days=7))
     with connected() as session:
         published = published_types(session)

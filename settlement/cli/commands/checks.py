@@ -1,14 +1,13 @@
 """The command that lists the checks."""
 
-import textwrap
+from itertools import groupby
 from typing import Annotated
 
 import typer
-from rich.text import Text
 
 from settlement.cli.app import Job, command
 from settlement.cli.options import Format, FormatOption, Output
-from settlement.cli.terminal import console, write_rows
+from settlement.cli.terminal import console, is_on_screen, show_entry, write_rows
 from settlement.errors import UsageError
 
 _COLUMNS = ("check_name", "severity", "area", "meaning", "remedy", "at_this_site")
@@ -28,7 +27,8 @@ def checks(
     from settlement.pipeline.policy import rulings_on
     from settlement.settings import load_settings
 
-    settings, asked = load_settings(), " ".join(words or [])
+    settings = load_settings()
+    asked = " ".join(words or [])
     known = checks_of(settings)
     rows = [
         {
@@ -44,19 +44,15 @@ def checks(
     rows = [row for row in rows if all(word in " ".join(row.values()).lower() for word in asked.lower().split())]
     if not rows:
         raise UsageError(f"No check has {asked} in its name or its text.{did_you_mean(asked, known)}")
-    if form is Format.TABLE and output is None:
+    if is_on_screen(form, output):
         _show_list(rows)
     else:
         write_rows(rows, _COLUMNS, form, output, "Checks")
 
 
 def _show_list(rows: list[dict[str, str]]) -> None:
-    """Not a table, since two columns of sentences do not fit a screen."""
-    out, area = console(), None
-    for row in rows:
-        if row["area"] != area:
-            out.print(f"\n{(area := row['area'])}\n", style="bold")
-        out.print(Text.assemble((row["check_name"], "cyan"), (f"  ({row['severity']})", "dim")))
-        for text in (row["meaning"], row["remedy"], row["at_this_site"]):
-            for line in textwrap.wrap(text, max(out.width - 4, 20)):
-                out.print(f"    {line}")
+    out = console()
+    for area, own in groupby(rows, lambda row: row["area"]):
+        out.print(f"\n{area}\n", style="bold")
+        for row in own:
+            show_entry(out, row["check_name"], row["severity"], row["meaning"], row["remedy"], row["at_this_site"])

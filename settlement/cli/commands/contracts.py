@@ -4,7 +4,7 @@ import shlex
 
 from settlement.cli.app import Job, command
 from settlement.cli.options import AnyTradeDate, Coordinator, Format, FormatOption, Output, RunId, connected
-from settlement.cli.terminal import say, write_frames
+from settlement.cli.terminal import is_on_screen, say, write_frames
 from settlement.errors import UsageError
 
 
@@ -29,7 +29,7 @@ def contracts(
         raise UsageError(str(report.note))
     if report.note:
         say(report.note, "yellow")
-    on_screen = form is Format.TABLE and output is None
+    on_screen = is_on_screen(form, output)
     if report.table.is_empty():
         whose = f" of coordinator {ba_id}" if ba_id else ""
         say(f"Run {run.record.run_id} has no TOR energy{whose} to report under CC 4561.")
@@ -38,7 +38,8 @@ def contracts(
     if not on_screen:
         write_frames([report.table], form, output, "Contracts")
         return
-    names, rows = ChargeNames.of(run.catalog.calculations.values()), report.table.to_dicts()
+    names = ChargeNames.of(run.catalog.calculations.values())
+    rows = report.table.to_dicts()
     where = ("ba_id", "contract_id", "resource_id")
     show_money(rows, (*where, *TOTALS), names, f"TOR exemptions from {names.label('4561')}, in MWh")
     if steps := [column for column in report.figures if column not in TOTALS]:

@@ -1,12 +1,10 @@
 """Commands that show determinants: what there are, and their published values."""
 
-import textwrap
 from collections.abc import Iterable, Mapping
 from datetime import date
 from typing import Annotated, Any
 
 import typer
-from rich.text import Text
 
 from settlement.cli.app import Job, command
 from settlement.cli.options import (
@@ -19,7 +17,7 @@ from settlement.cli.options import (
     connected,
     date_option,
 )
-from settlement.cli.terminal import console, write_frames, write_rows
+from settlement.cli.terminal import console, is_on_screen, show_entry, write_frames, write_rows
 from settlement.errors import UsageError
 
 
@@ -44,9 +42,8 @@ def export(
         chosen = list(dict.fromkeys(run.catalog[name] for name in determinant)) if determinant else run.determinants
         chosen = [each for each in chosen if not ba_id or BA in each.attributes]
         blocks = ((each, block) for each in chosen for block in run.blocks(each, {BA: ba_id} if ba_id else None))
-        write_frames(
-            value_frames(blocks, in_order(STANDARD_ATTRIBUTES + run.catalog.attributes)), form, output, "Values"
-        )
+        attributes = in_order(STANDARD_ATTRIBUTES + run.catalog.attributes)
+        write_frames(value_frames(blocks, attributes), form, output, "Values")
 
 
 @command(Job.READ)
@@ -64,8 +61,9 @@ def catalog(
     from settlement.formula.reference import DETERMINANT_COLUMNS, describe, extract_columns, search
     from settlement.settings import load_settings
 
-    known, asked = loading.catalog(load_settings(), trade_date), " ".join(words or [])
-    on_screen = form is Format.TABLE and output is None
+    known = loading.catalog(load_settings(), trade_date)
+    asked = " ".join(words or [])
+    on_screen = is_on_screen(form, output)
     if not asked or asked.lower() in known.calculations:
         rows = [describe(each) for each in known if asked.lower() in ("", each.calculation)]
     elif known.find(asked) is None and (found := search(known, asked)):
@@ -98,11 +96,10 @@ def _show_determinant(row: Mapping[str, Any]) -> None:
 
 
 def _show_list(title: str, rows: Iterable[Mapping[str, Any]]) -> None:
-    """Not a table, since a name alone can fill a screen's width."""
     out = console()
     out.print(f"\n{title}\n", style="bold")
     for row in rows:
-        shape = [row["unit"], row["grain"], row["kind"], *[row["reportable"]] * (row["reportable"] != "yes")]
-        out.print(Text.assemble((row["determinant"], "cyan"), (f"  ({', '.join(shape)})", "dim")))
-        for line in textwrap.wrap(row["description"], max(out.width - 4, 20)):
-            out.print(f"    {line}")
+        shape = [row["unit"], row["grain"], row["kind"]]
+        if row["reportable"] != "yes":
+            shape.append(row["reportable"])
+        show_entry(out, row["determinant"], ", ".join(shape), row["description"])

@@ -7,7 +7,7 @@ import typer
 
 from settlement.cli.app import Job, command
 from settlement.cli.options import AnyTradeDate, Format, FormatOption, Output, RunId, TradeDate, connected, date_option
-from settlement.cli.terminal import progress, say, write_rows
+from settlement.cli.terminal import is_on_screen, progress, say, write_rows
 from settlement.errors import UsageError
 from settlement.validation.runner import runner
 
@@ -42,8 +42,10 @@ def run(
     verbose: Verbose = False,
 ) -> None:
     """Ingest, calculate, validate and publish a trade date. A later run of the date is a recalculation."""
-    if again == (amend or folder is not None):
+    names_files = amend or folder is not None
+    if again == names_files:
         raise UsageError("Give FOLDER, --amend or both. Or give --again alone, to read the current run's folders.")
+    # Before the imports, so that the worker's own slow import overlaps them.
     runner.start()
     from settlement.cli.run_report import report_range, report_run
     from settlement.pipeline.ranges.dates import dates_through, settle_range
@@ -53,9 +55,8 @@ def run(
 
     request = Request(folder, trade_date, run_type, requested_by, reason, dry_run, allow_missing, amend)
     if through:
-        report_range(
-            settle_range(Pipeline(load_settings()), request, through), dates_through(trade_date, through), verbose
-        )
+        results = settle_range(Pipeline(load_settings()), request, through)
+        report_range(results, dates_through(trade_date, through), verbose)
         return
     with progress(verbose) as report:
         result = Pipeline(load_settings(), report).settle(request).unless_refused()
@@ -86,7 +87,7 @@ def status(form: FormatOption = Format.TABLE, output: Output = None) -> None:
 
     with connected() as session:
         found = needs(session, Timetable(Snapshot(load_settings()), session, datetime.now(UTC)))
-    if found or form is not Format.TABLE or output:
+    if found or not is_on_screen(form, output):
         write_rows(map(vars, found), COLUMNS, form, output, "Status")
     if not found:
         say("No trade date is waiting, late, refused or outdated.")

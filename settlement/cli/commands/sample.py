@@ -13,7 +13,7 @@ from settlement.cli.terminal import say
 from settlement.errors import UsageError
 
 
-class Size(StrEnum):
+class SampleSize(StrEnum):
     SMALL = "small"
     MARKET = "market"
 
@@ -22,7 +22,7 @@ class Size(StrEnum):
 def sample(
     folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="A new or empty folder.")],
     trade_date: TradeDate,
-    size: Annotated[Size, typer.Option(help="Five coordinators, or about the whole market.")] = Size.SMALL,
+    size: Annotated[SampleSize, typer.Option(help="Five coordinators, or about the whole market.")] = SampleSize.SMALL,
     seed: Annotated[int, typer.Option(min=0, help="The same seed and date give the same files.")] = 0,
     scale: Annotated[int, typer.Option(min=1, max=20, help="That many times the size.")] = 1,
     raw_sibr: Annotated[bool, typer.Option("--raw-sibr", help="Write bids in place of contract schedules.")] = False,
@@ -37,22 +37,23 @@ def sample(
     """Write seeded synthetic extracts, with illustrative rates."""
     from settlement.sample import write_coordinator_sample, write_sample
 
+    shapes_market = size is not SampleSize.SMALL or scale != 1 or raw_sibr
+    if (iso and (shapes_market or coordinator)) or (planted is not None and not iso):
+        raise UsageError(
+            "--iso works from the date's published run. It takes --planted, and no option of size or kind."
+        )
+    if coordinator and shapes_market:
+        raise UsageError("--coordinator has one size, and no bids. Leave out --size, --scale and --raw-sibr.")
     about = ""
-    if iso and (size, scale, raw_sibr, coordinator) == (Size.SMALL, 1, False, False):
+    if iso:
         from settlement.reconciliation.synthetic import write_iso_sample
         from settlement.store.stored_run import StoredRun
 
         with connected() as session:
             run = StoredRun.find(session, trade_date, None)
             rows, about = write_iso_sample(run, folder, Decimal(24) if planted is None else planted)
-    elif iso or planted is not None:
-        raise UsageError(
-            "--iso works from the date's published run. It takes --planted, and no option of size or kind."
-        )
-    elif not coordinator:
-        rows = write_sample(folder, trade_date, size, seed, scale, raw_sibr)
-    elif (size, scale, raw_sibr) == (Size.SMALL, 1, False):
+    elif coordinator:
         rows = write_coordinator_sample(folder, trade_date, seed)
     else:
-        raise UsageError("--coordinator has one size, and no bids. Leave out --size, --scale and --raw-sibr.")
+        rows = write_sample(folder, trade_date, size, seed, scale, raw_sibr)
     say(f"Wrote {rows:,} synthetic rows for {trade_date} to {folder}. {about}".strip())

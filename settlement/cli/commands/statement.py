@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -18,7 +19,7 @@ from settlement.cli.options import (
     Through,
     connected,
 )
-from settlement.cli.terminal import say, write_frames, write_rows
+from settlement.cli.terminal import is_on_screen, say, write_frames, write_rows
 from settlement.errors import UsageError
 
 if TYPE_CHECKING:
@@ -45,10 +46,9 @@ def statement(
     from settlement.audit.chosen_runs import chosen_runs
     from settlement.billing import statements
     from settlement.billing.charges import ChargeNames
-    from settlement.billing.details import Disclosure
     from settlement.cli.money import STATEMENT_COLUMNS, show_money
 
-    on_screen = form is Format.TABLE and output is None
+    on_screen = is_on_screen(form, output)
     with connected() as session:
         if month_to_date:
             if trade_date is None or run_id or details or through:
@@ -66,12 +66,7 @@ def statement(
         if details:
             if ba_id is None:
                 raise UsageError("A details file is for one coordinator. Add --ba.")
-            shown = [Disclosure(run, ba_id) for run in runs]
-            write_frames(_details_of_range(runs, shown) if through else shown[0].frames(), form, output, "Details")
-            withheld = {name: why for each in shown for name, why in each.withheld().items()}
-            for why in dict.fromkeys(withheld.values()):
-                names = ", ".join(name for name in withheld if withheld[name] == why)
-                say(f"Values of these are withheld, since {why}: {names}.")
+            _write_details(runs, ba_id, bool(through), form, output)
         elif not on_screen:
             write_rows(rows, statements.COLUMNS, form, output, "Statement")
         elif through:
@@ -82,9 +77,21 @@ def statement(
             title = f"Statement of {first.trade_date}, run {first.run_id} ({first.run_type})"
             show_money(rows, STATEMENT_COLUMNS, ChargeNames.stored(session), title)
     if ba_id and not rows:
-        say(f"{'The range' if through else f'Run {first.run_id}'} has no statement line for {ba_id}.", "yellow")
+        subject = "The range" if through else f"Run {first.run_id}"
+        say(f"{subject} has no statement line for {ba_id}.", "yellow")
     if chosen.notice:
         say(chosen.notice, "yellow")
+
+
+def _write_details(runs: Sequence[StoredRun], ba_id: str, is_range: bool, form: Format, output: Path | None) -> None:
+    from settlement.billing.details import Disclosure
+
+    shown = [Disclosure(run, ba_id) for run in runs]
+    write_frames(_details_of_range(runs, shown) if is_range else shown[0].frames(), form, output, "Details")
+    withheld = {name: why for each in shown for name, why in each.withheld().items()}
+    for why in dict.fromkeys(withheld.values()):
+        names = ", ".join(name for name in withheld if withheld[name] == why)
+        say(f"Values of these are withheld, since {why}: {names}.")
 
 
 def _details_of_range(runs: Sequence[StoredRun], shown: Sequence[Disclosure]) -> Iterator[pl.DataFrame]:

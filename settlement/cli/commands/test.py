@@ -23,9 +23,12 @@ def run_cases(
     from settlement.loading import catalog
     from settlement.settings import load_settings
 
-    settings, cases, failed, out = load_settings(), find_cases(folder), 0, console()
+    settings = load_settings()
+    cases = find_cases(folder)
     # A fault in the calculations is told once, not by each case.
     catalog(settings)
+    out = console()
+    failed = 0
     for case in cases:
         found = differences(case, settings)
         failed += bool(found)

@@ -41,7 +41,8 @@ def verify(
 
     if (whole and (trade_date or run_id is not None)) or (last_hash is not None and not whole):
         raise UsageError("--all takes neither --trade-date nor --run, and --last-hash needs --all.")
-    lake = open_lake(settings := load_settings())
+    settings = load_settings()
+    lake = open_lake(settings)
     sources = SourceCheck(lake) if with_sources else None
     if whole:
         _verify_all(settings, last_hash, sources)
@@ -81,7 +82,7 @@ def _report(problems: Sequence[str], conclusion: str, sources: "SourceCheck | No
     if sources:
         for note in sources.notes:
             say(note, "yellow")
-        left_out = f", and {len(sources.notes):,} could not be" * bool(sources.notes)
+        left_out = f", and {len(sources.notes):,} could not be" if sources.notes else ""
         say(f"{sources.file_count:,} source file(s) were read again{left_out}.")
     for problem in problems:
         console().print(problem, soft_wrap=True)
