@@ -16,15 +16,17 @@ _LETTERS = {name: letter for letter, name in BY_SUBSCRIPT.items()}
 
 def _about(determinant: Determinant) -> str:
     letters = " ".join(_LETTERS.get(name, name) for name in determinant.attributes)
+    # What is said, and whether it holds.
     notes = {
+        f"by `{letters}`": letters,
+        determinant.grain: True,
+        determinant.unit: True,
         "standing data": determinant.standing,
         "may be supplied": determinant.suppliable,
         "not reportable": not determinant.reportable,
         f"also spelt `{', '.join(determinant.aliases)}`": determinant.aliases,
     }
-    return ", ".join(
-        [f"by `{letters}`"] * bool(letters) + [determinant.grain, determinant.unit, *filter(notes.get, notes)]
-    )
+    return ", ".join(note for note, holds in notes.items() if holds)
 
 
 def reference(calculation: Calculation) -> str:
@@ -32,9 +34,10 @@ def reference(calculation: Calculation) -> str:
     lines = [MARK, "", "## Inputs", "", "| Name | Meaning | Shape |", "|---|---|---|"]
     lines += [f"| `{each.name}` | {each.description} | {_about(each)} |" for each in own if each.formula is None]
     lines += ["", "## Formulas", "", "[The index](README.md#notation) explains the notation."]
-    for each in (each for each in own if each.formula is not None):
-        heading = f"**{each.name}** ({each.section}; {_about(each)})"
-        lines += ["", f"{heading}\\", f"{each.description}\\", f"`{formula_text(each.formula)}`"]
+    for each in own:
+        if each.formula is not None:
+            heading = f"**{each.name}** ({each.section}; {_about(each)})"
+            lines += ["", f"{heading}\\", f"{each.description}\\", f"`{formula_text(each.formula)}`"]
     area = area_of(calculation).lower().replace(" ", "-")
     lines += ["", "## Checks", "", f"The [list of checks](../checks.md#{area}) has this calculation's."]
     if calculation.residuals:

@@ -31,16 +31,16 @@ def origin() -> str:
 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:
-    return "".join(f" Did you mean {near}?" for near in get_close_matches(str(name), list(known), n=1))
+    nearest = get_close_matches(str(name), list(known), n=1)
+    return f" Did you mean {nearest[0]}?" if nearest else ""
 
 
 def require_name(name: object, what: str, lower_case: bool = False) -> None:
     """Names become file names, task ids and column headers."""
-    letters = "a-z" if lower_case else "A-Za-z"
+    letters, in_words = ("a-z", "lower-case letters") if lower_case else ("A-Za-z", "letters")
     if not (isinstance(name, str) and re.fullmatch(f"[{letters}][{letters}0-9_]{{0,149}}", name)):
         raise DeclarationError(
-            f"{name!r} cannot be {what}. Use up to 150 {'lower-case ' * lower_case}letters, digits and underscores, "
-            "with a letter first."
+            f"{name!r} cannot be {what}. Use up to 150 {in_words}, digits and underscores, with a letter first."
         )
 
 

@@ -8,6 +8,7 @@ from settlement.formula.authoring import DeclarationError, did_you_mean
 from settlement.formula.calculation import FEEDS, Calculation
 from settlement.formula.catalog import Catalog
 from settlement.formula.declarations import NewAttribute
+from settlement.formula.expressions import Determinant
 from settlement.ingest.interpret.description import MASTER_FILE, METER_DATA
 
 # A calculation's key is the id of its Airflow task, beside these.
@@ -34,15 +35,18 @@ def check_names(calculations: Sequence[Calculation], new_attributes: Iterable[Ne
                 f"{calculation.origin}: {calculation.key} is a step of every run. Choose another key."
             )
         for determinant in calculation.determinants:
-            if determinant.name.lower() in (MASTER_FILE.lower(), METER_DATA.lower()):
-                raise DeclarationError(
-                    f"{determinant.origin}: {determinant.name} is a kind of file. Choose another name."
-                )
-            for name in (name for name in determinant.attributes if name not in known):
-                raise DeclarationError(
-                    f"{determinant.origin}: {determinant.name} has the attribute {name}, which is not declared."
-                    f'{did_you_mean(name, known)} If it is new, declare it with attribute("{name}").'
-                )
+            _check_determinant(determinant, known)
+
+
+def _check_determinant(determinant: Determinant, known_attributes: Sequence[str]) -> None:
+    if determinant.name.lower() in (MASTER_FILE.lower(), METER_DATA.lower()):
+        raise DeclarationError(f"{determinant.origin}: {determinant.name} is a kind of file. Choose another name.")
+    for name in determinant.attributes:
+        if name not in known_attributes:
+            raise DeclarationError(
+                f"{determinant.origin}: {determinant.name} has the attribute {name}, which is not declared."
+                f'{did_you_mean(name, known_attributes)} If it is new, declare it with attribute("{name}").'
+            )
 
 
 @lru_cache(maxsize=16)
@@ -53,8 +57,8 @@ def check_headers(catalog: Catalog) -> None:
 
     standard = Vocabulary(STANDARD_ATTRIBUTES, {})
     for determinant in catalog:
-        for name in (name for name in determinant.attributes if name not in STANDARD_ATTRIBUTES):
-            if meaning := standard.meaning(name):
+        for name in determinant.attributes:
+            if name not in STANDARD_ATTRIBUTES and (meaning := standard.meaning(name)):
                 raise DeclarationError(
                     f"{determinant.origin}: A column headed {name} is read as {meaning[1]}, so {determinant.name} "
                     "cannot have it as an attribute of its own. Use that one, or choose another name."

@@ -44,11 +44,11 @@ def _module_names(point: EntryPoint) -> list[str]:
         spec = find_spec(point.module)
     names = [point.module]
     for folder in (spec and spec.submodule_search_locations) or ():
-        paths = (path.relative_to(folder).with_suffix("") for path in sorted(Path(folder).rglob("*.py")))
-        inner = (
-            path.parts[:-1] if path.name == "__init__" else path.parts for path in paths if path.name != "__main__"
-        )
-        names += [".".join((point.module, *parts)) for parts in inner if "." not in "".join(parts)]
+        for file in sorted(Path(folder).rglob("*.py")):
+            parts = file.relative_to(folder).with_suffix("").parts
+            is_importable = not any("." in part for part in parts)
+            if is_importable and file.stem != "__main__":
+                names.append(".".join((point.module, *parts)).removesuffix(".__init__"))
     return names
 
 
@@ -63,7 +63,8 @@ def _running(point: EntryPoint) -> AbstractContextManager[None]:
 
 
 def _source(module: Namespace, point: EntryPoint) -> SourceText:
-    name, path = f"{_release(point)}: {module['__name__']}", Path(module.get("__file__") or "")
+    name = f"{_release(point)}: {module['__name__']}"
+    path = Path(module.get("__file__") or "")
     return read_source(path, name) if path.suffix == ".py" else SourceText(name, "")
 
 

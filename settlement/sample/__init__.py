@@ -5,7 +5,8 @@ from pathlib import Path
 
 from settlement.errors import UsageError
 from settlement.formula.trade_day import TradeDay
-from settlement.sample import charges, contracts
+from settlement.sample import charges
+from settlement.sample.contracts import Contracts
 from settlement.sample.coordinator import write_coordinator_files
 from settlement.sample.market import SIZES, Market
 from settlement.sample.writer import MARKER, ExtractWriter
@@ -24,9 +25,10 @@ def write_sample(
     if trade_date < _FIRST_PRE_CALCULATION:
         charges.write_scheduled_exports(writer, market)
     else:
-        book = contracts.Book(market)
+        # Made first, since it gives loads and exports their contracts.
+        contracts = Contracts(market)
         market.write(writer)
-        book.write(writer, raw_sibr)
+        contracts.write(writer, raw_sibr)
     charges.write_charge_inputs(writer, market)
     return writer.rows
 

@@ -23,7 +23,7 @@ def write_scheduled_exports(writer: ExtractWriter, market: Market) -> None:
         | {"location_id": tie.key["intertie_id"], "interchange_id": tie.key["resource_id"]}
         for tie in market.interties
     ]
-    hourly = [-tie.energy.reshape(-1, 12).sum(axis=1) for tie in market.interties]
+    hourly = [-tie.hourly_energy for tie in market.interties]
     writer.intervals("its/DeemedDeliveredRealTimeScheduledEnergyQuantity", keys, hourly, 3)
 
 
@@ -57,10 +57,8 @@ def write_charge_inputs(writer: ExtractWriter, market: Market) -> None:
         areas = [{"bal_authority_area": area} for area in market.areas]
         for name in _LOSSES:
             spread = 4 if "ETSR" in name else 40
-            writer.intervals(
-                f"eim/{name}", areas, market.random.normal(-1, spread, (len(areas), market.day.hours * 12)), 5
-            )
-        writer.daily(
-            "standing/EIMEntitySCFlag", [(ba | area, 1) for ba, area in zip(coordinators[1:], areas, strict=False)]
-        )
+            dollars = market.random.normal(-1, spread, (len(areas), market.day.hours * 12))
+            writer.intervals(f"eim/{name}", areas, dollars, 5)
+        entities = [(ba | area, 1) for ba, area in zip(coordinators[1:], areas, strict=False)]
+        writer.daily("standing/EIMEntitySCFlag", entities)
         writer.daily("standing/EIMETSRLossInclusionFlag", [({}, 1)], effective_start="2014-10-01", effective_end="")

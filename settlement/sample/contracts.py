@@ -13,7 +13,7 @@ _SERVICES = ("DASpin", "DANonSpin", "DARegUp", "DARegDown", "RTSpin", "RTNonSpin
 
 
 @dataclass
-class Use:
+class ContractUse:
     """One resource's use of a single contract or of a chain."""
 
     resource: Resource
@@ -31,11 +31,7 @@ class Use:
         return {"chain_id": self.chain_id} if self.chain_id else self.legs[0]
 
 
-def _hourly(energy: Profile) -> Profile:
-    return np.asarray(energy.reshape(-1, 12).sum(axis=1))
-
-
-class Book:
+class Contracts:
     """Each contract runs from a generator and an import to a load and an export. Chains link pairs of them."""
 
     def __init__(self, market: Market) -> None:
@@ -43,7 +39,7 @@ class Book:
         count = market.size.contracts
         self._contracts = [{"contract_id": f"SYN_CRN_{n:03}", "contract_type": _TYPES[n % 6]} for n in range(count)]
         self._chains: dict[str, list[dict[str, str]]] = {}
-        self._uses: list[Use] = []
+        self._uses: list[ContractUse] = []
         for number, contract in enumerate(self._contracts):
             generator, load = market.generators[number], market.loads[number]
             importer, exporter = market.interties[2 * number : 2 * number + 2]
@@ -66,19 +62,18 @@ class Book:
                 self._use(market.loads[number + 1], legs, chain_id, 0.06)
 
     def _use(self, resource: Resource, legs: list[dict[str, str]], chain_id: str, share: float) -> None:
-        day_ahead = _hourly(resource.energy) * share * self._market.noise(0.1, self._market.day.hours)
+        day_ahead = resource.hourly_energy * share * self._market.noise(0.1, self._market.day.hours)
         real_time = None if legs[0]["contract_type"] == "CVR" else resource.energy * share
-        self._uses.append(Use(resource, legs, chain_id, day_ahead, real_time))
+        self._uses.append(ContractUse(resource, legs, chain_id, day_ahead, real_time))
 
     def write(self, writer: ExtractWriter, raw: bool) -> None:
         entitlements = self._entitlements()
         writer.intervals("sibr/DAContractMaxEntitlement", self._contracts, entitlements, 0)
-        writer.intervals(
-            f"sibr/{'ETCCContractEntitlement' if raw else 'ContractMaxEntitlement'}", self._contracts, entitlements, 0
-        )
         if raw:
+            writer.intervals("sibr/ETCCContractEntitlement", self._contracts, entitlements, 0)
             self._write_bids(writer)
         else:
+            writer.intervals("sibr/ContractMaxEntitlement", self._contracts, entitlements, 0)
             self._write_schedules(writer)
         self._write_standing(writer)
         importers = [use for use in self._uses if use.resource.key["resource_type"] == "ITIE"]
@@ -90,16 +85,17 @@ class Book:
 
     def _entitlements(self) -> list[Profile]:
         """Every other contract's binds."""
-        totals: dict[tuple[str, bool], Profile] = defaultdict(lambda: np.zeros(self._market.day.hours))
+        by_contract = defaultdict(list)
         for use in self._uses:
             for leg in use.legs:
-                totals[leg["contract_id"], bool(use.day_ahead.sum() > 0)] += abs(use.day_ahead)
-        return [
-            np.ceil(
-                np.minimum(*(totals[each["contract_id"], side] for side in (True, False))) * (1.4 if n % 2 else 0.85)
-            )
-            for n, each in enumerate(self._contracts)
-        ]
+                by_contract[leg["contract_id"]].append(use.day_ahead)
+        entitlements = []
+        for number, contract in enumerate(self._contracts):
+            schedules = by_contract[contract["contract_id"]]
+            sources = sum(each for each in schedules if each.sum() > 0)
+            sinks = sum(-each for each in schedules if each.sum() < 0)
+            entitlements.append(np.ceil(np.minimum(sources, sinks) * (1.4 if number % 2 else 0.85)))
+        return entitlements
 
     def _write_schedules(self, writer: ExtractWriter) -> None:
         for field, schedule, shares in (
@@ -112,8 +108,9 @@ class Book:
         ):
             by_leg: dict[tuple[tuple[str, str], ...], dict[str, Profile]] = defaultdict(dict)
             for use in self._uses:
-                for leg in use.legs if getattr(use, field) is not None else ():
-                    by_leg[tuple((use.node | leg).items())][use.chain_id] = getattr(use, field)
+                if (energy := getattr(use, field)) is not None:
+                    for leg in use.legs:
+                        by_leg[tuple((use.node | leg).items())][use.chain_id] = energy
             totals = {key: np.sum(list(parts.values()), axis=0) for key, parts in by_leg.items()}
             writer.intervals(f"sibr/{schedule}", [dict(key) for key in totals], list(totals.values()), 6)
             listed = [(key, chain_id, part) for key, parts in by_leg.items() for chain_id, part in parts.items()]
@@ -124,7 +121,7 @@ class Book:
             )
 
     def _write_bids(self, writer: ExtractWriter) -> None:
-        def of_type(*types: str) -> list[Use]:
+        def of_type(*types: str) -> list[ContractUse]:
             return [
                 use for use in self._uses if use.real_time is not None and use.resource.key["resource_type"] in types
             ]
@@ -137,11 +134,9 @@ class Book:
         generators = [each for each in resources if each.key["resource_type"] == "GEN"]
         write("SIBRDAContractSelfSchedule", [(use.node | use.right, use.day_ahead) for use in self._uses], 2)
         # In some hours the market schedules less than was bid, so that priorities matter.
-        cleared = [
-            (each.identity, _hourly(each.energy) * market.random.uniform(0.45, 1.1, hours)) for each in resources
-        ]
+        cleared = [(each.identity, each.hourly_energy * market.random.uniform(0.45, 1.1, hours)) for each in resources]
         write("DAResourceScheduleQuantity", cleared, 2)
-        write("DARMRScheduleQuantity", [(each.identity, _hourly(each.energy) * 0.1) for each in generators[::3]], 2)
+        write("DARMRScheduleQuantity", [(each.identity, each.hourly_energy * 0.1) for each in generators[::3]], 2)
         bids = [(use.node | use.right, use.day_ahead * market.noise(0.1, hours)) for use in of_type("GEN", "ITIE")]
         write("SIBRRTContractSelfSchedule", bids, 2)
         write("RTResourceContractAwardQuantity", [(each.identity, each.energy * 0.6) for each in generators], 5)

@@ -39,6 +39,10 @@ class Resource:
     energy: Profile
 
     @property
+    def hourly_energy(self) -> Profile:
+        return np.asarray(self.energy.reshape(-1, 12).sum(axis=1))
+
+    @property
     def identity(self) -> dict[str, str]:
         return {name: self.key[name] for name in ("ba_id", "resource_id", "resource_type")}
 

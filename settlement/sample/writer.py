@@ -17,7 +17,8 @@ Key = Mapping[str, str]
 
 class ExtractWriter:
     def __init__(self, folder: Path, day: TradeDay) -> None:
-        self._folder, self._day, self.rows = folder, day, 0
+        self._folder, self._day = folder, day
+        self.rows = 0
         folder.mkdir(parents=True, exist_ok=True)
         (folder / MARKER).write_text("These files are synthetic, and their rates illustrative:\n")
 
@@ -36,10 +37,8 @@ class ExtractWriter:
 
     def daily(self, path: str, rows: Sequence[tuple[Key, object]], **dates: str) -> None:
         if rows:
-            self.table(
-                path,
-                _keys([{**key, **dates} for key, _ in rows]).with_columns(value=pl.Series([str(v) for _, v in rows])),
-            )
+            keys = _keys([{**key, **dates} for key, _ in rows])
+            self.table(path, keys.with_columns(value=pl.Series([str(value) for _, value in rows])))
 
     def table(self, path: str, table: pl.DataFrame) -> None:
         with (self._folder / MARKER).open("a") as marker:
