@@ -7,7 +7,7 @@ from settlement.billing.statements import stored_statement
 from settlement.errors import UsageError
 from settlement.reconciliation.causes import CauseFinder, ComparedValues
 from settlement.reconciliation.charges import DIFFERS, Charge, charges_of
-from settlement.reconciliation.pricing import PricedCause, Pricer
+from settlement.reconciliation.pricing import PricedCause, priced_causes
 from settlement.reconciliation.rounding import Tolerances
 from settlement.reconciliation.their_side import TheirSide, covers
 from settlement.store.lake import Lake
@@ -38,7 +38,7 @@ def compare(run: StoredRun, side: TheirSide, tolerances: Tolerances, lake: Lake,
     refuse_lost_zeros(side, ours)
     finder = CauseFinder(run, side, tolerances, lake, date_count)
     values = finder.compare()
-    causes = list(Pricer(finder.recalculation, finder.substitutions, side.scope).causes())
+    causes = list(priced_causes(finder.recalculation, finder.substitutions, side.scope))
     charges = charges_of(finder, billed, side, causes, tolerances)
     left_out = sorted(ba_id for ba_id in ours if not covers(side.scope, ba_id))
     return Comparison(run, side, values, causes, charges, finder.rounded, left_out)

@@ -13,6 +13,7 @@ from settlement.formula.block import describe_row
 from settlement.formula.calculation import DOLLARS, MWH
 from settlement.formula.numbers import EXACT, plain, rounded
 from settlement.formula.selection import TIME_COLUMNS
+from settlement.formula.wording import hour_spans
 from settlement.reconciliation.charges import AGREES, DIFFERS, NOT_CALCULATED, STATEMENT, ZERO, Charge, total
 from settlement.reconciliation.comparison import Comparison
 from settlement.reconciliation.pricing import PricedCause
@@ -247,10 +248,3 @@ class Reconciliation:
 
 def _changes(causes: Iterable[PricedCause]) -> list[Decimal]:
     return [change for cause in causes for change in cause.dollars.values()]
-
-
-def hour_spans(hours: Iterable[int]) -> str:
-    """Such as `3, 17 to 19`."""
-    given = set(hours)
-    firsts, lasts = (sorted(hour for hour in given if hour + step not in given) for step in (-1, 1))
-    return ", ".join(str(a) if a == b else f"{a} to {b}" for a, b in zip(firsts, lasts, strict=True))
