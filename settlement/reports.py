@@ -9,11 +9,14 @@ from typing import IO, Any
 import polars as pl
 
 from settlement.formula.block import Block
+from settlement.formula.calculation import DOLLARS, MW, MWH
 from settlement.formula.expressions import Determinant
-from settlement.formula.numbers import published, rounded
+from settlement.formula.numbers import PUBLISHED_PLACES, published, rounded
+from settlement.formula.wording import in_brief
 
 _FORMULA_START = r"^('*[=+\-@\t\r])"
 _SHEET_ROWS = 1_048_576
+_SUMMARY_PLACES = {DOLLARS: 2, MWH: 3, MW: 3}
 
 
 def frame(rows: Iterable[Mapping[Any, Any]], columns: Sequence[str]) -> pl.DataFrame:
@@ -110,9 +113,8 @@ def _add_sheet(workbook: Any, title: str, table: pl.DataFrame, bold: Any) -> Any
 
 
 def cents(amount: Decimal, *, keep_small: bool = False) -> Decimal:
-    """With `keep_small`, what would round to nothing stays exact, so that a difference never looks like none."""
-    whole_cents = rounded(amount, 2)
-    return amount if keep_small and not whole_cents else whole_cents
+    """With `keep_small`, what would round to nothing keeps two digits, so that it never looks like none."""
+    return in_brief(amount, 2) if keep_small else rounded(amount, 2)
 
 
 def dollars(amount: Decimal, *, keep_small: bool = False) -> str:
@@ -125,7 +127,22 @@ def readable(value: Any, places: int = 2) -> str:
     if not isinstance(value, Decimal):
         return "" if value is None else str(value)
     whole, _, fraction = f"{value or abs(value):,f}".partition(".")
-    return f"{whole}.{fraction.rstrip('0').ljust(places, '0')}"
+    return f"{whole}.{fraction.rstrip('0').ljust(places, '0')}".removesuffix(".")
+
+
+def summarised(value: Decimal, unit: str) -> Decimal:
+    """Money to the cent and energy to the kWh. A rate, a share and the like stay as they are published."""
+    return in_brief(value, _SUMMARY_PLACES.get(unit, PUBLISHED_PLACES))
+
+
+def quantity(value: Decimal, unit: str) -> str:
+    return readable(summarised(rounded(value), unit), _SUMMARY_PLACES.get(unit, 2))
+
+
+def signed_dollars(amount: Decimal, *, is_change: bool = False) -> str:
+    """Such as `-$2.50`. A change says when it is up, too."""
+    sign = "-" if cents(amount, keep_small=is_change) < 0 else "+" * (is_change and amount > 0)
+    return f"{sign}${dollars(amount.copy_abs(), keep_small=is_change)}"
 
 
 def places_needed(values: Iterable[Any]) -> int:

@@ -29,15 +29,20 @@ def is_storable(text: str) -> bool:
     return not _UNSTORABLE.search(text)
 
 
+def without_backticks(text: str) -> str:
+    """For a place that sets no command as code, such as a task's log."""
+    return re.sub(r"`([^`\n]+)`", r'"\1"', text)
+
+
 def get_logger(name: str) -> logging.Logger:
-    """A logger whose messages are printable."""
+    """A logger whose messages are printable, and have no backticks."""
     logger = logging.getLogger(name)
     logger.addFilter(_make_printable)
     return logger
 
 
 def _make_printable(record: logging.LogRecord) -> bool:
-    record.msg, record.args = printable(record.getMessage()), ()
+    record.msg, record.args = printable(without_backticks(record.getMessage())), ()
     return True
 
 

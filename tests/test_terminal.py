@@ -60,8 +60,8 @@ def test_warnings_always_show_and_a_difference_below_a_cent_is_not_none(site):
     assert "warning [" in done.err
     site.run(metered_day(A="100.002"))
     shown = words(site.cli("diff", "--trade-date", DAY).out)
-    assert f"{GENERATION} (input)" in shown
-    assert "from 100.00 to 100.002, a change of 0.002" in shown
+    assert "G_A, hour 1, interval 1: +$0.001" in shown
+    assert f"from 100 MWh to 100.002 MWh ({GENERATION}.csv, line 2)" in shown
     assert shown[-2:] == ["A 4561 System Operations 50.00 50.00 0.001", "A Total 50.00 50.00 0.001"]
 
 

@@ -1,27 +1,28 @@
 """What changed between two runs of a date: the causes, what followed, and the dollars."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
 from typing import Any
 
 import polars as pl
 
-from settlement.audit.compare import aligned, differing, key_of, side_by_side
+from settlement.audit.causes import Cause, ChangedInput, Side
+from settlement.audit.compare import aligned, differing
+from settlement.audit.recalculation import Recalculation, WhatIf
 from settlement.billing.statements import stored_statement
 from settlement.errors import UsageError
-from settlement.formula.block import Block, describe_row, positions
-from settlement.formula.calculation import RATE
+from settlement.formula.block import scatter
 from settlement.formula.expressions import Determinant
 from settlement.formula.notation import formula_text
-from settlement.formula.numbers import EXACT, rounded
+from settlement.formula.numbers import EXACT, exact_sum, rounded
 from settlement.store.database import Session
+from settlement.store.lake import Lake
 from settlement.store.runs import VOID, last_entry_id, published_run, voids_of
 from settlement.store.stored_run import StoredRun
 
-ROWS_SHOWN = 20
-CAUSE_COLUMNS = ("kind", "determinant", "where", "before", "after", "difference", "source")
+CAUSES_SHOWN = 20
 FOLLOWED_COLUMNS = ("determinant", "values_changed", "net_change", "unit")
 DOLLAR_COLUMNS = ("ba_id", "charge_code", "line_type", "before", "after", "difference")
 
@@ -31,11 +32,35 @@ class Diff:
     trade_date: date
     before_run_id: int
     after_run_id: int
-    # Differences that are not values: voids, run type, code, formulas, and causes too many to list.
+    # Differences that are not values: voids, run type, code and formulas.
     notes: list[str]
-    causes: list[dict[str, Any]]
-    followed: list[dict[str, Any]]
     dollars: list[dict[str, Any]]
+    # By their dollars.
+    causes: list[Cause] = field(default_factory=list)
+    # Each input's largest single values, with the causes that they are part of.
+    values: list[tuple[Cause, dict[str, Any]]] = field(default_factory=list)
+    notes_on_values: list[str] = field(default_factory=list)
+    followed: list[dict[str, Any]] = field(default_factory=list)
+
+    @property
+    def other_dollars(self) -> Decimal:
+        """What no listed value accounts for: a formula, the run type, an earlier date, or series not compared."""
+        whole = exact_sum(line["difference"] for line in self.dollars)
+        return EXACT.subtract(whole, exact_sum(cause.net_dollars for cause in self.causes))
+
+    def as_json(self) -> dict[str, Any]:
+        """`causes` has single values, each with the number of its entry in `priced_causes`."""
+        numbers = {cause: number for number, cause in enumerate(self.causes, 1)}
+        values = [value | {"priced_cause": numbers[cause]} for cause, value in self.values]
+        return {
+            **{name: getattr(self, name) for name in ("trade_date", "before_run_id", "after_run_id")},
+            "notes": self.notes + self.notes_on_values,
+            "causes": sorted(values, key=lambda value: value["priced_cause"]),
+            "followed": self.followed,
+            "dollars": self.dollars,
+            "priced_causes": [{"cause": number} | cause.as_json() for cause, number in numbers.items()],
+            "other_dollars": self.other_dollars,
+        }
 
 
 def runs_to_compare(session: Session, trade_date: date | None, run_ids: list[int]) -> tuple[StoredRun, StoredRun]:
@@ -58,29 +83,70 @@ def runs_to_compare(session: Session, trade_date: date | None, run_ids: list[int
 
 
 def diff(
-    before: StoredRun, after: StoredRun, rows_shown: int = ROWS_SHOWN, series: Mapping[str, list[int]] | None = None
+    before: StoredRun,
+    after: StoredRun,
+    lake: Lake,
+    limit: int = CAUSES_SHOWN,
+    ba_id: str | None = None,
+    series: Mapping[str, list[int]] | None = None,
 ) -> Diff:
-    """`series` are those whose values are compared, by default all that differ. The dollars are always whole."""
+    """`series` are those whose values are compared, by default all that differ. `ba_id` keeps only its dollars."""
     notes = list(map(str, voids_of(after.session, after.day.date)))
-    result = Diff(after.day.date, before.record.run_id, after.record.run_id, notes, [], [], _dollars(before, after))
+    dollars = [line for line in _dollars(before, after) if ba_id in (None, line["ba_id"])]
+    result = Diff(after.day.date, before.record.run_id, after.record.run_id, notes, dollars)
     if VOID in (before.record.status, after.record.status):
         result.notes.append("The void left the date with no run, so only the dollars are compared.")
         return result
     for what in ("run_type", "code_version"):
         if (old := getattr(before.record, what)) != (new := getattr(after.record, what)):
             result.notes.append(f"The {what.replace('_', ' ')} changed from {old} to {new}.")
-    by_name = {determinant.name: determinant for determinant in (*before.determinants, *after.determinants)}
     series = after.series_unlike(before) if series is None else series
-    for determinant in by_name.values():
-        earlier, later = (run.catalog.find(determinant.name) or determinant for run in (before, after))
-        if earlier.difference_from(later):
-            result.notes.append(f"{determinant.name} has other attributes or another grain, so it is not compared.")
+    what_if = WhatIf(Recalculation(before, also=after.record.calculations or ()))
+    for determinant in _comparable(before, after, result.notes):
+        if not (numbers := series.get(determinant.name)):
             continue
-        result.notes += _derivation_notes(determinant, before, after)
-        if numbers := series.get(determinant.name):
-            blocks = aligned(*(run.block(determinant, series_numbers=numbers) for run in (before, after)))
-            _add_changes(result, determinant, (before, after), blocks, rows_shown)
+        old, new = aligned(*(run.block(determinant, series_numbers=numbers) for run in (before, after)))
+        changed = ChangedInput(determinant, Side(before, determinant, old, lake), Side(after, determinant, new, lake))
+        was_read = before.was_read(determinant) or after.was_read(determinant)
+        cells = differing(old, new, None if was_read else Decimal(0)).arg_true()
+        is_cause = cells.is_in(list(changed.overrides)) | was_read
+        if count := (~is_cause).sum():
+            was, now = (block.values.gather(cells.filter(~is_cause)).sum() for block in (old, new))
+            net = EXACT.subtract(Decimal(now), Decimal(was))
+            summary = (determinant.name, count, rounded(net), determinant.unit)
+            result.followed.append(dict(zip(FOLLOWED_COLUMNS, summary, strict=True)))
+        if is_cause.any():
+            _add_causes(result, changed, cells.filter(is_cause), what_if, limit, ba_id)
+    result.causes.sort(key=lambda cause: (cause.series is None, -cause.gross_dollars))
     return result
+
+
+def _comparable(before: StoredRun, after: StoredRun, notes: list[str]) -> Iterator[Determinant]:
+    """Those that either run has values of, operands first. What differs in their declarations is noted."""
+    listed = before.listed | after.listed
+    for name in dict.fromkeys(each.name for each in (*before.catalog, *after.catalog) if each.name in listed):
+        earlier, later = before.catalog.find(name), after.catalog.find(name)
+        if earlier and later and earlier.difference_from(later):
+            notes.append(f"{name} has other attributes or another grain, so it is not compared.")
+        elif determinant := earlier or later:
+            notes += _derivation_notes(determinant, before, after)
+            yield determinant
+
+
+def _add_causes(
+    result: Diff, changed: ChangedInput, cells: pl.Series, what_if: WhatIf, limit: int, ba_id: str | None
+) -> None:
+    block, causes = changed.after.block, []
+    for cause in changed.causes(cells, limit):
+        is_taken = scatter(cause.cells, cause.cells >= 0, len(block.values)).fill_null(False)
+        dollars = what_if.take(changed.determinant, block, is_taken)
+        causes.append(replace(cause, dollars={key: each for key, each in dollars.items() if ba_id in (None, key[0])}))
+    result.causes += causes
+    for cell, value in changed.values(cells, limit):
+        result.values.append((next(cause for cause in causes if cell in cause.cells), value))
+    if len(cells) > limit:
+        note = f"{changed.determinant.name} has {len(cells):,} changed values; the {limit} largest are listed."
+        result.notes_on_values.append(note)
 
 
 def _derivation_notes(determinant: Determinant, before: StoredRun, after: StoredRun) -> list[str]:
@@ -93,54 +159,6 @@ def _derivation_notes(determinant: Determinant, before: StoredRun, after: Stored
     elif old and new and (old.formula is None) != (new.formula is None):
         return [f"{new.name} is now {'an input' if new.formula is None else f'derived by {new.calculation}'}."]
     return []
-
-
-def _add_changes(
-    result: Diff,
-    determinant: Determinant,
-    runs: tuple[StoredRun, StoredRun],
-    blocks: tuple[Block, Block],
-    rows_shown: int,
-) -> None:
-    was_read = any(run.was_read(determinant) for run in runs)
-    rows = side_by_side(*blocks, differing(*blocks, None if was_read else Decimal(0)).arg_true(), ("before", "after"))
-    old, new = (_overridden_cells(determinant, run, blocks[0]) for run in runs)
-    overrides = {cell: f"{text} (withdrawn)" for cell, text in old.items()} | new
-    is_cause = pl.lit(was_read) | pl.col("cell").is_in(list(overrides))
-    causes, followed = rows.filter(is_cause), rows.filter(~is_cause)
-    if followed.height:
-        summary = (determinant.name, followed.height, followed["difference"].sum(), determinant.unit)
-        result.followed.append(dict(zip(FOLLOWED_COLUMNS, summary, strict=True)))
-    if causes.height > rows_shown:
-        result.notes.append(
-            f"{determinant.name} has {causes.height:,} changed values; the {rows_shown} largest are listed."
-        )
-    if causes.is_empty():
-        return
-    extracts = [run.extract(determinant, blocks[0]) for run in reversed(runs) if run.was_read(determinant)]
-    kind = "rate" if determinant.unit == RATE else "standing" if determinant.standing else "input"
-    for row in causes.head(rows_shown).iter_rows(named=True):
-        cell, key = row["cell"], key_of(row, blocks[0])
-        cited = extracts[0 if row["after"] is not None else -1].cite(cell) if extracts else None
-        result.causes.append(
-            {
-                "kind": "override" if cell in overrides else kind,
-                "determinant": determinant.name,
-                "key": key,
-                "where": describe_row(key),
-                **{name: row[name] for name in ("before", "after", "difference")},
-                "source": overrides.get(cell) or cited,
-            }
-        )
-
-
-def _overridden_cells(determinant: Determinant, run: StoredRun, block: Block) -> dict[int, str]:
-    cells = {}
-    for row in (row for row in run.overridden if row["determinant"] == determinant.name):
-        series = block.matching({name: row["attributes"].get(name, "") for name in block.attributes}).series
-        for position in positions(series, block.series):
-            cells[position * block.slots + row["slot"]] = f"override {row['override_id']}: {row['reason']}"
-    return cells
 
 
 def _dollars(before: StoredRun, after: StoredRun) -> list[dict[str, Any]]:

@@ -13,12 +13,15 @@ from settlement.audit.workings import Cell, Key, Terms, Use, Values, Walk, Worke
 from settlement.errors import UsageError
 from settlement.formula.attributes import RESOURCE
 from settlement.formula.block import Block, describe_row
+from settlement.formula.calculation import FLAG
 from settlement.formula.evaluate import Evaluator
 from settlement.formula.expressions import Determinant, Expression, Unlisted
 from settlement.formula.extract import SHIPPED_PREFIX
 from settlement.formula.notation import formula_text
 from settlement.formula.numbers import exact_sum, plain, rounded
 from settlement.formula.selection import Selection
+from settlement.formula.trade_day import TradeDay
+from settlement.formula.wording import period_of, subject_of
 from settlement.store.circumstances import circumstances_of
 from settlement.store.lake import Lake
 from settlement.store.runs import get_run
@@ -82,6 +85,36 @@ class Explanation:
         if self.run_id is None:
             return "no run"
         return "no row" if self.kind == "absent" else ""
+
+    @property
+    def subject(self) -> str:
+        """With the whole period of its reading, such as `SYN_TOWN, hour 17`."""
+        if not (self.delivered and self.trade_hour):
+            return subject_of(self.selectors)
+        day_slots = range(TradeDay(self.trade_date).slots(self.determinant.grain))
+        period = period_of(self.determinant.grain, [slot for slot in self.delivered.slots if slot in day_slots])
+        return ", ".join(filter(None, (subject_of(self.attributes), period)))
+
+    @property
+    def sources(self) -> list["Explanation"]:
+        """The quantities and rates under it that were read or overridden: the first that is met of each series."""
+        if self.source or self.override:
+            return [] if self.determinant.unit == FLAG else [self]
+        found: dict[object, Explanation] = {}
+        for each in (each for operand in self.operands if not operand.is_condition for each in operand.sources):
+            found.setdefault((each.determinant, *each.attributes.items()), each)
+        return list(found.values())
+
+    @property
+    def readings(self) -> list["Explanation"]:
+        """Of a total of values that were read, one for each reading, in order of time. An hour's may give twelve."""
+        if self.kind != "total" or not all(each.origin for each in self.operands):
+            return []
+        in_time = sorted(self.operands, key=lambda each: (each.trade_hour or 0, each.trade_interval or 0))
+        found: dict[object, Explanation] = {}
+        for each in in_time:
+            found.setdefault((each.subject, *each.attributes.items()), each)
+        return list(found.values())
 
     def worked_text(self, precision: Callable[[Decimal], Decimal] = rounded) -> str:
         return "".join(

@@ -26,6 +26,8 @@ class Delivered:
     conversion: str
     # The master file and line that gave the row's other attributes.
     master: tuple[str, int] | None
+    # Those of its series that it gave values to.
+    slots: range
 
     @property
     def reading(self) -> str:
@@ -33,7 +35,8 @@ class Delivered:
         return f"{self.text} {self.unit}" + "".join(f" {word} {text}" for word, text in edges if text)
 
     def as_json(self) -> dict[str, Any]:
-        return vars(self) | {"master": self.master and {"file": self.master[0], "line": self.master[1]}}
+        fields = {name: value for name, value in vars(self).items() if name != "slots"}
+        return fields | {"master": self.master and {"file": self.master[0], "line": self.master[1]}}
 
 
 class Readings:
@@ -72,4 +75,5 @@ def _delivered(row: dict[str, Any], part: InputTable) -> Delivered:
         **{name: row[name] for name in ("column", "text", "unit", "start", "end", "resource")},
         conversion=result,
         master=(file, int(line)) if file else None,
+        slots=range(row["slot"], row["slot"] + row["slots"]),
     )

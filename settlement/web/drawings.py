@@ -1,16 +1,19 @@
 """The geometry of the SVG drawings. Floats here only place pixels."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from decimal import Decimal
 
+from settlement.audit.resource_days import Hour
 from settlement.formula.catalog import Catalog
 from settlement.formula.numbers import exact_sum
 from settlement.formula.trade_day import DAILY, Grain, TradeDay
 
 BOX_WIDTH, BOX_HEIGHT = 200, 48
+# So that an hour of zeros is told from one with no values.
+_THINNEST_BAR = 4
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,25 @@ def day_chart(totals: Mapping[int, Decimal], day: TradeDay, grain: Grain) -> Cha
     )
     across = [(round(100 * (hour - 0.5) / day.hours, 2), str(hour)) for hour in range(1, day.hours + 1)]
     return Chart(across, scale.ticks, path)
+
+
+@dataclass(frozen=True)
+class HourBar:
+    hour: Hour
+    top: float
+    height: float
+
+
+def hour_bars(hours: Sequence[Hour]) -> list[HourBar]:
+    """Supply is drawn up from zero and draw down from it. The larger comes first, so that it hides no other."""
+    reached = [0.0, *(float(hour.energy) for hour in hours)]
+    high, span = max(reached), (max(reached) - min(reached))
+    bars = []
+    for hour in sorted(hours, key=lambda each: -abs(each.energy)):
+        top = 100 * (high - max(float(hour.energy), 0)) / span if span else 100
+        height = max(100 * abs(float(hour.energy)) / (span or 1), _THINNEST_BAR)
+        bars.append(HourBar(hour, round(min(top, 100 - height), 1), round(height, 1)))
+    return bars
 
 
 def amounts_chart(amounts: Mapping[date, Mapping[str, Decimal]]) -> Chart | None:

@@ -3,20 +3,22 @@
 import re
 from collections.abc import Callable, Iterable
 from datetime import datetime
-from decimal import Decimal
 from typing import Any
 
 from settlement.billing.documents import date_spans
-from settlement.formula.block import describe_row
+from settlement.formula.expressions import Determinant
 from settlement.formula.notation import formula_text
-from settlement.formula.numbers import exact_sum, plain, rounded
+from settlement.formula.numbers import exact_sum, rounded
 from settlement.formula.trade_day import PACIFIC
-from settlement.reports import dollars, places_needed, readable
+from settlement.formula.wording import in_brief, in_words, label_of, particulars_of, subject_of
+from settlement.reports import dollars, quantity, readable, signed_dollars
 from settlement.web.months import Month
+from settlement.web.prose import prose
 
 
-def _signed_dollars(amount: Decimal) -> str:
-    return re.sub(r"^-?", r"\g<0>$", dollars(amount))
+def _meaning(determinant: Determinant) -> str:
+    """What a description says before it goes on to signs and the like. Without one, the name."""
+    return determinant.description.partition(": ")[0].removesuffix(".") or determinant.name
 
 
 def _pacific(moment: datetime | None) -> str:
@@ -39,13 +41,18 @@ FILTERS: dict[str, Callable[..., Any]] = {
     "exact": "{:f}".format,
     "formula": formula_text,
     "grouped": _grouped,
+    "label": label_of,
+    "meaning": _meaning,
     "month": Month.of,
     "pacific": _pacific,
-    "places": places_needed,
-    "plain": lambda value: plain(rounded(value)),
+    "particulars": particulars_of,
+    "prose": prose,
+    "quantity": quantity,
     "readable": readable,
     "rounded": rounded,
-    "signed_dollars": _signed_dollars,
+    "signed_dollars": signed_dollars,
+    "subject": subject_of,
     "total": exact_sum,
-    "where": describe_row,
+    "where": in_words,
+    "worked": lambda explanation: explanation.worked_text(in_brief),
 }

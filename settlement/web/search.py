@@ -1,7 +1,9 @@
-"""Finds coordinators, resources, contracts and determinants, and what a run holds of one resource or contract."""
+"""Finds what a search names, and what a run holds of one resource or contract."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import date
+from contextlib import suppress
+from datetime import date, datetime
 from itertools import chain
 from typing import Any, Literal
 
@@ -10,10 +12,15 @@ from settlement.formula.catalog import Names
 from settlement.formula.expressions import Determinant
 from settlement.settings import Settings
 from settlement.store.database import Session
+from settlement.web.months import Month
+from settlement.web.run_lists import Run, runs_between, with_standing
 
 # Each has an index on the series.
 Indexed = Literal["resource_id", "contract_id"]
 _PART_OF_A_NAME = 6
+_DAY_FORMS = ("%Y-%m-%d", "%Y%m%d", "%m/%d/%Y", "%B %d %Y", "%b %d %Y", "%d %B %Y", "%d %b %Y")
+_MONTH_FORMS = ("%Y-%m", "%B %Y", "%b %Y")
+_YEARS = range(1900, 3000)
 
 
 def matching(words: Sequence[str], ids: Iterable[str], texts: Mapping[str, str] | None = None) -> list[str]:
@@ -21,6 +28,47 @@ def matching(words: Sequence[str], ids: Iterable[str], texts: Mapping[str, str] 
     wanted, texts = [word.casefold() for word in words], texts or {}
     found = [key for key in ids if all(word in f"{key} {texts.get(key, '')}".casefold() for word in wanted)]
     return sorted(found, key=lambda key: (sum(word not in key.casefold() for word in wanted), len(key), key))
+
+
+def _date_in(query: str, forms: Sequence[str]) -> date | None:
+    for form in forms:
+        with suppress(ValueError):
+            if (found := datetime.strptime(query.replace(",", " "), form)).year in _YEARS:
+                return found.date()
+    return None
+
+
+def _number_in(query: str, nouns: str) -> int | None:
+    """Of `run 12`, `#12` or `12`."""
+    found = re.fullmatch(rf"(?:{nouns})? ?#?([0-9]{{1,15}})", query, re.IGNORECASE)
+    return int(found[1]) if found else None
+
+
+def months(query: str) -> list[Month]:
+    """The one that is named, or that holds the date."""
+    day = _date_in(query, _DAY_FORMS + _MONTH_FORMS)
+    return [Month.of(day)] if day else []
+
+
+def runs(session: Session, query: str) -> list[Run]:
+    """Those of a trade date, newest first, or the one with that number."""
+    if day := _date_in(query, _DAY_FORMS):
+        return runs_between(session, day, day)[::-1]
+    sql = "SELECT * FROM settlement.requests WHERE run_id = :run_id"
+    return with_standing(session, session.rows(sql, run_id=_number_in(query, "run")))
+
+
+def invoices(session: Session, query: str) -> Sequence[Mapping[Any, Any]]:
+    """The documents whose period has a trade date, or the one with that number."""
+    sql = """
+        SELECT DISTINCT invoice_id, document_type, ba_id, period_start, period_end, total_amount
+        FROM settlement.invoice_lines WHERE invoice_id IN (
+            SELECT invoice_id FROM settlement_ledger.invoices
+            WHERE invoice_id = :number OR :day BETWEEN period_start AND period_end
+        ) ORDER BY invoice_id DESC
+    """
+    number = _number_in(query, "invoice|payment advice|advice|document")
+    return session.rows(sql, number=number, day=_date_in(query, _DAY_FORMS))
 
 
 def coordinator_names(settings: Settings) -> dict[str, str]:

@@ -50,6 +50,8 @@ def test_diff_names_the_meter_value_as_the_only_cause(planted):
     assert len(found["followed"]) > 20
     assert nets(planted)
     assert [(row["ba_id"], row["difference"]) for row in found["dollars"]] == nets(planted)
+    (priced,) = found["priced_causes"]
+    assert sorted((row["ba_id"], row["difference"]) for row in priced["dollars"]) == sorted(nets(planted))
     assert "What followed" in planted.cli("diff", 1, 2).out
 
 

@@ -53,15 +53,18 @@ def test_every_page_is_reached_by_keyboard_and_fits_a_phone(address, page):
     assert page.locator(":focus").inner_text() == "Skip to content"
     assert "+1,200.00" in page.locator("#changes").inner_text()
     follow("4561 System Operations", "#changes")
-    assert f"{GENERATION}.csv, line 3" in page.locator("#causes").inner_text()
+    cause = " ".join(page.locator("#causes li").inner_text().split())
+    assert cause.startswith(f"{SCRIPT}, hour 1, interval 1 input From 99 MWh to 2,499 MWh")
+    assert cause.endswith("+$1,200.00")
+    follow(f"{GENERATION}.csv, line 3", "#causes")
+    assert page.locator(".marked code").inner_text() == f"A,GEN,CISO,1,1,{SCRIPT},2499"
+    assert len(visited) == 2  # from Attention to the line that moved the bill
 
     follow("Calendar", "header")
     follow("$1,250.00", "table")
     follow("1,250.00", "#statement tr:not(.total)")
-    while not page.locator("dl a.source").count():
-        enter(page.locator("#operands .number a"))
-    assert SCRIPT in page.locator(".chips").inner_text()
-    enter(page.locator("dl a.source"))
+    assert SCRIPT in page.locator("#sources").inner_text()
+    enter(page.locator("#sources a.source"))
     assert page.locator(".marked code").inner_text() == f"A,GEN,CISO,1,1,{SCRIPT},2499"
 
     follow("Amounts", "header")

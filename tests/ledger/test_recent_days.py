@@ -7,7 +7,8 @@ from decimal import Decimal
 import pytest
 
 from settlement.calculations import shipped_catalog
-from settlement.pipeline.recent.energy import usual_figure
+from settlement.pipeline.recent.days import RecentDays
+from settlement.pipeline.recent.energy import usual_figures
 from settlement.pipeline.recent.usual import Change, Flow, Usual, departure
 from settlement.pipeline.request import Request
 from settlement.pipeline.settle import Pipeline
@@ -15,6 +16,7 @@ from settlement.store.database import Database
 from tests import tables as t
 from tests.site import Site
 from tests.test_list_of_checks import accepting
+from tests.web.reading import client_of, rows
 
 FIRST = date(2025, 7, 1)
 RECENT = ("resource_gone", "unusual_energy", "layout_changed")
@@ -153,11 +155,24 @@ def eighth(site, **changes):
     return site.run(tables(7, **changes), str(day(7)), dry_run=True)
 
 
+def test_a_runs_page_shows_half_a_day_beside_the_usual_one(week):
+    """The date is later than any other that the tests use, so it is in no one's past."""
+    run = week.run(tables(27, UNIT=[10] * 12, BATTERY=None), str(day(27)))
+    page = client_of(week).get(f"/runs/{run.run_id}").text
+    assert [row[:5] for row in rows(page, "energy")[1:]] == [
+        ["UNIT warning", "120.000", "247.200", "49%", "12 of 24"],
+        ["BATTERY warning", "none", "240.000", "", "0 of 24"],
+        ["TIE", "1,200.000", "1,200.000", "100%", "24 of 24"],
+        ["TOWN", "48.000", "48.000", "100%", "24 of 24"],
+    ]
+    assert page.count("<title>Hour ") == 12 + 24 + 24
+
+
 def test_the_usual_figure_is_the_median_of_the_gross_energy(week):
     with Database(week.settings).transaction() as session:
-        figures = [usual_figure(session, shipped_catalog(), each, day(7)) for each in ("UNIT", "TIE", "BATTERY", "X")]
-        assert usual_figure(session, shipped_catalog(), "UNIT", day(6)) is None
-    assert [each and replace(each, **{k: round(v, 6) for k, v in vars(each).items()}) for each in figures] == [
+        figures = usual_figures(RecentDays(session, shipped_catalog(), day(7)), ["UNIT", "TIE", "BATTERY", "X"])
+        assert usual_figures(RecentDays(session, shipped_catalog(), day(6)), ["UNIT"]) == {"UNIT": None}
+    assert [each and replace(each, **{k: round(v, 6) for k, v in vars(each).items()}) for each in figures.values()] == [
         Usual(7, Decimal("247.2"), 240, Decimal("254.4")),
         Usual(7, 1200, 1200, 1200),
         Usual(7, 240, 240, 240),

@@ -2,6 +2,7 @@
 
 from datetime import date
 from decimal import Decimal
+from urllib.parse import quote
 
 import pytest
 
@@ -53,9 +54,12 @@ def test_a_statement_has_cents_names_and_totals_and_hides_no_small_net(get):
 
 def test_a_comparison_narrows_to_a_coordinator_and_a_large_one_waits_to_be_asked_for(get, monkeypatch):
     def causes(query=""):
-        return [row[1:4] for row in rows(get(f"/diff?before=2&after=3{query}"), "causes")[1:]]
+        return [
+            row.split(" input")[0] + row[row.rindex(" ") :]
+            for row in rows(get(f"/diff?before=2&after=3{query}"), "causes")
+        ]
 
-    both = [["1.000", "81.000", "80.000"], ["10,001.000", "10,001.008", "0.008"]]
+    both = ["G_B, hour 1, interval 1 +$10.00", "G_A, hour 1, interval 1 +$0.001"]
     assert (causes(), causes("&ba_id=A")) == (both, both[1:])
     monkeypatch.setattr("settlement.web.routes.runs.VALUES_COMPARED", 287)
     assert (causes(), causes("&whole=1")) == ([], both)
@@ -67,12 +71,13 @@ def test_a_dry_run_shows_what_it_would_publish(get):
 
 
 def test_an_explanation_stays_exact_and_says_what_the_determinant_is(billed, get):
-    page = text(get(f"/runs/2/explain/{AMOUNT}?ba_id=A"))
+    page = text(markup := get(f"/runs/2/explain/{AMOUNT}?ba_id=A"))
     ((description,),) = billed.sql("SELECT DISTINCT description FROM settlement.catalog WHERE determinant = %s", AMOUNT)
-    assert "$1,250.13 exactly 1,250.125" in page
+    assert "For coordinator A $1,250.13" in page
+    assert 'title="Exactly 1,250.125"' in markup
     assert "10001 * 0.125" in page
-    assert description
-    assert description in page
+    meaning, sign = description.split(": ")
+    assert f"{meaning} {AMOUNT} : {sign}" in page
 
 
 def test_a_month_adds_current_runs_only_and_rounds_last(billed, get):
@@ -132,11 +137,32 @@ def test_search_finds_each_kind(get):
     assert rows(get("/search?q=alder"), "coordinators") == ["A Alder Power"]
     assert rows(get("/search?q=g_"), "resources") == ["G_A", "G_B"]
     for query in (GENERATION.lower(), "metered generation"):
-        assert rows(get(f"/search?q={query}"), "determinants")[0].startswith(GENERATION)
+        assert rows(get(f"/search?q={query}"), "determinants")[0].endswith(f"produces {GENERATION} MWh")
     assert "Nothing matches" in get("/search?q=%25")
     page = get("/resource?resource_id=G_B")
     assert "Current run 2025-07-15 RERUN Coordinator B" in text(page)
     assert " 1 81.000 MWh" in text(page)
+
+
+@pytest.mark.parametrize(
+    ("query", "runs", "invoices", "months"),
+    [
+        ("2025-07-15", [3, 2], ["Payment advice 2", "Invoice 1"], ["July 2025"]),
+        ("7/15/2025", [3, 2], ["Payment advice 2", "Invoice 1"], ["July 2025"]),
+        ("June 30, 2025", [1], [], ["June 2025"]),
+        ("2025-06", [], [], ["June 2025"]),
+        ("Run 2", [2], [], []),
+        ("invoice #1", [], ["Invoice 1"], []),
+        ("2", [2], ["Payment advice 2"], []),
+        ("9" * 30, [], [], []),
+        ("9999-12-31", [], [], []),
+    ],
+)
+def test_search_finds_dates_runs_and_invoices(get, query, runs, invoices, months):
+    page = get(f"/search?q={quote(query)}")
+    assert [int(row.split()[2]) for row in rows(page, "runs")] == runs
+    assert [row.partition(" For ")[0] for row in rows(page, "invoices")] == invoices
+    assert rows(page, "calendar") == months
 
 
 def test_charges_are_stacked_up_from_zero_and_payments_down():

@@ -27,9 +27,9 @@ def test_a_run_is_shown_from_its_stored_declarations(site):
     assert rows(run, "statement")[-1] == ["9001 <b>Our</b> fee", "1,200.50"]
     assert "fee.works_on(energy)" in run
     values = client.get("/runs/1/values/FeeEnergy").text
-    assert rows(values, "values")[1:] == [["2", "600.00", "", "", "0.25"]]
+    assert rows(values, "values")[1:] == [["2", "600.000", "", "", "0.250"]]
     assert 'd="M4.167 0.0h1.042M7.292 ' in values  # the fifth and eighth of 96 intervals
-    assert "Energy that is <i>charged</i>." in text(values)
-    assert rows(client.get("/search?q=feeamount").text, "determinants") == ["FeeAmount Two dollars a MWh. $"]
+    assert "Energy that is <i>charged</i> FeeEnergy" in text(values)
+    assert rows(client.get("/search?q=feeamount").text, "determinants") == ["Two dollars a MWh FeeAmount $"]
     for address in ("/", "/calendar", "/amounts", "/determinants/FeeAmount", "/runs/1/explain/FeeAmount?ba_id=A"):
         assert client.get(address).status_code == 200, address

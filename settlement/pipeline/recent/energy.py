@@ -13,7 +13,6 @@ from settlement.formula.numbers import rounded
 from settlement.formula.worksheet import Worksheet
 from settlement.pipeline.recent.days import RecentDays, delivered_energy
 from settlement.pipeline.recent.usual import WEEK, Change, Departure, Flow, Usual, departure, usual_of
-from settlement.store.database import Session
 
 _CAUSES = {
     (Change.LARGER, 4): "A factor of 4 suggests fifteen-minute MW read as MWh.",
@@ -28,10 +27,9 @@ _FEWEST_RISES = 12
 _IDS_SHOWN = 50
 
 
-def usual_figure(session: Session, names: Names, resource: str, trade_date: date) -> Usual | None:
-    """The resource's gross MWh a day in the four weeks before the date, by the current runs."""
-    past = _pasts(RecentDays(session, names, trade_date), [resource])[resource]
-    return usual_of(list(past.values()))
+def usual_figures(recent: RecentDays, resources: Collection[str]) -> dict[str, Usual | None]:
+    """Each resource's gross MWh a day in the four weeks before."""
+    return {resource: usual_of(list(past.values())) for resource, past in _pasts(recent, resources).items()}
 
 
 def energy_findings(

@@ -24,16 +24,19 @@ LATEST_DATES = 14
 @router.get("/search")
 def results(request: Request, q: str = "") -> Response:
     settings, words, found = settings_of(request), q.split(), {}
-    names = search.coordinator_names(settings)
+    query, names = " ".join(words), search.coordinator_names(settings)
     if words:
         with reading(request) as session:
             found = {
+                "runs": search.runs(session, query),
+                "invoices": search.invoices(session, query),
+                "calendar": search.months(query),
                 "coordinators": search.matching(words, search.coordinators(session), names),
                 "resources": search.matching(words, search.codes(session, "resource_id")),
                 "contracts": search.matching(words, search.codes(session, "contract_id")),
                 "determinants": search.determinants(words, known_catalogs(settings, session)),
             }
-    return render(request, "search.html", query=" ".join(words), found=found, coordinators=names)
+    return render(request, "search.html", query=query, found=found, coordinators=names)
 
 
 @router.get("/resource")

@@ -19,6 +19,7 @@ from settlement.store.runs import latest_runs
 from settlement.web import amounts, attention
 from settlement.web.months import Month, MonthText
 from settlement.web.rendering import link_to, reading, render, settings_of
+from settlement.web.run_lists import files_of, runs_between, with_standing
 
 router = APIRouter()
 
@@ -42,20 +43,23 @@ def what_needs_attention(request: Request, month: MonthText = None) -> Response:
             found, coming = needs(session, timetable, patience), timetable.coming()
         except _NO_TIMETABLE as problem:
             found, coming, timetable_fault = list(refusals(session, now)), [], str(problem)
+        warnings = attention.new_warnings(session, now)
+        refused = [need.run_id for need in found if need.state is State.REFUSED]
         return render(
             request,
             "attention.html",
             now=now,
             needs={state: attention.listed_needs(found, state) for state in State},
+            files=files_of(session, refused + [check["run_ids"][0] for check in warnings]),
             counts=Counter(need.state for need in found),
             dates_not_compared=patience.dates_left,
             coming=coming,
             timetable_fault=timetable_fault,
-            warnings=attention.new_warnings(session, now),
+            warnings=warnings,
             changes=attention.large_changes(session, now, settings.validation),
             variances=[each for each in outstanding(session) if each["status"] == OPEN],
             to_invoice=amounts.to_invoice(session, day)[0],
-            latest=latest_runs(session, LATEST_RUNS),
+            latest=with_standing(session, latest_runs(session, LATEST_RUNS)),
             names=ChargeNames.stored(session),
         )
 
@@ -66,8 +70,7 @@ def calendar(request: Request, month: MonthText = None) -> Response:
         shown = Month.chosen(month, session)
         days = [day for week in shown.weeks for day in week]
         runs, next_runs, timetable_fault = defaultdict(list), {}, None
-        sql = "SELECT * FROM settlement.runs WHERE trade_date BETWEEN :first AND :last ORDER BY run_id"
-        for run in session.rows(sql, first=days[0], last=days[-1]):
+        for run in runs_between(session, days[0], days[-1]):
             runs[run["trade_date"]].append(run)
         try:
             timetable = Timetable(Snapshot(settings_of(request)), session, datetime.now(UTC))
