@@ -71,4 +71,7 @@ class Portions:
         key = line["ba_id"], line["charge_code"], line["line_type"]
         current = Portion(line["current_amount"], self._priced(after).get(key))
         previous = Portion(line["previous_amount"], self._priced(before).get(key))
+        if current.priced and previous.priced and current.priced.rate is None:
+            # A change in quantity says nothing of the net if the prices may have changed too.
+            return [current, -previous]
         return by_rate([current, -previous])

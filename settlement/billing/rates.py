@@ -114,7 +114,8 @@ def _factors(amount: Expression) -> _Factors | None:
 
 def _of_product(side: Expression, other: Expression) -> _Factors | None:
     unit = _unit(side)
-    if unit and unit != FACTOR and DOLLARS not in unit:
+    # A site may write a price's unit in its own way, such as USD/MWh.
+    if unit and unit not in (FACTOR, DOLLARS) and "/" not in unit:
         return _Factors(side * other.exists(), unit, other)
     if _unit(other) == FACTOR and (inner := _factors(side)):
         return replace(inner, quantity=inner.quantity * other)

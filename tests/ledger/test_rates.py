@@ -5,6 +5,7 @@ from decimal import Decimal
 from settlement.billing.rates import Priced, priced_lines
 from settlement.store.database import Database
 from settlement.store.stored_run import StoredRun
+from tests.ledger.test_invoices import pages
 from tests.site_code.homes import write
 from tests.tables import DAY, PTB, metered_day
 
@@ -15,6 +16,7 @@ CHARGES = """
     load = shared.input("Load", [BA, RESOURCE], HOURLY, unit=MWH)
     price = shared.input("Price", [], HOURLY, unit=RATE)
     exempt = shared.input("Exempt", [RESOURCE], DAILY, unit=FLAG)
+    doubled = shared.define("Doubled", price * 2, unit="USD/MWh")
     shared.works_on(load)
 
     for code, formula in {
@@ -26,6 +28,7 @@ CHARGES = """
         "6": load / 1000 * price,
         "7": maximum(load * 2, 15),
         "8": maximum(load - 5, 0) * when(hour_ending() > 1, 4, 3),
+        "9": doubled * load.where(resource_id="S"),
     }.items():
         charge = Calculation(f"c{code}", code, "1", charge_code=code)
         charge.bill(charge.define(f"Amount{code}", formula, unit=DOLLARS))
@@ -59,7 +62,21 @@ def test_a_sites_own_charges_are_products_only_where_their_formulas_are(site):
         ("B", "3"): mwh("-8", "2"),
         ("A", "8"): mwh("6", "4"),
         ("B", "8"): mwh("2", "3"),
+        ("A", "9"): mwh("10", "60"),
     }
+
+    site.cli("invoice", "--ba", "A")
+    site.run(EXTRACTS | {"Price": "trade_hour value\n1 20\n2 31\n3 20"})
+    site.cli("invoice", "--ba", "A", "-o", site.folder / "2.pdf")
+    text = " ".join(pages((site.folder / "2.pdf").read_bytes()))
+    assert "RERUN 1 -20.000 MWh various -576.00 2025-07-15 RERUN 1 20.000 MWh various 560.00" in text
+    assert "Of which 10.000 MWh 62.00 620.00 Of which -10.000 MWh 60.00 -600.00" in text
+
+
+def test_a_quantity_is_printed_with_the_places_that_its_product_needs():
+    assert mwh("1234.56789", "0.25").quantity_text == "1,234.568 MWh"
+    assert mwh("0.33333333", "1000").quantity_text == "0.33333 MWh"
+    assert mwh("1", "-12.5").at_rate == "at -$12.50"
 
 
 def test_an_adjustment_or_an_overridden_amount_is_no_product(site):
