@@ -10,6 +10,7 @@ from settlement.billing.printing.pieces import (
     BOLD,
     INK,
     LABEL,
+    PLAIN,
     QUIET,
     WIDTH,
     cell,
@@ -43,7 +44,8 @@ def content(invoice: Invoice) -> Iterator[Flowable]:
     yield from _period(invoice)
     yield Spacer(0, 18)
     yield _details(invoice)
-    yield cell([paragraph(note, LABEL) for note in invoice.notes()])
+    # Not a cell(), which may split and leave only its padding for a last page.
+    yield Table([[[paragraph(note, LABEL) for note in invoice.notes()]]], [WIDTH], style=PLAIN)
 
 
 def _charges(invoice: Invoice) -> Table:
