@@ -7,17 +7,20 @@ from typing import Any
 from settlement.billing.charges import ChargeNames
 from settlement.cli.terminal import console, show_rows
 from settlement.reconciliation.causes import DIFFERENCE_COLUMNS, IMPLIED, VALUE_COLUMNS
-from settlement.reconciliation.charges import AGREES, DIFFERS, NOT_CALCULATED, Charge, total
+from settlement.reconciliation.charges import DIFFERS, NOT_CALCULATED, ComparedCharge, total
 from settlement.reconciliation.result import CAUSE_COLUMNS, DATE_COLUMNS, Reconciliation, Row
 from settlement.reports import cents, dollars
 
 
 def show_reconciliation(result: Reconciliation, names: ChargeNames, limit: int) -> None:
-    out, is_range = console(), len(result.runs) > 1
+    out = console()
+    is_range = len(result.runs) > 1
     _show_charges(result.charges, names)
     if is_range:
         _list("Dates", result.dates, DATE_COLUMNS, len(result.dates))
-    out.print("\n" * bool(result.charges or is_range) + "\n".join(result.headlines), style="bold", soft_wrap=True)
+    if result.charges or is_range:
+        out.print()
+    out.print("\n".join(result.headlines), style="bold", soft_wrap=True)
     if result.rounding:
         out.print(result.rounding, soft_wrap=True)
     if result.causes or any(charge.outcome == DIFFERS for charge in result.charges):
@@ -26,27 +29,27 @@ def show_reconciliation(result: Reconciliation, names: ChargeNames, limit: int) 
     _list("Causes, by dollars", causes, [name for name in CAUSE_COLUMNS if is_range or name != "trade_dates"], limit)
     if not is_range:
         values = sorted(result.cause_values, key=lambda row: -abs(row["difference"]))
-        _list(
-            "Values of causes", sorted(values[:limit], key=lambda row: row["cause"]), VALUE_COLUMNS, limit, len(values)
-        )
+        largest_by_cause = sorted(values[:limit], key=lambda row: row["cause"])
+        _list("Values of causes", largest_by_cause + values[limit:], VALUE_COLUMNS, limit)
         missing = [row for row in result.differences if row["status"] != "differs"]
         _list("Missing on one side", missing, DIFFERENCE_COLUMNS, limit)
 
 
-def _show_charges(charges: Sequence[Charge], names: ChargeNames) -> None:
+def _show_charges(charges: Sequence[ComparedCharge], names: ChargeNames) -> None:
     """Over all the dates, and never cut short."""
-    grouped: dict[tuple[str, bool, str], list[Charge]] = {}
+    grouped: dict[tuple[str, bool, str], list[ComparedCharge]] = {}
     for charge in charges:
         grouped.setdefault((charge.ba_id, charge.outcome == NOT_CALCULATED, charge.charge_code), []).append(charge)
     rows = []
-    for (ba_id, is_unchecked, code), own in sorted(grouped.items()):
+    for (ba_id, _, code), own in sorted(grouped.items()):
         differs = any(charge.outcome == DIFFERS for charge in own)
         amounts = ([getattr(charge, name) for charge in own] for name in ("theirs", "ours", "difference"))
         theirs, ours, difference = (None if set(each) == {None} else total(each) for each in amounts)
         shown = [each if each is None else cents(each) for each in (theirs, ours)]
         shown.append(difference if difference is None else cents(difference, keep_small=differs))
-        outcome = NOT_CALCULATED if is_unchecked else DIFFERS if differs else AGREES
-        outcome += ", as their figures imply" * any(charge.theirs_is == IMPLIED for charge in own)
+        outcome = DIFFERS if differs else own[0].outcome
+        if any(charge.theirs_is == IMPLIED for charge in own):
+            outcome += ", as their figures imply"
         rows.append([ba_id, names.label(code), *shown, outcome])
     if rows:
         show_rows(["BA", "charge", "theirs", "ours", "difference", "outcome"], rows)
@@ -55,7 +58,7 @@ def _show_charges(charges: Sequence[Charge], names: ChargeNames) -> None:
 def _balance(result: Reconciliation) -> str:
     totals = result.totals
     if result.is_explained and result.causes:
-        rest = "Nothing is unexplained" + " but their rounding" * bool(totals["unexplained"])
+        rest = "Nothing is unexplained but their rounding" if totals["unexplained"] else "Nothing is unexplained"
     else:
         rest = f"Unexplained: {dollars(totals['unexplained'], keep_small=True)}"
     if not result.count("compared"):
@@ -63,9 +66,10 @@ def _balance(result: Reconciliation) -> str:
     return f"The causes come to {dollars(totals['net_dollars'], keep_small=True)}. {rest}."
 
 
-def _list(title: str, rows: Sequence[Row], columns: Sequence[str], limit: int, count: int = 0) -> None:
-    if count := count or len(rows):
-        title += f" ({limit:,} of {count:,})" * (limit < count)
+def _list(title: str, rows: Sequence[Row], columns: Sequence[str], limit: int) -> None:
+    if len(rows) > limit:
+        title += f" ({limit:,} of {len(rows):,})"
+    if rows:
         show_rows(columns, [[_cell(row, name) for name in columns] for row in rows[:limit]], title)
 
 

@@ -53,6 +53,7 @@ DIFFERENCE_COLUMNS = ("determinant", "where", "status", "ours", "theirs", "diffe
 MAX_LISTED, ALWAYS_LISTED = 100_000, 100
 GIVEN, IMPLIED = "given", "implied"
 _CAUSE = "_cause"
+_NUMBERS_SHOWN = 20
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,8 @@ class CauseFinder:
     def __init__(self, run: StoredRun, side: TheirSide, tolerances: Tolerances, lake: Lake, date_count: int) -> None:
         """The dates of a range share the room for listing differences."""
         self._run, self._side, self._tolerances = run, side, tolerances
-        self._max_listed, self._master = MAX_LISTED // date_count, cache(partial(master_of, run, lake))
+        self._max_listed = MAX_LISTED // date_count
+        self._master = cache(partial(master_of, run, lake))
         self.recalculation = Recalculation(run)
         self._ours = self.recalculation.stored
         self.substitutions: dict[Determinant, Substitution] = {}
@@ -165,7 +167,8 @@ class CauseFinder:
         return rounding if rounding > LEAST_TOLERANCE else Decimal(0)
 
     def _compare(self, determinant: Determinant) -> None:
-        tolerance = self._tolerances.of(determinant.unit, rounding := self._rounding(determinant))
+        rounding = self._rounding(determinant)
+        tolerance = self._tolerances.of(determinant.unit, rounding)
         ours, current = aligned(self._ours(determinant), self._current(determinant))
         figures = self._side.determinants[determinant.name]
         match = matched(figures, current, determinant.unit, self._side.scope, self._master)
@@ -206,7 +209,8 @@ class CauseFinder:
         their_rows = positions(ours.series, match.extract.block.series)
         reached = []
         for row in causes:
-            cell, listed = row["cell"], _described(determinant, match, row)
+            cell = row["cell"]
+            listed = _described(determinant, match, row)
             series, slot = divmod(cell, ours.slots)
             sources = dict.fromkeys(("our_source", "their_source"))
             if row["ours"] is not None:
@@ -233,20 +237,21 @@ class CauseFinder:
     def _add_amounts(self, charge_code: str, line_type: str, amount: Determinant) -> None:
         if amount not in self._reached or (found := self.their_amounts(amount)) is None:
             return
-        ours, (theirs, basis) = amounts_by_coordinator(self._ours(amount)), found
-        for ba_id, numbers in (
-            self._reached[amount].group_by(BA).agg(pl.col(_CAUSE).unique().sort()).sort(BA).iter_rows()
-        ):
+        theirs, basis = found
+        ours = amounts_by_coordinator(self._ours(amount))
+        causes_by_coordinator = self._reached[amount].group_by(BA).agg(pl.col(_CAUSE).unique().sort()).sort(BA)
+        for ba_id, numbers in causes_by_coordinator.iter_rows():
             difference = EXACT.subtract(theirs.get(ba_id, Decimal(0)), ours.get(ba_id, Decimal(0)))
             if covers(self._side.scope, ba_id) and abs(difference) > self._tolerances.of(DOLLARS, Decimal(0)):
-                earliest = ", ".join(
-                    dict.fromkeys(self._result.causes[number - 1]["determinant"] for number in numbers)
-                )
-                listed = ", ".join(map(str, numbers[:20])) + (
-                    f" and {len(numbers) - 20:,} more" if len(numbers) > 20 else ""
-                )
-                row = (ba_id, charge_code, line_type, ours.get(ba_id), theirs.get(ba_id), difference)
-                self._result.amounts.append(dict(zip(AMOUNT_COLUMNS, (*row, basis, earliest, listed), strict=True)))
+                earliest = dict.fromkeys(self._result.causes[number - 1]["determinant"] for number in numbers)
+                figures = (ba_id, charge_code, line_type, ours.get(ba_id), theirs.get(ba_id), difference, basis)
+                row = (*figures, ", ".join(earliest), _some_numbers(numbers))
+                self._result.amounts.append(dict(zip(AMOUNT_COLUMNS, row, strict=True)))
+
+
+def _some_numbers(numbers: list[int]) -> str:
+    shown, more = ", ".join(map(str, numbers[:_NUMBERS_SHOWN])), len(numbers) - _NUMBERS_SHOWN
+    return f"{shown} and {more:,} more" if more > 0 else shown
 
 
 def _largest(ours: Block, theirs: Block, cells: pl.Series, room: int) -> tuple[list[dict[str, Any]], pl.Series]:

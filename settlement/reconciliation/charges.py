@@ -35,7 +35,7 @@ Key = tuple[str, str]
 
 
 @dataclass(frozen=True)
-class Charge:
+class ComparedCharge:
     trade_date: date
     ba_id: str
     charge_code: str
@@ -66,30 +66,37 @@ def total(amounts: Iterable[Decimal | None]) -> Decimal:
 
 def charges_of(
     finder: CauseFinder, billed: Sequence[Line], side: TheirSide, causes: Sequence[PricedCause], tolerances: Tolerances
-) -> list[Charge]:
+) -> list[ComparedCharge]:
     """We calculate a charge code if the run has a line of it, for any coordinator. The view `variances` agrees."""
-    ours = _summed(((line.ba_id, line.charge_code), line.current_amount) for line in billed)
-    explained = _summed(item for cause in causes for item in cause.dollars.items())
+    ours = summed(((line.ba_id, line.charge_code), line.current_amount) for line in billed)
+    explained = summed(item for cause in causes for item in cause.dollars.items())
     if side.has_statement:
-        theirs = {key: _Theirs(None) for key in (*(key for key in ours if ours[key]), *explained)}
+        owed = [key for key, amount in ours.items() if amount]
+        theirs = dict.fromkeys([*owed, *explained], _Theirs(None))
         for line in side.lines:
             theirs[line.ba_id, line.charge_code] = _Theirs(line.amount, STATEMENT, line.rounding, line.source)
     else:
         theirs = _by_determinants(finder, billed, explained)
-    calculated, charges = {code for _, code in ours}, []
-    for key, given in sorted(item for item in theirs.items() if covers(side.scope, item[0][0])):
-        tolerance, difference, unexplained = tolerances.of(DOLLARS, given.rounding), None, None
+    day = finder.recalculation.run.day.date
+    calculated = {code for _, code in ours}
+    charges = []
+    for key, given in sorted(theirs.items()):
+        ba_id, code = key
+        if not covers(side.scope, ba_id):
+            continue
+        tolerance = tolerances.of(DOLLARS, given.rounding)
+        difference = unexplained = None
         outcome = NOT_CALCULATED
-        if key[1] in calculated or key in explained or not side.has_statement:
+        if code in calculated or key in explained or not side.has_statement:
             difference = EXACT.subtract(given.amount or ZERO, ours.get(key, ZERO))
             unexplained = EXACT.subtract(difference, explained.get(key, ZERO))
             outcome = DIFFERS if abs(difference) > tolerance else AGREES
-        day, amounts = finder.recalculation.run.day.date, (given.amount, ours.get(key), difference, unexplained)
-        charges.append(Charge(day, *key, *amounts, tolerance, outcome, given.basis, given.source))
+        amounts = (given.amount, ours.get(key), difference, unexplained)
+        charges.append(ComparedCharge(day, ba_id, code, *amounts, tolerance, outcome, given.basis, given.source))
     return charges
 
 
-def _summed(amounts: Iterable[tuple[Key, Decimal]]) -> dict[Key, Decimal]:
+def summed(amounts: Iterable[tuple[Key, Decimal]]) -> dict[Key, Decimal]:
     grouped = defaultdict(list)
     for key, amount in amounts:
         grouped[key].append(amount)
@@ -98,14 +105,17 @@ def _summed(amounts: Iterable[tuple[Key, Decimal]]) -> dict[Key, Decimal]:
 
 def _by_determinants(finder: CauseFinder, billed: Sequence[Line], explained: Iterable[Key]) -> dict[Key, _Theirs]:
     """Only the charges that their figures bear on. A line type that they say nothing of is as ours."""
-    catalog, lines = finder.recalculation.run.catalog, {line.key: line.current_amount for line in billed}
-    bases, roundings = dict.fromkeys(explained, IMPLIED), {}
+    catalog = finder.recalculation.run.catalog
+    lines = {line.key: line.current_amount for line in billed}
+    bases = dict.fromkeys(explained, IMPLIED)
+    roundings = {}
     for (code, line_type), name in catalog.billed.items():
         if found := finder.their_amounts(catalog[name]):
             amounts, basis = found
             for ba_id in {*amounts, *(key[0] for key in lines if key[1:] == (code, line_type))}:
                 lines[ba_id, code, line_type] = amounts.get(ba_id, ZERO)
                 if basis == GIVEN:
-                    bases[ba_id, code], roundings[ba_id, code] = GIVEN, finder.rounded.get(name, ZERO)
-    totals = _summed((key[:2], amount) for key, amount in lines.items())
+                    bases[ba_id, code] = GIVEN
+                    roundings[ba_id, code] = finder.rounded.get(name, ZERO)
+    totals = summed((key[:2], amount) for key, amount in lines.items())
     return {key: _Theirs(totals.get(key), basis, roundings.get(key, ZERO)) for key, basis in bases.items()}

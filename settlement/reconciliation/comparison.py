@@ -6,7 +6,7 @@ from decimal import Decimal
 from settlement.billing.statements import stored_statement
 from settlement.errors import UsageError
 from settlement.reconciliation.causes import CauseFinder, ComparedValues
-from settlement.reconciliation.charges import DIFFERS, Charge, charges_of
+from settlement.reconciliation.charges import DIFFERS, ComparedCharge, charges_of
 from settlement.reconciliation.pricing import PricedCause, priced_causes
 from settlement.reconciliation.rounding import Tolerances
 from settlement.reconciliation.their_side import TheirSide, covers
@@ -20,7 +20,7 @@ class Comparison:
     side: TheirSide
     values: ComparedValues
     causes: list[PricedCause]
-    charges: list[Charge]
+    charges: list[ComparedCharge]
     # By determinant, their rounding, where some value agreed only by it.
     rounded: dict[str, Decimal]
     # Those whom we bill, and who are out of scope.

@@ -8,7 +8,7 @@ from decimal import Decimal
 from settlement.billing.charges import ChargeNames
 from settlement.billing.documents import date_spans
 from settlement.errors import UsageError
-from settlement.formula.attributes import RESOURCE
+from settlement.formula.attributes import BA, CONTRACT, RESOURCE
 from settlement.formula.calculation import DOLLARS, MW, MWH, RATE
 from settlement.formula.expressions import Determinant
 from settlement.formula.notation import formula_text
@@ -88,13 +88,16 @@ def _figures(claim: Claim) -> tuple[Decimal | None, Decimal | None]:
 
 def _statement(variance: Variance, is_dated: bool) -> str:
     name = variance["run_type"] or "run type not known"
-    number = f"run number {variance['run_number']}" if variance["run_number"] else "run number not known"
-    return f"{name}, {number}" + f" ({variance['trade_date']})" * (is_dated and bool(variance["run_number"]))
+    number = f"run number {variance['run_number'] or 'not known'}"
+    if is_dated and variance["run_number"]:
+        number += f" ({variance['trade_date']})"
+    return f"{name}, {number}"
 
 
 def _section(run: StoredRun, determinant: Determinant) -> str:
     guide = run.catalog.calculations[determinant.calculation]
-    return f"{guide.title}, version {guide.version}" + f", section {determinant.section}" * bool(determinant.section)
+    version = f"{guide.title}, version {guide.version}"
+    return f"{version}, section {determinant.section}" if determinant.section else version
 
 
 def _money(amount: Decimal | None) -> str:
@@ -105,7 +108,9 @@ def _money(amount: Decimal | None) -> str:
 def _quantity(value: Decimal | None, unit: str) -> str:
     if value is None:
         return "no value"
-    return _money(value) if unit == DOLLARS else readable(value) + f" {unit}" * (unit in _KINDS)
+    if unit == DOLLARS:
+        return _money(value)
+    return f"{readable(value)} {unit}" if unit in _KINDS else readable(value)
 
 
 def _when(day: date, key: Row) -> str:
@@ -119,20 +124,26 @@ def _reason(claim: Claim, determinant: Determinant, ours: Decimal | None, theirs
         return f"{billed} No bill determinant that we received accounts for {_money(claim.amount)} of the difference."
     if claim.is_withheld or not claim.values:
         return f"The ISO's {determinant.name} differs from ours."
-    series = cause.first.series or {}
-    names = [f"{name.removesuffix('_id')} {series[name]}" for name in (RESOURCE, "contract_id") if name in series]
-    names = names or [f"{name.replace('_', ' ')} {text}" for name, text in series.items() if name != "ba_id"]
-    subject = determinant.name + f" for {' and '.join(names)}" * bool(names)
-    count, unit = sum(each.value_count for each in cause.by_date.values()), determinant.unit
+    subject = _subject(determinant, cause.first.series or {})
+    count = sum(each.value_count for each in cause.by_date.values())
+    unit = determinant.unit
     if count > 1 and (ours is not None or theirs is not None):
-        hours = f" in hour{'s' * (not cause.hours.isdigit())} ending {cause.hours}" * bool(cause.hours)
-        over = f", over the {count:,} values that differ" * (unit in (MWH, DOLLARS))
-        return f"The ISO has {_quantity(theirs, unit)} of {subject}{hours}, and we have {_quantity(ours, unit)}{over}."
+        if cause.hours:
+            subject += f" in {'hour' if cause.hours.isdigit() else 'hours'} ending {cause.hours}"
+        over = f", over the {count:,} values that differ" if unit in (MWH, DOLLARS) else ""
+        return f"The ISO has {_quantity(theirs, unit)} of {subject}, and we have {_quantity(ours, unit)}{over}."
     row = max(claim.values, key=lambda row: abs(row["difference"]))
-    return (
+    largest = (
         f"The ISO has {_quantity(row['theirs'], unit)} as {subject} on {_when(row['trade_date'], row['key'])}, and we "
         f"have {_quantity(row['ours'], unit)}."
-    ) + f" That is the largest of {count:,} values that differ." * (count > 1)
+    )
+    return f"{largest} That is the largest of {count:,} values that differ." if count > 1 else largest
+
+
+def _subject(determinant: Determinant, series: Mapping[str, str]) -> str:
+    names = [f"{name.removesuffix('_id')} {series[name]}" for name in (RESOURCE, CONTRACT) if name in series]
+    names = names or [f"{name.replace('_', ' ')} {text}" for name, text in series.items() if name != BA]
+    return f"{determinant.name} for {' and '.join(names)}" if names else determinant.name
 
 
 def _derivation(claim: Claim, amount: Determinant, working: Sequence[Row]) -> str:
@@ -152,11 +163,14 @@ def _derivation(claim: Claim, amount: Determinant, working: Sequence[Row]) -> st
 
 
 def _description(claim: Claim, fields: Row) -> str:
-    dates = f"trade date{'s' * fields['is_recurring']} {date_spans(list(claim.dollars))}"
+    plural = "s" if fields["is_recurring"] else ""
+    dates = f"trade date{plural} {date_spans(list(claim.dollars))}"
     charge = f"{claim.charge_code} ({fields['charge_name']})"
     types = " and ".join(dict.fromkeys(filter(None, (each["run_type"] for each in claim.disputed))))
     numbers = ", ".join(dict.fromkeys(filter(None, (each["run_number"] for each in claim.disputed))))
-    statement = f"{types} statement{'s' * fields['is_recurring']}".strip() + f" (run number {numbers})" * bool(numbers)
+    statement = f"{types} statement{plural}".strip()
+    if numbers:
+        statement += f" (run number {numbers})"
     size = _money(EXACT.abs(claim.amount))
     if claim.amount < 0:
         effect = f"The effect is {size} in our favor, so a correction would increase what we owe."
@@ -168,7 +182,7 @@ def _description(claim: Claim, fields: Row) -> str:
         fields["derivation"],
         f"The calculation follows {fields['section']}.",
         effect,
-        "The same difference recurs on each of these dates." * (fields["is_recurring"] and claim.cause is not None),
+        "The same difference recurs on each of these dates." if fields["is_recurring"] and claim.cause else None,
         "We ask the ISO to review it and correct the charge on a recalculation statement.",
         "The attached workbook lists the figures, their sources and our working.",
     ]
@@ -187,7 +201,7 @@ def labelled(fields: Row) -> list[tuple[str, str]]:
         "Bill determinant": fields["bill_determinant"],
         "Statement": "; ".join(fields["statements"]),
         "Guide section": fields["section"],
-        "Kind": fields["kind"] + ", recurring" * fields["is_recurring"],
+        "Kind": f"{fields['kind']}, recurring" if fields["is_recurring"] else fields["kind"],
         "Amount claimed": _money(fields["amount_claimed"]),
         "Reason": fields["reason"],
         "Our figure": _quantity(fields["our_value"], fields["unit"]) if has_figures else "See the reason.",

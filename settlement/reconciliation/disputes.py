@@ -10,7 +10,7 @@ from settlement.audit.explain import Explainer
 from settlement.billing.details import Disclosure
 from settlement.formula.attributes import BA
 from settlement.reconciliation.causes import VALUE_COLUMNS
-from settlement.reconciliation.charges import CHARGE_COLUMNS, Charge
+from settlement.reconciliation.charges import CHARGE_COLUMNS, ComparedCharge
 from settlement.reconciliation.dispute_wording import Claim, fields_of
 from settlement.reconciliation.evidence import (
     FILE_COLUMNS,
@@ -32,15 +32,13 @@ class Draft:
     ba_id: str
     # The fields of each, largest claim first.
     disputes: list[Row]
-    charges: list[Charge]
+    charges: list[ComparedCharge]
     values: list[Row]
     working: list[Row]
     files: list[Row]
 
     def write_evidence(self, stream: IO[bytes]) -> None:
-        summary = {"Coordinator": self.ba_id} | {
-            f"Dispute {row['dispute']}": row["description"] for row in self.disputes
-        }
+        descriptions = {f"Dispute {row['dispute']}": row["description"] for row in self.disputes}
         listed = [
             {name: ", ".join(map(str, cell)) if isinstance(cell, list) else cell for name, cell in row.items()}
             for row in self.disputes
@@ -52,7 +50,7 @@ class Draft:
             "Our working": frame(self.working, ("trade_date", *WORKING_COLUMNS)).rename({"cause": "dispute"}),
             "Files": frame(self.files, ("trade_date", "whose", *FILE_COLUMNS)),
         }
-        write_workbook(summary, sheets, stream)
+        write_workbook({"Coordinator": self.ba_id} | descriptions, sheets, stream)
 
 
 def draft_disputes(
@@ -66,7 +64,9 @@ def draft_of(result: Reconciliation, variances: Sequence[Variance]) -> Draft:
     ba_id = variances[0]["ba_id"]
     disclosures = {day: Disclosure(each.run, ba_id) for day, each in result.compared.items()}
     claims = sorted(_claims(result, variances, disclosures), key=lambda claim: -claim.amount)
-    disputes, values, working = list[Row](), list[Row](), list[Row]()
+    disputes: list[Row] = []
+    values: list[Row] = []
+    working: list[Row] = []
     for number, claim in enumerate(claims, 1):
         own = _working(claim, number, result, disclosures)
         disputes.append({"dispute": number} | fields_of(claim, result, own))
@@ -85,7 +85,8 @@ def _claims(
     charges = {(charge.trade_date, charge.charge_code): charge for charge in result.charges}
     for code in dict.fromkeys(each["charge_code"] for each in variances):
         own = {each["trade_date"]: each for each in variances if each["charge_code"] == code}
-        key, caused = (next(iter(own.values()))["ba_id"], code), set[date]()
+        key = (variances[0]["ba_id"], code)
+        caused: set[date] = set()
         for cause in result.causes:
             if days := {day: each for day, each in cause.by_date.items() if day in own and key in each.dollars}:
                 dollars = {day: each.dollars[key] for day, each in days.items()}
@@ -112,7 +113,8 @@ def _working(claim: Claim, number: int, result: Reconciliation, disclosures: dic
     """Of our value that differs most, and then of that date's amount."""
     value = largest_of_ours(claim.values)
     day = value["trade_date"] if value else max(claim.dollars, key=lambda day: abs(claim.dollars[day]))
-    run, own = result.compared[day].run, {BA: claim.ba_id}
+    run = result.compared[day].run
+    own = {BA: claim.ba_id}
     amounts = [name for (code, _), name in run.catalog.billed.items() if code == claim.charge_code]
     nodes = [explained(run, value)] if value else []
     nodes += [Explainer(run).explain(name, own) for name in amounts if run.index(run.catalog[name], own).height]
@@ -125,6 +127,7 @@ def _files(result: Reconciliation, cited: set[str]) -> list[Row]:
     for day, each in result.compared.items():
         ours = (("ours", file.name, file.sha256, file.size) for file in each.run.record.files)
         theirs = (("the ISO's", file.source.name, file.sha256, file.size) for file in each.side.files)
-        for file in (file for file in (*ours, *theirs) if any(file[1] in source for source in cited)):
-            rows.append({"trade_date": day} | dict(zip(("whose", *FILE_COLUMNS), file, strict=True)))
+        for whose, name, sha256, size in (*ours, *theirs):
+            if any(name in source for source in cited):
+                rows.append({"trade_date": day, "whose": whose, "name": name, "sha256": sha256, "size": size})
     return rows

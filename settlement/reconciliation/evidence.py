@@ -36,7 +36,8 @@ _SIGNS = {"Difference": "Theirs less ours. A charge to the coordinator is positi
 
 def write_evidence(result: Reconciliation, is_range: bool, terms: Mapping[str, Any], stream: IO[bytes]) -> None:
     """`terms` are those of the comparison: their file and the tolerances."""
-    runs, days = [run for run in result.runs.values() if run], list(result.runs)
+    days = list(result.runs)
+    runs = [run for run in result.runs.values() if run]
     records = [vars(run.record) | {"published_at": f"{run.record.published_at:%Y-%m-%d %H:%M %Z}"} for run in runs]
     summary: dict[str, Any] = {"Result": " ".join([*result.headlines, *result.notices])}
     if is_range:
@@ -65,9 +66,8 @@ def write_evidence(result: Reconciliation, is_range: bool, terms: Mapping[str, A
 
 def write_workbook(summary: Mapping[str, Any], sheets: Mapping[str, pl.DataFrame], stream: IO[bytes]) -> None:
     items = ({"item": item, "detail": str(detail)} for item, detail in {**summary, **_SIGNS}.items())
-    write_xlsx(
-        {name: [table] for name, table in {"Summary": frame(items, ("item", "detail")), **sheets}.items()}, stream
-    )
+    tables = {"Summary": frame(items, ("item", "detail")), **sheets}
+    write_xlsx({name: [table] for name, table in tables.items()}, stream)
 
 
 def _working(result: Reconciliation) -> Iterator[Row]:
@@ -95,7 +95,6 @@ def working_rows(
     run: StoredRun, node: Explanation, cause: int, disclosure: Disclosure | None = None, level: int = 0
 ) -> Iterator[Row]:
     """With a `disclosure`, nothing that it withholds is shown, nor the arithmetic that has its number."""
-
     determinant = node.determinant
     row = dict.fromkeys(WORKING_COLUMNS) | {"trade_date": node.trade_date, "cause": cause, "level": level}
     row |= {"determinant": determinant.name, "guide": node.guide, "section": determinant.section}

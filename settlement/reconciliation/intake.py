@@ -14,7 +14,7 @@ from settlement.pipeline.locating.folders import Folders, date_named
 from settlement.reconciliation.lines import Wanted
 from settlement.reconciliation.locating import types_of
 from settlement.reconciliation.reading import Reader
-from settlement.reconciliation.recording import Recorded, last_from, record_statements, run_of_type
+from settlement.reconciliation.recording import RecordedStatement, last_from, record_statements, run_of_type
 from settlement.settings import Settings
 from settlement.store.database import Database, Session, to_json
 from settlement.store.lake import sha256
@@ -24,7 +24,7 @@ from settlement.store.stored_run import StoredRun
 
 @dataclass
 class Intake:
-    recorded: list[Recorded] = field(default_factory=list)
+    recorded: list[RecordedStatement] = field(default_factory=list)
     waiting: list[str] = field(default_factory=list)
     # Why, by a key that changes when the files or the settings do.
     refused: dict[str, str] = field(default_factory=dict)
@@ -33,21 +33,23 @@ class Intake:
 
 def take_in(settings: Settings, recorded_by: str) -> Intake:
     """A folder that is refused holds up no other."""
-    folders, intake = Folders(settings), Intake()
+    folders = Folders(settings)
+    intake = Intake()
     root = str(settings.locate(settings.statements)).rstrip("/")
     by_folder: dict[tuple[str, ...], list[SourceFile]] = defaultdict(list)
-    for file in (file for file in files_under(root) if not folders.is_ignored(file.name)):
-        place = tuple(file.name.split("/")[:-1][:2])
-        by_folder[place].append(replace(file, name=file.name.split("/", len(place))[-1]))
+    for file in files_under(root):
+        if not folders.is_ignored(file.name):
+            # The folders of its date and its run type, as far as it has them.
+            place = tuple(file.name.split("/")[:-1][:2])
+            by_folder[place].append(replace(file, name=file.name.split("/", len(place))[-1]))
+    rules = (settings.reading.model_dump(), settings.variances.model_dump())
     with Database(settings) as database:
         for place, files in by_folder.items():
             location = "/".join((root, *place))
-            rules = (settings.reading.model_dump(), settings.variances.model_dump())
             stamp = sha256(to_json([location, [(file.name, file.stamp) for file in files], rules]).encode())
             try:
-                _take(
-                    _Folder(location, *_meaning(place, folders), files, stamp), folders, database, recorded_by, intake
-                )
+                day, run_type = _date_and_type(place, folders)
+                _take(_Folder(location, day, run_type, files, stamp), folders, database, recorded_by, intake)
             except (Refused, UsageError) as problem:
                 intake.refused[stamp] = f"{location}: {problem}"
     return intake
@@ -63,7 +65,7 @@ class _Folder:
     stamp: str
 
 
-def _meaning(place: tuple[str, ...], folders: Folders) -> tuple[date, str | None]:
+def _date_and_type(place: tuple[str, ...], folders: Folders) -> tuple[date, str | None]:
     if not place or not (day := date_named(place[0])) or not (types := types_of(folders, day)):
         raise UsageError("These files are in no trade date's folder. Move them to one such as 2025-07-15/T+9B.")
     if place[1:] and place[1].upper() not in types:
@@ -72,8 +74,10 @@ def _meaning(place: tuple[str, ...], folders: Folders) -> tuple[date, str | None
 
 
 def _take(folder: _Folder, folders: Folders, database: Database, recorded_by: str, intake: Intake) -> None:
-    settings, day, reader = folders.settings, folder.trade_date, Reader(folders.settings.reading)
-    types, quiet_since = types_of(folders, day), time.time() - settings.schedule.quiet_seconds
+    settings, day = folders.settings, folder.trade_date
+    reader = Reader(settings.reading)
+    types = types_of(folders, day)
+    quiet_since = time.time() - settings.schedule.quiet_seconds
     with database.transaction() as session:
         if is_claimed(session, _key(session, folder)):
             return
@@ -85,7 +89,8 @@ def _take(folder: _Folder, folders: Folders, database: Database, recorded_by: st
             catalog = StoredRun.find(session, day, run_id).catalog
             side = reader.read(day, catalog, folder.files, Wanted(types, run_type))
             # As in the inbox, what lies in the date's own folder is of the initial run, unless it says otherwise.
-            run_id = run_of_type(session, day, run_type := side.run_type or run_type or types[0])
+            run_type = side.run_type or run_type or types[0]
+            run_id = run_of_type(session, day, run_type)
     if run_id is None:
         intake.waiting.append(f"{folder.location} waits for our {run_type or types[0]} run of {day}.")
         return

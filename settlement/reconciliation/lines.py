@@ -30,7 +30,7 @@ LINES = Determinant(
 # Their determinants may have these columns too.
 LABELS = (CHARGE_CODE, RUN_TYPE, RUN_NUMBER)
 # `CC 4561`, `04561` and `4561 System Operations`
-_DRESSED_CODE = re.compile(r"(?:C[CT])?[ _-]*0*(\d+)(?:\.0+| .*)?", re.IGNORECASE)
+_CODE_AS_WRITTEN = re.compile(r"(?:C[CT])?[ _-]*0*(\d+)(?:\.0+| .*)?", re.IGNORECASE)
 
 Row = dict[str, Any]
 
@@ -81,11 +81,13 @@ def statement_of(
     # A table of one coordinator is that one's statement. A table of several is the whole bill.
     is_whole = any(len(coordinators) > 1 for coordinators in by_table.values())
     scope = None if is_whole else frozenset(line.ba_id for line in lines)
-    return TheirSide(True, lines, scope, next(filter(None, (row["known_type"] for row in kept)), None))
+    run_type = next((row["known_type"] for row in kept if row["known_type"]), None)
+    return TheirSide(has_statement=True, lines=lines, scope=scope, run_type=run_type)
 
 
 def _row(row: Row, extract: Extract, wanted: Wanted, our_codes: Collection[str]) -> Row:
-    number, run_type = _DRESSED_CODE.fullmatch(row[CHARGE_CODE]), row[RUN_TYPE].upper().replace(" ", "")
+    number = _CODE_AS_WRITTEN.fullmatch(row[CHARGE_CODE])
+    run_type = row[RUN_TYPE].upper().replace(" ", "")
     table, line = extract.source(row["cell"]) or ("", 0)
     return row | {
         CHARGE_CODE: number[1] if number and number[1] in our_codes else row[CHARGE_CODE],
@@ -123,8 +125,9 @@ def _mixed_runs(rows: Sequence[Row]) -> list[Finding]:
 
 def _repeated(rows: Sequence[Row]) -> list[Finding]:
     """Only the line types of one table add up to a charge."""
-    first, types = rows[0], {row[LINE_TYPE].upper() for row in rows}
-    if len(rows) == 1 or (len(types - {""}) == len(rows) and all(row["table"] == first["table"] for row in rows)):
+    first = rows[0]
+    types = {row[LINE_TYPE].upper() for row in rows if row[LINE_TYPE]}
+    if len(rows) == 1 or (len(types) == len(rows) and all(row["table"] == first["table"] for row in rows)):
         return []
     message = (
         f"{rows[1]['source']}: Charge code {first[CHARGE_CODE]} of {first[BA]} is also on {first['source']}, and would "
@@ -135,14 +138,17 @@ def _repeated(rows: Sequence[Row]) -> list[Finding]:
 
 def without_labels(extract: Extract, labels: Sequence[str], wanted: Wanted, findings: list[Finding]) -> Extract:
     """A determinant's series of the wanted run. One that is repeated under several charge codes counts once."""
-    block, series = extract.block, extract.block.series.with_row_index("_row")
+    block = extract.block
+    series = block.series.with_row_index("_row")
     for name, text in ((RUN_TYPE, wanted.run_type), (RUN_NUMBER, wanted.run_number)):
         if name in labels and text and text.upper() in series[name].str.to_uppercase():
             series = series.filter(pl.col(name).str.to_uppercase().is_in([text.upper(), ""]))
     keys = [name for name in block.series.columns if name not in labels]
     series = series.with_columns(_first=pl.col("_row").first().over(keys))
     for row, first in series.filter(pl.col("_row") != pl.col("_first")).select("_row", "_first").iter_rows():
-        for slot in block.take(pl.Series([row])).values.ne_missing(block.take(pl.Series([first])).values).arg_true():
+        repeat, original = (block.take(pl.Series([each])).values for each in (row, first))
+        if differing := repeat.ne_missing(original).arg_true().to_list():
+            slot = differing[0]
             source = extract.cite(row * block.slots + slot) or extract.cite(first * block.slots + slot)
             message = (
                 f"{source}: The value is not the same under another charge code or run. Choose one with --run-type "

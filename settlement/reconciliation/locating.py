@@ -29,28 +29,36 @@ def read_sides(
     run_number: str | None = None,
 ) -> tuple[dict[date, TheirSide], list[Finding]]:
     """Of the dates that have any figures, and the warnings."""
-    folders, reader, sides = Folders(settings), Reader(settings.reading), {}
-    is_file = not is_folder(UPath(location))
-    its_date = None if is_file else date_named(name_of(location)) or date_named(name_of(parent_of(location)))
+    folders, reader = Folders(settings), Reader(settings.reading)
+    asked = run_type and run_type.strip().upper()
+    if is_folder(UPath(location)):
+        top = name_of(location)
+        its_date = date_named(top) or date_named(name_of(parent_of(location)))
+        shared, date_folders = folders.beside_dates(location), folders.by_date(location)
+    else:
+        top = name_of(parent_of(location))
+        its_date = None
+        shared, date_folders = [SourceFile(name_of(location), location)], {}
+    sides = {}
     for day, catalog in catalogs.items():
         types = types_of(folders, day)
-        if (asked := run_type and run_type.strip().upper()) and asked not in types:
+        if asked and asked not in types:
             raise UsageError(f"{run_type} is not a run type of the ISO's for {day}. Use {', '.join(types)}.")
-        shared = [SourceFile(name_of(location), location)] if is_file else folders.beside_dates(location)
-        folder = None if is_file else folders.by_date(location).get(day)
+        folder = date_folders.get(day)
         own = [replace(f, name=f"{name_of(folder)}/{f.name}") for f in folders.files(folder)] if folder else []
-        top = name_of(parent_of(location) if is_file else location)
         named = {file: _type_folder(f"{top}/{file.name}", types) for file in shared + own}
         chosen = asked or next((each for each in reversed(types) if each in named.values()), None)
         files = [file for file, of_type in named.items() if of_type in (None, chosen)]
-        need_dates = [file for file in files if file in shared and (len(catalogs) > 1 or its_date not in (None, day))]
+        may_be_of_another_date = len(catalogs) > 1 or its_date not in (None, day)
+        need_dates = [file for file in files if file in shared and may_be_of_another_date]
         sides[day] = reader.read(day, catalog, files, Wanted(types, chosen, run_number), need_dates)
     if not (dated := _with_figures(sides, catalogs)):
         first, last = min(catalogs), max(catalogs)
+        when = f"for {first}" if first == last else f"from {first} to {last}"
         message = (
-            f"{location} has no figures {f'for {first}' if first == last else f'from {first} to {last}'}. Check its "
-            "dates and run type. A statement needs the columns trade_date, ba_id, charge_code and current_amount, and "
-            "other figures a determinant column. A mapping in settings.toml can name other headers."
+            f"{location} has no figures {when}. Check its dates and run type. A statement needs the columns "
+            "trade_date, ba_id, charge_code and current_amount, and other figures a determinant column. A mapping in "
+            "settings.toml can name other headers."
         )
         raise Unread([*reader.warnings, error("no_rows", message)])
     return dated, reader.warnings
@@ -70,8 +78,9 @@ def _with_figures(sides: Mapping[date, TheirSide], catalogs: Mapping[date, Store
     given = dict.fromkeys(name for side in sides.values() for name in side.determinants)
     # A rate that stands for the month does not make a date's figures present.
     daily = {name for day, side in sides.items() for name in side.determinants if not catalogs[day][name].standing}
-    telling = daily or (() if any(side.lines for side in sides.values()) else given)
-    detailed = {day for day, side in sides.items() if side.determinants.keys() & telling}
+    has_only_standing = not daily and not any(side.lines for side in sides.values())
+    counted = given if has_only_standing else daily
+    detailed = {day for day, side in sides.items() if side.determinants.keys() & counted}
     for day in detailed:
         for determinant in filter(None, map(catalogs[day].find, given)):
             absent = Block.empty(determinant.attributes, determinant.grain, TradeDay(day))

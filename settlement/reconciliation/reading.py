@@ -63,7 +63,8 @@ class Reader:
     """For any number of dates. A file that serves several is opened once."""
 
     def __init__(self, reading: Reading) -> None:
-        self._reading, self._kept = reading, dict[Names, KeptFiles]()
+        self._reading = reading
+        self._kept: dict[Names, KeptFiles] = {}
         self._warnings: dict[str, Finding] = {}
 
     @property
@@ -88,7 +89,8 @@ class Reader:
         findings += clashes + _undated([by_source[source] for source in need_dates], names)
         given = {name: each for name, each in extracts.items() if each.block.count}
         places = {name: places_of(each.block, ingester.places[name]) for name, each in given.items()}
-        side, lines = TheirSide(run_type=wanted.run_type), given.pop(LINES.name, None)
+        lines = given.pop(LINES.name, None)
+        side = TheirSide(run_type=wanted.run_type)
         if lines and wanted.has_lines and not blocking(findings):
             ours = {code for code, _ in catalog.billed}
             side = statement_of(lines, places[LINES.name], wanted, ours, findings)
@@ -141,7 +143,8 @@ class _Ingester(Ingester):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.namer, self.places = _Namer(self.names, self.reading), {each.name: 0 for each in self.names}
+        self.namer = _Namer(self.names, self.reading)
+        self.places = {each.name: 0 for each in self.names}
 
     def convert(
         self, table: Interpreted, suggestions: Suggestions, master: Master | None, problems: Problems

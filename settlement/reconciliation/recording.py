@@ -25,7 +25,7 @@ from settlement.store.manifests import recording
 from settlement.store.stored_run import StoredRun
 
 # Recording it again would change nothing: no later statement has replaced it for any of its coordinators.
-_STANDING = """
+_STILL_CURRENT = """
     SELECT statement_id FROM settlement_ledger.iso_statements own
     WHERE trade_date = :day AND fingerprint = :fingerprint AND NOT EXISTS (
         SELECT FROM settlement_ledger.iso_statements
@@ -36,7 +36,7 @@ _STANDING = """
 
 
 @dataclass(frozen=True)
-class Recorded:
+class RecordedStatement:
     trade_date: date
     run_type: str | None
     statement_id: int
@@ -65,28 +65,30 @@ def last_from(session: Session, trade_date: date, location: str) -> Mapping[Any,
 
 def record_statements(
     settings: Settings, sides: Mapping[date, TheirSide], location: str, recorded_by: str, is_watched: bool = False
-) -> list[Recorded]:
+) -> list[RecordedStatement]:
     """All of those that have lines, or none."""
     if not (sides := {day: side for day, side in sides.items() if side.has_statement}):
         raise UsageError(
             f"{location} has no statement lines, so nothing was recorded. Give a folder that also has their statement, "
             "with the columns trade_date, ba_id, charge_code and current_amount."
         )
-    lake, folders, done = open_lake(settings), Folders(settings), []
+    lake, folders = open_lake(settings), Folders(settings)
     for file in {file for side in sides.values() for file in side.files}:
         _keep(file, lake, settings.reading)
     with Database(settings) as database, recording(database, lake) as chain:
         chain.bring_up_to_date()
         session = chain.session
+        done = []
         for day, side in sides.items():
             said = _columns(session, day, side, settings)
             fingerprint = sha256(to_json([said, _digests(side)]).encode())
             # A watched folder that was only touched must not replace a correction that was recorded by hand.
             last = last_from(session, day, location) if is_watched else None
             known = last["statement_id"] if last and last["fingerprint"] == fingerprint else None
-            known = known or session.value(_STANDING, day=day, fingerprint=fingerprint)
+            known = known or session.value(_STILL_CURRENT, day=day, fingerprint=fingerprint)
             # The ledger must know a watched folder, or its statement would come back after such a correction.
-            if is_new := not known or (is_watched and not last):
+            is_new = not known or (is_watched and not last)
+            if is_new:
                 known = session.insert(
                     "iso_statements",
                     "statement_id",
@@ -97,7 +99,7 @@ def record_statements(
                     fingerprint=fingerprint,
                     recorded_by=recorded_by,
                 )
-            done.append(Recorded(day, side.run_type, known, is_new))
+            done.append(RecordedStatement(day, side.run_type, known, is_new))
         chain.add(*(Entry(Kind.STATEMENT, each.statement_id) for each in done if each.is_new))
     return done
 
@@ -110,9 +112,10 @@ def _keep(file: TheirFile, lake: Lake, reading: Reading) -> None:
 
 def _columns(session: Session, day: date, side: TheirSide, settings: Settings) -> dict[str, Any]:
     if (run_id := run_of_type(session, day, side.run_type)) is None:
+        run = f"{side.run_type} run" if side.run_type else "run"
         raise UsageError(
-            f"We have no {f'{side.run_type} ' if side.run_type else ''}run of {day} to set their statement against, so "
-            "nothing was recorded. Settle that first, or leave the date out."
+            f"We have no {run} of {day} to set their statement against, so nothing was recorded. Settle that first, "
+            "or leave the date out."
         )
     billed = {line.ba_id for line in stored_statement(session, run_id) if line.current_amount}
     refuse_lost_zeros(side, billed)

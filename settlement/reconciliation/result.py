@@ -14,7 +14,7 @@ from settlement.formula.calculation import DOLLARS, MWH
 from settlement.formula.numbers import EXACT, plain, rounded
 from settlement.formula.selection import TIME_COLUMNS
 from settlement.formula.wording import hour_spans
-from settlement.reconciliation.charges import AGREES, DIFFERS, NOT_CALCULATED, STATEMENT, ZERO, Charge, total
+from settlement.reconciliation.charges import AGREES, DIFFERS, NOT_CALCULATED, STATEMENT, ZERO, ComparedCharge, total
 from settlement.reconciliation.comparison import Comparison
 from settlement.reconciliation.pricing import PricedCause
 from settlement.reports import dollars
@@ -91,7 +91,7 @@ class Reconciliation:
     compared: Mapping[date, Comparison]
 
     @cached_property
-    def charges(self) -> list[Charge]:
+    def charges(self) -> list[ComparedCharge]:
         return [charge for each in self.compared.values() for charge in each.charges]
 
     @cached_property
@@ -132,7 +132,8 @@ class Reconciliation:
         rows = []
         for day, each in self.compared.items():
             for row in each.values.amounts:
-                billed, own = (row["ba_id"], row["charge_code"]), (c for c in self.causes if day in c.by_date)
+                billed = (row["ba_id"], row["charge_code"])
+                own = (cause for cause in self.causes if day in cause.by_date)
                 moving = [str(cause.number) for cause in own if billed in cause.by_date[day].dollars]
                 rows.append({"trade_date": day} | row | {"causes": ", ".join(moving)})
         return sorted(rows, key=lambda row: -abs(row["difference"]))
@@ -149,8 +150,10 @@ class Reconciliation:
             if each := self.compared.get(day):
                 row |= {name: getattr(each.values, name) for name in ("compared", "differing", "missing")}
                 row |= {"outcome": DIFFERS if each.differs else AGREES, "net_dollars": total(_changes(each.causes))}
+            elif run:
+                row["outcome"] = NO_FIGURES
             else:
-                row["outcome"] = NO_FIGURES if run else NO_RUN if day in self.with_figures else NEITHER
+                row["outcome"] = NO_RUN if day in self.with_figures else NEITHER
             rows.append(row)
         return rows
 
@@ -185,18 +188,17 @@ class Reconciliation:
             return ["No date has both a run and figures."]
         return list(filter(None, [self._of_charges(), self._of_share(), self._of_values()]))
 
-    @property
-    def _against(self) -> str:
+    def _against(self, preposition: str) -> str:
         if len(self.runs) > 1:
             return f", on {len(self.compared):,} of {len(self.runs):,} dates"
-        return f" with run {self.dates[0]['run_id']}"
+        return f" {preposition} run {self.dates[0]['run_id']}"
 
     def _of_charges(self) -> str | None:
         checked = [each for each in self.charges if each.theirs_is == STATEMENT and each.outcome != NOT_CALCULATED]
         if differing := sum(charge.outcome == DIFFERS for charge in checked):
             difference = dollars(self.totals["difference"], keep_small=True)
             return f"Charges that differ: {differing:,} of {len(checked):,}. Theirs less ours comes to {difference}."
-        return f"Every charge that we calculate agrees{self._against}." if checked else None
+        return f"Every charge that we calculate agrees{self._against('with')}." if checked else None
 
     def _of_share(self) -> str | None:
         if not (count := sum(charge.outcome == NOT_CALCULATED for charge in self.charges)):
@@ -209,14 +211,14 @@ class Reconciliation:
     def _of_values(self) -> str | None:
         compared, differing, causes = self.count("compared"), self.count("differing"), len(self.causes)
         if not differing:
-            return f"All {compared:,} values agree{self._against}." if compared else None
-        listed = len(self.differences)
-        return (
-            f"{differing:,} of {compared:,} values differ{self._against.replace(' with ', ' from ')} "
+            return f"All {compared:,} values agree{self._against('with')}." if compared else None
+        headline = (
+            f"{differing:,} of {compared:,} values differ{self._against('from')} "
             f"({self.count('missing'):,} missing on one side), from {causes:,} cause{'s' * (causes != 1)}."
-            + f" Only {listed:,} values are listed, the largest of each determinant."
-            * (listed < differing)
         )
+        if len(self.differences) < differing:
+            headline += f" Only {len(self.differences):,} values are listed, the largest of each determinant."
+        return headline
 
     @property
     def rounding(self) -> str | None:

@@ -15,7 +15,7 @@ from settlement.formula.attributes import BA, RESOURCE
 from settlement.formula.block import Block
 from settlement.formula.expressions import Determinant
 from settlement.formula.numbers import VALUE, plain, rounded
-from settlement.reconciliation.charges import total
+from settlement.reconciliation.charges import summed, total
 from settlement.reports import value_frames
 from settlement.sample import clear_sample
 from settlement.sample.writer import ExtractWriter
@@ -24,7 +24,7 @@ from settlement.store.stored_run import StoredRun
 
 _HOUR, _INTERVALS, _PLACES = 18, 12, 5
 # Stands for the many charges that are not calculated here.
-_OTHER_CHARGE = ("6011", Decimal("50000.00"))
+_OTHER_CODE, _OTHER_AMOUNT = "6011", Decimal("50000.00")
 
 
 def write_iso_sample(run: StoredRun, folder: Path, planted_mwh: Decimal) -> tuple[int, str]:
@@ -43,8 +43,8 @@ def write_iso_sample(run: StoredRun, folder: Path, planted_mwh: Decimal) -> tupl
         if formula is not None and any(operand in changed for operand in determinants_used(formula)):
             changed[determinant] = recalculation.result(determinant, theirs)
     lines = build_statement(run.catalog.calculations.values(), theirs, [])
-    amounts = {line.key[:2]: total(x.current_amount for x in lines if x.key[:2] == line.key[:2]) for line in lines}
-    amounts |= {(line.ba_id, _OTHER_CHARGE[0]): _OTHER_CHARGE[1] for line in lines}
+    amounts = summed(((line.ba_id, line.charge_code), line.current_amount) for line in lines)
+    amounts |= {(line.ba_id, _OTHER_CODE): _OTHER_AMOUNT for line in lines}
     types = [each.run_type for each in published_runs(run.session, run.day.date) if each.run_type != "RERUN"]
     rows = [(*key, str(rounded(amount, 2))) for key, amount in sorted(amounts.items())]
     statement = pl.DataFrame(rows, [BA, "charge_code", "current_amount"], orient="row")
@@ -64,8 +64,10 @@ def write_iso_sample(run: StoredRun, folder: Path, planted_mwh: Decimal) -> tupl
 
 def _planted(meter: Block, mwh: Decimal) -> Block:
     """In the first series, and away from zero, so that a load is billed more too."""
-    values, start = meter.values.to_list(), (_HOUR - 1) * _INTERVALS
+    if not mwh:
+        return meter
+    values = meter.values.to_list()
     step = (-mwh if total(values[: meter.slots]) < 0 else mwh) / _INTERVALS
-    for slot in range(start, start + _INTERVALS) if mwh else ():
+    for slot in range((_HOUR - 1) * _INTERVALS, _HOUR * _INTERVALS):
         values[slot] = total([values[slot], rounded(step)])
     return meter.with_values(pl.Series("value", values, VALUE))

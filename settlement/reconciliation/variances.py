@@ -58,7 +58,7 @@ def required_variances(
     found = variances_of(session, first, last, ba_id, charge_code)
     if wanted := [each for each in found if each["status"] in statuses]:
         return wanted
-    about = f"{ba_id}{f' under charge code {charge_code}' if charge_code else ''}"
+    about = f"{ba_id} under charge code {charge_code}" if charge_code else ba_id
     about += f" from {first} to {last}" if last and last != first else f" on {first}"
     if not found:
         raise UsageError(
@@ -94,7 +94,12 @@ def mark_variances(
     elif not case_number:
         raise UsageError("Give the ISO's case number of the dispute.")
     is_single = bool(charge_code) and last in (None, first)
-    markable = (DISPUTED, ACCEPTED) if status == OPEN else (OPEN, DISPUTED, ACCEPTED) if is_single else (OPEN, DISPUTED)
+    if status == OPEN:
+        markable = [DISPUTED, ACCEPTED]
+    elif is_single:
+        markable = [OPEN, DISPUTED, ACCEPTED]
+    else:
+        markable = [OPEN, DISPUTED]
     with Database(settings) as database, recording(database, open_lake(settings), request_key) as chain:
         chain.bring_up_to_date()
         found = required_variances(chain.session, first, last, ba_id, charge_code, markable)

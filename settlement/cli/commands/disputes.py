@@ -21,7 +21,7 @@ from settlement.cli.options import (
     connected,
     in_existing_folder,
 )
-from settlement.cli.terminal import console, destination, say, show_rows, write_rows
+from settlement.cli.terminal import console, destination, is_on_screen, say, show_rows, write_rows
 from settlement.errors import UsageError
 
 OneCoordinator = Annotated[str, typer.Option("--ba", metavar="ID", help="The coordinator.")]
@@ -34,7 +34,7 @@ _WRITTEN = (*_SHOWN, "reason", "run_type", "run_number", "statement_id", "run_id
 variance = command_group(Job.AUDIT, "variance", "List and mark the differences from the ISO's recorded statements.")
 
 
-class Mark(StrEnum):
+class MarkedAs(StrEnum):
     DISPUTED = "disputed"
     ACCEPTED = "accepted"
     OPEN = "open"
@@ -57,7 +57,7 @@ def list_variances(
     with connected() as session:
         found = variances_of(session, trade_date, through) if trade_date else outstanding(session)
     rows = [row for row in found if ba_id in (None, row["ba_id"])]
-    if form is not Format.TABLE or output:
+    if not is_on_screen(form, output):
         write_rows(rows, _WRITTEN, form, output, "Variances")
     elif rows:
         in_cents = (
@@ -71,7 +71,7 @@ def list_variances(
 
 @variance.command()
 def mark(
-    status: Annotated[Mark, typer.Argument(case_sensitive=False, help="`open` takes an earlier mark back.")],
+    status: Annotated[MarkedAs, typer.Argument(case_sensitive=False, help="`open` takes an earlier mark back.")],
     trade_date: TradeDate,
     ba_id: OneCoordinator,
     through: Through = None,

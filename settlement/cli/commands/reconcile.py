@@ -70,7 +70,8 @@ def reconcile(
 
     if min(tolerance or 0, dollar_tolerance or 0) < 0:
         raise UsageError("A tolerance cannot be negative.")
-    settings, tolerances = load_settings(), Tolerances(tolerance, dollar_tolerance)
+    settings = load_settings()
+    tolerances = Tolerances(tolerance, dollar_tolerance)
     with connected() as session:
         chosen = chosen_runs(session, trade_date, through, run_id)
         catalogs = {day: (run or chosen.runs[-1]).catalog for day, run in chosen.by_date.items()}
