@@ -1,11 +1,13 @@
 """A reconciliation for people: the bill first, then the causes."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
 from settlement.billing.charges import ChargeNames
 from settlement.cli.terminal import console, show_rows
+from settlement.formula.wording import in_words, subject_of
 from settlement.reconciliation.causes import DIFFERENCE_COLUMNS, IMPLIED, VALUE_COLUMNS
 from settlement.reconciliation.charges import DIFFERS, NOT_CALCULATED, ComparedCharge, total
 from settlement.reconciliation.result import CAUSE_COLUMNS, DATE_COLUMNS, Reconciliation, Row
@@ -25,13 +27,13 @@ def show_reconciliation(result: Reconciliation, names: ChargeNames, limit: int) 
         out.print(result.rounding, soft_wrap=True)
     if result.causes or any(charge.outcome == DIFFERS for charge in result.charges):
         out.print(_balance(result), soft_wrap=True)
-    causes = [cause.as_row() for cause in result.causes]
+    causes = _in_words([cause.as_row() | {"key": cause.first.series} for cause in result.causes])
     _list("Causes, by dollars", causes, [name for name in CAUSE_COLUMNS if is_range or name != "trade_dates"], limit)
     if not is_range:
-        values = sorted(result.cause_values, key=lambda row: -abs(row["difference"]))
+        values = sorted(_in_words(result.cause_values), key=lambda row: -abs(row["difference"]))
         largest_by_cause = sorted(values[:limit], key=lambda row: row["cause"])
         _list("Values of causes", largest_by_cause + values[limit:], VALUE_COLUMNS, limit)
-        missing = [row for row in result.differences if row["status"] != "differs"]
+        missing = _in_words([row for row in result.differences if row["status"] != "differs"])
         _list("Missing on one side", missing, DIFFERENCE_COLUMNS, limit)
 
 
@@ -64,6 +66,16 @@ def _balance(result: Reconciliation) -> str:
     if not result.count("compared"):
         return f"{rest}. To find the causes, give a folder that has their determinants too."
     return f"The causes come to {dollars(totals['net_dollars'], keep_small=True)}. {rest}."
+
+
+def _in_words(rows: Sequence[Row]) -> list[Row]:
+    """A row is known by its subject, such as `SYN_TOWN, hour 17`, unless another has the same."""
+    named = [(row, subject_of(row["key"]) if row["key"] else row["where"]) for row in rows]
+    counts = Counter((row["determinant"], subject) for row, subject in named)
+    return [
+        row | {"where": subject if counts[row["determinant"], subject] == 1 else in_words(row["key"])}
+        for row, subject in named
+    ]
 
 
 def _list(title: str, rows: Sequence[Row], columns: Sequence[str], limit: int) -> None:

@@ -150,6 +150,16 @@ def test_a_figure_without_an_attribute_is_our_total_and_a_new_resource_is_found_
     assert openpyxl.load_workbook(workbook)["Our working"]["E2"].value == -40
 
 
+def test_people_are_told_a_rows_resource_and_its_other_attributes_only_if_two_rows_share_it(site):
+    shown = reconcile(site, "--ba", "A", a=meters(A=108)).out
+    assert "G_A, hour 1, interval 1" in shown
+    assert "resource_id=" not in shown
+    nodes = "resource_id,pnode_id,trade_hour,trade_interval,value\nG_A,N1,1,1,-11\nG_A,N2,1,1,-33\n"
+    shown = reconcile(site, day=NODES_DAY, **{DEMAND: nodes}).out
+    assert "G_A (coordinator A, " in shown
+    assert [shown.count(node) for node in ("pnode N1", "pnode N2")] == [2, 2]
+
+
 def test_the_latest_run_types_folder_is_read_unless_another_is_asked_for(site):
     for run_type, amount in (("T+9B", 50), ("T+70B", 51)):
         written(site.folder / "typed" / DAY / run_type, bill=f"ba_id,charge_code,amount\nA,4561,{amount}\n")
