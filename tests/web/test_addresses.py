@@ -145,4 +145,6 @@ def test_a_ledger_of_the_first_release_has_every_page(embedded_site):
         kinds = {re.sub(r"=[^&]*|(?<=/values/).*", "", link): link for link in links(client.get(start).text)}
         for link in set(kinds.values()) - {"/diff"}:
             assert client.get(link).status_code == 200, link
-    assert ["4561 System Operations", "216.00", "204.00", "12.00"] in rows(client.get("/runs/2").text, "statement")
+    assert ["4561 System Operations 216.000 MWh at $1.00", "216.00", "204.00", "12.00"] in rows(
+        client.get("/runs/2").text, "statement"
+    )

@@ -39,13 +39,16 @@ def get(billed):
 def test_a_statement_has_cents_names_and_totals_and_hides_no_small_net(get):
     assert rows(get("/runs/3"), "statement")[1:] == [
         ["A details csv", "1,250.13", "1,250.13", "0.001"],
-        [CHARGE, "1,250.13", "1,250.13", "0.001"],
+        [f"{CHARGE} 10,001.008 MWh at $0.125", "1,250.13", "1,250.13", "0.001"],
         ["B details csv", "-19.88", "-29.88", "10.00"],
-        [CHARGE, "10.13", "0.13", "10.00"],
+        [f"{CHARGE} 81.000 MWh at $0.125", "10.13", "0.13", "10.00"],
         [f"{CHARGE} PTB", "-30.00", "-30.00", "0.00"],
         ["Total", "1,230.25", "1,220.25", "10.00"],
     ]
-    assert rows(get("/runs/2?ba_id=A"), "statement")[1:] == [["A details csv", "1,250.13"], [CHARGE, "1,250.13"]]
+    assert rows(get("/runs/2?ba_id=A"), "statement")[1:] == [
+        ["A details csv", "1,250.13"],
+        [f"{CHARGE} 10,001.000 MWh at $0.125", "1,250.13"],
+    ]
     assert rows(get("/diff?before=2&after=3"), "dollars")[1:3] == [
         ["B causes", "", "10.00"],
         [CHARGE, "0.13", "10.13", "10.00"],

@@ -24,7 +24,7 @@ def test_a_run_is_shown_from_its_stored_declarations(site):
     response = client.get("/calculations")
     assert (response.is_error, "fee.py" in response.text) == (True, True)
     run = client.get("/runs/1").text
-    assert rows(run, "statement")[-1] == ["9001 <b>Our</b> fee", "1,200.50"]
+    assert rows(run, "statement")[-1] == ["9001 <b>Our</b> fee 600.250 MWh at $2.00", "1,200.50"]
     assert "fee.works_on(energy)" in run
     values = client.get("/runs/1/values/FeeEnergy").text
     assert rows(values, "values")[1:] == [["2", "600.000", "", "", "0.250"]]

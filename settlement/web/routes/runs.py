@@ -12,6 +12,7 @@ from settlement.audit.readings import Readings
 from settlement.audit.resource_days import ResourceDays
 from settlement.audit.source_lines import source_lines
 from settlement.billing.charges import ChargeNames
+from settlement.billing.rates import priced_lines
 from settlement.billing.statements import Line, stored_statement
 from settlement.calculations import shipped_catalog
 from settlement.errors import SettlementError
@@ -58,6 +59,7 @@ def run(request: Request, run_id: int, ba_id: Coordinator = None, page: PageNumb
             lines=lines,
             names=ChargeNames.stored(session),
             billed=found.catalog.billed,
+            priced=priced_lines(found),
             run=found,
             contracts=contract_report(found, ba_id) if is_published else None,
         )
