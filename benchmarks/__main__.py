@@ -4,7 +4,6 @@ import argparse
 import compileall
 import os
 import platform
-import shutil
 import sys
 import tempfile
 from datetime import timedelta
@@ -17,7 +16,7 @@ from benchmarks.baselines import Baselines
 from benchmarks.history import report_history
 from benchmarks.pages import page_seconds
 from benchmarks.releases import report_releases
-from benchmarks.report import DAY, new_home, table
+from benchmarks.report import DAY, new_home, table, with_one_meter_value_changed
 from benchmarks.resettling import report_airflow, report_coordinator, report_small_days
 from benchmarks.runs import Measured, timed
 from benchmarks.workbooks import workbook_seconds
@@ -50,14 +49,6 @@ def run_table(columns: dict[str, list[Measured]]) -> None:
         row("Bytes a value", lambda run: run.database_bytes / run.values, "{:.2f}"),
         row("Added to the lake, MB", lambda run: run.lake_bytes / 1e6, "{:.1f}"),
     )
-
-
-def with_one_meter_value_changed(extracts: Path) -> Path:
-    changed = Path(shutil.copytree(extracts, extracts.with_name("changed")))
-    meter = changed / "meter/MeteredGenerationQuantity.csv"
-    header, first, rest = meter.read_text().split("\n", 2)
-    meter.write_text(f"{header}\n{first.rpartition(',')[0]},1.23456\n{rest}")
-    return changed
 
 
 def measure_runs(scratch: Path, extracts: Path, repeats: int) -> dict[str, list[Measured]]:

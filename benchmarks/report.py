@@ -1,4 +1,4 @@
-"""What the benchmarks have in common: a new home, and a table of figures."""
+"""What the benchmarks have in common: a new home, a corrected day, and a table of figures."""
 
 import shutil
 import tempfile
@@ -21,6 +21,14 @@ def new_home(scratch: Path) -> Iterator[Home]:
     finally:
         EmbeddedServer(folder).stop()
         shutil.rmtree(folder)
+
+
+def with_one_meter_value_changed(extracts: Path) -> Path:
+    changed = Path(shutil.copytree(extracts, extracts.with_name(f"{extracts.name}-changed")))
+    meter = changed / "meter/MeteredGenerationQuantity.csv"
+    header, first, rest = meter.read_text().split("\n", 2)
+    meter.write_text(f"{header}\n{first.rpartition(',')[0]},1.23456\n{rest}")
+    return changed
 
 
 def table(*rows: list[str]) -> None:

@@ -75,11 +75,17 @@ def report_coordinator(scratch: Path, repeats: int) -> None:
     )
 
 
+def _backfill_of(first: date, last: date) -> dict[str, str]:
+    return {"first_trade_date": str(first), "last_trade_date": str(last), "reason": "Benchmark"}
+
+
 def report_airflow(scratch: Path, repeats: int) -> None:
     """The commands are timed while Airflow is up and idle, between its own runs."""
     market = [DAY - timedelta(days=offset + 1) for offset in range(2 * repeats)]
     with new_home(scratch) as home:
         inbox = _write_days(_write_days(home.folder / "inbox", DATES), market, "market")
+        for day in (coordinators := [date(2024, 7, 1) + timedelta(days=offset) for offset in range(_RANGE)]):
+            write_coordinator_sample(inbox / str(day), day)
         with running_airflow(home) as airflow:
             airflow.seconds("empty_graph")
             empty, by_command, by_dag, last_used = [], [], [], 0.0
@@ -93,19 +99,26 @@ def report_airflow(scratch: Path, repeats: int) -> None:
                 with_no_worker_left()
                 by_dag.append(airflow.seconds("settlement_recalculation", trade_date=str(theirs), reason="Benchmark"))
                 last_used = time.monotonic()
-            with new_home(scratch) as other:
-                cold = _cold_commands(other, inbox, DATES[:repeats])
-            dates = {"first_trade_date": str(DATES[0]), "last_trade_date": str(DATES[-1]), "reason": "Benchmark"}
-            backfill = airflow.seconds("settlement_backfill", **dates) / len(DATES)
-            two_years = {"first_trade_date": "2022-01-01", "last_trade_date": "2023-12-31", "reason": "Benchmark"}
-            instances, one_pass = airflow.scheduler_pass(**two_years)
+            backfills = []
+            for kind, dates in (("small day", DATES), ("coordinator's day", coordinators)):
+                with new_home(scratch) as other:
+                    cold = _cold_commands(other, inbox, dates[:3])
+                each = airflow.seconds("settlement_backfill", **_backfill_of(dates[0], dates[-1])) / len(dates)
+                backfills += [
+                    [f"A {kind} by the command", f"{cold:.2f}", ""],
+                    [
+                        f"A backfill of {len(dates)} {kind}s, for each",
+                        f"{each:.2f}",
+                        f"{each / cold:.2f} x the command",
+                    ],
+                ]
+            instances, one_pass = airflow.scheduler_pass(**_backfill_of(date(2022, 1, 1), date(2023, 12, 31)))
     graph, command, dag = map(median, (empty, by_command, by_dag))
     table(
         ["In Airflow", "Seconds", ""],
         ["The recalculation's graph, with tasks that do nothing", f"{graph:.1f}", ""],
         ["A market day by the command", f"{command:.1f}", ""],
         ["A market day by the DAG", f"{dag:.1f}", f"the empty graph + {(dag - graph) / command:.2f} x the command"],
-        ["A small day by the command", f"{cold:.2f}", ""],
-        [f"A backfill of {len(DATES)} small days, for each", f"{backfill:.2f}", f"{backfill / cold:.2f} x the command"],
+        *backfills,
         ["A scheduler pass over a backfill of 730 dates", f"{one_pass:.2f}", f"{instances} task instances"],
     )
