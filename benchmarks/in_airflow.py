@@ -22,6 +22,7 @@ from settlement.calculations import shipped_catalog
 from settlement.pipeline.graph import step_graph
 from settlement.shipped import shipped_folder
 from settlement.store.embedded import EmbeddedServer
+from settlement.validation.runner import shared_address
 
 _EMPTY_GRAPH = """
 from airflow.sdk import DAG, task
@@ -92,6 +93,8 @@ class Airflow:
 
     def seconds(self, dag_id: str, **conf: Any) -> float:
         """From the DAG run's start to its end, by Airflow's own record."""
+        # So that it starts a Great Expectations worker of its own, as a command does.
+        shared_address().unlink(missing_ok=True)
         sql = "SELECT state, end_date - start_date FROM dag_run WHERE run_id = %s AND state IN ('success', 'failed')"
         state, taken = self.wait_for(sql, self.trigger(dag_id, **conf))
         if state != "success":

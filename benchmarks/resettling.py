@@ -1,6 +1,5 @@
 """Many small days, by the command and in Python, and the same work through Airflow."""
 
-import time
 from datetime import date, timedelta
 from functools import partial
 from pathlib import Path
@@ -14,7 +13,6 @@ from benchmarks.report import DAY, new_home, table
 from benchmarks.runs import Home, timed
 from settlement.sample import write_coordinator_sample, write_sample
 from settlement.settings import load_settings
-from settlement.validation.worker import IDLE_SECONDS
 from settlement.web.app import create_app
 
 DATES = [DAY + timedelta(days=offset) for offset in range(30)]
@@ -88,17 +86,11 @@ def report_airflow(scratch: Path, repeats: int) -> None:
             write_coordinator_sample(inbox / str(day), day)
         with running_airflow(home) as airflow:
             airflow.seconds("empty_graph")
-            empty, by_command, by_dag, last_used = [], [], [], 0.0
-
-            def with_no_worker_left() -> None:
-                time.sleep(max(0, last_used + IDLE_SECONDS - time.monotonic()))
-
+            empty, by_command, by_dag = [], [], []
             for ours, theirs in zip(market[::2], market[1::2], strict=True):
                 empty.append(airflow.seconds("empty_graph"))
                 by_command.append(_cold_commands(home, inbox, [ours]))
-                with_no_worker_left()
                 by_dag.append(airflow.seconds("settlement_recalculation", trade_date=str(theirs), reason="Benchmark"))
-                last_used = time.monotonic()
             backfills = []
             for kind, dates in (("small day", DATES), ("coordinator's day", coordinators)):
                 with new_home(scratch) as other:

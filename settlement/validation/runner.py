@@ -94,15 +94,19 @@ def _spawn(given: socket.socket, errors: IO[bytes] | int, *flags: str, **options
     return subprocess.Popen(command, stdin=given.fileno(), stdout=errors, stderr=errors, env=environment, **options)
 
 
+def shared_address() -> Path:
+    name = hashlib.sha256(sys.executable.encode() + _WORKER.read_bytes()).hexdigest()[:16]
+    return Path(tempfile.gettempdir(), f"settlement-checks-{os.getuid()}", name)
+
+
 def _connect_to_shared() -> socket.socket:
     from filelock import FileLock
 
-    folder = Path(tempfile.gettempdir(), f"settlement-checks-{os.getuid()}")
+    folder = (path := shared_address()).parent
     folder.mkdir(mode=0o700, exist_ok=True)
     # Both ends unpickle what the other sends, so no other user may get between them.
     if (found := folder.lstat()).st_uid != os.getuid() or found.st_mode & 0o077:
         raise PermissionError(folder)
-    path = folder / hashlib.sha256(sys.executable.encode() + _WORKER.read_bytes()).hexdigest()[:16]
     connection = socket.socket(socket.AF_UNIX)
     with FileLock(folder / "lock"):
         if connection.connect_ex(str(path)):
