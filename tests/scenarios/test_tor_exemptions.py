@@ -121,7 +121,7 @@ def test_a_loss_is_named_with_its_step_its_gross_energy_and_its_dollars(situatio
     assert finding.message.startswith(f"{gross} MWh ")
     assert f"${gross // 2}.00" in finding.message
     assert ".csv, line " in finding.sample_rows[0]["source"]
-    step = report.Step[check_name.split("_", 2)[2].upper()]
+    step = report.LossStep[check_name.split("_", 2)[2].upper()]
     assert day.by("resource", report.lost_at[step].name) == lost
     assert (day(report.lost.name), day(report.lost_amount.name)) == (gross, gross // 2)
     assert finding.severity == "warning" or not [each for each in day.findings if each.severity == "warning"]
@@ -162,7 +162,7 @@ def test_nothing_is_lost_where_the_tor_quantity_is_supplied_or_the_coordinator_i
 def test_a_source_and_a_sink_without_meters_do_not_cancel():
     day = Scenario(without(supplied(), t.GENERATION, t.DEMAND) | t.metered_day(B=1))
     assert "240 MWh" in day.finding("tor_without_meter").message
-    assert day(report.lost_at[report.Step.NO_METER].name) == 240
+    assert day(report.lost_at[report.LossStep.NO_METER].name) == 240
 
 
 @pytest.mark.parametrize("tables", [supplied(), bids()])
