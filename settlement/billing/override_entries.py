@@ -1,11 +1,11 @@
 """Sets and withdraws overrides."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 
-from settlement.billing.overrides import cell_key
+from settlement.billing.overrides import Override, cell_key, load_overrides
 from settlement.errors import UsageError
 from settlement.formula.block import Block, describe_row, positions
 from settlement.formula.catalog import Names
@@ -14,24 +14,16 @@ from settlement.formula.extract import Extract
 from settlement.formula.selection import Selection
 from settlement.loading import catalog
 from settlement.settings import Settings
-from settlement.store.database import Database, Lock, Session, to_json
+from settlement.store.database import Database, Lock, to_json
 from settlement.store.entries import Entry, Kind
 from settlement.store.lake import open_lake
-from settlement.store.manifests import recording
+from settlement.store.manifests import Chain, recording
 from settlement.store.runs import published_runs
 from settlement.store.stored_run import StoredRun
 from settlement.store.users import required_reason
 
-
-@dataclass(frozen=True)
-class NewOverride:
-    override_id: int
-    determinant: str
-    value_count: int
-
-    @property
-    def headline(self) -> str:
-        return f"Override {self.override_id} replaces {self.value_count:,} value(s) of {self.determinant}."
+# What an override is numbered in a dry run.
+UNNUMBERED = 0
 
 
 def set_override(
@@ -44,8 +36,9 @@ def set_override(
     reason: str,
     created_by: str,
     every_match: bool = False,
+    dry_run: bool = False,
     request_key: str | None = None,
-) -> NewOverride:
+) -> Override:
     """Of the value, or with `every_match` the values, that `selectors` pick in the date's current run."""
     with Database(settings) as database, recording(database, open_lake(settings), request_key) as chain:
         chain.session.lock(Lock.PUBLICATION, trade_date)
@@ -59,14 +52,13 @@ def set_override(
             advice = "Add selectors, or --all." if len(cells) else "`settlement export` shows the rows."
             raise UsageError(f"{len(cells):,} rows of {determinant.name} match in run {run.record.run_id}. {advice}")
         new = block.with_values(block.values.clear(len(block.values)).scatter(cells, value))
-        added = _insert(chain.session, determinant, new, run, reason, created_by)
-        chain.add(Entry(Kind.OVERRIDE, added.override_id))
-    return added
+        override = _drafted(determinant, new, run, reason)
+        return override if dry_run else _recorded(chain, trade_date, override, created_by)
 
 
 def set_overrides_from(
     settings: Settings, trade_date: date, figures: Mapping[str, Extract], *, reason: str, created_by: str
-) -> list[NewOverride]:
+) -> list[Override]:
     """One for each determinant of a file that was read."""
     names = catalog(settings, trade_date)
     with Database(settings) as database, recording(database, open_lake(settings)) as chain:
@@ -75,15 +67,21 @@ def set_overrides_from(
         history = published_runs(session, trade_date)
         if run := StoredRun(session, history[-1]) if history else None:
             _check_series_exist(run, names, figures)
-        added = [_insert(session, names[name], each.block, run, reason, created_by) for name, each in figures.items()]
-        chain.add(*(Entry(Kind.OVERRIDE, each.override_id) for each in added))
-    return added
+        drafts = [_drafted(names[name], each.block, run, reason) for name, each in figures.items()]
+        return [_recorded(chain, trade_date, each, created_by) for each in drafts]
 
 
 def withdraw_override(
-    settings: Settings, override_id: int, *, reason: str, withdrawn_by: str, request_key: str | None = None
-) -> date:
-    """The trade date, which must be run again to bill the change."""
+    settings: Settings,
+    override_id: int,
+    *,
+    reason: str,
+    withdrawn_by: str,
+    dry_run: bool = False,
+    request_key: str | None = None,
+) -> tuple[date, Override]:
+    """With its trade date, which must be run again to bill the change."""
+    reason = required_reason(reason)
     with Database(settings) as database, recording(database, open_lake(settings), request_key) as chain:
         session = chain.session
         in_force = "SELECT trade_date FROM settlement.overrides WHERE override_id = :id AND withdrawn_at IS NULL"
@@ -93,11 +91,10 @@ def withdraw_override(
         # Asked again, since someone else may have withdrawn it while this waited.
         if not trade_date or not session.value(in_force, id=override_id):
             raise UsageError(f"No override {override_id} is in force. `settlement override list` shows them.")
-        session.insert(
-            "override_withdrawals", override_id=override_id, reason=required_reason(reason), withdrawn_by=withdrawn_by
-        )
-        chain.add(Entry(Kind.WITHDRAWAL, override_id))
-    return trade_date
+        if not dry_run:
+            session.insert("override_withdrawals", override_id=override_id, reason=reason, withdrawn_by=withdrawn_by)
+            chain.add(Entry(Kind.WITHDRAWAL, override_id))
+        return trade_date, load_overrides(session, [override_id])[0]
 
 
 def _check_series_exist(run: StoredRun, names: Names, figures: Mapping[str, Extract]) -> None:
@@ -113,9 +110,7 @@ def _check_series_exist(run: StoredRun, names: Names, figures: Mapping[str, Extr
             )
 
 
-def _insert(
-    session: Session, determinant: Determinant, block: Block, run: StoredRun | None, reason: str, created_by: str
-) -> NewOverride:
+def _drafted(determinant: Determinant, block: Block, run: StoredRun | None, reason: str) -> Override:
     """`block` holds the new values, and `run` is the date's current one."""
     rows = block.rows()
     cells = [
@@ -136,13 +131,18 @@ def _insert(
         for cell, value in zip(cells, stored.gather(rows["cell"]), strict=True):
             original = hidden.get(cell_key(cell), value)
             cell["original_value"] = None if original is None else f"{original:f}"
-    override_id = session.insert(
+    return Override(UNNUMBERED, determinant.name, required_reason(reason), cells)
+
+
+def _recorded(chain: Chain, trade_date: date, draft: Override, created_by: str) -> Override:
+    override_id = chain.session.insert(
         "overrides",
         "override_id",
-        trade_date=block.day.date,
-        determinant=determinant.name,
-        cells=to_json(cells),
-        reason=required_reason(reason),
+        trade_date=trade_date,
+        determinant=draft.determinant,
+        cells=to_json(draft.cells),
+        reason=draft.reason,
         created_by=created_by,
     )
-    return NewOverride(override_id, determinant.name, len(cells))
+    chain.add(Entry(Kind.OVERRIDE, override_id))
+    return replace(draft, override_id=override_id)

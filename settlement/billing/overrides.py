@@ -37,6 +37,20 @@ class Override:
     # `original_value` in that run. Since database format 2, it also has the `grain` that the slot is of.
     cells: list[dict[str, Any]]
 
+    def places_in(self, block: Block) -> pl.Series:
+        """Each cell's place in the block, or null if its series is not there or its determinant has been reshaped."""
+        attributes = set(block.attributes)
+
+        def fits(cell: Mapping[str, Any]) -> bool:
+            return bool(cell.get("grain", block.grain) == block.grain and cell["attributes"].keys() <= attributes)
+
+        slots = [cell["slot"] if fits(cell) else None for cell in self.cells]
+        wanted = pl.DataFrame(
+            {name: [cell["attributes"].get(name, "") for cell in self.cells] for name in block.attributes}
+            | {"slot": pl.Series(slots, dtype=pl.Int64)}
+        )
+        return positions(anchored(wanted), block.series).cast(pl.Int64) * block.slots + wanted["slot"]
+
 
 def cell_key(cell: Mapping[Any, Any]) -> str:
     return to_json([sorted(cell["attributes"].items()), cell["slot"]])
@@ -54,11 +68,16 @@ def listed_overrides(session: Session, trade_date: date | None) -> Iterator[dict
         WHERE o.trade_date = coalesce(:day, o.trade_date) ORDER BY override_id
     """
     for row in session.rows(sql, day=trade_date):
-        cell, shipped = row["cell"], shipped_catalog().find(row["determinant"])
-        where = dict(cell["attributes"])
-        if grain := cell.get("grain", shipped and shipped.grain):
-            where["trade_hour"], where["trade_interval"] = Grain(grain).hour_and_interval(cell["slot"])
-        yield {**row, "first_row": f"{describe_row(where)} value={plain(Decimal(cell['value']))}".strip()}
+        where, value = row_of(row["determinant"], row["cell"]), Decimal(row["cell"]["value"])
+        yield {**row, "first_row": f"{describe_row(where)} value={plain(value)}".strip()}
+
+
+def row_of(determinant: str, cell: Mapping[str, Any]) -> dict[str, Any]:
+    """A cell's attributes, hour and interval."""
+    where, shipped = dict(cell["attributes"]), shipped_catalog().find(determinant)
+    if grain := cell.get("grain", shipped and shipped.grain):
+        where["trade_hour"], where["trade_interval"] = Grain(grain).hour_and_interval(cell["slot"])
+    return where
 
 
 def load_overrides(session: Session, override_ids: Sequence[int]) -> list[Override]:
@@ -78,7 +97,7 @@ class Overrider:
     def __call__(self, determinant: Determinant, block: Block) -> Block:
         original = block.values
         for override in self._of(determinant):
-            cells = _locate(override, block)
+            cells = override.places_in(block)
             found = [cell for cell, at in zip(override.cells, cells, strict=True) if at is not None]
             cells = cells.drop_nulls()
             self.applied[str(override.override_id)] = [
@@ -93,7 +112,7 @@ class Overrider:
     def without_overridden(self, determinant: Determinant, block: Block, origins: pl.Series) -> pl.Series:
         """An overridden value no longer comes from its line."""
         for override in self._of(determinant):
-            origins = origins.clone().scatter(_locate(override, block).drop_nulls().sort(), None)
+            origins = origins.clone().scatter(override.places_in(block).drop_nulls().sort(), None)
         return origins
 
     def _of(self, determinant: Determinant) -> list[Override]:
@@ -125,21 +144,3 @@ class Overrider:
             for cell in cells
         ]
         session.copy("overridden_values", pl.DataFrame(rows, infer_schema_length=None))
-
-
-def _locate(override: Override, block: Block) -> pl.Series:
-    """Each cell's place in the block, or null if its series is not there or its determinant has been reshaped."""
-    attributes = set(block.attributes)
-    fits = [
-        cell.get("grain", block.grain) == block.grain and cell["attributes"].keys() <= attributes
-        for cell in override.cells
-    ]
-    wanted = pl.DataFrame(
-        {name: [cell["attributes"].get(name, "") for cell in override.cells] for name in block.attributes}
-        | {
-            "slot": pl.Series(
-                [cell["slot"] if fit else None for cell, fit in zip(override.cells, fits, strict=True)], dtype=pl.Int64
-            )
-        }
-    )
-    return positions(anchored(wanted), block.series).cast(pl.Int64) * block.slots + wanted["slot"]

@@ -35,6 +35,36 @@ def test_an_override_keeps_the_original_and_is_carried_until_it_is_withdrawn(sit
         site.cli("verify", "--run", run_id)
 
 
+def said(done):
+    return " ".join(done.err.split())
+
+
+def test_a_dry_run_gives_the_old_value_the_new_and_the_dollars_and_so_does_setting_it(site):
+    site.run(metered_day(A=3, B=10))
+    words = "G_A, hour 1, interval 1: from 3.000 MWh to 1,000 MWh. That changes the bill by +$498.50"
+    preview = override(site, GENERATION, "1000", "ba_id=A", "--dry-run")
+    assert (words in said(preview), "498.50" in preview.out) == (True, True)
+    assert site.sql("SELECT * FROM settlement.overrides") == []
+    assert words in said(override(site, GENERATION, "1000", "ba_id=A"))
+
+
+def test_the_dollars_count_the_other_overrides_whether_or_not_they_are_billed(site):
+    def withdrawal(number):
+        return said(site.cli("override", "withdraw", number, "--reason", "Mended", "--dry-run"))
+
+    site.run(metered_day(A=100))
+    assert "from no value to 6 MWh. That changes the bill by +$3.00" in said(
+        override(site, GENERATION, "6", "trade_hour=2", "trade_interval=1")
+    )
+    assert "-$35.00" in said(override(site, HOURLY, "30", "trade_hour=1"))
+    assert site.run(metered_day(A=100)).net_amount == 3 - 35
+    assert "by +$18.00" in said(override(site, RATE, "1"))  # on 30 + 6 MWh
+    assert "from 6 MWh to no value. That changes the bill by -$6.00" in withdrawal(1)
+    assert "from 30 MWh to 100.000 MWh. That changes the bill by +$70.00" in withdrawal(2)
+    assert "changes no bill" in said(override(site, GENERATION, "7", "trade_hour=1", "--dry-run"))
+    assert site.sql("SELECT count(*) FROM settlement.overrides WHERE withdrawn_at IS NULL") == [(3,)]
+
+
 def test_everything_downstream_follows_an_override_of_a_calculated_determinant(site):
     site.run(metered_day())
     override(site, HOURLY, "30")

@@ -1,7 +1,7 @@
 """Commands that void a run, and that set and withdraw overrides."""
 
 from decimal import Decimal
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -18,11 +18,14 @@ from settlement.cli.options import (
 )
 from settlement.cli.terminal import say, show_findings, write_rows
 
+if TYPE_CHECKING:
+    from settlement.audit.override_effects import Effect
+    from settlement.billing.statements import Line
+
 override = command_group(Job.CORRECT, "override", "Replace given values in every later run of a date, with a reason.")
 
 Reason = Annotated[str, typer.Option(help="Why. Auditors will read it.")]
-
-_PREVIEW_IT = "Preview it with `settlement run --dry-run`."
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Show the values and the dollars, and change nothing.")]
 
 
 @command(Job.CORRECT)
@@ -33,18 +36,14 @@ def void(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the net effect and void nothing.")] = False,
 ) -> None:
     """Undo a date's latest run. Nothing is deleted: its amounts are reversed, and the run before it counts again."""
-    from settlement.billing.charges import ChargeNames
     from settlement.billing.voids import void_run
-    from settlement.cli.money import STATEMENT_COLUMNS, show_money
     from settlement.settings import load_settings
     from settlement.store.users import current_user
 
     result = void_run(
         load_settings(), trade_date, reason=reason, voided_by=current_user(), run_id=run_id, dry_run=dry_run
     )
-    if rows := [line.as_row() for line in result.statement if line.net_amount]:
-        with connected() as session:
-            show_money(rows, STATEMENT_COLUMNS, ChargeNames.stored(session), "Reversed")
+    _show_changes(result.statement, "Reversed")
     say(result.headline, "bold green")
 
 
@@ -56,15 +55,17 @@ def set_override(
     reason: Reason,
     selectors: Selectors = None,
     every_match: Annotated[bool, typer.Option("--all", help="Allow more than one row to match.")] = False,
+    dry_run: DryRun = False,
 ) -> None:
     """Override a value of the date's latest run. It takes effect in the next run."""
+    from settlement.audit.override_effects import effect_of_setting
     from settlement.billing import override_entries
     from settlement.formula.selection import parse_selectors
     from settlement.settings import load_settings
     from settlement.store.users import current_user
 
     added = override_entries.set_override(
-        load_settings(),
+        settings := load_settings(),
         trade_date,
         name,
         parse_selectors(selectors or []),
@@ -72,8 +73,9 @@ def set_override(
         reason=reason,
         created_by=current_user(),
         every_match=every_match,
+        dry_run=dry_run,
     )
-    say(f"{added.headline} {_PREVIEW_IT}")
+    _show(effect_of_setting(settings, trade_date, added))
 
 
 @override.command("load")
@@ -83,6 +85,7 @@ def load_override(
     reason: Reason,
 ) -> None:
     """Override the rows that a file gives. They take effect in the next run."""
+    from settlement.audit.override_effects import effect_of_setting
     from settlement.billing.override_entries import set_overrides_from
     from settlement.formula.trade_day import TradeDay
     from settlement.ingest.figures import read_figures
@@ -94,7 +97,7 @@ def load_override(
     figures, found = read_figures(file, catalog(settings, trade_date), TradeDay(trade_date), settings.reading)
     show_findings(found)
     for added in set_overrides_from(settings, trade_date, figures, reason=reason, created_by=current_user()):
-        say(f"{added.headline} {_PREVIEW_IT}")
+        _show(effect_of_setting(settings, trade_date, added))
 
 
 @override.command("list")
@@ -107,11 +110,31 @@ def list_overrides(trade_date: AnyTradeDate = None, form: FormatOption = Format.
 
 
 @override.command()
-def withdraw(override_id: Annotated[int, typer.Argument(metavar="ID")], reason: Reason) -> None:
+def withdraw(
+    override_id: Annotated[int, typer.Argument(metavar="ID")], reason: Reason, dry_run: DryRun = False
+) -> None:
     """Withdraw an override. The next run of its date goes back to the original values."""
+    from settlement.audit.override_effects import effect_of_withdrawing
     from settlement.billing.override_entries import withdraw_override
     from settlement.settings import load_settings
     from settlement.store.users import current_user
 
-    trade_date = withdraw_override(load_settings(), override_id, reason=reason, withdrawn_by=current_user())
-    say(f"Override {override_id} is withdrawn. Run {trade_date} again to bill the change.")
+    settings = load_settings()
+    withdrawn = withdraw_override(settings, override_id, reason=reason, withdrawn_by=current_user(), dry_run=dry_run)
+    _show(effect_of_withdrawing(settings, *withdrawn, dry_run=dry_run))
+
+
+def _show(effect: "Effect") -> None:
+    for sentence in (effect.headline, *effect.values):
+        say(sentence)
+    _show_changes(effect.lines, "In the next run")
+    say(effect.dollars, "bold")
+
+
+def _show_changes(lines: "list[Line]", title: str) -> None:
+    from settlement.billing.charges import ChargeNames
+    from settlement.cli.money import STATEMENT_COLUMNS, show_money
+
+    if rows := [line.as_row() for line in lines if line.net_amount]:
+        with connected() as session:
+            show_money(rows, STATEMENT_COLUMNS, ChargeNames.stored(session), title)
