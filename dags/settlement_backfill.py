@@ -3,14 +3,16 @@
 A date that is already published reads the folders of its current run again, with today's standing data.
 """
 
+from dataclasses import replace
 from datetime import date
 from typing import Any
 
-from airflow.sdk import Param, dag, task
+from airflow.sdk import dag, task
 
 from settlement.scheduling.batches import batch, in_batches
-from settlement.scheduling.fields import ALLOW_MISSING, AMEND, DRY_RUN, REASON, run_type_field
+from settlement.scheduling.fields import AMEND, DRY_RUN, params_of
 from settlement.scheduling.tasks import Job, dag_options, failing_at_once
+from settlement.web.actions.table import ALLOW_MISSING, REASON, RUN_TYPE, TRADE_DATE
 
 
 @task(show_return_value_in_logs=False)
@@ -27,15 +29,17 @@ def plan(params: Any = None) -> list[list[Job]]:
     schedule=None,
     max_active_runs=1,
     doc_md=__doc__,
-    params={
-        "first_trade_date": Param(type="string", format="date", title="First trade date"),
-        "last_trade_date": Param(type="string", format="date", title="Last trade date"),
-        "run_type": run_type_field(),
-        "reason": REASON,
-        "amend": AMEND,
-        "dry_run": DRY_RUN,
-        "allow_missing": ALLOW_MISSING,
-    },
+    params=params_of(
+        {
+            "first_trade_date": replace(TRADE_DATE, title="First trade date"),
+            "last_trade_date": replace(TRADE_DATE, title="Last trade date"),
+            "run_type": RUN_TYPE,
+            "reason": REASON,
+            "amend": AMEND,
+            "dry_run": DRY_RUN,
+            "allow_missing": ALLOW_MISSING,
+        }
+    ),
     **dag_options(),
 )
 def settlement_backfill() -> None:

@@ -1,34 +1,22 @@
 """Withdraws an override. Trigger `settlement_recalculation` afterwards to bill the original values again."""
 
-from airflow.sdk import Param, dag, task
+from airflow.sdk import dag, task
 
-from settlement.scheduling.fields import REASON
+from settlement.scheduling.fields import action_params
+from settlement.scheduling.links import add_link
 from settlement.scheduling.tasks import dag_options
 
 
 @task(show_return_value_in_logs=False)
 def withdraw_override() -> None:
-    from settlement.scheduling import forms
+    from settlement.scheduling import forms, submissions
 
-    forms.withdraw_override()
+    submissions.carry_out(forms.withdraw_override, "overrides")
 
 
-@dag(
-    schedule=None,
-    doc_md=__doc__,
-    params={
-        "override_id": Param(
-            type="integer",
-            minimum=1,
-            title="Override number",
-            description="It is in the findings of each run that applied it, and in the log of the task that set it.",
-        ),
-        "reason": REASON,
-    },
-    **dag_options(),
-)
+@dag(schedule=None, doc_md=__doc__, params=action_params("withdraw"), **dag_options())
 def settlement_withdraw_override() -> None:
-    withdraw_override()
+    add_link(withdraw_override())
 
 
 settlement_withdraw_override()

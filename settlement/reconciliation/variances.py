@@ -85,6 +85,7 @@ def mark_variances(
     case_number: str | None,
     reason: str | None,
     marked_by: str,
+    dry_run: bool = False,
     request_key: str | None = None,
 ) -> list[Variance]:
     """Gives them as they were. Of several, one that is accepted is left alone unless it is being opened again."""
@@ -103,6 +104,8 @@ def mark_variances(
     with Database(settings) as database, recording(database, open_lake(settings), request_key) as chain:
         chain.bring_up_to_date()
         found = required_variances(chain.session, first, last, ba_id, charge_code, markable)
+        if dry_run:
+            return found
         mark = {"status": status, "reason": reason, "marked_by": marked_by}
         numbers = [
             chain.session.insert(

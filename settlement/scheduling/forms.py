@@ -1,145 +1,164 @@
-"""What the forms for invoices, overrides, voids and variances do. Each acts once for its DAG run."""
+"""What each form's task does, and what it has to say of that."""
 
-import shlex
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import replace
 from datetime import date
 from decimal import Decimal
-from typing import Any
 
-from airflow.sdk import get_current_context
-
+from settlement.audit.override_effects import Effect, effect_of_setting, effect_of_withdrawing
 from settlement.billing import override_entries
 from settlement.billing.documents import unsettled_notices
 from settlement.billing.invoices import issue_invoices, preview_invoices
+from settlement.billing.statements import Line
 from settlement.billing.voids import void_run
-from settlement.errors import UsageError
 from settlement.formula.selection import parse_selectors
+from settlement.pipeline.settle import Pipeline
 from settlement.pipeline.status.outdated import outdated_notices
-from settlement.reconciliation.variances import described, mark_variances
-from settlement.reports import dollars
-from settlement.scheduling.links import link_to
-from settlement.scheduling.tasks import dag_run_key, failing_at_once, log_net_change, login
-from settlement.settings import Settings, load_settings
-from settlement.store.request_keys import AlreadyDone
-from settlement.text import get_logger
+from settlement.reconciliation.variances import mark_variances
+from settlement.reports import signed_dollars
+from settlement.scheduling.submissions import Submission, leave, require_as_previewed, submitted
+from settlement.scheduling.tasks import Job, open_requested_run, requested, share_checker
+from settlement.store.database import Database
+from settlement.web.actions.outcomes import Amount, Outcome, changes_of, outcome_of_run
+from settlement.web.actions.table import split_selectors
 
-log = get_logger(__name__)
-
-
-@dataclass(frozen=True)
-class _Form:
-    fields: Mapping[str, Any]
-    login: str
-    key: str
-    settings: Settings
-
-    def text(self, name: str) -> str:
-        return (self.fields[name] or "").strip()
-
-    def date(self, name: str) -> date:
-        return date.fromisoformat(self.fields[name])
+_INVOICES_LINKED = 6
 
 
-@contextmanager
-def _submitted() -> Iterator[_Form]:
-    context: Any = get_current_context()
-    with failing_at_once():
-        try:
-            yield _Form(context["params"], login(context), dag_run_key(context), load_settings())
-        except AlreadyDone as done:
-            log.info("%s For a new request, trigger the DAG again.", done)
+def open_run() -> int:
+    with submitted() as form:
+        job = {name: form.fields[name] for name in ("trade_date", "run_type")} | {
+            "folder": form.text("extracts_folder")
+        }
+        require_as_previewed(form, lambda: _dry_run(form, job))
+        run_id = open_requested_run(job)
+    leave(Outcome(headline=f"Opened run {run_id}.", see_run=run_id))
+    return run_id
 
 
-def invoice() -> None:
-    link_to("invoices")
-    with _submitted() as form:
-        period, ba_id = form.date("period") if form.text("period") else None, form.text("ba_id") or None
-        if form.fields["dry_run"]:
-            found = preview_invoices(form.settings, period, ba_id)
-            ending = f"Dry run: {len(found):,} document(s) would be issued. To issue them, turn off Dry run."
-        else:
-            found = issue_invoices(
-                form.settings, period, ba_id, issued_by=form.login, reason=form.text("reason"), request_key=form.key
-            )
-            ending = f"Issued {len(found):,} document(s). The Settlement tab has their PDFs."
-        for each in found:
-            about = f"{each.name} for {each.ba_id}, {each.period_start} to {each.period_end}"
-            log.info("%s: %s", about, dollars(each.total_amount))
-            for part in each.parts():
-                log.info("    %s %s: %s", part.charge_code, part.description, dollars(part.amount))
-        for notice in (*unsettled_notices(found), *outdated_notices(form.settings, found)):
-            log.warning("%s", notice)
-        if found and not form.settings.invoicing.issuer:
-            log.warning("These name no issuer. Set `issuer` under [invoicing] in settings.toml.")
+def _dry_run(form: Submission, job: Job) -> Outcome:
+    """With a key of its own, so that a retry finds it and is not misled by what has since been published."""
+    share_checker()
+    request = requested(pipeline := Pipeline(form.settings), job)
+    result = pipeline.settle(replace(request, dry_run=True, key=f"{request.key}/as-previewed"))
+    with pipeline.database.transaction() as session:
+        return outcome_of_run(session, result)
+
+
+def invoice(form: Submission) -> Outcome:
+    period, ba_id = form.date("period") if form.text("period") else None, form.text("ba_id") or None
+    if form.dry_run:
+        found = preview_invoices(form.settings, period, ba_id)
+        outcome = Outcome(headline=f"Dry run: {len(found):,} document(s) would be issued.")
+    else:
+        found = issue_invoices(
+            form.settings, period, ba_id, issued_by=form.login, reason=form.text("reason"), request_key=form.key
+        )
+        links = {f"Open {each.name.lower()}": f"invoices/{each.invoice_id}" for each in found[:_INVOICES_LINKED]}
+        outcome = Outcome(headline=f"Issued {len(found):,} document(s).", links=links | {"All invoices": "invoices"})
+    if not found:
         whom = f" to {ba_id}. Leading zeros count in a coordinator's id" if ba_id else ""
-        log.info("%s", ending if found else f"There is nothing to bill{whom}.")
-
-
-def set_override() -> None:
-    with _submitted() as form:
-        try:
-            selectors = shlex.split(form.text("selectors"))
-        except ValueError:
-            raise UsageError('The selectors have an open quote. Write them as resource_id="O\'NEIL 1".') from None
-        added = override_entries.set_override(
-            form.settings,
-            form.date("trade_date"),
-            form.text("determinant"),
-            parse_selectors(selectors),
-            Decimal(form.text("value")),
-            reason=form.text("reason"),
-            created_by=form.login,
-            every_match=form.fields["every_match"],
-            request_key=form.key,
+        return Outcome(headline=f"There is nothing to bill{whom}.", is_nothing_to_do=True)
+    outcome.amounts = [
+        Amount(
+            ba_id=each.ba_id,
+            about=f"{part.charge_code} {part.description}, {each.period_start} to {each.period_end}"
+            + f", on {each.name.lower()}" * (not form.dry_run),
+            amount=part.amount,
         )
-        log.info("%s %s", added.headline, _how_to_bill(form.date("trade_date")))
+        for each in found
+        for part in each.parts()
+    ]
+    outcome.details = [f"In all, {signed_dollars(outcome.total)}."]
+    outcome.warnings = [*unsettled_notices(found), *outdated_notices(form.settings, found)]
+    if not form.settings.invoicing.issuer:
+        outcome.warnings.append("These name no issuer. Set `issuer` under [invoicing] in settings.toml.")
+    return outcome
 
 
-def withdraw_override() -> None:
-    with _submitted() as form:
-        number = int(form.fields["override_id"])
-        trade_date = override_entries.withdraw_override(
-            form.settings, number, reason=form.text("reason"), withdrawn_by=form.login, request_key=form.key
-        )
-        log.info("Override %d is withdrawn. %s", number, _how_to_bill(trade_date))
+def set_override(form: Submission) -> Outcome:
+    added = override_entries.set_override(
+        form.settings,
+        trade_date := form.date("trade_date"),
+        form.text("determinant"),
+        parse_selectors(split_selectors(form.text("selectors"))),
+        Decimal(form.text("value")),
+        reason=form.text("reason"),
+        created_by=form.login,
+        every_match=form.fields["every_match"],
+        dry_run=form.dry_run,
+        request_key=form.key,
+    )
+    return _of_override(form, trade_date, effect_of_setting(form.settings, trade_date, added))
 
 
-def _how_to_bill(trade_date: date) -> str:
-    return f"To bill the change, trigger settlement_recalculation for {trade_date}."
+def withdraw_override(form: Submission) -> Outcome:
+    trade_date, override = override_entries.withdraw_override(
+        form.settings,
+        int(form.fields["override_id"]),
+        reason=form.text("reason"),
+        withdrawn_by=form.login,
+        dry_run=form.dry_run,
+        request_key=form.key,
+    )
+    effect = effect_of_withdrawing(form.settings, trade_date, override, dry_run=form.dry_run)
+    return _of_override(form, trade_date, effect)
 
 
-def void() -> None:
-    with _submitted() as form:
-        run_id, dry_run = int(form.fields["run_id"]), form.fields["dry_run"]
-        link_to(f"runs/{run_id}")
-        result = void_run(
-            form.settings,
-            form.date("trade_date"),
-            reason=form.text("reason"),
-            voided_by=form.login,
-            run_id=run_id,
-            dry_run=dry_run,
-            request_key=None if dry_run else form.key,
-        )
-        log.info("%s", result.headline)
-        log_net_change(result.statement)
+def _of_override(form: Submission, trade_date: date, effect: Effect) -> Outcome:
+    links = {f"Run {trade_date} again": f"actions/run?trade_date={trade_date}", "Overrides in force": "overrides"}
+    return Outcome(
+        headline=effect.headline,
+        details=[*effect.values, effect.dollars],
+        amounts=_changes(form, effect.lines),
+        links={} if form.dry_run else links,
+    )
 
 
-def mark_variance() -> None:
-    link_to("variances")
-    with _submitted() as form:
-        for each in mark_variances(
-            form.settings,
-            form.text("status"),
-            form.date("trade_date"),
-            form.date("last_trade_date") if form.text("last_trade_date") else None,
-            form.text("ba_id"),
-            form.text("charge_code") or None,
-            case_number=form.text("case_number"),
-            reason=form.text("reason"),
-            marked_by=form.login,
-            request_key=form.key,
-        ):
-            log.info("%s is now %s.", described(each), form.text("status"))
+def void(form: Submission) -> Outcome:
+    result = void_run(
+        form.settings,
+        form.date("trade_date"),
+        reason=form.text("reason"),
+        voided_by=form.login,
+        run_id=(run_id := int(form.fields["run_id"])),
+        dry_run=form.dry_run,
+        request_key=form.key,
+    )
+    outcome = Outcome(headline=result.headline, links={f"Open run {run_id}": f"runs/{run_id}"})
+    outcome.amounts = _changes(form, result.statement)
+    outcome.details = [f"It {outcome.net_in_words}."]
+    return outcome
+
+
+def mark_variance(form: Submission) -> Outcome:
+    found = mark_variances(
+        form.settings,
+        status := form.text("status"),
+        first := form.date("trade_date"),
+        form.date("last_trade_date") if form.text("last_trade_date") else None,
+        form.text("ba_id"),
+        form.text("charge_code") or None,
+        case_number=form.text("case_number"),
+        reason=form.text("reason"),
+        marked_by=form.login,
+        dry_run=form.dry_run,
+        request_key=form.key,
+    )
+    what = f"{len(found):,} variance(s) as {status}"
+    return Outcome(
+        headline=f"Dry run: this would mark {what}." if form.dry_run else f"Marked {what}.",
+        amounts=[
+            Amount(
+                ba_id=each["ba_id"],
+                about=f"charge code {each['charge_code']} on {each['trade_date']}, theirs less ours",
+                amount=each["difference"],
+            )
+            for each in found
+        ],
+        links={f"Variances of {first}": f"variances?trade_date={first}"},
+    )
+
+
+def _changes(form: Submission, lines: list[Line]) -> list[Amount]:
+    with Database(form.settings) as database, database.transaction() as session:
+        return changes_of(session, lines)

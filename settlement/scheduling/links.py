@@ -9,6 +9,8 @@ from airflow.sdk.execution_time.xcom import XCom
 
 TAB = "settlement"
 _PAGE = "settlement_page"
+# The XCom in which a form's task leaves word for the tab.
+OUTCOME = "settlement_outcome"
 
 
 def address_of(page: str) -> str:

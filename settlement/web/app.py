@@ -13,7 +13,7 @@ from settlement.errors import SettlementError, UsageError
 from settlement.settings import Settings
 from settlement.store.database import Database
 from settlement.web.rendering import render
-from settlement.web.routes import actions, downloads, lookup, money, overview, runs, variances
+from settlement.web.routes import actions, downloads, lookup, money, overrides, overview, runs, variances
 
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; style-src 'self'; form-action 'self'; frame-ancestors 'self'",
@@ -26,7 +26,7 @@ def create_app(settings: Settings, guards: Sequence[Any] = ()) -> FastAPI:
     """`guards` are dependencies, such as a login, that every request for data must pass."""
     app = FastAPI(openapi_url=None)
     app.state.settings, app.state.database = settings, Database(settings)
-    for routes in (overview, money, lookup, runs, variances, actions, downloads):
+    for routes in (overview, money, lookup, runs, variances, overrides, actions, downloads):
         app.include_router(routes.router, dependencies=guards)
 
     @app.get("/style.css")

@@ -50,3 +50,25 @@ def clear(dag_id, task_id):
             session.expire_all()
             instance = instances.order_by(TaskInstance.start_date.desc().nulls_last()).first()
         return instance.state, instance.try_number
+
+
+def finish_queued():
+    """Does the scheduler's part for every DAG run that the tab has triggered. Gives their ids."""
+    from airflow.models import DagRun, TaskInstance
+    from airflow.sdk.definitions.dag import _run_task
+    from airflow.utils.session import create_session
+
+    with create_session() as session:
+        queued = session.query(DagRun.dag_id, DagRun.run_id).filter_by(state="queued", triggered_by="UI").all()
+        for dag_id, run_id in queued:
+            instances = session.query(TaskInstance).filter_by(dag_id=dag_id, run_id=run_id)
+            for task in load(dag_id).topological_sort():
+                instance = instances.filter_by(task_id=task.task_id).one()
+                instance.state, instance.try_number = "scheduled", 1
+                session.commit()
+                _run_task(ti=instance, task=task)
+                session.expire_all()
+                if (state := instances.filter_by(task_id=task.task_id).one().state) != "success":
+                    break
+            session.query(DagRun).filter_by(dag_id=dag_id, run_id=run_id).one().state = state
+    return [run_id for _, run_id in queued]

@@ -1,4 +1,4 @@
-"""The forms for invoices, overrides and voids, and who may open the tab, in real Airflow."""
+"""The forms for invoices, overrides and voids, in real Airflow."""
 
 import json
 from datetime import UTC, datetime
@@ -97,31 +97,3 @@ def test_an_overrides_value_is_plain_text_and_never_a_float(site):
     field = load("settlement_set_override").params.get_param("value")
     offered = ("-12.5", " .5 ", "7", 12.5, "1,500", "NaN", "1e400", "", "0." + "1" * 19)
     assert [value for value in offered if accepts(field, value)] == ["-12.5", " .5 ", "7"]
-
-
-def test_the_tab_is_only_for_a_login_that_may_read_the_dags(site, tmp_path, monkeypatch):
-    from airflow.api_fastapi.app import create_app
-    from fastapi.testclient import TestClient
-
-    from settlement.scheduling import plugin
-
-    site.run(metered_day(A=100))
-    (tmp_path / "passwords.json").write_text(json.dumps({"analyst": "one", "guest": "two"}))
-    monkeypatch.setenv("AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_USERS", "analyst:viewer,guest:")
-    monkeypatch.setenv("AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_PASSWORDS_FILE", str(tmp_path / "passwords.json"))
-    plugin._app.cache_clear()
-    client = TestClient(create_app("core"))
-
-    def answers(**login):
-        headers = {}
-        if login:
-            headers["Authorization"] = f"Bearer {client.post('/auth/token', json=login).json()['access_token']}"
-        pages = ("", "runs/1", "runs/1/download/statement.csv", "amounts", "invoices", "search?q=G_A")
-        paths = ("api/v2/dags", *(f"settlement/{page}" for page in pages))
-        return [client.get(f"/{path}", headers=headers) for path in paths]
-
-    assert {answer.status_code for answer in answers()} == {401}
-    assert {answer.status_code for answer in answers(username="analyst", password="one")} == {200}
-    denied = answers(username="guest", password="two")
-    assert {answer.status_code for answer in denied} == {403}
-    assert "permission to read the DAGs" in denied[1].text

@@ -2,14 +2,18 @@
 
 import re
 import signal
+import threading
 from contextlib import suppress
 from decimal import Decimal
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from unittest import mock
 
 import pytest
 
 from tests.e2e.airflow_ui import AirflowUI
 from tests.e2e.services import free_port
-from tests.tables import RATE
+from tests.reconciliation.files import statement, written
+from tests.tables import DAY, GENERATION, RATE, metered_day
 from tests.waiting import wait_until
 
 pytestmark = pytest.mark.e2e
@@ -80,6 +84,103 @@ def dispute_and_close(ui, site, trade_date):
     ui.tab.get_by_role("heading", name="No variance is open or disputed").wait_for()
 
 
+def mend_a_refused_day(ui, site):
+    """100 MWh at $0.50, of which the first delivery has a slip."""
+    folder = site.deliver(f"{DAY}/T+9B", metered_day(A="1OO"))
+    site.cli("run", folder, "--trade-date", DAY, status=3)
+    ui.open_tab()
+    ui.click("Run again", "#unmended")
+    assert f"{GENERATION}.csv, line 2" in ui.preview("refused", reason="Too soon")
+    assert ui.tab.locator("#outcome a.source").count() == 1
+
+    site.deliver(f"{DAY}/T+9B", metered_day(A=100))
+    ui.open_tab()
+    ui.clicks = 0
+    ui.click("Run again", "#unmended")
+    assert "+$50.00" in ui.preview("run", reason="The meter file is corrected")
+    assert site.billed() is None
+    assert "Published run" in ui.confirm("run", "Publish")
+    ui.page.reload()
+    ui.click("Open run", "#outcome")
+    ui.tab.get_by_text("The meter file is corrected").first.wait_for()
+    assert ui.clicks <= 4
+    settled = "SELECT status, requested_by FROM settlement.runs WHERE trade_date = %s ORDER BY run_id"
+    assert (site.sql(settled, DAY), site.billed()) == ([("refused", mock.ANY), ("published", "operator")], 50)
+    assert DAY not in site.needs("refused")
+
+
+def amend_and_void(ui, site):
+    """From the page of the mended run."""
+    site.deliver("corrected", metered_day(A=80))
+    ui.click("Amend")
+    assert "-$10.00" in ui.preview("amend", extracts_folder="corrected", reason="Final reading")
+    ui.confirm("amend", "Publish")
+    assert site.billed() == 40
+    ui.click("Open run", "#outcome")
+    ui.click("Void")
+    assert "+$10.00" in ui.preview("void", reason="Another meter's reading")
+    assert "Voided run" in ui.confirm("void", "Void the run")
+    assert site.billed() == 50
+
+
+def override_and_withdraw(ui, site):
+    ((run_id,),) = site.sql("SELECT run_id FROM settlement.runs WHERE is_current AND trade_date = %s", DAY)
+    ui.open_tab(f"runs/{run_id}/explain/{GENERATION}?resource_id=G_A&trade_hour=1&trade_interval=1")
+    ui.click("Override this value")
+    words = "from 100.000 MWh to 1,000 MWh. That changes the bill by +$450.00"
+    assert words in ui.preview("override", value=1000, reason="Meant as kWh")
+    assert words in ui.confirm("override", "Set the override")
+    ui.click("Overrides in force", "#outcome")
+    assert "Meant as kWh" in ui.tab.locator("#overrides").inner_text()
+    ui.photograph("overrides", narrow_too=True)
+    ui.click("Withdraw", "#overrides")
+    assert "-$450.00" in ui.preview("withdraw", reason="The unit was wrong")
+    ui.confirm("withdraw", "Withdraw the override")
+    in_ledger = "SELECT created_by, withdrawal_reason FROM settlement.overrides WHERE trade_date = %s"
+    assert site.sql(in_ledger, DAY) == [("operator", "The unit was wrong")]
+
+
+def invoice_and_mark(ui, site):
+    ui.open_tab("invoices")
+    ui.tab.locator("a.action[href*='period=2025-07-1']").click()
+    assert "In all, $50.00" in ui.preview("invoice", reason="The week has ended")
+    assert "Issued 1 document" in ui.confirm("invoice", "Issue")
+    ui.click("Open invoice", "#outcome")
+    ui.tab.get_by_role("heading", name=re.compile(r"Invoice \d")).wait_for()
+    assert site.sql("SELECT amount, issued_by FROM settlement.invoice_lines WHERE ba_id = 'A'") == [(50, "operator")]
+
+    theirs = written(site.folder / "iso", bill=statement("A,4561,52"))
+    site.cli("reconcile", theirs, "--trade-date", DAY, "--record", status=4)
+    ui.open_tab()
+    ui.click("4561 System Operations", "#variances")
+    ui.tab.locator("a.action").first.wait_for()
+    ui.photograph("variance-buttons", narrow_too=True)
+    ui.click("Accept")
+    assert "theirs less ours 2.00" in ui.preview("mark", reason="Too small to dispute")
+    ui.confirm("mark", "Mark")
+    assert site.sql("SELECT status, marked_by FROM settlement.variances WHERE ba_id = 'A'") == [
+        ("accepted", "operator")
+    ]
+
+
+def post_from_another_port(ui):
+    """The browser sends Airflow's cookie along, since the host is the same."""
+    form = f"""<form method="post" action="{ui.address}/settlement/actions/invoice">
+        <input name="reason" value="From elsewhere"><button>Send</button></form>"""
+
+    class Elsewhere(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.wfile.write(f"HTTP/1.0 200 OK\r\nContent-Type: text/html\r\n\r\n{form}".encode())
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Elsewhere) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        ui.page.goto(f"http://127.0.0.1:{server.server_port}")
+        server.shutdown()
+    ui.page.get_by_role("button").click()
+    ui.page.get_by_text("did not come from Airflow's Settlement tab").wait_for()
+    assert "From elsewhere" not in ui.page.request.get(f"{ui.address}/api/v2/dags/settlement_invoice/dagRuns").text()
+
+
 def browse_the_tab(ui):
     ui.page.get_by_role("link", name="Settlement", exact=True).click()
     for name in ("Calendar", "Amounts", "Invoices", "Calculations", "Attention"):
@@ -117,6 +218,9 @@ def test_an_operator_goes_through_every_form_and_the_tab(embedded_site, page, tm
         invoice_and_undo(ui, site, trade_date, override_and_recalculate(ui, site, trade_date))
         dispute_and_close(ui, site, trade_date)
         browse_the_tab(ui)
+        for steps in (mend_a_refused_day, amend_and_void, override_and_withdraw, invoice_and_mark):
+            steps(ui, site)
+        post_from_another_port(ui)
 
         children, listening = psutil.Process(launcher.pid).children(recursive=True), set()
         for child in children:

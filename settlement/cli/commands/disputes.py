@@ -78,6 +78,7 @@ def mark(
     charge_code: ChargeCode = None,
     case_number: Annotated[str | None, typer.Option("--case", help="The ISO's case number of the dispute.")] = None,
     reason: Annotated[str | None, typer.Option(help="Why it is accepted or opened. Auditors will read it.")] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show which they are, and mark nothing.")] = False,
 ) -> None:
     """Mark variances disputed, with the ISO's case number, or accepted, with a reason."""
     from settlement.reconciliation.variances import described, mark_variances
@@ -86,9 +87,15 @@ def mark(
 
     where = (trade_date, through, ba_id, charge_code)
     for each in mark_variances(
-        load_settings(), status.value, *where, case_number=case_number, reason=reason, marked_by=current_user()
+        load_settings(),
+        status.value,
+        *where,
+        case_number=case_number,
+        reason=reason,
+        marked_by=current_user(),
+        dry_run=dry_run,
     ):
-        say(f"{described(each)} is now {status.value}.")
+        say(f"{described(each)} {'would be' if dry_run else 'is now'} {status.value}.")
 
 
 @command(Job.AUDIT)
