@@ -8,9 +8,9 @@ from typing import Any
 from settlement.billing.charges import ChargeNames
 from settlement.cli.terminal import console, show_rows
 from settlement.formula.wording import in_words, subject_of
-from settlement.reconciliation.causes import DIFFERENCE_COLUMNS, IMPLIED, VALUE_COLUMNS
-from settlement.reconciliation.charges import DIFFERS, NOT_CALCULATED, ComparedCharge, total
-from settlement.reconciliation.result import CAUSE_COLUMNS, DATE_COLUMNS, Reconciliation, Row
+from settlement.reconciliation.comparing.causes import DIFFERENCE_COLUMNS, IMPLIED, VALUE_COLUMNS
+from settlement.reconciliation.comparing.charges import DIFFERS, NOT_CALCULATED, ComparedCharge, total
+from settlement.reconciliation.comparing.result import CAUSE_COLUMNS, DATE_COLUMNS, Reconciliation, Row
 from settlement.reports import cents, dollars
 
 

@@ -15,7 +15,7 @@ from settlement.formula.attributes import BA, RESOURCE
 from settlement.formula.block import Block
 from settlement.formula.expressions import Determinant
 from settlement.formula.numbers import VALUE, plain, rounded
-from settlement.reconciliation.charges import summed, total
+from settlement.reconciliation.comparing.charges import summed, total
 from settlement.reports import value_frames
 from settlement.sample import clear_sample
 from settlement.sample.writer import ExtractWriter

@@ -13,7 +13,7 @@ from settlement.billing.voids import void_run
 from settlement.formula.selection import parse_selectors
 from settlement.pipeline.settle import Pipeline
 from settlement.pipeline.status.outdated import outdated_notices
-from settlement.reconciliation.variances import mark_variances
+from settlement.reconciliation.recording.variances import mark_variances
 from settlement.reports import signed_dollars
 from settlement.scheduling.submissions import Submission, leave, require_as_previewed, submitted
 from settlement.scheduling.tasks import Job, open_requested_run, requested, share_checker

@@ -5,8 +5,8 @@ from contextlib import suppress
 
 from airflow.sdk import get_current_context
 
-from settlement.reconciliation.intake import take_in
-from settlement.reconciliation.variances import OPEN, described, outstanding
+from settlement.reconciliation.recording.intake import take_in
+from settlement.reconciliation.recording.variances import OPEN, described, outstanding
 from settlement.scheduling.links import link_to
 from settlement.scheduling.tasks import failing_at_once, notify_from_task
 from settlement.settings import load_settings

@@ -89,8 +89,8 @@ def test_equal_figures_agree_and_one_coordinators_file_is_compared_with_its_own_
 
 
 def test_differences_too_many_to_list_are_counted_and_still_reach_their_amounts(site, monkeypatch):
-    monkeypatch.setattr("settlement.reconciliation.causes.MAX_LISTED", 1)
-    monkeypatch.setattr("settlement.reconciliation.causes.ALWAYS_LISTED", 1)
+    monkeypatch.setattr("settlement.reconciliation.comparing.causes.MAX_LISTED", 1)
+    monkeypatch.setattr("settlement.reconciliation.comparing.causes.ALWAYS_LISTED", 1)
     site.run(metered_day(A=100, B=10, C=2))
     site.run(metered_day(A=101, B=16, C=4))
     figures = site.cli("export", "--run", 2, "--determinant", GENERATION).out

@@ -172,7 +172,7 @@ def test_a_determinant_that_they_give_only_on_other_dates_is_missing_on_this_one
 def test_the_causes_dollars_add_up_to_the_whole_difference(site, readings, cents):
     rows = [(FIRST, ba_id, mwh) for ba_id, mwh in zip("ABC", readings, strict=True)]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("settlement.reconciliation.pricing.SERIES_PRICED", 1)
+        patch.setattr("settlement.reconciliation.comparing.pricing.SERIES_PRICED", 1)
         found = reconcile(site, figures(*rows, f"{RATE},{FIRST},,,,,,,0.{cents:02}"), "--format", "json").json
     assert sum(net for _, _, net, _ in causes(found)) == sum(readings) * Decimal(cents) / 100 - 55
 

@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 from upath import UPath
 
-from settlement.reconciliation.intake import take_in
+from settlement.reconciliation.recording.intake import take_in
 from tests.ingest.opening.test_s3 import bucket  # noqa: F401
 from tests.reconciliation.files import meters, reconcile, statement, variances, written
 from tests.tables import DAY, GENERATION, RATE, metered_day

@@ -49,7 +49,7 @@ def list_variances(
     output: Output = None,
 ) -> None:
     """List those that are open or disputed, largest first. With --trade-date, list that date's in any status."""
-    from settlement.reconciliation.variances import outstanding, variances_of
+    from settlement.reconciliation.recording.variances import outstanding, variances_of
     from settlement.reports import cents
 
     if through and not trade_date:
@@ -81,7 +81,7 @@ def mark(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show which they are, and mark nothing.")] = False,
 ) -> None:
     """Mark variances disputed, with the ISO's case number, or accepted, with a reason."""
-    from settlement.reconciliation.variances import described, mark_variances
+    from settlement.reconciliation.recording.variances import described, mark_variances
     from settlement.settings import load_settings
     from settlement.store.users import current_user
 
@@ -113,8 +113,8 @@ def dispute(
     form: ViewFormatOption = ViewFormat.TABLE,
 ) -> None:
     """Draft a dispute for each cause of the recorded variances, with its evidence workbook. Nothing is sent."""
-    from settlement.reconciliation.dispute_wording import labelled
-    from settlement.reconciliation.disputes import draft_disputes
+    from settlement.reconciliation.disputing.drafts import draft_disputes
+    from settlement.reconciliation.disputing.wording import labelled
     from settlement.reports import as_json
     from settlement.settings import load_settings
     from settlement.store.lake import open_lake

@@ -59,11 +59,11 @@ def reconcile(
     from settlement.audit.chosen_runs import chosen_runs
     from settlement.billing.charges import ChargeNames
     from settlement.cli.reconciliation_report import show_reconciliation
-    from settlement.reconciliation.comparison import compare
-    from settlement.reconciliation.evidence import write_evidence
-    from settlement.reconciliation.locating import read_sides
-    from settlement.reconciliation.result import Reconciliation
-    from settlement.reconciliation.rounding import Tolerances
+    from settlement.reconciliation.comparing.comparison import compare
+    from settlement.reconciliation.comparing.result import Reconciliation
+    from settlement.reconciliation.comparing.rounding import Tolerances
+    from settlement.reconciliation.disputing.evidence import write_evidence
+    from settlement.reconciliation.reading.by_date import read_sides
     from settlement.reports import as_json
     from settlement.settings import load_settings
     from settlement.store.lake import open_lake
@@ -110,7 +110,7 @@ def reconcile(
 def _of_their_types(
     current: Mapping[date, StoredRun | None], sides: Mapping[date, TheirSide]
 ) -> dict[date, StoredRun | None]:
-    from settlement.reconciliation.recording import run_of_type
+    from settlement.reconciliation.recording.statements import run_of_type
     from settlement.store.stored_run import StoredRun
 
     runs = dict(current)
@@ -139,7 +139,7 @@ def _check_coordinator(
 
 
 def _record(settings: Settings, sides: Mapping[date, TheirSide], file: str) -> list[str]:
-    from settlement.reconciliation.recording import record_statements
+    from settlement.reconciliation.recording.statements import record_statements
     from settlement.store.users import current_user
 
     done = record_statements(settings, sides, file if "://" in file else str(Path(file).resolve()), current_user())

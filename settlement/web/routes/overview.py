@@ -14,7 +14,7 @@ from settlement.pipeline.locating.folders import Snapshot
 from settlement.pipeline.status.needs import State, needs, refusals
 from settlement.pipeline.status.outdated import Patience
 from settlement.pipeline.status.timetable import Timetable
-from settlement.reconciliation.variances import OPEN, outstanding
+from settlement.reconciliation.recording.variances import OPEN, outstanding
 from settlement.store.runs import latest_runs
 from settlement.web import amounts, attention
 from settlement.web.months import Month, MonthText

@@ -8,9 +8,9 @@ from fastapi import APIRouter, Request, Response
 
 from settlement.billing.charges import ChargeNames
 from settlement.errors import UsageError
-from settlement.reconciliation.disputes import draft_disputes, draft_of
-from settlement.reconciliation.evidence import selectors_of
-from settlement.reconciliation.variances import DISPUTED, OPEN, outstanding, reconciled, variances_of
+from settlement.reconciliation.disputing.drafts import draft_disputes, draft_of
+from settlement.reconciliation.disputing.evidence import selectors_of
+from settlement.reconciliation.recording.variances import DISPUTED, OPEN, outstanding, reconciled, variances_of
 from settlement.store.lake import open_lake
 from settlement.web.rendering import PageNumber, reading, render, settings_of
 from settlement.web.routes.downloads import MEDIA_TYPES, saved_as

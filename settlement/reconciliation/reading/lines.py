@@ -16,7 +16,7 @@ from settlement.formula.calculation import DOLLARS
 from settlement.formula.expressions import Determinant
 from settlement.formula.extract import Extract
 from settlement.formula.numbers import exact_sum, rounded
-from settlement.reconciliation.rounding import rounding_of
+from settlement.reconciliation.comparing.rounding import rounding_of
 from settlement.reconciliation.their_side import TheirLine, TheirSide
 
 CHARGE_CODE, LINE_TYPE, RUN_TYPE, RUN_NUMBER = "charge_code", "line_type", "run_type", "run_number"

@@ -25,7 +25,8 @@ from settlement.ingest.opening.table import Table
 from settlement.ingest.problems import Problems
 from settlement.ingest.records import InputFile
 from settlement.ingest.suggest.tables import Suggestions
-from settlement.reconciliation.lines import (
+from settlement.reconciliation.comparing.rounding import places_of
+from settlement.reconciliation.reading.lines import (
     CHARGE_CODE,
     LABELS,
     LINES,
@@ -35,7 +36,6 @@ from settlement.reconciliation.lines import (
     statement_of,
     without_labels,
 )
-from settlement.reconciliation.rounding import places_of
 from settlement.reconciliation.their_side import TheirFile, TheirSide
 from settlement.settings.reading import FileMapping, Reading
 from settlement.store.catalogs import StoredCatalog

@@ -20,8 +20,8 @@ from settlement.formula.block import ANCHOR, Block, describe_row, positions
 from settlement.formula.calculation import DOLLARS
 from settlement.formula.expressions import Determinant
 from settlement.formula.numbers import EXACT
-from settlement.reconciliation.matching import Matched, master_of, matched
-from settlement.reconciliation.rounding import LEAST_TOLERANCE, CarriedRounding, Tolerances, rounding_of
+from settlement.reconciliation.comparing.matching import Matched, master_of, matched
+from settlement.reconciliation.comparing.rounding import LEAST_TOLERANCE, CarriedRounding, Tolerances, rounding_of
 from settlement.reconciliation.their_side import TheirSide, covers
 from settlement.store.lake import Lake
 from settlement.store.stored_run import StoredRun

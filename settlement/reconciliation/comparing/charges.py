@@ -9,9 +9,9 @@ from decimal import Decimal
 from settlement.billing.statements import Line
 from settlement.formula.calculation import DOLLARS
 from settlement.formula.numbers import EXACT, exact_sum, rounded
-from settlement.reconciliation.causes import GIVEN, IMPLIED, CauseFinder
-from settlement.reconciliation.pricing import PricedCause
-from settlement.reconciliation.rounding import Tolerances
+from settlement.reconciliation.comparing.causes import GIVEN, IMPLIED, CauseFinder
+from settlement.reconciliation.comparing.pricing import PricedCause
+from settlement.reconciliation.comparing.rounding import Tolerances
 from settlement.reconciliation.their_side import TheirSide, covers
 
 AGREES, DIFFERS, NOT_CALCULATED = "agrees", "differs", "not calculated"

@@ -5,10 +5,10 @@ from datetime import date
 from typing import Any
 
 from settlement.errors import UsageError
-from settlement.reconciliation.comparison import compare
-from settlement.reconciliation.recording import recorded_side
-from settlement.reconciliation.result import Reconciliation
-from settlement.reconciliation.rounding import Tolerances
+from settlement.reconciliation.comparing.comparison import compare
+from settlement.reconciliation.comparing.result import Reconciliation
+from settlement.reconciliation.comparing.rounding import Tolerances
+from settlement.reconciliation.recording.statements import recorded_side
 from settlement.reports import dollars
 from settlement.settings import Settings
 from settlement.store.database import Database, Session

@@ -13,9 +13,9 @@ from settlement.formula.calculation import DOLLARS, MW, MWH, RATE
 from settlement.formula.expressions import Determinant
 from settlement.formula.notation import formula_text
 from settlement.formula.numbers import EXACT
-from settlement.reconciliation.charges import total
-from settlement.reconciliation.result import Cause, Reconciliation, Row
-from settlement.reconciliation.variances import Variance
+from settlement.reconciliation.comparing.charges import total
+from settlement.reconciliation.comparing.result import Cause, Reconciliation, Row
+from settlement.reconciliation.recording.variances import Variance
 from settlement.reports import cents, dollars, readable
 from settlement.store.stored_run import StoredRun
 

@@ -11,10 +11,10 @@ from settlement.billing.statements import stored_statement
 from settlement.errors import SettlementError, UsageError
 from settlement.ingest.opening.sources import SourceFile, load
 from settlement.pipeline.locating.folders import Folders
-from settlement.reconciliation.comparison import refuse_lost_zeros
-from settlement.reconciliation.lines import Wanted
-from settlement.reconciliation.locating import types_of
-from settlement.reconciliation.reading import Reader
+from settlement.reconciliation.comparing.comparison import refuse_lost_zeros
+from settlement.reconciliation.reading.by_date import types_of
+from settlement.reconciliation.reading.lines import Wanted
+from settlement.reconciliation.reading.reader import Reader
 from settlement.reconciliation.their_side import TheirFile, TheirLine, TheirSide
 from settlement.settings import Settings
 from settlement.settings.reading import Reading

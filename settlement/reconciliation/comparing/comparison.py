@@ -5,10 +5,10 @@ from decimal import Decimal
 
 from settlement.billing.statements import stored_statement
 from settlement.errors import UsageError
-from settlement.reconciliation.causes import CauseFinder, ComparedValues
-from settlement.reconciliation.charges import DIFFERS, ComparedCharge, charges_of
-from settlement.reconciliation.pricing import PricedCause, priced_causes
-from settlement.reconciliation.rounding import Tolerances
+from settlement.reconciliation.comparing.causes import CauseFinder, ComparedValues
+from settlement.reconciliation.comparing.charges import DIFFERS, ComparedCharge, charges_of
+from settlement.reconciliation.comparing.pricing import PricedCause, priced_causes
+from settlement.reconciliation.comparing.rounding import Tolerances
 from settlement.reconciliation.their_side import TheirSide, covers
 from settlement.store.lake import Lake
 from settlement.store.stored_run import StoredRun

@@ -14,9 +14,17 @@ from settlement.formula.calculation import DOLLARS, MWH
 from settlement.formula.numbers import EXACT, plain, rounded
 from settlement.formula.selection import TIME_COLUMNS
 from settlement.formula.wording import hour_spans
-from settlement.reconciliation.charges import AGREES, DIFFERS, NOT_CALCULATED, STATEMENT, ZERO, ComparedCharge, total
-from settlement.reconciliation.comparison import Comparison
-from settlement.reconciliation.pricing import PricedCause
+from settlement.reconciliation.comparing.charges import (
+    AGREES,
+    DIFFERS,
+    NOT_CALCULATED,
+    STATEMENT,
+    ZERO,
+    ComparedCharge,
+    total,
+)
+from settlement.reconciliation.comparing.comparison import Comparison
+from settlement.reconciliation.comparing.pricing import PricedCause
 from settlement.reports import dollars
 from settlement.store.stored_run import StoredRun
 

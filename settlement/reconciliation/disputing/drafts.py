@@ -9,10 +9,10 @@ from typing import IO
 from settlement.audit.explain import Explainer
 from settlement.billing.details import Disclosure
 from settlement.formula.attributes import BA
-from settlement.reconciliation.causes import VALUE_COLUMNS
-from settlement.reconciliation.charges import CHARGE_COLUMNS, ComparedCharge
-from settlement.reconciliation.dispute_wording import Claim, fields_of
-from settlement.reconciliation.evidence import (
+from settlement.reconciliation.comparing.causes import VALUE_COLUMNS
+from settlement.reconciliation.comparing.charges import CHARGE_COLUMNS, ComparedCharge
+from settlement.reconciliation.comparing.result import Cause, Reconciliation, Row
+from settlement.reconciliation.disputing.evidence import (
     FILE_COLUMNS,
     WORKING_COLUMNS,
     explained,
@@ -20,8 +20,8 @@ from settlement.reconciliation.evidence import (
     working_rows,
     write_workbook,
 )
-from settlement.reconciliation.result import Cause, Reconciliation, Row
-from settlement.reconciliation.variances import DISPUTED, OPEN, Variance, reconciled, required_variances
+from settlement.reconciliation.disputing.wording import Claim, fields_of
+from settlement.reconciliation.recording.variances import DISPUTED, OPEN, Variance, reconciled, required_variances
 from settlement.reports import frame
 from settlement.store.database import Session
 from settlement.store.lake import Lake

@@ -14,8 +14,8 @@ from settlement.formula.extract import Extract
 from settlement.formula.trade_day import TradeDay
 from settlement.ingest.opening.sources import SourceFile, is_folder
 from settlement.pipeline.locating.folders import Folders, date_named, name_of, parent_of
-from settlement.reconciliation.lines import Wanted
-from settlement.reconciliation.reading import Reader, Unread
+from settlement.reconciliation.reading.lines import Wanted
+from settlement.reconciliation.reading.reader import Reader, Unread
 from settlement.reconciliation.their_side import TheirSide
 from settlement.settings import Settings
 from settlement.store.catalogs import StoredCatalog

@@ -10,9 +10,9 @@ from settlement.audit.explain import Explainer, Explanation
 from settlement.billing.details import Disclosure
 from settlement.formula.attributes import BA
 from settlement.formula.block import describe_row
-from settlement.reconciliation.causes import AMOUNT_COLUMNS, DIFFERENCE_COLUMNS, VALUE_COLUMNS
-from settlement.reconciliation.charges import CHARGE_COLUMNS
-from settlement.reconciliation.result import CAUSE_COLUMNS, DATE_COLUMNS, Reconciliation, Row
+from settlement.reconciliation.comparing.causes import AMOUNT_COLUMNS, DIFFERENCE_COLUMNS, VALUE_COLUMNS
+from settlement.reconciliation.comparing.charges import CHARGE_COLUMNS
+from settlement.reconciliation.comparing.result import CAUSE_COLUMNS, DATE_COLUMNS, Reconciliation, Row
 from settlement.reports import frame, write_xlsx
 from settlement.store.stored_run import StoredRun
 

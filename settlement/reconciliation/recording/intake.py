@@ -11,10 +11,10 @@ from settlement.findings import Finding
 from settlement.ingest.interpret.naming import is_being_copied
 from settlement.ingest.opening.sources import SourceFile, files_under
 from settlement.pipeline.locating.folders import Folders, date_named
-from settlement.reconciliation.lines import Wanted
-from settlement.reconciliation.locating import types_of
-from settlement.reconciliation.reading import Reader
-from settlement.reconciliation.recording import RecordedStatement, last_from, record_statements, run_of_type
+from settlement.reconciliation.reading.by_date import types_of
+from settlement.reconciliation.reading.lines import Wanted
+from settlement.reconciliation.reading.reader import Reader
+from settlement.reconciliation.recording.statements import RecordedStatement, last_from, record_statements, run_of_type
 from settlement.settings import Settings
 from settlement.store.database import Database, Session, to_json
 from settlement.store.lake import sha256

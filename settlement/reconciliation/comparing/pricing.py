@@ -11,7 +11,7 @@ from settlement.audit.recalculation import Dollars, Recalculation, WhatIf, laid_
 from settlement.formula.block import ANCHOR, Block
 from settlement.formula.expressions import Determinant
 from settlement.formula.numbers import exact_sum, rounded
-from settlement.reconciliation.causes import Substitution
+from settlement.reconciliation.comparing.causes import Substitution
 from settlement.reconciliation.their_side import Scope, covers
 
 # Each takes a recalculation. A determinant's other series, which differ less, are priced as one.

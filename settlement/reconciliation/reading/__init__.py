@@ -1,0 +1,1 @@
+"""From the other party's files to what they say of each date."""
