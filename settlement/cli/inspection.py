@@ -17,7 +17,6 @@ from settlement.findings import Finding, Severity, blocking
 from settlement.formula.numbers import EXACT, exact_sum
 from settlement.ingest.inspection import Inspection, TableSummary
 from settlement.ingest.interpret.columns import VALUE
-from settlement.ingest.interpret.description import DEFAULT
 from settlement.ingest.problems import counted, some_of
 from settlement.text import printable
 
@@ -117,8 +116,7 @@ def _show_table(page: _Page, tables: list[TableSummary]) -> None:
     about = tables[0].description
     page.heading(about.table + (f" and {len(tables) - 1:,} more like it" if len(tables) > 1 else ""))
     for subject, fact in about.facts.items():
-        evidence = DEFAULT if fact.is_default else fact.evidence
-        page.row(_SHORT_LABELS.get(subject, subject.capitalize()), fact.value, f"({evidence})")
+        page.row(_SHORT_LABELS.get(subject, subject.capitalize()), fact.value, f"({fact.evidence})")
     if dates := sorted({day for table in tables for day in table.dates}):
         page.row("Dates", _dates(dates))
     if refused := tables[0].refused_dates:

@@ -13,7 +13,8 @@ from settlement.settings.reading import Reading
 
 
 def read_figures(file: str, names: Names, day: TradeDay, reading: Reading) -> tuple[dict[str, Extract], list[Finding]]:
-    ingester, sources = Ingester(names, day, reading, of_figures=True), [SourceFile(UPath(file).name, file)]
+    ingester = Ingester(names, day, reading, of_figures=True)
+    sources = [SourceFile(UPath(file).name, file)]
     files, findings = ingester.read(sources, sources)
     extracts, clashes = ingester.assemble(files)
     stop_if_blocked(findings := findings + clashes)

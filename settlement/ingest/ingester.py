@@ -6,22 +6,20 @@ from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from hashlib import sha256
 from threading import Lock
 from typing import TYPE_CHECKING
 
 from settlement.findings import Finding, error
 from settlement.formula.catalog import Names
-from settlement.formula.expressions import Determinant
-from settlement.formula.extract import Extract, without_prefix
+from settlement.formula.extract import Extract, prefix_of
 from settlement.formula.trade_day import TradeDay
 from settlement.ingest.convert.across_files import across_files
 from settlement.ingest.convert.blocks import Converted, convert
 from settlement.ingest.convert.combine import combine
 from settlement.ingest.convert.master import Master, master_extract
-from settlement.ingest.convert.master_checks import against_master
 from settlement.ingest.convert.series import CellAllowance
-from settlement.ingest.convert.unclear_times import without_loose_date
 from settlement.ingest.interpret.contents import contents_of
 from settlement.ingest.interpret.description import MASTER_FILE
 from settlement.ingest.interpret.naming import Namer
@@ -88,10 +86,10 @@ class Ingester:
 
     def read(self, files: Sequence[SourceFile], discovered: Sequence[SourceFile]) -> Ingested:
         """Some of `discovered`, among which the master file is looked for."""
-        # An amendment's file takes the place of its namesake.
-        namesakes = Counter(map(self.namer.determinant_of_file, {without_prefix(file.name) for file in discovered}))
-        alone = {each for each, count in namesakes.items() if each and count == 1 and not self.of_figures}
-        results = list(self._pool.map(lambda file: self._ingest_file(file, discovered, alone), files))
+        kinds = {file: (prefix_of(file.name), self.namer.determinant_of_file(file.name)) for file in discovered}
+        counts = Counter(kind for kind in kinds.values() if kind[1] and not self.of_figures)
+        are_alone = [counts[kinds[file]] == 1 for file in files]
+        results = list(self._pool.map(partial(self._ingest_file, discovered), files, are_alone))
         return [file for file, _ in results], [finding for _, findings in results for finding in findings]
 
     def assemble(self, files: Iterable[InputFile]) -> tuple[dict[str, Extract], list[Finding]]:
@@ -105,8 +103,7 @@ class Ingester:
         if not self.of_figures:
             if master:
                 extracts |= master.indicator(extracts, self.names)
-                findings += against_master(master, extracts, self.names)
-            findings += across_files(extracts, self.names)
+            findings += across_files(extracts, self.names, master)
         if len({file.master for file in files}) > 1:
             findings = [error("master_file_changed", "The master file changed while the run read it. Start a new run.")]
         return extracts, findings
@@ -168,9 +165,9 @@ class Ingester:
         return []
 
     def _ingest_file(
-        self, file: SourceFile, discovered: Sequence[SourceFile], alone: set[Determinant]
+        self, discovered: Sequence[SourceFile], file: SourceFile, is_alone: bool
     ) -> tuple[InputFile, list[Finding]]:
-        """`alone` are the determinants after which only one file is named."""
+        """It `is_alone` if no other file of its delivery is named after the same determinant."""
         master, master_digest = self.master(discovered)
         try:
             kept = self.load(file)
@@ -178,7 +175,6 @@ class Ingester:
             return InputFile(file.name, None, None, [], master_digest), [problem.finding(file.name)]
         if self.kept is None:
             self._kept.pop(file, None)
-        is_alone = self.namer.determinant_of_file(file.name) in alone
         key = [file.name, kept.digest, self._settings, self.day.date, master_digest, is_alone]
         if self.lake:
             self.lake.keep_source(kept.digest, kept.content)
@@ -202,42 +198,39 @@ class Ingester:
         for number, (table, suggestions) in enumerate(tables):
             # Among several, a table of another date is that day's.
             if is_alone and len(tables) == 1:
-                table = without_loose_date(table, self.day.date, problems)
+                table = table.without_loose_date(self.day.date, problems)
             if converted := self.convert(table, suggestions, master, problems):
-                is_undated = table.is_undated and not suggestions.dates_shown
+                is_undated = bool(table.determinant) and table.is_undated and not suggestions.dates_shown
                 parts.append(self._keep(converted, is_undated, f"{kept.digest}-{number}"))
         rows = sum(table.frame.height for table, _ in tables if table.frame is not None)
         if len(kept.content) > _SMALL_FILE_BYTES and sum(part.value_count for part in parts) >= rows:
             # It has nothing for another date, and its text would crowd the calculations.
             self._kept.pop(kept.source, None)
-            kept.tables = None
         return parts
 
     def _keep(self, converted: Converted, is_undated: bool, key_in_memory: str) -> InputTable:
         extract = converted.extract
-        description = converted.description
+        about = converted.description
         parquet, delivered = self.lake.keep_table(extract, converted.delivered) if self.lake else (key_in_memory, None)
         table = InputTable(
-            str(description.holds),
-            description.table,
+            str(about.holds),
+            about.table,
             parquet,
             extract.block.count,
             extract.all_left_out,
-            is_undated and description.holds != MASTER_FILE,
+            is_undated,
             delivered,
             extract.in_blocks,
             converted.resources_left_out,
-            description,
+            about,
         )
         self._extracts[table] = extract
         return table
 
     def _has_room_for(self, file: InputFile, extracts: list[Extract]) -> bool:
+        self._extracts.update(zip(file.parts, extracts, strict=True))
         with suppress(Unreadable):
-            for table, extract in zip(file.parts, extracts, strict=True):
-                self._extracts[table] = extract
-                self._allowance.spend(
-                    table.determinant, extract.block.series.height, extract.block.slots, table.value_count
-                )
+            for block in (extract.block for extract in extracts):
+                self._allowance.spend(file.name, block.series.height, block.slots, block.count)
             return True
         return False

@@ -161,7 +161,7 @@ def _dates_of(table: Interpreted) -> list[date]:
 
 def _typical_day(table: Interpreted, suggestions: Suggestions) -> date:
     """A day on which to try rows that name none."""
-    if shown := times.dates_meant([text for texts in suggestions.dates_shown.values() for text in texts]):
+    if shown := times.dates_meant(chain(*suggestions.dates_shown.values())):
         return min(shown)
     frame = pl.DataFrame() if table.frame is None else table.frame
     hours = [frame.filter(pl.col(VALUE) != "")[name] for name in HOUR_COLUMNS if {name, VALUE} <= {*frame.columns}]

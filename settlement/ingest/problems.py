@@ -1,12 +1,9 @@
 """Collects what is wrong with a file, so that one pass reports all of it."""
 
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Any
-
-import polars as pl
 
 from settlement.findings import Finding, Severity
 
@@ -25,7 +22,7 @@ class Unreadable(Exception):
         self.line = line
 
     def finding(self, file: str) -> Finding:
-        return _finding(Severity.ERROR, self.check_name, str(self), file=file, line=self.line)
+        return _finding(Severity.ERROR, self.check_name, str(self), {"file": file, "line": self.line}, [])
 
 
 class BadCell(Exception):
@@ -39,8 +36,9 @@ class BadCell(Exception):
 class Problems:
     def __init__(self) -> None:
         # The determinants of one table each meet the faults of its header, and so do its days.
-        self._found: dict[tuple[str, str, Severity], dict[str, Finding]] = defaultdict(dict)
-        self._unlisted: Counter[tuple[str, str, Severity]] = Counter()
+        self._found: dict[str, Finding] = {}
+        # By file, check and severity, with those beyond SHOWN_PER_KIND.
+        self.counts: Counter[tuple[str, str, Severity]] = Counter()
         # The lines of a mapping that would remove a doubt.
         self.suggested: dict[str, Any] = {}
         self._included: set[Problems] = set()
@@ -64,19 +62,15 @@ class Problems:
         severity: Severity = Severity.ERROR,
         resources: Sequence[str] = (),
     ) -> None:
-        column, value = column and quoted(column), value and quoted(value)
-        finding = _finding(severity, check_name, message, file=file, line=line, column=column, value=value)
-        self.keep(replace(finding, resources=list(resources)))
+        place = {"file": file, "line": line, "column": column and quoted(column), "value": value and quoted(value)}
+        self.keep(_finding(severity, check_name, message, place, resources))
 
     def keep(self, finding: Finding) -> None:
         self.error_count += finding.blocks
-        alike = self._found[kind := (finding.sample_rows[0]["file"], finding.check_name, finding.severity)]
-        if finding.message in alike:
-            return
-        if len(alike) < SHOWN_PER_KIND:
-            alike[finding.message] = finding
-        else:
-            self._unlisted[kind] += 1
+        if finding.message not in self._found:
+            self.counts[kind := (finding.sample_rows[0]["file"], finding.check_name, finding.severity)] += 1
+            if self.counts[kind] <= SHOWN_PER_KIND:
+                self._found[finding.message] = finding
 
     def warn(
         self, check_name: str, message: str, file: str, line: int | None = None, column: str | None = None
@@ -86,40 +80,29 @@ class Problems:
     def note(self, check_name: str, message: str, file: str, line: int | None = None) -> None:
         self.add(check_name, message, file, line, severity=Severity.INFO)
 
-    def add_rows(
-        self,
-        check_name: str,
-        file: str,
-        rows: pl.DataFrame,
-        describe: Callable[..., dict[str, Any]],
-        severity: Severity = Severity.ERROR,
-    ) -> None:
-        """A finding for each row. `describe` gives a row's `message`, and its `column` and `value` if it has them."""
-        for row in rows.head(SHOWN_PER_KIND).iter_rows(named=True):
-            self.add(check_name, file=file, line=row[LINE], severity=severity, **describe(row))
-        if rows.height > SHOWN_PER_KIND:
-            self._unlisted[file, check_name, severity] += rows.height - SHOWN_PER_KIND
-
     def include(self, other: "Problems") -> None:
         if other not in self._included:
             self._included.add(other)
-            for finding in (each for alike in other._found.values() for each in alike.values()):
-                self.keep(finding)
-            self._unlisted += other._unlisted
+            self._found |= other._found
+            self.counts |= other.counts
+            self.error_count += other.error_count
             self.suggested |= other.suggested
 
     @property
     def findings(self) -> list[Finding]:
-        return [each for alike in self._found.values() for each in alike.values()] + [
-            Finding(severity, check_name, f"{file}: {count:,} more of the same kind.")
-            for (file, check_name, severity), count in self._unlisted.items()
+        return list(self._found.values()) + [
+            Finding(severity, check_name, f"{file}: {count - SHOWN_PER_KIND:,} more of the same kind.")
+            for (file, check_name, severity), count in self.counts.items()
+            if count > SHOWN_PER_KIND
         ]
 
 
-def _finding(severity: Severity, check_name: str, message: str, **place: object) -> Finding:
+def _finding(
+    severity: Severity, check_name: str, message: str, place: dict[str, Any], resources: Sequence[str]
+) -> Finding:
     place = {key: text for key, text in place.items() if text}
     where = ", ".join(str(text) if key == "file" else f"{key} {text}" for key, text in place.items())
-    return Finding(severity, check_name, f"{where}: {message}", [place])
+    return Finding(severity, check_name, f"{where}: {message}", [place], list(resources))
 
 
 def quoted(text: str) -> str:

@@ -42,5 +42,5 @@ class InputFile:
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "InputFile":
-        parts = [InputTable.from_json(part) for part in data["parts"]]
+        parts = list(map(InputTable.from_json, data["parts"]))
         return cls(data["name"], data["sha256"], data["size"], parts, data.get("master"))

@@ -1,7 +1,11 @@
 """Reads bytes as the generation meter's file, and gives back what a test can compare."""
 
+import io
+import zipfile
 from datetime import date, datetime, timedelta
 from functools import partial
+
+import openpyxl
 
 from settlement.calculations import shipped_catalog
 from settlement.formula.trade_day import TradeDay
@@ -62,3 +66,34 @@ def mapped(**mapping):
 
 def stamps(first, minutes, count, form="%Y-%m-%d %H:%M"):
     return [(datetime.fromisoformat(first) + timedelta(minutes=minutes * step)).strftime(form) for step in range(count)]
+
+
+def warned(content, *arguments, **options):
+    assert said(content, *arguments, **options) == ""
+    return said(content, *arguments, severity="warning", **options)
+
+
+def workbook(**sheets):
+    book, content = openpyxl.Workbook(write_only=True), io.BytesIO()
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(content)
+    return content.getvalue()
+
+
+def zipped(**members):
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, member in members.items():
+            archive.writestr(name, member)
+    return content.getvalue()
+
+
+def table(headers, rows, *titles):
+    return lines(*titles, f"{ATTRIBUTES},{headers}", *(f"{KEY},{row}" for row in rows))
+
+
+def placed(content, *arguments, **options):
+    return [row[-3:] for row in values(content, *arguments, **options)]

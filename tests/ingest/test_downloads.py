@@ -13,9 +13,22 @@ import pyarrow.parquet.encryption as pe
 import pytest
 
 from tests.ingest.opening.test_parquet import parquet
-from tests.ingest.reading import ATTRIBUTES, HEADER, KEY, lines, mapped, read, rows_of, said, stamps, total, values
-from tests.ingest.test_forms import workbook
-from tests.ingest.test_periods import placed, table
+from tests.ingest.reading import (
+    ATTRIBUTES,
+    HEADER,
+    KEY,
+    lines,
+    mapped,
+    placed,
+    read,
+    rows_of,
+    said,
+    stamps,
+    table,
+    total,
+    values,
+    workbook,
+)
 from tests.tables import DAY, GENERATION, RATE
 
 LONG_DAY, SHORT_DAY = "2025-11-02", "2025-03-09"
@@ -105,11 +118,6 @@ def test_times_of_day_with_no_date_are_of_the_day_asked_for():
     assert placed(content, day=SHORT_DAY) == [(1, 1, 1), (23, 12, 2)]
     assert [each.undated for each in read(content).tables] == [True]
     assert "name says 2025-07-14" in said(content, f"{GENERATION}_20250714.csv", severity="warning")
-
-
-@pytest.mark.parametrize("other", ["Interval UOM,Minute(s)", "Demand UOM,kW", "Temperature Units: F"])
-def test_a_title_may_give_the_unit_of_something_else(other):
-    assert total(lines(other, "UOM,kWh", HEADER, f"{KEY},1,1,3000")) == 3
 
 
 @pytest.mark.parametrize(

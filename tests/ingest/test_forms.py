@@ -3,7 +3,6 @@
 import csv
 import gzip
 import io
-import zipfile
 from datetime import datetime, time, timedelta
 from decimal import Decimal
 
@@ -13,7 +12,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.ingest.reading import ATTRIBUTES, HEADER, KEY, lines, read, rows_of, values
+from tests.ingest.reading import ATTRIBUTES, HEADER, KEY, lines, read, rows_of, values, workbook, zipped
 from tests.tables import GENERATION, RATE
 
 ROW = ("0700", "G1", "GEN", "CISO")
@@ -29,27 +28,9 @@ def delimited(rows, delimiter=",", encoding="utf-8", ending="\n", quoting=csv.QU
     return text.getvalue().encode(encoding)
 
 
-def workbook(**sheets):
-    book, content = openpyxl.Workbook(write_only=True), io.BytesIO()
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    book.save(content)
-    return content.getvalue()
-
-
 def parquet(rows, **types):
     content = io.BytesIO()
     pl.DataFrame(rows[1:], rows[0], orient="row").cast(types).write_parquet(content)
-    return content.getvalue()
-
-
-def zipped(**members):
-    content = io.BytesIO()
-    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, member in members.items():
-            archive.writestr(name, member)
     return content.getvalue()
 
 

@@ -22,8 +22,7 @@ from settlement.settings.reading import Reading
 from settlement.store import input_files
 from settlement.store.input_files import InputStore
 from settlement.store.lake import Lake
-from tests.ingest.reading import HEADER, KEY, lines, mapped, said, stamps
-from tests.ingest.test_forms import workbook, zipped
+from tests.ingest.reading import HEADER, KEY, lines, mapped, said, stamps, workbook, zipped
 from tests.tables import DAY, DEMAND, GENERATION, INDICATOR, TAG
 
 MASTER = lines(

@@ -6,8 +6,7 @@ import zlib
 
 import pytest
 
-from tests.ingest.reading import ATTRIBUTES, HEADER, KEY, lines, read, rows_of, values
-from tests.ingest.test_forms import workbook, zipped
+from tests.ingest.reading import ATTRIBUTES, HEADER, KEY, lines, read, rows_of, values, workbook, zipped
 from tests.tables import GENERATION, PTB, RATE
 
 GOOD = f"{KEY},1,1,5.25"

@@ -10,8 +10,7 @@ from settlement.formula.trade_day import TradeDay
 from settlement.ingest.convert.series import CellAllowance
 from settlement.ingest.problems import Unreadable
 from settlement.settings.reading import Limits
-from tests.ingest.reading import ATTRIBUTES, HEADER, KEY, Read, lines, read, rows_of, said, stamps, total
-from tests.ingest.test_forms import workbook
+from tests.ingest.reading import ATTRIBUTES, HEADER, KEY, Read, lines, read, rows_of, said, stamps, total, workbook
 from tests.tables import DAY, GENERATION, RATE, TAG
 
 HOURS = [f"{KEY},{hour},{interval},1" for hour in (1, 2) for interval in range(1, 13)]
@@ -24,59 +23,6 @@ def dated(header, day):
 def billed(content, *arguments):
     assert said(content, *arguments) == ""
     return sum(row[-1] for row in rows_of(read(content, *arguments)))
-
-
-@pytest.mark.parametrize(
-    ("header", "cell"),
-    [
-        ("Flow Direction", "Net"),
-        ("Direction", "Bidirectional"),
-        ("Read Time", "2025-07-16 03:10"),
-        ("Read Date", "2025-07-16"),
-        ("Meter Install Date", "2019-05-01"),
-        ("In Service Date", "2019-05-01"),
-        ("Valid From,Valid To", "2020-01-01,2030-01-01"),
-        ("Expiry Date", "2030-01-01"),
-        ("Billing Period", "2025-07-01 00:00 to 2025-07-31 23:59"),
-        ("Resolution", "0.001"),
-        ("Resolution", "10"),
-        ("Frequency", "hourly"),
-        ("Loss Factor", "1.02"),
-        ("Ownership Share", "50%"),
-        ("CT Ratio", "200:5"),
-        ("Server Time Zone", "UTC"),
-        ("Time Zone", "UTC"),
-        ("Time Zone", "West Coast"),
-        ("Original UOM", "kWh"),
-        ("Measurement Type", "Interval"),
-        ("Currency", "Dollars (US)"),
-        ("Type", "Base"),
-        ("Scale", "3"),
-        ("Source Unit", "kWh"),
-        ("Delivery Time", "2025-07-16 03:10"),
-        ("Notes", "see kWh sheet"),
-    ],
-)
-def test_a_column_beside_a_meters_hours_and_intervals(header, cell):
-    assert billed(lines(f"{HEADER},{header}", *(f"{row},{cell}" for row in HOURS))) == 24
-
-
-@pytest.mark.parametrize(
-    "title",
-    [
-        "Server time: UTC",
-        "Time zone: UTC",
-        "Polling interval: 15 min",
-        "Interval: 60",
-        "Converted from kWh",
-        "MW Partners meter data",
-        "Max demand (kW): 500",
-        "Multiplier: 40 (applied)",
-        "Demand in kW is not included",
-    ],
-)
-def test_a_title_above_them(title):
-    assert billed(lines(title, HEADER, *HOURS)) == 24
 
 
 @pytest.mark.parametrize("title", ["Server time: UTC", "Database time zone: GMT", "Hour ending"])

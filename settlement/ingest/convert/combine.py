@@ -46,9 +46,8 @@ def _merge(determinant: Determinant, parts: Sequence[Extract], problems: Problem
         if problems:
             for cell in (taken & origins.is_not_null()).arg_true().head(SHOWN_PER_KIND):
                 key = describe_row(merged.block.rows(pl.Series([cell])).row(0, named=True))
-                problems.add(
-                    "duplicate_key", REPEATED.format(merged.cite(cell)), part.files[0], origins[cell], value=key
-                )
+                message = REPEATED.format(merged.cite(cell))
+                problems.add("duplicate_key", message, part.files[0], origins[cell], value=key)
         values = merged.block.values.zip_with(taken, take_series(part.block.values, first.slots, rows))
         origins = merged.origins.zip_with(taken, origins + len(merged.files) * FILE_STEP)
         merged = Extract(merged.block.with_values(values), merged.files + part.files, origins)

@@ -29,7 +29,11 @@ def keep_in_force(rows: Rows, day: date, key: str, is_history: bool = True) -> N
         rows.frame = rows.frame.drop(UNTIL).join(later, [key, FROM], maintain_order="left")
     rows.refuse("bad_date", pl.col(UNTIL) < pl.col(FROM), EFFECTIVE_END, "The row ends before it starts. Correct it.")
     if rows.frame[key].n_unique() < rows.frame.height:
-        _refuse_overlaps(rows, key)
+        # Each key's days are numbered apart from the others'.
+        offset = rows.frame[key].rank("dense").cast(pl.Int64).to_numpy() * 2 * date.max.toordinal()
+        starts, ends = (offset + rows.frame[column].cast(pl.Int64).to_numpy() for column in (FROM, UNTIL))
+        message = "The period overlaps that of {}, for the same attributes. End one the day before the next."
+        rows.refuse_overlaps("overlapping_dates", starts, ends + 1, RESOURCE if RESOURCE in rows else "", message)
     rows.keep(pl.lit(day).is_between(FROM, UNTIL))
 
 
@@ -51,14 +55,6 @@ def _warn_of_date_order(rows: Rows, day: date) -> None:
         if IF_DAY_FIRST[column] in rows:
             differs = covers(pl.col(EFFECTIVE_READ[column])) != covers(pl.col(IF_DAY_FIRST[column]))
             rows.warn("date_order", differs, column, message)
-
-
-def _refuse_overlaps(rows: Rows, key: str) -> None:
-    # Each key's days are numbered apart from the others'.
-    offset = rows.frame[key].rank("dense").cast(pl.Int64).to_numpy() * 2 * date.max.toordinal()
-    starts, ends = (offset + rows.frame[column].cast(pl.Int64).to_numpy() for column in (FROM, UNTIL))
-    message = "The period overlaps that of {}, for the same attributes. End one the day before the next."
-    rows.refuse_overlaps("overlapping_dates", starts, ends + 1, RESOURCE if RESOURCE in rows else "", message)
 
 
 def refuse_ranges(rows: Rows, name: str) -> None:

@@ -78,11 +78,12 @@ class Master:
         if len(parts) == 1:
             return master
         resources = resources.unique(master.attributes, keep="first", maintain_order=True)
-        repeats = resources.select(RESOURCE, _ORIGIN, pl.first(SOURCE).over(RESOURCE))
-        for resource, origin, first in repeats.filter(~pl.col(RESOURCE).is_first_distinct()).iter_rows():
+        is_first = resources[RESOURCE].is_first_distinct()
+        repeats = resources.select(RESOURCE, _ORIGIN, pl.first(SOURCE).over(RESOURCE)).remove(is_first)
+        for resource, origin, first in repeats.iter_rows():
             message = f"{quoted(resource)} has other attributes in {first}. Remove one row, or date them."
             problems.add("duplicate_key", message, master.files[origin // FILE_STEP], origin % FILE_STEP)
-        return replace(master, resources=resources.unique(RESOURCE, keep="first", maintain_order=True))
+        return replace(master, resources=resources.filter(is_first))
 
     @property
     def attributes(self) -> list[str]:
@@ -98,16 +99,10 @@ class Master:
         flows = [extracts[each.name].block for each in (tag, pseudo_meter) if each.name in extracts]
         declared = names.find(indicator.name)
         is_given = indicator.name in extracts and extracts[indicator.name].block.count
-        if (
-            not declared
-            or declared.formula is not None
-            or is_given
-            or not flows
-            or COMPONENT_TYPE not in self.attributes
-        ):
+        if not declared or declared.formula is not None or is_given or not flows:
             return {}
         components = {name: name if name in self.attributes else pl.lit("") for name in COMPONENT}
-        listed = self.resources.filter(pl.col(COMPONENT_TYPE) != "").select(RESOURCE, _ORIGIN, **components)
+        listed = self.resources.select(RESOURCE, _ORIGIN, **components).filter(pl.col(COMPONENT_TYPE) != "")
         keys = [flow.series.with_row_index("_row").join(listed, RESOURCE) for flow in flows]
         series = series_table(pl.concat(keys), declared.attributes)
         slots = flows[0].slots

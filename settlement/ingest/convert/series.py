@@ -1,5 +1,6 @@
 """Numbers each row's series, with the attributes that the master file adds."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from threading import Lock
 
@@ -8,12 +9,11 @@ import polars as pl
 
 from settlement.formula.attributes import RESOURCE
 from settlement.formula.block import ANCHOR, anchored, row_numbers, series_table
-from settlement.formula.expressions import Determinant
-from settlement.formula.trade_day import TradeDay
 from settlement.ingest.convert.attributes import read_attributes
+from settlement.ingest.convert.day_rows import DayRows
 from settlement.ingest.convert.master import SOURCE, Master
 from settlement.ingest.interpret.description import MASTER_FILE
-from settlement.ingest.interpret.rows import Row, Rows
+from settlement.ingest.interpret.rows import Row
 from settlement.ingest.opening.allowance import over_limit
 from settlement.ingest.problems import counted
 from settlement.settings.reading import Limits
@@ -44,20 +44,21 @@ class CellAllowance:
 
 
 def read_series(
-    rows: Rows, determinant: Determinant, day: TradeDay, master: Master | None, allowance: CellAllowance
+    rows: DayRows, required: Sequence[str], master: Master | None, allowance: CellAllowance
 ) -> tuple[pl.DataFrame, list[str]]:
     """Adds SERIES, and gives their table and the attributes that are the master file's."""
+    determinant = rows.determinant
     given = rows.among(*determinant.attributes)
     leaders, first_row = _first_rows(rows.frame, given)
     if len(leaders) > allowance.limits.series:
         raise over_limit(f"{determinant.name} has {len(leaders):,} series", "series", allowance.limits)
-    allowance.spend(determinant.name, len(leaders), day.slots(determinant.grain), rows.frame.height)
+    allowance.spend(determinant.name, len(leaders), rows.slots, rows.frame.height)
     distinct = replace(rows, frame=rows.frame[leaders].hstack([pl.Series("_leader", leaders)]))
     # Attributes are cleaned once for each series, not once for each row.
     read_attributes(distinct, given)
     can_fill = master.attributes if master and RESOURCE in given else []
     filled = [name for name in determinant.attributes if name in can_fill and name not in given]
-    for name in determinant.required:
+    for name in required:
         if name in given and "" in distinct.frame[name].to_list():
             message = f"{determinant.name} needs a {name}. Fill it in on every row."
             distinct.refuse("blank_attribute", pl.col(name) == "", name, message)
@@ -66,7 +67,7 @@ def read_series(
             message = f"{determinant.name} needs a {name} column. {has_none}. Add it here or there, or map it."
             rows.problems.add("missing_column", message, rows.file, rows.header_line)
     if master and filled:
-        _fill_from_master(distinct, determinant, day, master, filled)
+        _fill_from_master(distinct, master, filled)
     labels = anchored(distinct.frame)
     # Attributes that are blank throughout do not bear on the order.
     series = series_table(labels, distinct.among(*determinant.attributes))
@@ -93,15 +94,15 @@ def _first_rows(frame: pl.DataFrame, given: list[str]) -> tuple[np.ndarray, np.n
     return starts[first == starts], np.repeat(first, np.diff(starts, append=frame.height))
 
 
-def _fill_from_master(rows: Rows, determinant: Determinant, day: TradeDay, master: Master, filled: list[str]) -> None:
+def _fill_from_master(rows: DayRows, master: Master, filled: list[str]) -> None:
     rows.frame = master.fill(rows.frame, filled)
-    needed = [name for name in filled if name in determinant.required]
+    needed = [name for name in filled if name in rows.determinant.required]
     lacking = rows.frame.filter(pl.any_horizontal(False, pl.col(needed) == ""))
 
     def message(row: Row) -> str:
         if not row[SOURCE]:
-            return f"The resource is not in {' or '.join(master.files)} on {day.date}. Add it, or check its dates."
+            return f"The resource is not in {' or '.join(master.files)} on {rows.day.date}. Add it, or check its dates."
         blank = " or ".join(name for name in needed if not row[name])
-        return f"The resource has no {blank} in {row[SOURCE]}, and {determinant.name} needs it. Fill it in."
+        return f"The resource has no {blank} in {row[SOURCE]}, and {rows.determinant.name} needs it. Fill it in."
 
     rows.report("not_in_master_file", lacking.unique(RESOURCE, keep="first", maintain_order=True), RESOURCE, message)

@@ -12,19 +12,23 @@ from settlement.ingest.opening.table import KNOWN_HEADER_SCORE
 VALUE = "value"
 DETERMINANT = "determinant"
 DATE = "trade_date"
-HOUR, OASIS_HOUR = "trade_hour", "opr_hr"
+HOUR = "trade_hour"
+OASIS_HOUR = "opr_hr"
 INTERVAL = "trade_interval"
-START, END = "interval_start", "interval_end"
-START_UTC, END_UTC = "interval_start_utc", "interval_end_utc"
+START = "interval_start"
+END = "interval_end"
+START_UTC = "interval_start_utc"
+END_UTC = "interval_end_utc"
 # A time that does not say which end of its period it is.
 STAMP = "timestamp"
-EFFECTIVE_START, EFFECTIVE_END = "effective_start", "effective_end"
+EFFECTIVE_START = "effective_start"
+EFFECTIVE_END = "effective_end"
 MINUTES = "interval_minutes"
 UNIT = "unit"
 ZONE = "time_zone"
 MEASUREMENT = "measurement_type"
 QUALITY = "quality"
-# A start and an end in one cell.
+# A start and an end in one cell. As the subject of a fact, the length of a period.
 PERIOD = "period"
 # Of the master file alone.
 PMAX = "pmax_mw"
@@ -33,6 +37,7 @@ ASIDE = "server|system|database|host|computer|browser|poll|scan|convert|original
 HOUR_COLUMNS = (HOUR, OASIS_HOUR)
 EFFECTIVE_COLUMNS = (EFFECTIVE_START, EFFECTIVE_END)
 STAMP_COLUMNS = (START, END, STAMP)
+AS_EFFECTIVE = {START: EFFECTIVE_START, END: EFFECTIVE_END}
 
 # Those that are not attributes, with their aliases.
 OTHER_COLUMNS = {
@@ -107,13 +112,19 @@ def squash(header: str) -> str:
     return re.sub(r"[\W_]", "", header.lower())
 
 
-def words_that(are: str = "", end_in: str = "", hold: str = "") -> re.Pattern[str]:
-    """Each argument is a list of words, or small patterns, with spaces between."""
-    forms = [*are.split(), *(f".*{word}" for word in end_in.split()), *(f".*{word}.*" for word in hold.split())]
-    return re.compile("|".join(forms))
+class Words:
+    """A text is `in` these if the whole of it fits, squashed. Each list is of words or small patterns."""
+
+    def __init__(self, are: str = "", end_in: str = "", hold: str = "") -> None:
+        forms = [*are.split(), *(f".*{word}" for word in end_in.split()), *(f".*{word}.*" for word in hold.split())]
+        self._pattern = re.compile("|".join(forms))
+
+    def __contains__(self, text: str) -> bool:
+        return bool(self._pattern.fullmatch(squash(text)))
 
 
-_REMARKS = words_that(
+# Headers of ids, comments and the bookkeeping of the sender's system.
+REMARKS = Words(
     are=r"""
         (row|record|line|seq|sequence|batch|file|meter|tag|etag|account|site|doc)?(id|no|num|number)?
         unit(id|no|number) servicepoint(id)? unnamed\d+ index ref memo weekday dayofweek (daily|day|row)?(total|sum).*
@@ -128,11 +139,6 @@ _REMARKS = words_that(
         retriev revised review entered posted changed issued filed signed ingested processed validated synced
     """,
 )
-
-
-def is_remark(header: str) -> bool:
-    """Whether it heads ids, comments or the bookkeeping of the sender's system."""
-    return bool(header.strip() and _REMARKS.fullmatch(squash(header)))
 
 
 def note_of(header: str) -> str:
@@ -171,9 +177,7 @@ class Vocabulary:
         self.attributes = attributes
         self.columns = [*dict.fromkeys([*_ALIASES, *attributes, PMAX])]
         self._mapped = {squash(header): (Strength.MAPPED, name) for header, name in mapped.items()}
-        self._known = {
-            squash(alias): (Strength.ALIAS, name) for name, each in _ALIASES.items() for alias in each.split()
-        }
+        self._known = {squash(alias): (Strength.ALIAS, name) for name in _ALIASES for alias in _ALIASES[name].split()}
         self._known |= {squash(name): (Strength.EXACT, name) for name in (*_ALIASES, *attributes)}
         self.meaning = lru_cache(maxsize=4096)(self._meaning)
 

@@ -21,7 +21,7 @@ from settlement.ingest.interpret.titles import read_titles
 from settlement.ingest.interpret.units import read_unit
 from settlement.ingest.opening.containers import Unpacker, tables_in
 from settlement.ingest.opening.table import Table
-from settlement.ingest.problems import IN_A_MAPPING, LINE, Problems, Unreadable, counted, quoted
+from settlement.ingest.problems import IN_A_MAPPING, LINE, SHOWN_PER_KIND, Problems, Unreadable, counted, quoted
 
 # The determinant of each measurement type, and its sign there.
 SETTLED_MEASUREMENTS = {"GEN": (metered_generation.name, 1), "LOAD": (metered_demand.name, -1)}
@@ -43,9 +43,8 @@ def contents_of(
                 titles = read_titles(f"{table.name} {table.sheet or ''}", table.titles)
                 whole = _below_units(Evidence(table, table.cells, mapping, vocabulary, titles))
                 with problems.catching(table.name):
-                    parts = [
-                        part for part in _parts(_kept_rows(whole), named, namer) if _is_wanted(part, any_determinant)
-                    ]
+                    found = _parts(_kept_rows(whole), named, namer)
+                    parts = [part for part in found if _is_wanted(part, any_determinant)]
                     # The first reports what is wrong with the table as a whole.
                     yield parts[0] if parts else whole
                     yield from (replace(part, problems=Problems()) for part in parts[1:])
@@ -70,13 +69,10 @@ def _tables(
     sure = {table.name for table in tables if vocabulary.is_surely_header(table.headers)}
     if is_named or sure or not tables:
         problems.include(in_opening)
-    kept = []
-    for table in tables:
-        if sure and table.name not in sure and not namer.of_sheet(table.sheet, None):
-            problems.warn("unknown_sheet", "The sheet has no header row, and is not read.", table.name)
-        else:
-            kept.append(table)
-    return kept
+    notes = [each.name for each in tables if sure and each.name not in sure and not namer.of_sheet(each.sheet, None)]
+    for sheet in notes:
+        problems.warn("unknown_sheet", "The sheet has no header row, and is not read.", sheet)
+    return [table for table in tables if table.name not in notes]
 
 
 def _below_units(whole: Evidence) -> Evidence:
@@ -94,26 +90,25 @@ def _below_units(whole: Evidence) -> Evidence:
 
 def _parts(whole: Evidence, by_file: Fact | None, namer: naming.Namer) -> list[Evidence]:
     named = namer.of_table(whole.table, by_file)
-    if by_file and named != by_file and not _bears_out(whole, named):
+    if by_file and named and named != by_file and not _bears_out(whole, named.value):
         named = by_file
     if named and named.value == MASTER_FILE:
         return [replace(whole, holds=named)]
     if (column := _column_named(whole, DETERMINANT)) and not whole.cells.is_empty():
         return _by_name(whole, column, namer)
+    if not named and not column:
+        namer.report_unknown(whole.table.name, whole.problems, whole.table.sheet)
     if not named:
-        if not column:
-            namer.report_unknown(whole.table.name, whole.problems, whole.table.sheet)
         return []
     if named.value == METER_DATA:
         return _by_measurement(whole, named, namer)
     return [_part(whole, namer.names[named.value], [whole.cells], named.evidence)]
 
 
-def _bears_out(whole: Evidence, by_sheet: Fact | None) -> bool:
+def _bears_out(whole: Evidence, holds: str) -> bool:
     """`Meter Data` and `Master File` are natural names for the sheet of any extract."""
     firm = {column.name for column in whole.columns() if not column.is_hint} | set(whole.mapping.constants)
-    fits = {METER_DATA: MEASUREMENT in firm, MASTER_FILE: VALUE not in firm}
-    return fits.get(by_sheet.value, True) if by_sheet else True
+    return {METER_DATA: MEASUREMENT in firm, MASTER_FILE: VALUE not in firm}.get(holds, True)
 
 
 def _part(whole: Evidence, determinant: Determinant, rows: list[pl.DataFrame], why: str) -> Evidence:
@@ -149,9 +144,7 @@ def _kept_rows(whole: Evidence) -> Evidence:
         texts = column.cells.fill_null("").str.strip_chars().str.to_lowercase()
         whole = replace(whole, cells=whole.cells.filter(texts.is_in([each.strip().lower() for each in wanted])))
         if whole.cells.is_empty() and column.texts:
-            message = (
-                f"The mapping keeps no row: the column has {quoted(column.texts[0])}, and no {' or '.join(wanted)}."
-            )
+            message = f"The column has {quoted(column.texts[0])}, and no {' or '.join(wanted)}, so no row is kept."
             whole.warn("empty_extract", f"{message} Check keep {IN_A_MAPPING}.", column)
     return whole
 
@@ -160,13 +153,14 @@ def _grouped(whole: Evidence, column: Column) -> Iterator[tuple[str, pl.DataFram
     """The rows under each different text of a column. Those with none are refused, unless they are blank."""
     if column.cells.n_unique() > _MOST_NAMES:
         raise Unreadable("not_a_table", f"The column {quoted(column.header)} does not hold names. Check it.")
-    about = {"message": "The row does not say what it holds. Fill it in.", "column": column.header}
     for (text,), rows in whole.cells.partition_by(column.cells.name, as_dict=True).items():
         if text and text.strip():
             yield text.strip(), rows
         else:
             read = (is_blank(each.cells.name) for each in whole.columns() if each.name or re.search(r"\d", each.header))
-            whole.problems.add_rows("blank_attribute", whole.table.name, rows.remove(*read), lambda _: about)
+            message = "The row does not say what it holds. Fill it in."
+            for line in rows.remove(*read)[LINE][:SHOWN_PER_KIND]:
+                whole.problems.add("blank_attribute", message, whole.table.name, line, column.header)
 
 
 def _by_name(whole: Evidence, column: Column, namer: naming.Namer) -> list[Evidence]:

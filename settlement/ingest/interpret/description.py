@@ -14,10 +14,6 @@ class Fact:
     value: str
     evidence: str
 
-    @property
-    def is_default(self) -> bool:
-        return self.evidence.startswith(DEFAULT)
-
 
 @dataclass(frozen=True)
 class Description:

@@ -1,6 +1,5 @@
 """What there is to go by in deciding what a table means, and how it is weighed."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar
@@ -44,6 +43,7 @@ class Column:
         self.note = c.note_of(self.header)
         self.is_mapped = self.strength is c.Strength.MAPPED
         self.is_hint = self.strength is c.Strength.HINT
+        self.is_remark = bool(self.header.strip()) and self.word in c.REMARKS
         self.by_header = f"the header {quoted(self.header)}"
         self.by_cells = f"the column {quoted(self.header)}"
 
@@ -56,6 +56,12 @@ class Column:
     def texts(self) -> list[str]:
         """Its different texts, unless they are very many."""
         return _different(self.cells if len(self.cells) <= _SAMPLE_ROWS else self.cells.unique(maintain_order=True))
+
+    def holds_only(self, words: c.Words) -> bool:
+        return all(text in words for text in self.texts)
+
+    def holds_any(self, words: c.Words) -> bool:
+        return any(text in words for text in self.texts)
 
     @property
     def unit(self) -> Unit | None:
@@ -128,36 +134,29 @@ class Evidence:
         return self.facts[subject].value if subject in self.facts else ""
 
     def is_default(self, subject: str) -> bool:
-        return subject in self.facts and self.facts[subject].is_default
+        return subject in self.facts and self.facts[subject].evidence == DEFAULT
 
     def refuse(self, check_name: str, message: str, column: Column | None = None, **suggested: Any) -> None:
         """`suggested` are the lines of a mapping that would remove the doubt."""
-        self.problems.add(
-            check_name, message, self.table.name, self.table.header_line, column.header if column else None
-        )
+        self.problems.add(check_name, message, *self._place(column))
         self.problems.suggested |= suggested
 
     def warn(self, check_name: str, message: str, column: Column | None = None) -> None:
-        self.problems.warn(
-            check_name, message, self.table.name, self.table.header_line, column.header if column else None
-        )
+        self.problems.warn(check_name, message, *self._place(column))
+
+    def _place(self, column: Column | None) -> tuple[str, int, str]:
+        return self.table.name, self.table.header_line, column.header if column else ""
 
     def decide(
-        self,
-        subject: str,
-        setting: str,
-        said: Claims[T],
-        default: T,
-        titled: Sequence[tuple[T, str]] = (),
-        mapped: T | None = None,
-        shown: Callable[[T], str] = str,
+        self, subject: str, mapped: T | None, said: Claims[T], titled: Claims[T], default: T, shown: str = "{}"
     ) -> T:
         """A mapping outweighs the columns, they a title, and that the default. Equals must agree."""
         (value, source), *equals = [(mapped, MAPPING)] if mapped else said or titled or [(default, DEFAULT)]
-        self.facts[subject] = Fact(shown(value), source)
+        self.facts[subject] = Fact(shown.format(value), source)
+        setting = c.MINUTES if subject == c.PERIOD else subject.replace(" ", "_")
         rivals = [(other, by) for other, by in (*equals, *titled) if other != value and not mapped]
         for other, by in rivals[:1]:
-            message = f"The {subject} is {shown(value)} by {source}, but {shown(other)} by {by}."
+            message = f"The {subject} is {shown.format(value)} by {source}, but {shown.format(other)} by {by}."
             message += f" Correct one, or set {setting} {IN_A_MAPPING}."
             if (other, by) in equals:
                 self.refuse("evidence_disagrees", message)

@@ -17,13 +17,12 @@ from settlement.ingest.interpret.units import read_unit
 from settlement.ingest.interpret.values import choose_value
 from settlement.ingest.problems import counted, quoted
 
-_AS_EFFECTIVE = {c.START: c.EFFECTIVE_START, c.END: c.EFFECTIVE_END}
 _FEWEST_ACROSS = 4
 _MOST_LENGTHS = 5
 _REPEATED = "Another column means the same. Remove one."
-_COULD_HEAD_UNITS = re.compile(
-    r"(value|energy|reading|meter|qty|quantity|data|rate)?(units?|uom)(code|name|type|symbol|multiplier)?|"
-    r"measure(ment)?|metric|channel|register"
+_COULD_HEAD_UNITS = c.Words(
+    "(value|energy|reading|meter|qty|quantity|data|rate)?(units?|uom)(code|name|type|symbol|multiplier)? "
+    "measure(ment)? metric channel register"
 )
 
 
@@ -74,7 +73,7 @@ def _resource_columns(evidence: Evidence) -> dict[Column, str]:
     for column in evidence.unknown:
         header = column.header.strip()
         is_total = re.fullmatch(r"(grand)?(total|sum)([kmg]wh?)?", column.word)
-        is_remark = c.is_remark(header) and not c.holds_numbers(column.first_texts)
+        is_remark = column.is_remark and not c.holds_numbers(column.first_texts)
         if header and not is_total and not is_remark and column.position not in evidence.table.partitions:
             resources[column] = c.without_note(header) if read_unit(column.note) else header
     return resources
@@ -117,7 +116,7 @@ def _borne_out(evidence: Evidence, column: Column) -> str | None:
         return bool(texts) and 2 * len(list(filter(test, texts[:6]))) >= len(texts[:6])
 
     if evidence.is_daily:
-        hint = _AS_EFFECTIVE.get(hint, hint)
+        hint = c.AS_EFFECTIVE.get(hint, hint)
         if hint in c.EFFECTIVE_COLUMNS and (not texts or mostly(lambda text: text.lower() == "open" or _is_time(text))):
             return hint
     elif hint in c.STAMP_COLUMNS:
@@ -131,7 +130,7 @@ def _borne_out(evidence: Evidence, column: Column) -> str | None:
         is_in_other_units = re.search(r"(?i)sec|\(s\)|hour|\bhr?s?\b", column.header)
         return None if is_in_hertz or counts_minutes or is_in_other_units else hint
     prefixes = ("k", "K", "m", "M") if "unit" in word else ()
-    if _COULD_HEAD_UNITS.fullmatch(word) and mostly(lambda text: text in prefixes or read_unit(text)):
+    if word in _COULD_HEAD_UNITS and mostly(lambda text: text in prefixes or read_unit(text)):
         return c.UNIT
     return c.ZONE if _holds_zones(word, texts) and not re.search(c.ASIDE, word) else None
 
@@ -139,7 +138,7 @@ def _borne_out(evidence: Evidence, column: Column) -> str | None:
 def _holds_zones(word: str, texts: list[str]) -> bool:
     if re.fullmatch("(utc|gmt|tz)offset|.*timezone.*", word):
         return True
-    if not texts or (c.is_remark(word) and not re.search("zone|tz", word)):
+    if not texts or (word and word in c.REMARKS and not re.search("zone|tz", word)):
         return False
     zones = r"(?i)utc|gmt|p[sdp]t|\w+/\w+"
     # `EST` in a column of no telling name is more likely an estimate.
@@ -202,9 +201,8 @@ def _without_needless(evidence: Evidence) -> dict[str, Column]:
     if c.DATE in hints:
         # A meter is often read on the day after. That is no date for the rows, unless it sorts them or their files.
         is_of_reading = hours and re.match("read(?!ing)", named[c.DATE].word) and len(named[c.DATE].texts) == 1
-        if (stamps and not _holds_clocks(named[stamps[0]])) or (
-            is_of_reading and not re.search(r"\d\d", evidence.table.name)
-        ):
+        has_own_dates = stamps and not _holds_clocks(named[stamps[0]])
+        if has_own_dates or (is_of_reading and not re.search(r"\d\d", evidence.table.name)):
             needless.add(c.DATE)
     if c.MINUTES in hints and minutes_shown(evidence) not in (None, *map(times.minutes_in, named[c.MINUTES].texts)):
         needless.add(c.MINUTES)
@@ -260,5 +258,5 @@ def with_stamps_labelled(evidence: Evidence) -> Evidence:
         first = next(iter(evidence.across.values()))
         said = [("end" if times.read_clock(first) else "start", f"the first column, {quoted(first)}")]
     titled = [] if evidence.has(*c.HOUR_COLUMNS) else [(each.text, each.evidence) for each in evidence.titles[STAMPS]]
-    label = c.END if evidence.decide(STAMPS, STAMPS, said, "start", titled, mapped) == "end" else c.START
+    label = c.END if evidence.decide(STAMPS, mapped, said, titled, "start") == "end" else c.START
     return replace(evidence, named=named | {label: column}) if column else replace(evidence, across_by=label)

@@ -10,7 +10,7 @@ from settlement.formula.attributes import STANDARD_ATTRIBUTES, in_order
 from settlement.formula.catalog import Names
 from settlement.formula.expressions import Determinant
 from settlement.formula.extract import without_prefix
-from settlement.ingest.interpret.columns import MINUTES, UNIT, ZONE, Vocabulary
+from settlement.ingest.interpret.columns import MINUTES, UNIT, ZONE, Vocabulary, squash
 from settlement.ingest.interpret.description import MAPPING, MASTER_FILE, METER_DATA, Fact
 from settlement.ingest.opening.containers import UNSUPPORTED
 from settlement.ingest.opening.sources import folder_of_parts, matches
@@ -68,8 +68,8 @@ class Namer:
         """With the site's defaults. An archive's mapping stands for a member that has no name or mapping of its own."""
         name = member if self.mapping(member) or self.of_file(member) else archive
         mapping = self.mapping(name) or FileMapping(pattern="*")
-        defaults = {name: getattr(self.reading, name) for name in ("hour_labels", "decimal_mark")}
-        return mapping.model_copy(update={name: getattr(mapping, name) or each for name, each in defaults.items()})
+        unset = {name for name in ("hour_labels", "decimal_mark") if not getattr(mapping, name)}
+        return mapping.model_copy(update=self.reading.model_dump(include=unset))
 
     def vocabulary(self, mapping: FileMapping) -> Vocabulary:
         vocabulary = _shared_vocabulary(tuple(self.names.attributes), tuple(mapping.columns.items()))
@@ -85,9 +85,9 @@ class Namer:
     def of_file(self, name: str) -> Fact | None:
         if (mapping := self.mapping(name)) and mapping.determinant:
             return Fact(self._known(mapping.determinant) or self.names[mapping.determinant].name, MAPPING)
-        for text, evidence in zip(_names_of(name), ("the file's name", "the folder's name"), strict=False):
-            known = self._known(_stem(text)) or self._known(_PART.sub("", _stem(text)))
-            if known := known or (_meter_data(_stem(text)) if has_known_extension(name) else None):
+        for stem, evidence in zip(map(_stem, _names_of(name)), ("the file's name", "the folder's name"), strict=False):
+            meter_data = _meter_data(stem) if has_known_extension(name) else None
+            if known := self._known(stem) or self._known(_PART.sub("", stem)) or meter_data:
                 return Fact(known, evidence)
         return None
 
@@ -96,8 +96,8 @@ class Namer:
 
     def determinant_of_file(self, name: str) -> Determinant | None:
         """Meter data counts as the generation that it holds, and so as of the meter feed."""
-        named = self.of_file(name)
-        return self.names.find(metered_generation.name if named.value == METER_DATA else named.value) if named else None
+        holds = named.value if (named := self.of_file(name)) else ""
+        return self.names.find(metered_generation.name if holds == METER_DATA else holds)
 
     def feed_of(self, name: str) -> str:
         return determinant.feed if (determinant := self.determinant_of_file(name)) else "other"
@@ -117,28 +117,27 @@ class Namer:
         if known := self._known(sheet):
             return Fact(known, "the sheet's name")
         spellings = [*(each.name for each in self.names if each.takes_extract), *self._senders]
-        fitting = {self._known(each) for each in spellings if each.lower().startswith(sheet.lower())}
+        fitting = {str(self._known(each)) for each in spellings if each.lower().startswith(sheet.lower())}
         if len(sheet) != _LONGEST_SHEET_NAME or not fitting or (by_file and by_file.value in fitting):
             known = self._known(_PART.sub("", sheet)) or _meter_data(sheet)
             return by_file or (Fact(known, "the sheet's name") if known else None)
         if len(fitting) > 1:
-            names = " and ".join(sorted(map(str, fitting)))
+            names = " and ".join(sorted(fitting))
             message = f"The sheet's name is cut short, and fits {names}. Add a determinant column."
             raise Unreadable("misnamed_sheet", message)
-        return Fact(str(fitting.pop()), "the sheet's name, which is cut short")
+        return Fact(fitting.pop(), "the sheet's name, which is cut short")
 
     def _known(self, text: str) -> str | None:
         ours = self._senders.get(text.strip().lower())
         if determinant := self.names.find(ours or text):
             return determinant.name
-        squashed = re.sub(r"[ _-]", "", (ours or text).lower())
-        special = next((each for each in (MASTER_FILE, METER_DATA) if each.lower() == squashed), None)
+        special = {"masterfile": MASTER_FILE, "meterdata": METER_DATA}.get(squash(ours or text))
         if ours and not special:
             raise UsageError(f"[reading.names] in settings.toml maps {text} to {ours}, which is not a determinant.")
         return special
 
     def nearly_named(self, text: str) -> str | None:
-        squashed = re.sub(r"[^a-z0-9]", "", text.lower())[:200]
+        squashed = squash(text)[:200]
         contained = [name for name in (*(d.name for d in self.names), MASTER_FILE) if name.lower() in squashed]
         contained += [METER_DATA] if _meter_data(text) and _BEING_COPIED.search(text) else []
         return next(iter(self.names.similar(squashed, _NEAR)), None) or max(contained, key=len, default=None)

@@ -54,14 +54,14 @@ def detect_mark(texts: pl.Series, delimiter: str) -> str | None:
     shown = Counter({".": int(texts.filter(is_plain).str.contains(".", literal=True).sum())})
     open_with: Counter[str] = Counter()
     for text, count in texts.filter(~is_plain).value_counts(name="_count").iter_rows():
-        marks = list(_readings(text))
-        separator = next((mark for mark in ".," if mark in text), None)
-        if len(marks) == 1:
-            shown[marks[0]] += count
-        elif marks and separator and "$" in text and delimiter != ";":
-            shown["."] += count
-        elif marks and separator:
-            open_with[separator] += count
+        readings = _readings(text)
+        if len(readings) == 1:
+            shown[min(readings)] += count
+        elif len(set(readings.values())) == 2:
+            if "$" in text and delimiter != ";":
+                shown["."] += count
+            else:
+                open_with["." if "." in text else ","] += count
     mark, other = (",", ".") if shown[","] > shown["."] else (".", ",")
     # One stray `1,5` must not turn a file's `12.345` into thousands.
     if shown[mark] and (shown[mark] >= open_with[other] or (mark == "." and delimiter == ",")):

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from settlement.findings import Severity
+from settlement.formula.attributes import RESOURCE
 from settlement.ingest.interpret.columns import OTHER_COLUMNS
-from settlement.ingest.problems import LINE, BadCell, Problems
+from settlement.ingest.problems import LINE, SHOWN_PER_KIND, BadCell, Problems
 
 # In a table with a column for each hour, interval or resource, the header that a value stood under.
 VALUE_HEADER = "_value_header"
@@ -44,14 +46,23 @@ class Rows:
     def header_of(self, row: Row, column: str) -> str:
         return self.headers.get(column) or row.get(VALUE_HEADER) or column
 
-    def report(self, check_name: str, offending: pl.DataFrame, column: str, message: Callable[[Row], object]) -> None:
-        def describe(row: Row) -> Row:
-            return {"message": str(message(row)), "column": self.header_of(row, column), "value": row.get(column)}
-
+    def report(
+        self,
+        check_name: str,
+        rows: pl.DataFrame,
+        column: str,
+        message: Callable[[Row], object],
+        severity: Severity = Severity.ERROR,
+    ) -> None:
+        """A finding for each of the rows. A warning names its row's resource, so that a site can accept it."""
         if VALUE_HEADER in self and column in self.headers:
             # The line has become a row for each of its values, and its own cell is wrong only once.
-            offending = offending.unique(LINE, keep="first", maintain_order=True)
-        self.problems.add_rows(check_name, self.file, offending, describe)
+            rows = rows.unique(LINE, keep="first", maintain_order=True)
+        for row in rows.head(SHOWN_PER_KIND).iter_rows(named=True):
+            resources = [row[RESOURCE].strip()] if row.get(RESOURCE) and severity is Severity.WARNING else []
+            place = (self.file, row[LINE], self.header_of(row, column), row.get(column))
+            self.problems.add(check_name, str(message(row)), *place, severity, resources)
+        self.problems.counts[self.file, check_name, severity] += max(0, rows.height - SHOWN_PER_KIND)
 
     def refuse(self, check_name: str, condition: pl.Expr, column: str, message: str) -> None:
         """Reports the rows and goes on without them."""
@@ -93,7 +104,8 @@ class Rows:
         for check_name in dict.fromkeys(problem.check_name for problem in bad.values()):
             own = [text for text in bad if bad[text].check_name == check_name]
             self.report(check_name, self.frame.filter(pl.col(column).is_in(own)), column, lambda row: bad[row[column]])
-        old, new = pl.Series(list(good), dtype=pl.String), pl.Series(list(good.values()), dtype=dtype)
+        old = pl.Series(list(good), dtype=pl.String)
+        new = pl.Series(list(good.values()), dtype=dtype)
         if bad and only is None:
             self.keep(pl.col(column).is_in(old.implode(), nulls_equal=True))
         if len(good) == 1 and only is None:

@@ -1,7 +1,7 @@
 """Reads a table's dates and timestamps once, whatever days are then taken from it."""
 
 import math
-from datetime import UTC, datetime, time, timedelta
+from datetime import datetime, time, timedelta
 from functools import partial
 
 import numpy as np
@@ -61,7 +61,11 @@ def read_times(rows: Rows, timing: Timing) -> dict[str, Fact]:
         if OCCURS_TWICE in doubts.values() and not rows.among(*c.HOUR_COLUMNS):
             _place_repeated_hours(rows, column)
     if len(stamps) == 2 or (c.END in stamps and c.INTERVAL in rows):
-        return _round_up_last_minutes(rows)
+        # Utilities write 00:00 to 00:14 for a quarter of an hour. It counts only if every end is so.
+        ends = rows.frame[SECONDS[c.END]]
+        if ends.count() and (ends % 300 == 240).all():
+            rows.add(SECONDS[c.END], ends + 60)
+            return {"end": Fact("the period's last minute", "every end is a minute short")}
     is_alone = timing.is_unlabelled and not rows.among(*c.HOUR_COLUMNS, c.INTERVAL)
     if is_alone and (looks_like_endings or _run_to_midnight(rows.frame[SECONDS[stamps[0]]], timing)):
         message = "The stamps run to midnight, as endings do. Head them interval_end or interval_start, or set stamps."
@@ -115,23 +119,14 @@ def _place_repeated_hours(rows: Rows, column: str) -> None:
         rows.add(doubt, pl.when(~pl.row_index().is_in(placed["_row"].implode())).then(doubt))
 
 
-def _round_up_last_minutes(rows: Rows) -> dict[str, Fact]:
-    """Utilities write 00:00 to 00:14 for a quarter of an hour. It counts only if every end is so."""
-    ends = rows.frame[SECONDS[c.END]].drop_nulls()
-    if ends.is_empty() or not (ends % 300 == 240).all():
-        return {}
-    rows.add(SECONDS[c.END], pl.col(SECONDS[c.END]) + 60)
-    return {"end": Fact("the period's last minute", "every end is a minute short")}
-
-
 def _add_dates(rows: Rows, stamps: list[str]) -> bool:
     """Joins times of day to the dates beside them. Returns whether midnight follows its own date's other times."""
-    own = {column: date for column, date in zip(SECONDS, c.EFFECTIVE_COLUMNS, strict=True) if column in stamps}
-    dates = {column: pl.col(date).str.strip_chars() for column, date in own.items()}
+    used = [c.AS_EFFECTIVE[column] for column in stamps]
+    dates = {column: pl.col(c.AS_EFFECTIVE[column]).str.strip_chars() for column in stamps}
     closes_its_date = False
-    if all(date in rows for date in own.values()):
-        used = list(own.values())
-    elif c.DATE in rows:
+    if rows.among(*used) != used:
+        if c.DATE not in rows:
+            return False
         rows.read(stamps[0], times.read_clock, pl.Duration, "_first")
         rows.read(stamps[-1], times.read_clock, pl.Duration, "_last")
         date, first, last = map(pl.col, (DATE_READ, "_first", "_last"))
@@ -141,8 +136,6 @@ def _add_dates(rows: Rows, stamps: list[str]) -> bool:
         dates = {c.START: date, c.END: pl.when(is_next_day).then(date + timedelta(1)).otherwise(date)}
         # It was a calendar date, and need not be the trade date.
         used = [c.DATE, DATE_READ, "_first", "_last"]
-    else:
-        return False
     for column in stamps:
         rows.add(column, pl.concat_str(dates[column], pl.col(column).str.strip_chars(), separator=" "))
     rows.frame = rows.frame.drop(used)
@@ -154,14 +147,14 @@ def _run_to_midnight(stamps: pl.Series, timing: Timing) -> bool:
     if len(seconds := stamps.drop_nulls().unique().sort().to_numpy()) < _FEWEST_EVENLY_SPACED:
         return False
     edges = int(seconds[0] - np.diff(seconds).min()), int(seconds[-1])
-    clocks = (PACIFIC, timing.zone.clock if timing.zone else UTC)
+    clocks = (PACIFIC, (timing.zone or times.UTC_TIME).clock)
     return any(all(datetime.fromtimestamp(edge, clock).time() == time() for edge in edges) for clock in clocks)
 
 
 def read_effective_dates(rows: Rows, timing: Timing, is_order_assumed: bool, is_typed: bool) -> None:
     given = rows.among(*EFFECTIVE_READ)
     # Those who put the day first write 01/07/2025, and never 1/7/2025.
-    is_open = is_order_assumed and not rows.any(pl.any_horizontal(False, pl.col(given).str.contains(_UNPADDED)))
+    is_open = is_order_assumed and not any(rows.frame[each].str.contains(_UNPADDED).any() for each in given)
     for column in given:
         read = partial(times.read_effective_date, is_end=column == c.EFFECTIVE_END)
         rows.read(column, partial(read, day_first=timing.day_first), pl.Date, EFFECTIVE_READ[column])

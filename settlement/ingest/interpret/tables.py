@@ -1,7 +1,7 @@
 """Decides what a table means, before any value is read and for no day in particular."""
 
-import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from datetime import date
 
 import polars as pl
 
@@ -13,7 +13,7 @@ from settlement.ingest.interpret.description import MAPPING, Description, Fact
 from settlement.ingest.interpret.evidence import MASTER, Column, Evidence
 from settlement.ingest.interpret.layout import find_layout, with_stamps_labelled
 from settlement.ingest.interpret.rows import VALUE_HEADER, Rows, is_blank
-from settlement.ingest.interpret.stamps import SECONDS, read_effective_dates, read_times
+from settlement.ingest.interpret.stamps import DATE_READ, SECONDS, read_effective_dates, read_times
 from settlement.ingest.interpret.times import split_period
 from settlement.ingest.interpret.timing import MINUTES_IN_A_DAY, Timing, decide_timing
 from settlement.ingest.interpret.titles import DATE_ORDER
@@ -21,6 +21,8 @@ from settlement.ingest.interpret.units import Unit
 from settlement.ingest.interpret.values import decide_units
 from settlement.ingest.problems import IN_A_MAPPING, LINE, Problems
 from settlement.settings.reading import FileMapping
+
+_LOOSE_DATES = ("read", "meter", "service", "settlement")
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Interpreted:
     timing: Timing = field(default_factory=Timing)
     # What the headers of the values give, if there is a column for each hour, interval, time of day or resource.
     across_by: str | None = None
-    # In meter data, whose values are magnitudes, the sign that they take.
+    # That of meter data's magnitudes.
     sign: int | None = None
     # A row for each value, under the standard column names. None if the meaning could not be decided.
     frame: pl.DataFrame | None = None
@@ -51,9 +53,16 @@ class Interpreted:
 
     def rows(self, problems: Problems) -> Rows:
         assert self.frame is not None
-        return Rows(
-            self.description.table, self.frame, self.description.columns, problems, self.description.header_line
-        )
+        about = self.description
+        return Rows(about.table, self.frame, about.columns, problems, about.header_line)
+
+    def without_loose_date(self, day: date, problems: Problems) -> "Interpreted":
+        """For a day's only meter file. Its one date may be that of the reading or of the statement."""
+        if not self.is_loosely_dated or self.frame is None or day in self.frame[DATE_READ][:1].to_list():
+            return self
+        message = f"The rows are settled on {day}, though this is another date. If it is their own, head it {c.DATE}."
+        self.rows(problems).warn("undated_row", pl.lit(True), c.DATE, message)
+        return replace(self, frame=self.frame.drop(c.DATE, DATE_READ))
 
 
 def interpret(evidence: Evidence) -> tuple[Interpreted, Evidence]:
@@ -76,9 +85,8 @@ def interpret(evidence: Evidence) -> tuple[Interpreted, Evidence]:
     timing = decide_timing(evidence)
     _check_columns(evidence, timing)
     facts |= evidence.facts | _mapping_facts(evidence)
-    headers = {
-        name: column.header for name, column in sorted(evidence.named.items(), key=lambda each: each[1].position)
-    }
+    in_order = sorted(evidence.named, key=lambda name: evidence.named[name].position)
+    headers = {name: evidence.named[name].header for name in in_order}
     frame = None
     is_loosely_dated = _is_loosely_dated(evidence)
     if problems.error_count == earlier_errors:
@@ -89,32 +97,30 @@ def interpret(evidence: Evidence) -> tuple[Interpreted, Evidence]:
         if evidence.is_daily:
             read_effective_dates(rows, timing, evidence.is_default(DATE_ORDER), is_typed=not table.delimiter)
         frame = rows.frame
-    _refuse_cells_beyond_headers(evidence)
     unread = [header for position, header in enumerate(table.headers) if position not in read and header.strip()]
     holds = facts["holds"].value
     about = Description(table.name, holds, facts, headers, unread, table.notes, table.header_line, table.title_texts)
-    determinant = None if evidence.determinant is MASTER else evidence.determinant
-    mark = _decimal_mark(evidence)
-    return Interpreted(
+    meaning = Interpreted(
         about,
         problems,
         evidence.mapping,
-        determinant,
+        None if evidence.determinant is MASTER else evidence.determinant,
         timing,
         evidence.across_by,
         evidence.sign,
         frame,
         unit,
-        mark,
+        _decimal_mark(evidence),
         is_loosely_dated,
-    ), evidence
+    )
+    return meaning, evidence
 
 
 def _is_loosely_dated(evidence: Evidence) -> bool:
-    if evidence.determinant.feed != "meter" or evidence.has(c.START, c.END):
+    column = evidence.named.get(c.DATE)
+    if not column or evidence.determinant.feed != "meter" or evidence.has(c.START, c.END):
         return False
-    dates = (column for column in evidence.among(c.DATE) if column.is_hint)
-    return any(re.match("read|meter|service|settlement", column.word) and len(column.texts) == 1 for column in dates)
+    return column.is_hint and column.word.startswith(_LOOSE_DATES) and len(column.texts) == 1
 
 
 def _date_by_titles(evidence: Evidence, rows: Rows) -> dict[str, Fact]:
@@ -166,14 +172,6 @@ def _check_columns(evidence: Evidence, timing: Timing) -> None:
             evidence.refuse("blank_attribute", f"The column is empty for all readings of {name}. Fill it in.", column)
 
 
-def _refuse_cells_beyond_headers(evidence: Evidence) -> None:
-    message = "There is a cell beyond the last header. Quote any cell that holds the separator, or head the column."
-    for column in evidence.unknown:
-        if not "".join(evidence.table.headers[column.position :]).strip() and column.texts:
-            line = evidence.cells.filter(~is_blank(str(column.position)))[LINE][0]
-            evidence.problems.add("ragged_row", message, evidence.table.name, line, value=column.texts[0])
-
-
 def _standard_rows(evidence: Evidence, headers: dict[str, str], units: dict[Column, Unit]) -> Rows:
     """One row for each value, without blank rows. `units` are those of the value columns, if they differ."""
     cells = evidence.cells
@@ -184,10 +182,8 @@ def _standard_rows(evidence: Evidence, headers: dict[str, str], units: dict[Colu
         cells = cells.remove(pl.all_horizontal(map(is_blank, used)))
     frame = cells.select(LINE, **named)
     if evidence.across_by:
-        labels = {
-            evidence.across_by: list(evidence.across.values()),
-            VALUE_HEADER: [each.header for each in evidence.across],
-        }
+        labels = {evidence.across_by: list(evidence.across.values())}
+        labels[VALUE_HEADER] = [column.header for column in evidence.across]
         if units:
             labels[c.UNIT] = list(map(str, units.values()))
         frame = cells.select(LINE, **named, value=pl.concat_arr(across)).explode(c.VALUE, empty_as_null=False)

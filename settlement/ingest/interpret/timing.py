@@ -1,7 +1,7 @@
 """The length of a table's periods, the time zone and the order of dates."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import timedelta
 
 import polars as pl
@@ -9,14 +9,13 @@ import polars as pl
 from settlement.errors import UsageError
 from settlement.ingest.interpret import columns as c
 from settlement.ingest.interpret import times
-from settlement.ingest.interpret.description import DEFAULT, Fact
+from settlement.ingest.interpret.description import Fact
 from settlement.ingest.interpret.evidence import Claims, Evidence
 from settlement.ingest.interpret.layout import minutes_shown
 from settlement.ingest.interpret.times import PACIFIC_TIME, Zone
 from settlement.ingest.interpret.titles import DATE_ORDER, DAY_FIRST, MONTH_FIRST, STAMPS, date_order_in
 from settlement.ingest.problems import IN_A_MAPPING, quoted
 
-PERIOD = "period"
 TIME_ZONE = "time zone"
 MINUTES_IN_A_DAY = 1440
 
@@ -46,12 +45,9 @@ def decide_timing(evidence: Evidence) -> Timing:
             message = "Hours are read as hour ending. Convert the column, or give timestamps."
             evidence.refuse("wrong_time_basis", message, column)
     zone = PACIFIC_TIME if evidence.is_daily and not evidence.has(c.START, c.END) else _zone(evidence)
-    timing = Timing(
-        day_first, zone, bool(evidence.sign) and evidence.is_default(TIME_ZONE), evidence.is_default(STAMPS)
-    )
-    if evidence.is_daily:
-        return replace(timing, through_day=evidence.across_by == c.INTERVAL)
-    return replace(timing, minutes=_period(evidence), through_day=_counts_through_day(evidence))
+    needs_zone = bool(evidence.sign) and evidence.is_default(TIME_ZONE)
+    minutes = None if evidence.is_daily else _period(evidence)
+    return Timing(day_first, zone, needs_zone, evidence.is_default(STAMPS), minutes, _counts_through_day(evidence))
 
 
 def _is_day_first(evidence: Evidence) -> bool:
@@ -68,13 +64,14 @@ def _is_day_first(evidence: Evidence) -> bool:
         # Dates that are not read may come from another system, and so count only where these leave it open.
         titled = pl.Series(re.findall(r"[\d/-]+", " ".join(evidence.table.title_texts)), dtype=pl.String)
         said = _orders_shown([titled, *(cells[str(column.position)] for column in evidence.unknown)])
-    return evidence.decide(DATE_ORDER, "date_order", said, MONTH_FIRST, mapped=evidence.mapping.date_order) == DAY_FIRST
+    return evidence.decide(DATE_ORDER, evidence.mapping.date_order, said, [], MONTH_FIRST) == DAY_FIRST
 
 
 def _orders_shown(columns: list[pl.Series]) -> Claims[str]:
     """A number above 12 can only be a day."""
     texts = pl.concat(columns).unique(maintain_order=True)
-    month, day = "(0?[0-9]|1[0-2])[/-]", "(1[3-9]|2[0-9]|3[01])[/-]"
+    month = "(0?[0-9]|1[0-2])[/-]"
+    day = "(1[3-9]|2[0-9]|3[01])[/-]"
     return [
         (order, f"the date {quoted(text)}")
         for order, start in ((MONTH_FIRST, month + day), (DAY_FIRST, day + month))
@@ -104,11 +101,8 @@ def _zone(evidence: Evidence) -> Zone | None:
     texts = [(each.text, each.evidence) for each in evidence.titles[c.ZONE]] + in_column
     # A trade hour is Pacific, whatever else is said.
     if texts and not stamps and not headed:
-        headed = [
-            (PACIFIC_TIME, each.by_header)
-            for each in evidence.among(*c.HOUR_COLUMNS)
-            if re.match("trad|opr", each.word)
-        ]
+        hours = evidence.among(*c.HOUR_COLUMNS)
+        headed = [(PACIFIC_TIME, column.by_header) for column in hours if re.match("trad|opr", column.word)]
     elsewhere = []
     for text, source in texts:
         message = f"The time zone {quoted(text)}, in {source}, is not known. Set time_zone {IN_A_MAPPING}."
@@ -119,7 +113,7 @@ def _zone(evidence: Evidence) -> Zone | None:
             evidence.refuse("wrong_time_basis", message, time_zone="UTC")
         elif not mapped:
             evidence.warn("header_note", message)
-    zone = evidence.decide(TIME_ZONE, c.ZONE, headed, PACIFIC_TIME, elsewhere, mapped and mapped.literal)
+    zone = evidence.decide(TIME_ZONE, mapped and mapped.literal, headed, elsewhere, PACIFIC_TIME)
     if not evidence.has(c.START, c.END) and zone != PACIFIC_TIME and zone.offset_named not in _PACIFIC_OFFSETS:
         source = evidence.facts[TIME_ZONE].evidence
         message = f"Hours are those of the Pacific trade day, but {source} says {zone}. Give timestamps."
@@ -131,7 +125,7 @@ def _period(evidence: Evidence) -> int | None:
     """In minutes, unless each row has its own."""
     mapped = evidence.mapping.interval_minutes
     if not mapped and evidence.has(c.START) and evidence.has(c.END) and evidence.across_by not in (c.HOUR, c.INTERVAL):
-        evidence.facts[PERIOD] = Fact("each row's own", "its start and end")
+        evidence.facts[c.PERIOD] = Fact("each row's own", "its start and end")
         return None
     in_column = evidence.texts(c.MINUTES)
     headed = [
@@ -141,7 +135,7 @@ def _period(evidence: Evidence) -> int | None:
     ]
     said = _lengths(in_column + headed)
     if in_column and not mapped and not headed:
-        evidence.facts[PERIOD] = Fact(f"{', '.join(map(str, sorted(dict(said))))} minutes", in_column[0][1])
+        evidence.facts[c.PERIOD] = Fact(f"{', '.join(map(str, sorted(dict(said))))} minutes", in_column[0][1])
         return None
     titled = _lengths([(each.text, each.evidence) for each in evidence.titles[c.MINUTES]])
     if titled and (shown := minutes_shown(evidence)):
@@ -153,15 +147,7 @@ def _period(evidence: Evidence) -> int | None:
         said.append((abs(second - first) or 1, "the times that head the columns"))
     elif not evidence.has(c.INTERVAL):
         said += [(60, each.by_header) for each in evidence.among(c.END) if re.match("he$|(utc|gmt)?hour", each.word)]
-    determinant = evidence.determinant
-    minutes = evidence.decide(
-        PERIOD, c.MINUTES, said, 60 // determinant.grain.per_hour, titled, mapped, "{} minutes".format
-    )
-    if evidence.is_default(PERIOD):
-        evidence.facts[PERIOD] = Fact(
-            f"{minutes} minutes", f"{DEFAULT}, since {determinant.name} is {determinant.grain}"
-        )
-    return minutes
+    return evidence.decide(c.PERIOD, mapped, said, titled, 60 // evidence.determinant.grain.per_hour, "{} minutes")
 
 
 def _lengths(said: Claims[str]) -> Claims[int]:
@@ -170,10 +156,10 @@ def _lengths(said: Claims[str]) -> Claims[int]:
 
 
 def _counts_through_day(evidence: Evidence) -> bool:
-    if evidence.across_by == c.INTERVAL:
-        labels = list(evidence.across.values())
-    else:
-        labels = [] if evidence.has(c.START, c.END) else list(dict(evidence.texts(c.INTERVAL)))
-    return not evidence.has(*c.HOUR_COLUMNS) and any(
-        re.fullmatch("[0-9]{1,3}", each) and int(each) > 12 for each in labels
-    )
+    is_across = evidence.across_by == c.INTERVAL
+    if evidence.is_daily:
+        return is_across
+    if evidence.has(*c.HOUR_COLUMNS) or (evidence.has(c.START, c.END) and not is_across):
+        return False
+    labels = evidence.across.values() if is_across else dict(evidence.texts(c.INTERVAL))
+    return any(re.fullmatch("[0-9]{1,3}", label) and int(label) > 12 for label in labels)

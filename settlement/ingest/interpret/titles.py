@@ -12,9 +12,11 @@ from settlement.ingest.interpret.units import read_unit, units_in
 STAMPS = "stamps"
 MULTIPLIER = "multiplier"
 DATE_ORDER = "date order"
-DAY_FIRST, MONTH_FIRST = "day-first", "month-first"
+DAY_FIRST = "day-first"
+MONTH_FIRST = "month-first"
 # A unit given in passing, as in `Meter export (kWh)`, and one that is only named.
-UNIT_IN_PASSING, UNIT_NAMED = "unit in passing", "unit named"
+UNIT_IN_PASSING = "unit in passing"
+UNIT_NAMED = "unit named"
 # As in `Server time: UTC`.
 ZONE_ASIDE = "zone aside"
 

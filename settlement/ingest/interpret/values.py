@@ -88,11 +88,10 @@ def decide_units(evidence: Evidence) -> dict[Column, Unit]:
         units = {column: found[0][0] for column, found in by_header.items()}
     else:
         # Over an hour, MW and MWh are the same number.
-        if evidence.determinant.grain is HOURLY and all(
-            unit.is_flow and unit.exponent == said[0][0].exponent for unit, _ in said
-        ):
+        is_one_scale = all(unit.is_flow and unit.exponent == said[0][0].exponent for unit, _ in said)
+        if evidence.determinant.grain is HOURLY and is_one_scale:
             said = said[:1]
-        unit = evidence.decide(c.UNIT, c.UNIT, said, wanted)
+        unit = evidence.decide(c.UNIT, None, said, [], wanted)
         units = {} if in_column else dict.fromkeys(evidence.values, unit)
     for column, unit in units.items():
         if not unit.converts_to(wanted):

@@ -7,7 +7,8 @@ from settlement.settings.reading import Limits
 
 # Real extracts shrink 10 to 200 times. Far more than that is a file made to exhaust memory, unless it stays small.
 _MAX_RATIO = 500
-SMALL_ARCHIVE, _SMALL_TABLE = 2**26, 2**29
+SMALL_ARCHIVE = 2**26
+_SMALL_TABLE = 2**29
 # What Polars takes for a cell of text, however short.
 CELL_BYTES = 16
 
@@ -27,9 +28,7 @@ class Allowance:
     def spend(self, size: int) -> None:
         self._spent += size
         if self._spent > max(self.at_any_ratio, self.packed_size * _MAX_RATIO):
-            message = (
-                f"The file unpacks to over {_MAX_RATIO} times its size. If it is an extract, deliver it as plain CSV."
-            )
+            message = f"The file unpacks to over {_MAX_RATIO} times its size. If it is an extract, send plain CSV."
             raise Unreadable("over_limit", message)
         if self._spent > self.limits.unpacked_bytes:
             raise over_limit("The file unpacks to more bytes", "unpacked_bytes", self.limits)

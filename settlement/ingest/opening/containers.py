@@ -85,7 +85,7 @@ def tables_in(name: str, content: bytes, header_score: HeaderScore, limits: Limi
         raise Unreadable("empty_file", "The file is empty. Copy it again; an extract with no rows still has a header.")
     if content.startswith(_PARQUET):
         return [_with_partitions(read_parquet(name, content, limits))]
-    if content.startswith(b"PARE") and content.endswith(b"PARE"):
+    if content[:4] == content[-4:] == b"PARE":
         raise Unreadable("not_a_table", ENCRYPTED)
     if content.startswith(_ZIP):
         return read_workbook(name, content, header_score, limits, problems)
@@ -97,9 +97,8 @@ def tables_in(name: str, content: bytes, header_score: HeaderScore, limits: Limi
             return read_market_awards(name, text, limits, problems)
         if name.lower().endswith(".xml"):
             raise Unreadable("no_header", UNSUPPORTED)
-        raise Unreadable(
-            "not_a_table", "This is an XML or HTML page, probably an error. Download the extract again.", 1
-        )
+        message = "This is an XML or HTML page, probably an error. Download the extract again."
+        raise Unreadable("not_a_table", message, 1)
     if not text.isascii() and b"\0" not in content and content.decode(errors="replace").encode() != content:
         message = "The file is not UTF-8, and is read as Windows-1252. Check any accented ids."
         problems.note("assumed_encoding", message, name)
@@ -113,7 +112,6 @@ def _with_partitions(table: Table) -> Table:
         if header.lower() not in own:
             position = len(table.headers)
             cells = table.cells.with_columns(pl.lit(text).alias(str(position)))
-            table = replace(
-                table, headers=[*table.headers, header], cells=cells, partitions={*table.partitions, position}
-            )
+            table.partitions.add(position)
+            table = replace(table, headers=[*table.headers, header], cells=cells)
     return table

@@ -1,6 +1,5 @@
 """Delimited text in any usual encoding, with any usual separator."""
 
-import codecs
 import csv
 import io
 import re
@@ -30,16 +29,6 @@ _NO_DELIMITER = "\x1f"
 _MARKS = {name: "\ufeff".encode(name) for name in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")}
 _CUT_OFF = "The last line is cut off. Copy or export the file again; if it is complete, end it with a line break."
 _ROWS_THAT_SHOW_A_FORMAT = 10
-_WINDOWS_1252 = "settlement.windows-1252"
-
-
-def _as_windows_1252(problem: UnicodeError) -> tuple[str, int]:
-    """Byte by byte, so that one pasted character does not garble the rest of a UTF-8 file."""
-    assert isinstance(problem, UnicodeDecodeError)
-    return problem.object[problem.start : problem.end].decode("cp1252"), problem.end
-
-
-codecs.register_error(_WINDOWS_1252, _as_windows_1252)
 
 
 def read_delimited(name: str, text: bytes, header_score: HeaderScore, limits: Limits, problems: Problems) -> Table:
@@ -72,7 +61,8 @@ def as_utf8(content: bytes) -> bytes:
         if encoding:
             content = content.decode(encoding).removeprefix("\ufeff").encode()
         elif not content.isascii():
-            content = content.decode(errors=_WINDOWS_1252).encode()
+            # Byte by byte, so that one pasted character does not garble the rest of a UTF-8 file.
+            content = re.sub("[\udc80-\udcff]+", _as_windows_1252, content.decode(errors="surrogateescape")).encode()
     except UnicodeError:
         raise Unreadable("not_text", "The file is damaged, cut off or not text. Save it again as UTF-8 CSV.") from None
     if (position := content.find(b"\0")) >= 0:
@@ -82,6 +72,10 @@ def as_utf8(content: bytes) -> bytes:
         content = re.sub(rb"\r+\n", b"\n", content) if b"\r\r" in content else content.replace(b"\r\n", b"\n")
         content = content.replace(b"\r", b"\n")
     return content.removesuffix(b"\x1a")
+
+
+def _as_windows_1252(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252")
 
 
 def _check_line_lengths(text: bytes, limits: Limits) -> None:
@@ -115,12 +109,11 @@ def _split(line: bytes, delimiter: str) -> list[str]:
 def _read_regular(table: Table, body: bytes, lines: int) -> pl.DataFrame | None:
     """Polars' reading, if every line is plainly one whole row. It pads short rows and has no line numbers."""
     width = len(table.headers)
-    has_quotes = b'"' in body
+    quote = '"' if b'"' in body else None
     # Polars reads a quote after a space, or within a cell, differently from spreadsheets.
-    if has_quotes and re.search(rb'[^"\n%b]"[^"\n%b]' % ((re.escape(table.delimiter).encode(),) * 2), body):
+    if quote and re.search(rb'[^"\n%b]"[^"\n%b]' % ((re.escape(table.delimiter).encode(),) * 2), body):
         return None
     schema = {str(position): pl.String for position in range(width)}
-    quote = '"' if has_quotes else None
     try:
         cells = pl.read_csv(body, has_header=False, separator=table.delimiter, quote_char=quote, schema=schema)
     except pl.exceptions.PolarsError:
@@ -142,12 +135,10 @@ def _rows(
     line = table.header_line + 1
     try:
         for cells in reader:
-            if not "".join(cells).strip():
-                pass
-            elif len(cells) < needed or "".join(cells[width:]).strip():
-                ragged[line] = len(cells)
-                yield line, [*cells[: width - 1], table.delimiter.join(cells[width - 1 :])]
-            else:
+            if "".join(cells).strip():
+                if len(cells) < needed or "".join(cells[width:]).strip():
+                    ragged[line] = len(cells)
+                    cells[width - 1 :] = [table.delimiter.join(cells[width - 1 :])]
                 yield line, cells
             line = table.header_line + reader.line_num + 1
     except csv.Error:
@@ -173,12 +164,11 @@ def _without_ragged_rows(
     is_ragged = pl.col(LINE).is_in([line for line, count in ragged.items() if not required <= count < needed])
     for line, *cells in table.cells.filter(is_ragged).iter_rows():
         text = table.delimiter.join(cells[: ragged[line]])
-        is_a_note = ragged[line] == 1 and text.count(" ") > 1
-        if ragged[line] < needed and line == last_line and not is_a_note:
+        if 1 < ragged[line] < needed and line == last_line:
             problems.add("cut_off", _CUT_OFF, table.name, line, value=text)
         else:
             message = f"The row has {counted(ragged[line], 'cell')} and the header {needed}."
-            message += " Quote separators, and remove notes."
+            message += " Quote separators and remove notes, or copy the file again if it is cut off."
             problems.add("ragged_row", message, table.name, line, value=text)
     return replace(table, cells=table.cells.filter(~is_ragged))
 

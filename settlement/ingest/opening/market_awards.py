@@ -54,18 +54,15 @@ def read_market_awards(name: str, text: bytes, limits: Limits, problems: Problem
     rows = [(each.line, each[1:]) for each in cleared]
     notes = ["Of these market awards, only cleared day-ahead energy is read."]
     if document.remarks is not None:
-        _check_remarks(name, " ".join(document.remarks))
+        # The same document answers other requests, and reports their failure.
+        said = " ".join(document.remarks)
+        failed = re.search("(?i)error|fail|denied|invalid|unauthori", said) and not re.search("(?i)no (data|rec)", said)
+        if failed or name.lower().endswith((".csv", ".txt")):
+            raise Unreadable("not_a_table", f"This XML is the ISO's answer {said[:100]!r}. Download the extract again.")
         notes = ['This is the ISO\'s answer for "no data".']
     if any(award.resource_type in SINKS for award in cleared):
         notes.append("Awards to loads and exports are read as negative.")
     return [Table(name, headers, 0, frame_of(rows, len(headers)), determinant=resource_schedule.name, notes=notes)]
-
-
-def _check_remarks(name: str, remarks: str) -> None:
-    """The same document answers other requests, and reports their failure."""
-    failed = re.search(r"error|fail|denied|invalid|unauthori", remarks, re.IGNORECASE)
-    if name.lower().endswith((".csv", ".txt")) or (failed and not re.search("no (data|rec)", remarks, re.IGNORECASE)):
-        raise Unreadable("not_a_table", f"This XML is the ISO's answer {remarks[:100]!r}. Download the extract again.")
 
 
 def _check_parts(name: str, document: "_Document", problems: Problems) -> None:

@@ -48,9 +48,9 @@ def _read(name: str, content: bytes, allowance: Allowance) -> Table:
     is_sure = bool(re.search("(?i)parquet-mr|impala|spark|hive", footer.metadata.created_by or ""))
     assumed_utc = {at: is_sure for at, field in enumerate(fields) if field.name in in_utc and not field.type.tz}
     texts: dict[int, list[pl.Series]] = {at: [] for at, field in enumerate(fields) if _is_plain(field)}
-    flat = list(texts)
+    names = [headers[at] for at in texts]
     rows = 0
-    for batch in _batches(content, footer, [headers[at] for at in flat], len(fields), allowance):
+    for batch in _batches(content, footer, names, len(fields), allowance):
         rows += batch.num_rows
         for at in list(texts):
             header = headers[at]
@@ -60,19 +60,18 @@ def _read(name: str, content: bytes, allowance: Allowance) -> Table:
             except _FAILURES:
                 del texts[at]
                 continue
-            allowance.spend(_bytes_beyond_cells(text))
+            # A short text lies within its cell, which has been counted.
+            lengths = text.str.len_bytes().cast(pl.Int64)
+            allowance.spend(int(lengths.filter(lengths > CELL_BYTES).sum()))
             texts[at].append(text)
-    if flat and rows != footer.metadata.num_rows:
+    if names and rows != footer.metadata.num_rows:
         raise ValueError("The footer miscounts the rows.")
     blank = pl.Series(dtype=pl.String).extend_constant(None, rows)
     cells = pl.DataFrame({str(at): pl.concat(texts.get(at) or [blank]) for at in range(len(fields))})
-    unreadable = {at: _unreadable(header) for at, header in enumerate(headers) if at not in texts}
+    message = "The column {!r} is not plain text, numbers or times, but periods, lists or the like. Convert it."
+    lacking = (at for at in range(len(headers)) if at not in texts)
+    unreadable = {at: Unreadable("unreadable_column", message.format(headers[at])) for at in lacking}
     return Table(name, headers, 0, cells.with_row_index(LINE, 1), unreadable=unreadable, assumed_utc=assumed_utc)
-
-
-def _unreadable(header: str) -> Unreadable:
-    message = f"The column {header!r} is not plain text, numbers or times, but periods, lists or the like. Convert it."
-    return Unreadable("unreadable_column", message)
 
 
 def _is_plain(field: pa.Field) -> bool:
@@ -120,8 +119,3 @@ def _as_text(column: pa.Array, in_utc: bool) -> pl.Series:
     # Polars writes a float in its shortest form that reads back the same.
     text = values.cast(pl.String)
     return text.str.strip_suffix(".0") if values.dtype.is_float() else text
-
-
-def _bytes_beyond_cells(text: pl.Series) -> int:
-    lengths = text.str.len_bytes().cast(pl.Int64)
-    return int(lengths.filter(lengths > CELL_BYTES).sum())

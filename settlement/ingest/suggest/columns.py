@@ -13,7 +13,6 @@ from settlement.formula.trade_day import FIVE_MINUTE
 from settlement.ingest.interpret import columns as c
 from settlement.ingest.interpret import times
 from settlement.ingest.interpret.evidence import MASTER, Column, Evidence
-from settlement.ingest.interpret.timing import PERIOD
 from settlement.ingest.interpret.units import Dimension, read_unit, unit_named, units_in
 from settlement.ingest.interpret.values import could_be_value
 from settlement.ingest.problems import quoted
@@ -22,14 +21,6 @@ from settlement.ingest.suggest import words
 # Such as 40, x1000, 200:5 and k.
 _SCALE = re.compile(r"[-+x\u00d7* ]*[\d.,]+([:/^][\d.]+|e[-+]?\d+)? ?[x%]?|k|kilo|thousands?", re.IGNORECASE)
 _SIGN_OR_SCALE = re.compile(r"[-+]?1|[-+]|1(,?000)+|0\.(000)*001")
-
-
-def holds_only(column: Column, *patterns: re.Pattern[str]) -> bool:
-    return all(any(each.fullmatch(c.squash(text)) for each in patterns) for text in column.texts)
-
-
-def holds_any(column: Column, pattern: re.Pattern[str]) -> bool:
-    return any(pattern.fullmatch(c.squash(text)) for text in column.texts)
 
 
 def signs_beside(evidence: Evidence, column: Column) -> set[tuple[str, bool]]:
@@ -45,8 +36,8 @@ def signs_beside(evidence: Evidence, column: Column) -> set[tuple[str, bool]]:
 
 def _holds_directions(column: Column) -> bool:
     """A single letter could stand for anything, unless the header says what."""
-    is_telling = words.BEARING.fullmatch(column.word) or not (c.is_remark(column.word) or len(column.texts[0]) == 1)
-    return bool(is_telling) and holds_only(column, words.SUPPLY, words.DEMAND)
+    is_telling = column.word in words.BEARING or not (column.is_remark or len(column.texts[0]) == 1)
+    return is_telling and all(text in words.SUPPLY or text in words.DEMAND for text in column.texts)
 
 
 def _is_neutral(column: Column) -> bool:
@@ -63,26 +54,19 @@ def shown_wrong(evidence: Evidence, column: Column) -> str | None:
     texts = " ".join(column.texts)
     wanted = evidence.kept_unit
     is_precision = word == "scale" and re.fullmatch("[02-9]( [02-9])*", texts)
-    if words.MULTIPLIER.fullmatch(word) and any(map(_SCALE.fullmatch, column.texts)) and not is_precision:
+    if word in words.MULTIPLIER and any(map(_SCALE.fullmatch, column.texts)) and not is_precision:
         return "The column may multiply the values. Apply it to them."
-    if (
-        wanted.is_flow
-        and evidence.determinant.grain is FIVE_MINUTE
-        and _holds_directions(column)
-        and _lacks_signs(evidence, column)
-    ):
+    is_metered = wanted.is_flow and evidence.determinant.grain is FIVE_MINUTE
+    if is_metered and _holds_directions(column) and _lacks_signs(evidence, column):
         return "The column may give the values' sign. Supply is positive: sign them, or use keep and reverse_sign."
     if "currency" in word and not wanted.is_flow and any(each.name[0] != "$" for each in units_in(texts)):
         return "The column names a currency other than dollars. Convert the values."
-    if (
-        evidence.is_default(c.UNIT)
-        and not words.NOT_OF_THE_VALUES.fullmatch(word)
-        and _names_another_unit(evidence, column)
-    ):
+    could_be_of_values = evidence.is_default(c.UNIT) and word not in words.NOT_OF_THE_VALUES
+    if could_be_of_values and _names_another_unit(evidence, column):
         return "The column may give the values' unit. Head it `unit`, and write units such as kWh."
-    if words.KIND_OF_ROW.fullmatch(word) and ("BASE" in column.texts or holds_any(column, words.NOT_ENERGY)):
+    if word in words.KIND_OF_ROW and ("BASE" in column.texts or column.holds_any(words.NOT_ENERGY)):
         return "The column shows that some rows are not energy to settle. Choose the rows with keep."
-    if wanted.accumulates and holds_only(column, words.RUNNING_TOTAL):
+    if wanted.accumulates and column.holds_only(words.RUNNING_TOTAL):
         return "The column says that the values are a running total. Deliver each period's own energy."
     return None
 
@@ -90,7 +74,7 @@ def shown_wrong(evidence: Evidence, column: Column) -> str | None:
 def _lacks_signs(evidence: Evidence, column: Column) -> bool:
     """Whether flows both ways have one sign, or demand has that of supply."""
     signs = signs_beside(evidence, column)
-    is_demand = {bool(words.DEMAND.fullmatch(c.squash(text))) for text, _ in signs if text}
+    is_demand = {text in words.DEMAND for text, _ in signs if text}
     is_supply = {each for _, each in signs}
     # Seen from a meter, what is generated is exported.
     surely_demand = "(?i)load|demand|charg|withdraw" + ("" if evidence.determinant.feed == "meter" else "|exp")
@@ -101,7 +85,7 @@ def _lacks_signs(evidence: Evidence, column: Column) -> bool:
 def _names_another_unit(evidence: Evidence, column: Column) -> bool:
     # A channel's name, such as `kWh Delivered`, and not a sentence.
     are_names = all(re.fullmatch(r"\D{2,30}", text) and units_in(text) for text in column.texts)
-    if not are_names or words.OTHER_MEASURE.fullmatch(column.word):
+    if not are_names or column.word in words.OTHER_MEASURE:
         return False
     wanted = evidence.kept_unit
     others = {unit for text in column.texts for unit in units_in(text)} - {wanted}
@@ -115,29 +99,25 @@ def doubt_about(evidence: Evidence, column: Column) -> str | None:
     word = column.word
     has_dates = any(map(times.is_date, column.texts[:3]))
     is_dated = evidence.has(c.DATE, *c.STAMP_COLUMNS, c.EFFECTIVE_END) or _cannot_end_rows(evidence, column)
-    if words.OTHER_MEASURE.fullmatch(word) or (has_dates and is_dated):
+    if word in words.OTHER_MEASURE or (has_dates and is_dated):
         return None
-    if words.PART_OF_A_YEAR.fullmatch(word) and column.texts:
-        is_checked = evidence.has(c.EFFECTIVE_START) or (words.CALENDAR.fullmatch(word) and _days_of(column.texts[0]))
+    if word in words.PART_OF_A_YEAR and column.texts:
+        is_checked = evidence.has(c.EFFECTIVE_START) or (word in words.CALENDAR and _days_of(column.texts[0]))
         return None if is_dated or is_checked else "The column is not read, and may say when the rows apply."
     if column.name == c.VALUE and (chosen := evidence.named.get(c.VALUE)):
-        is_rival = (
-            chosen.unit in (None, column.unit) and could_be_value(column, evidence.kept_unit) and not chosen.is_mapped
-        )
-        return f"The values are those of {quoted(chosen.header)}, not of this column." if is_rival else None
+        is_rival = chosen.unit in (None, column.unit) and could_be_value(column, evidence.kept_unit)
+        doubt = f"The values are those of {quoted(chosen.header)}, not of this column."
+        return doubt if is_rival and not chosen.is_mapped else None
     if not _is_neutral(column) and _may_bear(evidence, column):
-        return (
-            None if _confirms(evidence, column) else "The column is not read, and may give a unit, sign, scale or time."
-        )
+        doubt = "The column is not read, and may give a unit, sign, scale or time."
+        return None if _confirms(evidence, column) else doubt
     is_mapped = evidence.mapping.columns and not evidence.mapping.resource_columns
-    if c.is_remark(word) or (column.name and not has_dates) or is_mapped:
+    if column.is_remark or (column.name and not has_dates) or is_mapped:
         return None
     if near := get_close_matches(word, evidence.vocabulary.columns, n=1, cutoff=0.8):
         return f"The column is not known, and is not read. Did you mean {near[0]}?"
-    absent = "_".join(name for name in evidence.determinant.attributes if not evidence.has(name))
-    is_like_an_attribute = any(
-        stem in word.replace("crn", "contract") for stem in {*absent.split("_")} - {"id", "type", "ba", ""}
-    )
+    stems = {stem for name in evidence.determinant.attributes if not evidence.has(name) for stem in name.split("_")}
+    is_like_an_attribute = any(stem in word.replace("crn", "contract") for stem in stems - {"id", "type", "ba"})
     # A master file describes resources in many ways that settlement has no use for.
     has_numbers = evidence.values and not _is_neutral(column) and (has_dates or c.holds_numbers(column.texts[:1]))
     return "The column is not known, and is not read." if has_numbers or is_like_an_attribute else None
@@ -145,12 +125,11 @@ def doubt_about(evidence: Evidence, column: Column) -> str | None:
 
 def _cannot_end_rows(evidence: Evidence, column: Column) -> bool:
     """Beside the start of standing data, any later date could be its end."""
-    if not (start := evidence.named.get(c.EFFECTIVE_START)):
-        return evidence.determinant is MASTER or not evidence.determinant.standing
-    is_later = max(times.dates_meant(column.texts), default=date.max) > min(
-        times.dates_meant(start.texts), default=date.min
-    )
-    return evidence.determinant is MASTER or not is_later or bool(words.START_OF_FORCE.fullmatch(column.word))
+    if evidence.determinant is MASTER or not evidence.determinant.standing:
+        return True
+    starts = times.dates_meant(dict(evidence.texts(c.EFFECTIVE_START)))
+    is_earlier = max(times.dates_meant(column.texts), default=date.max) <= min(starts, default=date.min)
+    return is_earlier or (evidence.has(c.EFFECTIVE_START) and column.word in words.START_OF_FORCE)
 
 
 def _may_bear(evidence: Evidence, column: Column) -> bool:
@@ -158,42 +137,39 @@ def _may_bear(evidence: Evidence, column: Column) -> bool:
     word = column.word
     if evidence.determinant is MASTER:
         is_scaled = any(unit_named(text).exponent or times.read_zone(text) for text in column.texts)
-        return bool(words.MULTIPLIER.fullmatch(word) or (words.MEANING.fullmatch(word) and is_scaled))
-    if word != c.UNIT and any(each.fullmatch(word) for each in (words.MULTIPLIER, words.MEANING, words.BEARING)):
+        return word in words.MULTIPLIER or (word in words.MEANING and is_scaled)
+    if word != c.UNIT and (word in words.MULTIPLIER or word in words.MEANING or word in words.BEARING):
         return True
     names_a_unit = _names_another_unit(evidence, column)
-    holds_codes = names_a_unit or holds_only(column, words.OF_TIMES) or all(map(_SIGN_OR_SCALE.fullmatch, column.texts))
-    is_telling = word.endswith("code") or not c.is_remark(word) or (names_a_unit and evidence.is_default(c.UNIT))
+    holds_codes = names_a_unit or column.holds_only(words.OF_TIMES) or all(map(_SIGN_OR_SCALE.fullmatch, column.texts))
+    is_telling = word.endswith("code") or not column.is_remark or (names_a_unit and evidence.is_default(c.UNIT))
     return (holds_codes and is_telling) or _holds_directions(column)
 
 
 def _confirms(evidence: Evidence, column: Column) -> bool:
     """Whether it says only what is read anyway."""
-    minutes = times.minutes_in(evidence.decided(PERIOD))
+    minutes = times.minutes_in(evidence.decided(c.PERIOD))
     lengths = {str(minutes * 60), *(f"{minutes / 60:.{places}f}".rstrip("0") for places in range(2, 16))}
-    unit = unit_named(evidence.decided(c.UNIT) or "MWh")
-    if all(
-        text in lengths or read_unit(text) == unit or times.read_zone(text) == times.PACIFIC_TIME
-        for text in column.texts
-    ):
+    as_read = {unit_named(evidence.decided(c.UNIT) or "MWh"), times.PACIFIC_TIME}
+    if all(text in lengths or (read_unit(text) or times.read_zone(text)) in as_read for text in column.texts):
         return True
-    if "-" not in column.texts and holds_only(column, words.CHANGES_NOTHING):
+    if "-" not in column.texts and column.holds_only(words.CHANGES_NOTHING):
         return True
     signs = [is_supply for _, is_supply in signs_beside(evidence, column)]
     if len(column.texts) > 1:
         return sorted(signs) == [False, True]
     # Seen from a meter an export is generation, so there either sign agrees with one word.
     signs = [False, True] if evidence.determinant.feed == "meter" else signs
-    agrees = any(holds_only(column, words.SUPPLY if is_supply else words.DEMAND) for is_supply in signs)
+    agrees = any(column.holds_only(words.SUPPLY if is_supply else words.DEMAND) for is_supply in signs)
     return agrees and not re.match("(?i)rec|del|.$", column.texts[0])
 
 
 def days_in_force(evidence: Evidence, column: Column) -> Iterator[tuple[str, date, date]]:
     """Each text of standing data that could date its row, with the first and the last day that it would leave."""
     word = column.word
-    is_end = words.END_OF_FORCE.fullmatch(word)
-    is_start = words.START_OF_FORCE.fullmatch(word)
-    if evidence.has(c.EFFECTIVE_END) or (not is_end and (c.is_remark(word) or evidence.has(c.DATE, c.EFFECTIVE_START))):
+    is_end = word in words.END_OF_FORCE
+    is_start = word in words.START_OF_FORCE
+    if evidence.has(c.EFFECTIVE_END) or (not is_end and (column.is_remark or evidence.has(c.DATE, c.EFFECTIVE_START))):
         return
     # With no word to go by, the last day of a year is an end, and the first a start. For a resource, so is a month's.
     ends, starts = ("..-3.|02-2[89]", "..-01") if evidence.determinant is MASTER else ("12-31", "01-01")
@@ -201,7 +177,7 @@ def days_in_force(evidence: Evidence, column: Column) -> Iterator[tuple[str, dat
         could_be_date = re.search("date|dt$|year|month", word) or times.is_date(text) or not c.holds_numbers([text])
         if not could_be_date or not (days := _days_of(text)):
             continue
-        if words.CALENDAR.fullmatch(word):
+        if word in words.CALENDAR:
             yield text, min(days), max(days)
         elif is_end or (not is_start and re.fullmatch(ends, f"{min(days):%m-%d}")):
             yield text, date.min, max(days)

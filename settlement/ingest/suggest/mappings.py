@@ -13,6 +13,8 @@ from settlement.ingest.opening.sources import folder_of_parts
 from settlement.settings.reading import FileMapping
 
 _MOST_OFFERED = 20
+# With these separators, JSON is TOML.
+_as_toml = json.JSONEncoder(ensure_ascii=False, separators=(", ", " = ")).encode
 _PLAIN = FileMapping(pattern="", hour_labels="sequential", decimal_mark="detect")
 
 
@@ -42,8 +44,3 @@ def mapping_to_paste(
         lines.append("# Name those that are columns of `settlement catalog NAME --format csv`:")
         lines += [f'# columns.{_as_toml(header)} = "?"' for header in about.unread[:_MOST_OFFERED]]
     return "\n".join(lines)
-
-
-def _as_toml(value: Any) -> str:
-    """With these separators, JSON is TOML."""
-    return json.dumps(value, ensure_ascii=False, separators=(", ", " = "))

@@ -1,7 +1,6 @@
 """What the words around a table's values suggest."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import PurePosixPath
@@ -11,10 +10,11 @@ from settlement.formula.extract import Extract
 from settlement.ingest.interpret import columns as c
 from settlement.ingest.interpret import times, titles
 from settlement.ingest.interpret.evidence import MASTER, Column, Evidence
+from settlement.ingest.interpret.rows import is_blank
 from settlement.ingest.interpret.tables import Interpreted
-from settlement.ingest.interpret.timing import PERIOD, TIME_ZONE
+from settlement.ingest.interpret.timing import TIME_ZONE
 from settlement.ingest.interpret.units import read_unit, unit_named
-from settlement.ingest.problems import IN_A_MAPPING, Problems, quoted
+from settlement.ingest.problems import IN_A_MAPPING, LINE, Problems, quoted
 from settlement.ingest.suggest import words
 from settlement.ingest.suggest.columns import days_in_force, doubt_about, shown_wrong
 from settlement.ingest.suggest.marks import Mark, marks_in
@@ -60,7 +60,11 @@ class Suggestions:
 
 
 def suggest(table: Interpreted, evidence: Evidence) -> Suggestions:
-    unread = list(_unread_columns(evidence))
+    # These are known, and yet decide no value.
+    known = evidence.among(c.QUALITY) if evidence.sign else evidence.among(c.QUALITY, c.MEASUREMENT)
+    kept_by = set(map(c.squash, evidence.mapping.keep))
+    in_file = (column for column in evidence.unknown + known if column.position not in evidence.table.partitions)
+    unread = [column for column in in_file if column.word not in kept_by]
     if harmless := [quoted(column.header) for column in unread if _is_harmless(evidence, column)]:
         message = f"Columns that are not read: {', '.join(harmless[:20])}."
         evidence.problems.note("unknown_column", message, evidence.table.name, evidence.table.header_line)
@@ -73,39 +77,34 @@ def suggest(table: Interpreted, evidence: Evidence) -> Suggestions:
     elif table.is_undated:
         for column in unread:
             _note_dates(column, found)
-        found.dates_shown.update(
-            {each.evidence: [each.text] for each in evidence.titles[c.DATE] if times.read_moment(each.text)}
-        )
+        for stated in evidence.titles[c.DATE]:
+            if times.read_moment(stated.text):
+                found.dates_shown[stated.evidence] = [stated.text]
     return found
 
 
 def _note_dates(column: Column, found: Suggestions) -> None:
     """Those of an unread column, beside rows that have none."""
-    if not any(map(times.is_date, column.texts[:1])) or c.is_remark(column.word):
+    if not any(map(times.is_date, column.texts[:1])) or column.is_remark:
         return
     # One time of day for all the rows is that of a delivery.
     is_delivery = len(column.texts) == 1 and re.search(r"[1-9]\d?:|:\d?[1-9]", column.texts[0])
-    if words.OWN_DATE.fullmatch(column.word) and not is_delivery:
+    if column.word in words.OWN_DATE and not is_delivery:
         found.dates_shown[column.by_cells] = column.texts
     elif days := times.dates_meant(column.texts):
         first = date.min if column.name == c.EFFECTIVE_END else min(days)
         found.limits.append((column.header, column.texts[0], first, max(days)))
 
 
-def _unread_columns(evidence: Evidence) -> Iterator[Column]:
-    kept_by = set(map(c.squash, evidence.mapping.keep))
-    # These are known, and yet decide no value.
-    known = evidence.among(c.QUALITY) if evidence.sign else evidence.among(c.QUALITY, c.MEASUREMENT)
-    for column in evidence.unknown + known:
-        if column.word not in kept_by and column.position not in evidence.table.partitions:
-            yield column
-
-
 def _is_harmless(evidence: Evidence, column: Column) -> bool:
     """Reports it if it is not."""
     if not column.header.strip():
+        if column.texts and not "".join(evidence.table.headers[column.position :]).strip():
+            message = "There is a cell beyond the last header. Quote any cell with the separator, or head the column."
+            line = evidence.cells.remove(is_blank(column.cells.name))[LINE][0]
+            evidence.problems.add("ragged_row", message, evidence.table.name, line, value=column.texts[0])
         # A data frame is saved with the numbers of its rows first.
-        if column.texts and not (column.position == 0 and all(map(str.isdigit, column.texts))):
+        elif column.texts and not (column.position == 0 and all(map(str.isdigit, column.texts))):
             evidence.warn("unknown_column", f"Column {column.position + 1} has no header, and is not read.")
         return False
     if doubt := shown_wrong(evidence, column):
@@ -123,28 +122,23 @@ def _check_titles(evidence: Evidence) -> None:
         if is_a_scale and not evidence.mapping.unit and not re.search("(?i)(?<!not )applied", stated.title):
             message = f"By {stated.evidence} the values have a multiplier. Apply it, and set unit {IN_A_MAPPING}."
             evidence.refuse("unread_column", message, unit=wanted.name)
-    for stated in evidence.titles[titles.ZONE_ASIDE]:
-        if (
-            evidence.has(c.START, c.END)
-            and evidence.is_default(TIME_ZONE)
-            and times.read_zone(stated.text) != times.PACIFIC_TIME
-        ):
+    for stated in evidence.titles[titles.ZONE_ASIDE] if evidence.has(c.START, c.END) else []:
+        if evidence.is_default(TIME_ZONE) and times.read_zone(stated.text) != times.PACIFIC_TIME:
             evidence.warn("header_note", f"The stamps are read as Pacific, despite {stated.evidence}. {_SET_ZONE}")
     named = {unit_named(stated.text): stated for stated in evidence.titles[titles.UNIT_NAMED]}
     for unit, stated in named.items() if evidence.is_default(c.UNIT) and wanted not in named else []:
         # Over an hour, MW and MWh are the same number.
-        if unit.converts_to(wanted) and (unit.exponent or evidence.decided(PERIOD) != "60 minutes"):
+        if unit.converts_to(wanted) and (unit.exponent or evidence.decided(c.PERIOD) != "60 minutes"):
             message = f"{unit} is named in {stated.evidence}, not {wanted}. Set unit {IN_A_MAPPING}."
             evidence.problems.suggested[c.UNIT] = unit.name
-            if words.UNIT_OF_THE_VALUES.fullmatch(c.squash(stated.title)):
+            if stated.title in words.UNIT_OF_THE_VALUES:
                 evidence.refuse("unread_column", message)
             else:
                 evidence.warn("header_note", message)
     for label in [column.header for column in evidence.values[:1]] + evidence.table.title_texts:
-        if wanted.accumulates and words.REGISTER.fullmatch(c.squash(label)):
-            evidence.warn(
-                "running_total", f"By {quoted(label)} the values may be a running total. Deliver each period's."
-            )
+        if wanted.accumulates and label in words.REGISTER:
+            message = f"By {quoted(label)} the values may be a running total. Deliver each period's own energy."
+            evidence.warn("running_total", message)
 
 
 def _check_named_columns(evidence: Evidence) -> None:
@@ -152,11 +146,8 @@ def _check_named_columns(evidence: Evidence) -> None:
     for name, column in evidence.named.items():
         if name in evidence.vocabulary.attributes:
             # A flag or rate would reach further than meant, and a contract would earn nothing. A place only describes.
-            if (
-                name not in determinant.attributes
-                and (determinant.standing or name not in _PLACES)
-                and column.first_texts
-            ):
+            matters = determinant.standing or name not in _PLACES
+            if matters and name not in determinant.attributes and column.first_texts:
                 evidence.warn("unknown_column", f"{determinant.name} has no such attribute, so it is not read.", column)
         elif name not in _CODES and not column.is_mapped and not _is_understood(column.note, determinant.unit):
             read = f"in {evidence.decided(c.UNIT)}" if name == c.VALUE else f"as {name}"
@@ -168,5 +159,5 @@ def _check_named_columns(evidence: Evidence) -> None:
 
 
 def _is_understood(note: str, unit: str) -> bool:
-    has_known_words = all(map(words.KNOWN_IN_NOTES.fullmatch, re.findall(r"[^\W_]+|%", note.lower())))
+    has_known_words = "%" not in note and all(word in words.KNOWN_IN_NOTES for word in re.findall(r"[^\W_]+", note))
     return bool(has_known_words or note.lower() == unit.lower() or read_unit(note) or times.read_zone(note))

@@ -28,22 +28,20 @@ LONG_TEXT = 128
 
 
 @dataclass
-class SheetScan:
+class SheetScan(Sheet):
     """Cells are given by row and column, from 0."""
 
-    rows: int = 0
-    columns: int = 0
+    height: int = 0
+    width: int = 0
     long_text_bytes: int = 0
-    merged: list[Range] = field(default_factory=list)
     # Errors, and formulas that have no result.
     texts: list[tuple[int, int, str]] = field(default_factory=list)
     # With the number of digits that the cell's format pads a number to.
     padded: list[tuple[int, int, int]] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
 
     def reach(self, row: int, column: int) -> None:
-        self.rows = max(self.rows, row + 1)
-        self.columns = max(self.columns, column + 1)
+        self.height = max(self.height, row + 1)
+        self.width = max(self.width, column + 1)
 
 
 def workbook_part(archive: zipfile.ZipFile) -> str | None:
@@ -91,12 +89,13 @@ def read_sheets(content: bytes, scan_of: Callable[[str], SheetScan], allowance: 
         for about in workbook.sheets_metadata:
             if about.typ != SheetTypeEnum.WorkSheet:
                 continue
-            scan = scan_of(about.name)
-            sheet = Sheet(about.name, about.visible == SheetVisibleEnum.Visible, merged=scan.merged, notes=scan.notes)
-            if scan.rows:
-                allowance.check_extent(scan.rows, scan.columns)
-                allowance.spend(scan.rows * scan.columns * _RECTANGLE_CELL_BYTES + scan.long_text_bytes)
-                _read_cells(workbook.get_sheet_by_name(about.name), scan, sheet)
+            sheet = scan_of(about.name)
+            sheet.name = about.name
+            sheet.visible = about.visible == SheetVisibleEnum.Visible
+            if sheet.height:
+                allowance.check_extent(sheet.height, sheet.width)
+                allowance.spend(sheet.height * sheet.width * _RECTANGLE_CELL_BYTES + sheet.long_text_bytes)
+                _read_cells(workbook.get_sheet_by_name(about.name), sheet)
             yield sheet
 
 
@@ -110,16 +109,15 @@ def _opened(content: bytes) -> CalamineWorkbook:
     return CalamineWorkbook.from_filelike(io.BytesIO(packed.getvalue()))
 
 
-def _read_cells(source: CalamineSheet, scan: SheetScan, sheet: Sheet) -> None:
+def _read_cells(source: CalamineSheet, sheet: SheetScan) -> None:
     values = source.to_python(skip_empty_area=False)
     sheet.columns = [_as_text(list(map(itemgetter(at), values))) for at in range(len(values[0]) if values else 0)]
-    sheet.grow(scan.rows, scan.columns)
-    sheet.merged += [
-        Range(top, bottom, left, right) for (top, left), (bottom, right) in source.merged_cell_ranges or []
-    ]
-    for row, at, text in scan.texts:
+    sheet.grow(sheet.height, sheet.width)
+    for (top, left), (bottom, right) in source.merged_cell_ranges or []:
+        sheet.merged.append(Range(top, bottom, left, right))
+    for row, at, text in sheet.texts:
         sheet.columns[at][row] = text
-    for row, at, width in scan.padded:
+    for row, at, width in sheet.padded:
         if sheet.columns[at][row].isdigit():
             sheet.columns[at][row] = sheet.columns[at][row].zfill(width)
 

@@ -15,7 +15,8 @@ _FORMAT = 44
 _STYLE = 47
 _SHEET = 156
 _MERGED = 176
-_CELL_STYLES_BEGIN, _CELL_STYLES_END = 617, 618
+_CELL_STYLES_BEGIN = 617
+_CELL_STYLES_END = 618
 _CELLS = range(1, 12)
 _NUMBER_CELLS = (2, 5, 9)
 _ERROR_CELLS = (3, 11)
@@ -50,7 +51,8 @@ class XlsbScanner:
 
     def scan(self, sheet: str) -> SheetScan:
         scan = SheetScan()
-        row, column = 0, -1
+        row = 0
+        column = -1
         for kind, record in _records(self._package.read(self._part_of[sheet])):
             if kind in _CELLS:
                 column = _integer(record[:4])
@@ -59,7 +61,8 @@ class XlsbScanner:
                 column += 1
                 self._add_cell(scan, row, column, kind - _SHORT_CELLS.start + 1, record)
             elif kind == _ROW:
-                row, column = _integer(record[:4]), -1
+                row = _integer(record[:4])
+                column = -1
             elif kind == _MERGED:
                 scan.merged.append(Range(*struct.unpack_from("<4I", record)))
             elif kind == _RICH_TEXT_CELL:

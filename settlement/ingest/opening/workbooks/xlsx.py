@@ -10,7 +10,7 @@ import polars as pl
 from settlement.ingest.opening.workbooks.excel import LONG_TEXT, Package, SheetScan, padded_styles
 from settlement.ingest.opening.workbooks.sheet import UNCALCULATED
 
-_FIRST_CHUNK_BYTES, _CHUNK_BYTES = 2**16, 2**23
+_CHUNK_BYTES = 2**23
 _NS = "(?:[A-Za-z0-9_]+:)?"
 _UNUSUAL_START = r"<[A-Za-z0-9_]+:(?:c|row)[ \t\r\n/>]|<c[\t\r\n/>]"
 _FORMULA_OR_ERROR = r"""[<:]f[ \t\r\n/>]|t *= *["']e["']"""
@@ -48,7 +48,7 @@ class XlsxScanner:
         last_row = 0
         with self._package.open(self._part_of[sheet]) as part:
             for xml in _whole_rows(part):
-                cells, last_row = self._plain_rows(xml, scan.columns) or _filled_cells(xml, last_row)
+                cells, last_row = self._plain_rows(xml, scan.width) or _filled_cells(xml, last_row)
                 self._add_cells(scan, cells)
                 formulas.append(_formulas(cells))
         self._add_formulas(scan, pl.concat(formulas))
@@ -97,7 +97,7 @@ def _whole_rows(part: IO[bytes]) -> Iterator[str]:
     """The last piece is what follows the rows, so its conditional formats are never taken for a cell's formula."""
     pending = bytearray()
     # A short first piece shows which columns are in use.
-    size = min(_FIRST_CHUNK_BYTES, _CHUNK_BYTES)
+    size = _CHUNK_BYTES // 128
     while chunk := part.read(size):
         size = _CHUNK_BYTES
         if found := _TO_LAST_END_OF_ROW.match(chunk):
@@ -141,9 +141,8 @@ def _filled_cells(xml: str, last_row: int) -> tuple[pl.DataFrame, int]:
 def _formulas(cells: pl.DataFrame) -> pl.DataFrame:
     """A formula whose result is an empty text has been calculated, and is left out."""
     result = _text_of("v")
-    formulas = cells.filter(_TAG.str.contains(f"<{_NS}f[ >/]")).filter(
-        ~(_has("t", "str") & result.eq_missing("")), ~_has("t", "inlineStr")
-    )
+    is_text = (_has("t", "str") & result.eq_missing("")) | _has("t", "inlineStr")
+    formulas = cells.filter(_TAG.str.contains(f"<{_NS}f[ >/]")).remove(is_text)
     return formulas.select("row", "column", formula=_text_of("f").fill_null(""), result=result.fill_null(""))
 
 

@@ -9,19 +9,25 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from settlement.formula.trade_day import TradeDay
-from tests.ingest.reading import ATTRIBUTES, HEADER, KEY, lines, mapped, read, rows_of, said, stamps, total, values
-from tests.ingest.test_forms import workbook
+from tests.ingest.reading import (
+    ATTRIBUTES,
+    HEADER,
+    KEY,
+    lines,
+    mapped,
+    placed,
+    read,
+    rows_of,
+    said,
+    stamps,
+    table,
+    total,
+    values,
+    workbook,
+)
 from tests.tables import TAG
 
 DAYS = {"2025-07-15": 24, "2025-03-09": 23, "2025-11-02": 25}
-
-
-def table(headers, rows, *titles):
-    return lines(*titles, f"{ATTRIBUTES},{headers}", *(f"{KEY},{row}" for row in rows))
-
-
-def placed(content, *arguments, **options):
-    return [row[-3:] for row in values(content, *arguments, **options)]
 
 
 @pytest.mark.parametrize(

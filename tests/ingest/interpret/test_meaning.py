@@ -5,8 +5,7 @@ from decimal import Decimal
 import pytest
 
 from settlement.errors import UsageError
-from tests.ingest.reading import ATTRIBUTES, HEADER, KEY, lines, mapped, read, said, total, values
-from tests.ingest.test_forms import workbook
+from tests.ingest.reading import ATTRIBUTES, HEADER, KEY, lines, mapped, read, said, total, values, workbook
 from tests.tables import DEMAND, GENERATION, PTB, RATE, TAG
 
 TIMES = f"{ATTRIBUTES},trade_hour,trade_interval"
@@ -25,6 +24,7 @@ def meter(headers, cells, *titles):
             for header in ("Value (kWh)", "KWH", "Energy_kWh", "NetKWh", "usage [kwh]", "kWh Delivered")
         ),
         ("Value (kilowatt-hours)", "3000"),
+        ("value (kW·h)", "3000"),
         ("Value [Wh]", "3000000"),
         ("GWh", "0.003"),
         ("MW", "36"),
@@ -52,44 +52,6 @@ def meter(headers, cells, *titles):
 )
 def test_three_mwh_under_any_header(headers, cells):
     assert total(meter(headers, cells)) == 3
-
-
-@pytest.mark.parametrize(
-    "title",
-    [
-        "UOM: kWh",
-        "Unit,kWh",
-        "Units = KWH",
-        "Unit of measure:,kWh",
-        "All values in kWh",
-        "Meter export (kWh)",
-        "Site: North; Units: kWh; Capacity: 50 MW",
-        ",,,,,,kWh",
-    ],
-)
-def test_a_title_states_the_unit(title):
-    assert total(meter("value", "3000", "Meter export", title)) == 3
-
-
-@pytest.mark.parametrize(
-    "title",
-    [
-        "Sunrise 50 MW solar plant",
-        "Sunrise (50 MW)",
-        "Capacity (MW): 50",
-        "Nameplate MW,50",
-        "Unit: G1",
-        "Unit 2, 50MW",
-        "Battery 400 kWh",
-        "Printed 2025-07-16 08:00 UTC",
-        "Report for the period ending 2025-07-31",
-        "Prices in $/MWh",
-        "From,2025-07-01,To,2025-07-31",
-        "Trade date: 07/15/2025",
-    ],
-)
-def test_a_title_that_only_mentions_something_changes_nothing(title):
-    assert total(meter("value", "3", title)) == 3
 
 
 def test_a_row_of_units_in_text_and_in_a_workbook():
@@ -140,19 +102,9 @@ def test_an_exclusion_that_has_ended(header):
         (meter("Value (MWh),UOM", "3,kWh"), "kWh by the column 'UOM', but MWh"),
         (meter("value,UOM", "3,kVArh"), "line 2, column 'UOM', value 'kVArh'"),
         (meter("value,Unit", "3,therms"), "therms"),
-        (meter("value", "3", "UOM: kVArh"), "kVArh"),
-        (meter("value", "3", "Values in thousands"), "thousands"),
-        (meter("value", "3", "Multiplier: 400"), "multiplier"),
         (lines(f"{HEADER},UOM", f"{KEY},1,1,3,kWh", f"{KEY},1,2,3,"), "line 3, column 'UOM': The row has no unit"),
         (meter("kWh Delivered,kWh Received", "3,1"), "could be the value"),
         (meter("Flag", "1"), "needs a value column"),
-        (meter("value,Multiplier", "3,400"), "'Multiplier': The column may multiply"),
-        (meter("value,Basis", "3,kWh"), "'Basis': The column may give the values' unit"),
-        (meter("value,MSMT_TYPE", "3,LOAD"), "'MSMT_TYPE': The column may give the values' sign"),
-        (meter("value,channel", "3,reactive"), "keep"),
-        (meter("value,MSMT_TYPE", "3,CBL"), "not energy to settle"),
-        (meter("value,Gas Day", "3,2025-07-13"), "another day's file"),
-        (meter("value", "3", "Trade Date: 7/13/2025"), "another day's file"),
     ],
 )
 def test_what_could_change_a_meters_value_is_refused(content, words):
@@ -253,3 +205,9 @@ def test_the_description_gives_the_evidence():
     assert facts["unit"] == ("kWh", "the title 'UOM: kWh' on line 1")
     assert facts["holds"] == (GENERATION, "the file's name")
     assert table.description.unread == ["Comment"]
+
+
+def test_a_conversion_is_exact_at_both_ends_of_the_range():
+    assert values(meter("GWh", "999999999999.999999999999999999"))[0][-1] == Decimal("999999999999999.999999999999999")
+    assert "more than 15 digits" in said(meter("GWh", "1000000000000"))
+    assert total(meter("kWh", "-0.0000000000000015")) == Decimal("-2E-18")

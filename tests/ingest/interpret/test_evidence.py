@@ -4,29 +4,26 @@ from decimal import Decimal
 
 import pytest
 
-from tests.ingest.reading import ATTRIBUTES, HEADER, KEY, lines, mapped, read, rows_of, said, stamps, total, values
+from tests.ingest.reading import (
+    ATTRIBUTES,
+    HEADER,
+    KEY,
+    lines,
+    mapped,
+    read,
+    rows_of,
+    said,
+    stamps,
+    total,
+    values,
+    warned,
+)
 from tests.tables import DAY, GENERATION
 
 RATE, FLAG = "CAISOGMCSystemOperationsChargeRate.csv", "GMCSystemOperationsExclusionFlag.csv"
 ROW = f"{KEY},1,1,1000"
 STAMPED = f"{ATTRIBUTES},timestamp,value"
 METER_DATA = "RES_ID,MSMT_TYPE,INTERVAL_END_TIME,VALUE,UOM,INTERVAL_LENGTH"
-
-
-def warned(content, *arguments, **options):
-    assert said(content, *arguments, **options) == ""
-    return said(content, *arguments, severity="warning", **options)
-
-
-@pytest.mark.parametrize(
-    "title", ["Values are kWh", "UOM kWh", "Interval data - kWh", "Readings in kilowatt hours", "Quantities: kWh"]
-)
-def test_a_title_states_the_unit(title):
-    assert total(lines(title, HEADER, ROW)) == 1
-
-
-def test_a_unit_may_have_a_dot_in_it():
-    assert total(lines(f"{HEADER} (kW·h)", ROW)) == 1
 
 
 @pytest.mark.parametrize("note", ["000s kWh", "%"])
@@ -100,22 +97,6 @@ def test_a_flag_that_is_said_to_be_inactive_is_a_warning():
     assert "'N' marks 1 row for" in warned(lines("ba_id,value,Active", "0700,1,N"), FLAG)
 
 
-@pytest.mark.parametrize(
-    ("header", "cell"),
-    [
-        ("Amount", "35"),
-        ("Zone", "NP15"),
-        ("Time Received", "2025-07-16 08:00"),
-        ("Capacity Factor", "0.3"),
-        ("Wind Direction", "270"),
-        ("Unit ID", "U2"),
-        ("Exponent", "0"),
-    ],
-)
-def test_a_harmless_column_says_nothing(header, cell):
-    assert total(lines(f"{HEADER},{header}", f"{ROW},{cell}")) == 1000
-
-
 def test_the_row_numbers_of_a_data_frame_are_harmless():
     assert total(lines(f",{HEADER}", f"0,{ROW}")) == 1000
 
@@ -124,11 +105,6 @@ def test_other_dates_refuse_undated_rows_only_if_they_could_be_the_rows_own():
     assert "another day's file" in said(lines(f"{HEADER},Flow Time", f"{ROW},2025-07-13"))
     assert "column 'Due'" in warned(lines(f"{HEADER},Due", f"{ROW},2025-07-24"))
     assert total(lines(f"trade_date,{HEADER},Due,Year", f"{DAY},{ROW},2025-07-24,2025")) == 1000
-
-
-@pytest.mark.parametrize(("header", "cell"), [("Exponent", "1"), ("Multiplier", "k"), ("Scale", "x1000")])
-def test_a_multiplier_need_not_be_a_plain_number(header, cell):
-    assert "may multiply" in said(lines(f"{HEADER},{header}", f"{ROW},{cell}"))
 
 
 @pytest.mark.parametrize(
@@ -190,38 +166,6 @@ def test_joined_files_in_different_units_are_refused_by_name():
     assert "line 3, column 'value (kWh)', value 'value (MWh)': The header recurs" in said(content)
 
 
-@pytest.mark.parametrize(
-    "title",
-    [
-        "Plant rating (MW)",
-        "Capacity is stated in MW",
-        "Losses in kW are excluded",
-        "Voltage in kV",
-        "Scale: none",
-        "Time zone: PST/PDT",
-        "Exported (UTC)",
-        "UOM: MWh/5min",
-    ],
-)
-def test_a_title_that_changes_nothing(title):
-    assert said(lines(title, HEADER, ROW)) == ""
-    assert rows_of(read(lines(title, HEADER, ROW)))[0][-1] == 1000
-
-
-@pytest.mark.parametrize(
-    ("header", "cells"),
-    [
-        ("timestamp", "2025-07-16 08:00:13"),
-        ("Start,End", "2020-01-01,2030-01-01"),
-        ("measurement_type", "Generation"),
-        ("Duration (s)", "300"),
-        ("Direction", "Generation"),
-    ],
-)
-def test_a_dated_hour_and_interval_need_no_more(header, cells):
-    assert total(lines(f"trade_date,{HEADER},{header}", f"{DAY},{ROW},{cells}")) == 1000
-
-
 def test_a_timestamp_dates_undated_rows_unless_it_is_one_for_all():
     def content(first, second):
         return lines(f"{HEADER},timestamp", f"{KEY},1,1,5,{first}", f"{KEY},2,1,7,{second}")
@@ -281,17 +225,6 @@ def test_a_column_that_only_hints_at_another_reading_is_a_warning(header, cell):
 
 def test_a_zones_name_is_no_mere_name():
     assert values(lines(f"{STAMPED},TZ_NAME", f"{KEY},{DAY} 07:00,7,UTC")) == values(lines(HEADER, f"{KEY},1,1,7"))
-
-
-def test_a_title_may_give_a_multiplier_in_passing():
-    assert "have a multiplier" in said(lines("Values in Wh x1000", HEADER, ROW))
-
-
-@pytest.mark.parametrize(
-    ("header", "cell"), [("Granularity", "FIVE_MIN"), ("Duration (h)", "0.0833"), ("Direction", "Export")]
-)
-def test_a_column_that_only_confirms_the_reading_is_harmless(header, cell):
-    assert total(lines(f"{HEADER},{header}", f"{ROW},{cell}")) == 1000
 
 
 @pytest.mark.parametrize(("day", "rate"), [("2025-07-14", "0.25"), ("2025-07-15", "0.3")])

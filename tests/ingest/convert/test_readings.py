@@ -6,9 +6,8 @@ from itertools import accumulate
 
 import pytest
 
-from tests.ingest.reading import ATTRIBUTES, KEY, lines, read, said, stamps, total, values
-from tests.ingest.test_evidence import FLAG, RATE, warned
-from tests.ingest.test_forms import workbook
+from tests.ingest.interpret.test_evidence import FLAG, RATE
+from tests.ingest.reading import ATTRIBUTES, KEY, lines, read, said, stamps, total, values, warned, workbook
 from tests.ingest.test_master_file import Day
 from tests.tables import DAY, DEMAND, GENERATION, TAG
 
