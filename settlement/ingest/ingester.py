@@ -6,7 +6,6 @@ from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field
-from functools import partial
 from hashlib import sha256
 from threading import Lock
 from typing import TYPE_CHECKING
@@ -39,7 +38,7 @@ Ingested = tuple[list[InputFile], list[Finding]]
 _FILES_AT_ONCE = 2
 _HOLDS_SEVERAL_TABLES = re.compile(r"\.(zip|xls[xmb]|ods)(\.gz)?$", re.IGNORECASE)
 _SMALL_FILE_BYTES = 2**20
-# Files over this size take turns.
+# Files over this size take turns, or two of them would set the peak of a run's memory.
 _LARGE_FILE_BYTES = 2**26
 
 
@@ -86,11 +85,19 @@ class Ingester:
 
     def read(self, files: Sequence[SourceFile], discovered: Sequence[SourceFile]) -> Ingested:
         """Some of `discovered`, among which the master file is looked for."""
-        kinds = {file: (prefix_of(file.name), self.namer.determinant_of_file(file.name)) for file in discovered}
-        counts = Counter(kind for kind in kinds.values() if kind[1] and not self.of_figures)
-        are_alone = [counts[kinds[file]] == 1 for file in files]
-        results = list(self._pool.map(partial(self._ingest_file, discovered), files, are_alone))
+        kinds = Counter(filter(None, map(self._kind_of, discovered)))
+
+        def in_turn(file: SourceFile) -> tuple[InputFile, list[Finding]]:
+            is_alone = kinds[self._kind_of(file)] == 1 and not self.of_figures
+            with self._large_file_lock if file.size > _LARGE_FILE_BYTES else nullcontext():
+                return self._ingest_file(file, discovered, is_alone)
+
+        results = list(self._pool.map(in_turn, files))
         return [file for file, _ in results], [finding for _, findings in results for finding in findings]
+
+    def _kind_of(self, file: SourceFile) -> str:
+        """Its delivery, and the determinant that it is named after. It is empty if there is none."""
+        return prefix_of(file.name) + named.name if (named := self.namer.determinant_of_file(file.name)) else ""
 
     def assemble(self, files: Iterable[InputFile]) -> tuple[dict[str, Extract], list[Finding]]:
         """Each determinant's extract, and what shows only when the files are put together."""
@@ -165,9 +172,8 @@ class Ingester:
         return []
 
     def _ingest_file(
-        self, discovered: Sequence[SourceFile], file: SourceFile, is_alone: bool
+        self, file: SourceFile, discovered: Sequence[SourceFile], is_alone: bool
     ) -> tuple[InputFile, list[Finding]]:
-        """It `is_alone` if no other file of its delivery is named after the same determinant."""
         master, master_digest = self.master(discovered)
         try:
             kept = self.load(file)
@@ -180,19 +186,8 @@ class Ingester:
             self.lake.keep_source(kept.digest, kept.content)
             if (known := self.lake.recall(key, self.day)) and self._has_room_for(known[0], known[2]):
                 return known[:2]
-        problems = Problems()
-        with self._large_file_lock if len(kept.content) > _LARGE_FILE_BYTES else nullcontext():
-            parts = self._convert_file(kept, master, is_alone, problems)
-        ingested = InputFile(file.name, kept.digest, len(kept.content), parts, master_digest)
-        # Whether a file is over a limit depends on the others that were read with it.
-        if self.lake and all(finding.check_name != "over_limit" for finding in problems.findings):
-            self.lake.remember(key, ingested, problems.findings)
-        return ingested, problems.findings
-
-    def _convert_file(
-        self, kept: KeptFile, master: Master | None, is_alone: bool, problems: Problems
-    ) -> list[InputTable]:
         tables = self.tables_of(kept)
+        problems = Problems()
         problems.include(kept.problems)
         parts = []
         for number, (table, suggestions) in enumerate(tables):
@@ -205,8 +200,12 @@ class Ingester:
         rows = sum(table.frame.height for table, _ in tables if table.frame is not None)
         if len(kept.content) > _SMALL_FILE_BYTES and sum(part.value_count for part in parts) >= rows:
             # It has nothing for another date, and its text would crowd the calculations.
-            self._kept.pop(kept.source, None)
-        return parts
+            self._kept.pop(file, None)
+        ingested = InputFile(file.name, kept.digest, len(kept.content), parts, master_digest)
+        # Whether a file is over a limit depends on the others that were read with it.
+        if self.lake and all(finding.check_name != "over_limit" for finding in problems.findings):
+            self.lake.remember(key, ingested, problems.findings)
+        return ingested, problems.findings
 
     def _keep(self, converted: Converted, is_undated: bool, key_in_memory: str) -> InputTable:
         extract = converted.extract

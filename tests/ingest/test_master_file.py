@@ -1,5 +1,6 @@
 """The master file, meter data, and what is doubtful in a day's files."""
 
+import time
 import tomllib
 from datetime import date
 from decimal import Decimal
@@ -196,6 +197,22 @@ def test_a_range_of_dates_reads_each_file_once_unless_it_changes(tmp_path, monke
         Day(tmp_path, {"MeterData.csv": METER.replace(",24,", ",120,")}, kept=files).totals(DEMAND)["0700", "L1"]
         == -120
     )
+
+
+def test_large_files_are_read_one_at_a_time(tmp_path, monkeypatch):
+    at_once, reading, load = [], set(), ingester.load
+
+    def slow_load(file, settings):
+        reading.add(file)
+        time.sleep(0.05)
+        at_once.append(len(reading))
+        reading.remove(file)
+        return load(file, settings)
+
+    monkeypatch.setattr(ingester, "load", slow_load)
+    monkeypatch.setattr(ingester, "_LARGE_FILE_BYTES", 10)
+    day = Day(tmp_path, {f"{GENERATION}_{hour}.csv": lines(HEADER, f"{KEY},{hour},1,5") for hour in (1, 2)})
+    assert (at_once, day.totals(GENERATION)) == ([1, 1], {("0700", "G1"): 10})
 
 
 def test_a_meter_file_of_other_days_is_named_unless_another_file_has_its_resources_on_the_day(tmp_path):

@@ -58,7 +58,7 @@ class Interpreted:
 
     def without_loose_date(self, day: date, problems: Problems) -> "Interpreted":
         """For a day's only meter file. Its one date may be that of the reading or of the statement."""
-        if not self.is_loosely_dated or self.frame is None or day in self.frame[DATE_READ][:1].to_list():
+        if not self.is_loosely_dated or self.frame is None or day in self.frame[DATE_READ]:
             return self
         message = f"The rows are settled on {day}, though this is another date. If it is their own, head it {c.DATE}."
         self.rows(problems).warn("undated_row", pl.lit(True), c.DATE, message)

@@ -10,6 +10,8 @@ from typing import Any
 from upath import UPath
 
 _MAX_SLASHES = 8
+# A file's path within its folder, location, time of last change, stamp and size.
+Listed = tuple[str, str, float, str, int]
 
 
 def is_s3(folder: UPath) -> bool:
@@ -28,24 +30,23 @@ def folder_names(folder: UPath) -> set[str]:
     } - {""}
 
 
-def files(folder: UPath) -> list[tuple[str, str, float, str]]:
-    """Each object's path within the folder, URL, time of last change and ETag."""
+def files(folder: UPath) -> list[Listed]:
     objects = {
         each["Key"]: each for prefix in _spellings(folder) for each in _listing(folder, "Contents", Prefix=prefix)
     }
     depth = len(_parts(folder.path)) - 1
     paths = {key: _parts(key)[depth:] for key in objects}
     folders = {tuple(parts[:end]) for parts in paths.values() for end in range(len(parts))}
-    keys: dict[str, str] = {}
+    named: dict[str, Any] = {}
     for key, parts in sorted(paths.items(), key=lambda item: len(item[0])):
         # Some tools mark a folder with an empty object.
         if not key.endswith("/") and (objects[key]["Size"] or tuple(parts) not in folders):
             name = "/".join(parts)
-            keys[key if name in keys else name] = key
+            named[key if name in named else name] = objects[key]
     root = f"{folder.protocol}://{_parts(folder.path)[0]}"
     return [
-        (name, f"{root}/{key}", objects[key]["LastModified"].timestamp(), objects[key]["ETag"])
-        for name, key in keys.items()
+        (name, f"{root}/{each['Key']}", each["LastModified"].timestamp(), each["ETag"], each["Size"])
+        for name, each in named.items()
     ]
 
 

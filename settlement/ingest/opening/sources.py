@@ -33,9 +33,10 @@ class SourceFile:
     # The path within its folder, after a prefix if it is standing or shipped data or an amendment.
     name: str
     location: str
-    # When it last changed, as a POSIX time, and what changes whenever it does. Both are as it was listed.
+    # As it was listed: when it last changed, as a POSIX time, what changes whenever it does, and its size.
     changed_at: float = field(default=0, compare=False)
     stamp: str = field(default="", compare=False)
+    size: int = field(default=0, compare=False)
     # Gives the bytes of a file that an earlier run left in the lake.
     fetch: Callable[[], bytes] | None = field(default=None, compare=False)
 
@@ -112,8 +113,7 @@ def files_under(folder: UPath | str, prefix: str = "", skip: Collection[str] = (
         listed = list(_walk(local, skip))
     else:
         listed = [each for each in s3.files(UPath(folder)) if each[0].partition("/")[0] not in skip]
-    shown = (each for each in sorted(listed) if not is_hidden(each[0]))
-    return [SourceFile(prefix + name, location, changed_at, stamp) for name, location, changed_at, stamp in shown]
+    return [SourceFile(prefix + each[0], *each[1:]) for each in sorted(listed) if not is_hidden(each[0])]
 
 
 def _local_path(folder: str) -> str | None:
@@ -123,7 +123,7 @@ def _local_path(folder: str) -> str | None:
     return None if s3.is_s3(path := UPath(folder)) else path.path
 
 
-def _walk(folder: str, skip: Collection[str]) -> Iterator[tuple[str, str, float, str]]:
+def _walk(folder: str, skip: Collection[str]) -> Iterator[s3.Listed]:
     """Follows linked folders, each once, since passing one over would leave energy unbilled."""
     visited = set()
     pending = [(folder, "")] if os.path.isdir(folder) else []  # noqa: PTH112
@@ -138,18 +138,19 @@ def _walk(folder: str, skip: Collection[str]) -> Iterator[tuple[str, str, float,
                 # A name that is not valid Unicode could not be stored.
                 name = relative + entry.name.encode(errors="replace").decode()
                 if not entry.is_dir():
-                    yield name, entry.path, *_last_change(entry)
+                    yield _listed(name, entry)
                 elif not is_hidden(entry.name) and name not in skip:
                     pending.append((entry.path, f"{name}/"))
 
 
-def _last_change(entry: os.DirEntry[str]) -> tuple[float, str]:
+def _listed(name: str, entry: os.DirEntry[str]) -> s3.Listed:
     try:
         status = entry.stat()
     except OSError:
-        return 0, ""
+        return name, entry.path, 0, "", 0
     # A copy may keep the original's modification time, but not its status change time.
-    return max(status.st_mtime, status.st_ctime), f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
+    stamp = f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
+    return name, entry.path, max(status.st_mtime, status.st_ctime), stamp, status.st_size
 
 
 def is_ignored(name: str, settings: Settings) -> bool:
