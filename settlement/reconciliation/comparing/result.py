@@ -46,7 +46,7 @@ Row = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class Cause:
+class NumberedCause:
     number: int
     where: str
     by_date: dict[date, PricedCause]
@@ -103,7 +103,7 @@ class Reconciliation:
         return [charge for each in self.compared.values() for charge in each.charges]
 
     @cached_property
-    def causes(self) -> list[Cause]:
+    def causes(self) -> list[NumberedCause]:
         """By dollars."""
         grouped: dict[tuple[str, str], dict[date, PricedCause]] = defaultdict(dict)
         for day, each in self.compared.items():
@@ -111,7 +111,7 @@ class Reconciliation:
                 where = _SMALLER if cause.series is None else describe_row(cause.series)
                 grouped[cause.determinant.name, where][day] = cause
         in_order = sorted(grouped.items(), key=lambda item: -total(map(EXACT.abs, _changes(item[1].values()))))
-        return [Cause(number, where, days) for number, ((_, where), days) in enumerate(in_order, 1)]
+        return [NumberedCause(number, where, days) for number, ((_, where), days) in enumerate(in_order, 1)]
 
     @cached_property
     def _numbers(self) -> dict[tuple[date, str, str], int]:

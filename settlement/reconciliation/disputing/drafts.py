@@ -11,7 +11,7 @@ from settlement.billing.details import Disclosure
 from settlement.formula.attributes import BA
 from settlement.reconciliation.comparing.causes import VALUE_COLUMNS
 from settlement.reconciliation.comparing.charges import CHARGE_COLUMNS, ComparedCharge
-from settlement.reconciliation.comparing.result import Cause, Reconciliation, Row
+from settlement.reconciliation.comparing.result import NumberedCause, Reconciliation, Row
 from settlement.reconciliation.disputing.evidence import (
     FILE_COLUMNS,
     WORKING_COLUMNS,
@@ -101,7 +101,7 @@ def _claims(
             yield Claim(*key, rest, own)
 
 
-def _of_cause(claim: Claim, cause: Cause, result: Reconciliation, disclosures: dict[date, Disclosure]) -> Claim:
+def _of_cause(claim: Claim, cause: NumberedCause, result: Reconciliation, disclosures: dict[date, Disclosure]) -> Claim:
     determinant = cause.first.determinant
     values = [row for row in result.cause_values if row["cause"] == cause.number and row["trade_date"] in cause.by_date]
     if all(disclosures[row["trade_date"]].allows(determinant, row["key"]) for row in values):

@@ -14,7 +14,7 @@ from settlement.formula.expressions import Determinant
 from settlement.formula.notation import formula_text
 from settlement.formula.numbers import EXACT
 from settlement.reconciliation.comparing.charges import total
-from settlement.reconciliation.comparing.result import Cause, Reconciliation, Row
+from settlement.reconciliation.comparing.result import NumberedCause, Reconciliation, Row
 from settlement.reconciliation.recording.variances import Variance
 from settlement.reports import cents, dollars, readable
 from settlement.store.stored_run import StoredRun
@@ -30,7 +30,7 @@ class Claim:
     dollars: Mapping[date, Decimal]
     variances: Mapping[date, Variance]
     # None for the part that no cause accounts for.
-    cause: Cause | None = None
+    cause: NumberedCause | None = None
     values: Sequence[Row] = field(default_factory=list)
     # Our side of the cause holds other coordinators' data.
     is_withheld: bool = False
