@@ -4,6 +4,7 @@ import argparse
 import compileall
 import os
 import platform
+import shutil
 import sys
 import tempfile
 from datetime import timedelta
@@ -90,6 +91,8 @@ def report_queries(scratch: Path, days: int, repeats: int) -> None:
         for trade_date in (DAY + timedelta(days=offset) for offset in range(days)):
             write_sample(scratch / "day", trade_date, "market")
             settlement.run(scratch / "day", trade_date, home=home.folder)
+            # Or the home page would compare every date with the last one's files.
+            shutil.rmtree(scratch / "day")
         run_id, middle = days // 2 + 1, DAY + timedelta(days=days // 2)
         coordinators = [f"07{number:02}" for number in range(10, 10 + 3 * repeats)]
         query = (

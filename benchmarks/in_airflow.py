@@ -118,7 +118,8 @@ class Airflow:
 @contextmanager
 def running_airflow(home: Home) -> Iterator[Airflow]:
     dags = home.folder / "dags"
-    shutil.copytree(shipped_folder("dags"), dags, ignore=shutil.ignore_patterns("settlement_daily.py"))
+    scheduled = shutil.ignore_patterns("settlement_daily.py", "settlement_statements.py")
+    shutil.copytree(shipped_folder("dags"), dags, ignore=scheduled)
     (dags / "empty_graph.py").write_text(_EMPTY_GRAPH.format(graph=step_graph(shipped_catalog())))
     with socket.create_server(("127.0.0.1", 0)) as listener:
         port = listener.getsockname()[1]
