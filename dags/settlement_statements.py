@@ -6,10 +6,9 @@ Their files go in the statements folder, under `<trade date>/<run type>/`. One w
 from datetime import datetime
 
 from airflow.sdk import CronTriggerTimetable, dag, task
-from airflow.sdk.exceptions import AirflowFailException
 
 from settlement.scheduling.links import add_link
-from settlement.scheduling.tasks import dag_options
+from settlement.scheduling.tasks import TaskFailed, dag_options
 
 
 @task(show_return_value_in_logs=False)
@@ -23,7 +22,7 @@ def record() -> list[str]:
 @task(on_failure_callback=[])
 def refused_statements(refusals: list[str]) -> None:
     if refusals:
-        raise AirflowFailException("\n".join(refusals))
+        raise TaskFailed("\n".join(refusals))
 
 
 @dag(

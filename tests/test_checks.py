@@ -406,7 +406,7 @@ def test_a_suite_that_counts_the_columns_sees_those_of_the_release():
 def test_a_sites_own_suite_stops_publication(site):
     known = {"type": "expect_column_values_to_be_in_set", "kwargs": {"column": "ba_id", "value_set": ["A"]}}
     add_suite(site, "inputs/coordinators.json", known)
-    with pytest.raises(Refused, match="ba_id=B"):
+    with pytest.raises(Refused, match="For coordinator B"):
         site.run(t.metered_day(A=1, B=1))
     assert site.run(t.metered_day(A=1)).status == "published"
 

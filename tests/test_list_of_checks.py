@@ -175,7 +175,7 @@ def test_a_warning_from_reading_a_file_is_accepted_for_one_resource(site):
 
 def test_a_refused_check_lets_only_the_accepted_resource_pass(site):
     site.configure('[validation]\nrefuse = ["meter_gaps"]\n' + accepting("meter_gaps", "G_A"))
-    with pytest.raises(Refused, match="resource_id=G_B"):
+    with pytest.raises(Refused, match="For G_B"):
         site.run(t.metered_day(A=1, B=1))
     assert site.run(t.metered_day(A=1)).status == "published"
 

@@ -7,11 +7,12 @@ from decimal import Decimal
 
 from settlement.billing.overrides import Override, cell_key, load_overrides
 from settlement.errors import UsageError
-from settlement.formula.block import Block, describe_row, positions
+from settlement.formula.block import Block, positions
 from settlement.formula.catalog import Names
 from settlement.formula.expressions import Determinant
 from settlement.formula.extract import Extract
 from settlement.formula.selection import Selection
+from settlement.formula.wording import in_words
 from settlement.loading import catalog
 from settlement.settings import Settings
 from settlement.store.database import Database, Lock, to_json
@@ -103,7 +104,7 @@ def _check_series_exist(run: StoredRun, names: Names, figures: Mapping[str, Extr
         series, known = each.block.series, run.index(names[name]).select(each.block.series.columns)
         unknown = series.filter(positions(series, known).is_null())
         if unknown.height:
-            row = describe_row({key: unknown[key][0] for key in each.block.attributes})
+            row = in_words({key: unknown[key][0] for key in each.block.attributes})
             raise UsageError(
                 f"{', '.join(each.files)} has a series that {name} lacks in run {run.record.run_id}: {row}. An "
                 "override only replaces values. Put new rows in the extracts."

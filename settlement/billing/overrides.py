@@ -14,6 +14,7 @@ from settlement.formula.block import Block, anchored, describe_row, positions, s
 from settlement.formula.expressions import Determinant
 from settlement.formula.numbers import VALUE, plain
 from settlement.formula.trade_day import Grain
+from settlement.formula.wording import in_words
 from settlement.store.database import Session, to_json
 
 LIST_COLUMNS = (
@@ -132,7 +133,7 @@ class Overrider:
                 missing = next(cell["attributes"] for cell in override.cells if cell["attributes"] not in matched)
                 message = (
                     f"Override {number} is for a series or grain that {override.determinant} lacks in this run: "
-                    f"{describe_row(missing)}. Withdraw it with `settlement override withdraw {number}`."
+                    f"{in_words(missing)}. Withdraw it with `settlement override withdraw {number}`."
                 )
                 findings.append(error("override_unmatched", message))
         return findings

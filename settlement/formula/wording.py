@@ -7,7 +7,7 @@ from settlement.formula.attributes import AREA, BA, CONTRACT, RESOURCE
 from settlement.formula.numbers import rounded
 from settlement.formula.trade_day import Grain
 
-_LABELS = {BA: "coordinator", AREA: "area", "trade_hour": "hour", "trade_interval": "interval"}
+_LABELS = {BA: "coordinator", AREA: "area", "ptb_id": "PTB", "trade_hour": "hour", "trade_interval": "interval"}
 _TIMES = ("trade_hour", "trade_interval")
 # A row is known by the first of these that it has.
 _SUBJECTS = (RESOURCE, CONTRACT, BA)

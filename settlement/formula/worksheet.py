@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping, MutableMapping
 from dataclasses import dataclass, field
+from decimal import Decimal
 from functools import lru_cache
 from typing import Any
 
@@ -13,7 +14,7 @@ from settlement.errors import Refused
 from settlement.findings import MAX_SAMPLE_ROWS, Finding, error, info, warning
 from settlement.formula.allocation import checks_of_allocations
 from settlement.formula.attributes import CHAIN, CONTRACT, CONTRACT_TYPE, RESOURCE
-from settlement.formula.block import Block, describe_row
+from settlement.formula.block import Block
 from settlement.formula.calculation import Calculation, Check, Supplied
 from settlement.formula.circumstances import ORDINARY, Circumstances
 from settlement.formula.double_counting import counted_repeatedly
@@ -24,6 +25,7 @@ from settlement.formula.notation import formula_text
 from settlement.formula.numbers import EXACT, LARGEST, plain, rounded
 from settlement.formula.reach import terms_across_dates
 from settlement.formula.trade_day import TradeDay
+from settlement.formula.wording import in_brief, in_words
 
 PLACEHOLDER = re.compile(r"\{(\w+)\}")
 
@@ -168,10 +170,10 @@ class Worksheet:
             more = len(codes) - MAX_SAMPLE_ROWS
             return ", ".join(codes.head(MAX_SAMPLE_ROWS)) + f" and {more:,} more" * (more > 0)
         if placeholder == "total":
-            return plain(rounded(offending.total))
+            return plain(in_brief(rounded(offending.total)))
         gross = offending.with_values(offending.values.abs()).total
         if placeholder == "gross":
-            return plain(rounded(gross))
+            return plain(in_brief(rounded(gross)))
         if placeholder == "dollars" and check.rate is not None:
             rate = self.block(check.rate)
             return f"${rounded(EXACT.multiply(gross, rate.total), 2):,f}" if rate.count else "an unknown amount"
@@ -235,10 +237,12 @@ def distinct_resources(series: pl.DataFrame) -> list[str]:
 
 
 def describe_samples(samples: list[dict[str, Any]], count: int, noun: str = "rows") -> str:
-    first = dict(samples[0])
-    source = first.pop("source", None)
-    where = f"{describe_row(first)} value={first['value']}".strip()
-    return f"{'At' if count == 1 else f'{count:,} {noun}, the first at'} {where}{f' (see {source})' if source else ''}."
+    first = samples[0]
+    place, value = in_words(first), plain(in_brief(Decimal(first["value"])))
+    sentence = f"For {place}, the value is {value}" if place else f"The value is {value}"
+    source = f" (see {first['source']})" if "source" in first else ""
+    others = f" It is the first of {count:,} {noun}." if count > 1 else ""
+    return f"{sentence}{source}.{others}"
 
 
 def checked_result(evaluate: Evaluator, name: str, expression: Expression) -> Block:

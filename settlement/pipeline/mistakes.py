@@ -8,11 +8,11 @@ import polars as pl
 from settlement.billing.overrides import cell_key
 from settlement.findings import MAX_SAMPLE_ROWS, Finding, Severity, warning
 from settlement.formula.attributes import RESOURCE
-from settlement.formula.block import describe_row
 from settlement.formula.calculation import DOLLARS
 from settlement.formula.expressions import Determinant
 from settlement.formula.extract import FILE_STEP, Extract
 from settlement.formula.numbers import plain, rounded
+from settlement.formula.wording import in_words
 from settlement.pipeline.history import ThisRun
 from settlement.pipeline.other_runs import Elsewhere, OtherRuns, undated_daily_tables
 from settlement.text import some_of
@@ -63,7 +63,7 @@ def _missing_series(run: ThisRun, others: OtherRuns) -> Iterator[Finding]:
             if RESOURCE in keys:
                 resources.setdefault(key[0] or "(blank)", []).append(determinant.name)
             else:
-                adjustments.append(describe_row(dict(zip(keys, key, strict=True))))
+                adjustments.append(in_words(dict(zip(keys, key, strict=True))))
     had = f"Run {others.previous and others.previous.run_id} had"
     ids = list(resources)
     for positions in run.worksheet.reported_together("missing_resource", ids):
@@ -106,7 +106,7 @@ def _outdated_overrides(run: ThisRun, others: OtherRuns) -> Iterator[Finding]:
             was = cell.get("original_value", others.first_originals.get((number, key), found[key]))
             if _figure(was) != _figure(found[key]):
                 hour, interval = run.catalog[override.determinant].grain.hour_and_interval(cell["slot"])
-                where = describe_row(cell["attributes"] | {"trade_hour": hour, "trade_interval": interval})
+                where = in_words(cell["attributes"] | {"trade_hour": hour, "trade_interval": interval})
                 changed.append({"where": where, "was": _figure(was), "now": _figure(found[key])})
         if changed:
             first = changed[0]

@@ -8,11 +8,19 @@ from math import ceil
 from typing import Any
 
 from airflow.sdk import get_current_context, task, task_group
-from airflow.sdk.exceptions import AirflowFailException
 
 from settlement.errors import Refused, UsageError
 from settlement.loading import read_other_dates
-from settlement.scheduling.tasks import PUBLICATIONS, Job, label_task, report, requested, share_checker, was_cleared
+from settlement.scheduling.tasks import (
+    PUBLICATIONS,
+    Job,
+    TaskFailed,
+    label_task,
+    report,
+    requested,
+    share_checker,
+    was_cleared,
+)
 from settlement.settings import load_settings
 from settlement.text import get_logger
 
@@ -59,7 +67,7 @@ def refused_dates(jobs: list[Job], unsettled: Any) -> None:
     more = f" and {len(dates) - _DATES_IN_A_LABEL} more" * (len(dates) > _DATES_IN_A_LABEL)
     label_task(f"{', '.join(dates[:_DATES_IN_A_LABEL])}{more}" or "none", None)
     if unsettled:
-        raise AirflowFailException("\n".join(f"{label}: {why}" for label, why in unsettled.items()))
+        raise TaskFailed("\n".join(f"{label}: {why}" for label, why in unsettled.items()))
 
 
 @task_group

@@ -18,7 +18,7 @@ from settlement.scheduling.graph import scheduled_steps
 from settlement.scheduling.links import add_link, address_of, link_to
 from settlement.scheduling.notify import notify
 from settlement.settings import load_settings
-from settlement.text import get_logger
+from settlement.text import get_logger, without_backticks
 
 if TYPE_CHECKING:
     from settlement.billing.statements import Line
@@ -37,7 +37,14 @@ _RETRIES = 3
 Job = dict[str, Any]
 
 
-class Late(AirflowFailException):
+class TaskFailed(AirflowFailException):
+    """Ends a task with no retry. Airflow writes the message to its log."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__(without_backticks(message))
+
+
+class Late(TaskFailed):
     """The extracts did not arrive in time."""
 
 
@@ -83,7 +90,7 @@ def failing_at_once() -> Iterator[None]:
         yield
     except (Refused, UsageError) as problem:
         log.error("%s", problem)
-        raise AirflowFailException(str(problem)) from None
+        raise TaskFailed(str(problem)) from None
 
 
 def was_cleared() -> bool:
@@ -189,10 +196,12 @@ def report(result: "RunResult") -> None:
 
 
 def log_net_change(lines: Iterable["Line"]) -> None:
+    from settlement.reports import signed_dollars
+
     changed = [line for line in lines if line.net_amount]
     log.info("Net change by coordinator and charge code:%s", "" if changed else " none")
     for line in changed:
-        log.info("%s %s %s %s", *line.key, f"{line.net_amount:+f}")
+        log.info("%s %s %s %s", *line.key, signed_dollars(line.net_amount, is_change=True))
 
 
 def add_steps(run_id: Any) -> None:

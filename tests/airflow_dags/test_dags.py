@@ -112,7 +112,7 @@ def test_a_recalculation_retries_a_passing_fault_logs_the_net_and_emits_an_event
     before = events(airflow_home)
     assert recalculate(extracts_folder="corrected", dry_run=True)[0] == "success"
     assert (logged[-1], site.statuses(), events(airflow_home)) == (
-        "A 4561 CALCULATED -10.000000000",
+        "A 4561 CALCULATED -$10.00",
         ["published"],
         before,
     )

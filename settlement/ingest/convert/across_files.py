@@ -14,13 +14,13 @@ from settlement.calculations.codes import LOADS
 from settlement.calculations.shared_inputs import metered_demand
 from settlement.findings import Finding, Severity, warning
 from settlement.formula.attributes import AREA, BA, CHAIN, CONTRACT, CONTRACT_TYPE, RESOURCE, RESOURCE_TYPE
-from settlement.formula.block import describe_row
 from settlement.formula.calculation import MW, MWH
 from settlement.formula.catalog import Names
 from settlement.formula.expressions import Determinant
 from settlement.formula.extract import FILE_STEP, Extract, amendment_number
 from settlement.formula.numbers import from_units, plain, rounded
 from settlement.formula.trade_day import FIVE_MINUTE
+from settlement.formula.wording import in_words
 from settlement.ingest.convert.master import SOURCE, Master
 from settlement.ingest.interpret.columns import PMAX
 from settlement.ingest.interpret.numbers import read_number
@@ -74,7 +74,7 @@ def _delivered_twice(determinant: Determinant, extract: Extract) -> Iterator[Fin
             slot = int(shared.argmax())
             labels = {row["_row"] * block.slots + slot: {name: row[name] for name in differing} for row in (one, other)}
             if _is_a_copy(extract, labels, is_meter):
-                places = (f"{extract.cite(cell)} ({describe_row(labels[cell]) or 'blank'})" for cell in labels)
+                places = (f"{extract.cite(cell)} ({in_words(labels[cell]) or 'blank'})" for cell in labels)
                 message = (
                     f"{quoted(one[RESOURCE])} has {determinant.name} twice for the same time, and both count: in "
                     f"{' and in '.join(places)}. If one is a corrected copy of the other, remove the older."

@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import polars as pl
 
-from settlement.formula.block import Block, describe_row, positions, series_table, take_series
+from settlement.formula.block import Block, positions, series_table, take_series
 from settlement.formula.catalog import Names
 from settlement.formula.expressions import Determinant
 from settlement.formula.extract import FILE_STEP, SHIPPED_PREFIX, STANDING_PREFIX, Extract, amendment_number, prefix_of
+from settlement.formula.wording import subject_of
 from settlement.ingest.convert.blocks import REPEATED
 from settlement.ingest.problems import SHOWN_PER_KIND, Problems
 
@@ -45,7 +46,7 @@ def _merge(determinant: Determinant, parts: Sequence[Extract], problems: Problem
         taken = merged.origins.is_not_null()
         if problems:
             for cell in (taken & origins.is_not_null()).arg_true().head(SHOWN_PER_KIND):
-                key = describe_row(merged.block.rows(pl.Series([cell])).row(0, named=True))
+                key = subject_of(merged.block.rows(pl.Series([cell])).row(0, named=True))
                 message = REPEATED.format(merged.cite(cell))
                 problems.add("duplicate_key", message, part.files[0], origins[cell], value=key)
         values = merged.block.values.zip_with(taken, take_series(part.block.values, first.slots, rows))

@@ -5,10 +5,11 @@ import polars as pl
 
 from settlement.findings import Severity
 from settlement.formula.attributes import RESOURCE, RESOURCE_TYPE
-from settlement.formula.block import ANCHOR, Block, describe_row
+from settlement.formula.block import ANCHOR, Block
 from settlement.formula.extract import Extract
 from settlement.formula.numbers import VALUE as VALUE_TYPE
 from settlement.formula.numbers import from_units, plain, rounded
+from settlement.formula.wording import in_words
 from settlement.ingest.convert.amounts import DELIVERED
 from settlement.ingest.convert.day_rows import DayRows
 from settlement.ingest.convert.series import SERIES
@@ -111,7 +112,7 @@ def _check_patterns(rows: DayRows, extract: Extract) -> None:
         return
     first = int(found.argmax())
     message = (
-        f"{describe_row(block.series.drop(ANCHOR).row(first, named=True)) or 'The series'} has {in_an_hour[first]} of "
+        f"{in_words(block.series.drop(ANCHOR).row(first, named=True)) or 'The series'} has {in_an_hour[first]} of "
         f"{per_hour} intervals for each of its {hours_given[first]} hours. Either its periods are longer or readings "
         f"are missing: say which with interval_minutes, as a column or {IN_A_MAPPING}."
     )
