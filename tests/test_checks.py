@@ -6,7 +6,7 @@ import pytest
 
 from settlement import Refused, SettlementError
 from settlement.calculations import shipped_catalog
-from settlement.pipeline import outputs
+from settlement.pipeline.running import outputs
 from settlement.shipped import shipped_folder
 from settlement.validation.batch import Batch
 from settlement.validation.gate import INPUTS, OUTPUTS, Gate, suites_under

@@ -11,7 +11,7 @@ from settlement import Refused
 from settlement.calculations import shipped_catalog
 from settlement.checks import built_in, gathered
 from settlement.errors import UsageError
-from settlement.pipeline.policy import site_suites
+from settlement.pipeline.rules.policy import site_suites
 from settlement.shipped import PACKAGE
 from tests import tables as t
 from tests.test_checks import add_suite

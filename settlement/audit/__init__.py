@@ -1,1 +1,1 @@
-"""Questions about stored runs: explain, diff, reconcile and verify."""
+"""Questions about stored runs: explaining, comparing and verifying them."""

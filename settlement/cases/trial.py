@@ -5,7 +5,7 @@ from datetime import date
 from decimal import Decimal
 from pathlib import Path
 
-from settlement.audit.compare import aligned, differing, key_of, side_by_side
+from settlement.audit.comparing.blocks import aligned, differing, key_of, side_by_side
 from settlement.billing.calendar import Calendar
 from settlement.billing.statements import Line, build_statement
 from settlement.cases.case import EXPECTED, EXTRACTS, STATEMENT, Case, CaseTerms, read_statement
@@ -18,9 +18,9 @@ from settlement.formula.facts import Facts
 from settlement.formula.numbers import plain
 from settlement.formula.trade_day import TradeDay
 from settlement.ingest.figures import read_figures
-from settlement.pipeline.context import Context
 from settlement.pipeline.ranges.dates import dates_through
-from settlement.pipeline.results import Results
+from settlement.pipeline.running.context import Context
+from settlement.pipeline.running.results import Results
 from settlement.pipeline.settle import check_extracts
 from settlement.settings import Settings, Validation
 from settlement.settings.reading import Reading

@@ -6,7 +6,7 @@ from enum import Enum, auto
 
 from rich.text import Text
 
-from settlement.audit.explain import Explanation
+from settlement.audit.explaining.explain import Explanation
 from settlement.cli.terminal import console
 from settlement.formula.block import describe_row
 from settlement.formula.numbers import plain, rounded

@@ -14,19 +14,19 @@ from settlement.formula.circumstances import Circumstances, DayValues
 from settlement.formula.trade_day import TradeDay
 from settlement.ingest.ingester import Ingester, KeptFiles
 from settlement.loading import catalog
-from settlement.pipeline.context import Context, Ledger
-from settlement.pipeline.driver import Progress, drive, fail, walk
 from settlement.pipeline.earlier_dates import CurrentRuns
 from settlement.pipeline.graph import PUBLISH, calculations_before, step_graph
 from settlement.pipeline.locating.choose import Locator
 from settlement.pipeline.locating.deliveries import Past, Sources, load_pasts, sources_of
 from settlement.pipeline.locating.files import Earlier
 from settlement.pipeline.locating.folders import Folders
-from settlement.pipeline.policy import site_suites
-from settlement.pipeline.recent.in_range import RangeDays
 from settlement.pipeline.request import Request
-from settlement.pipeline.results import LakeResults, Results
+from settlement.pipeline.rules.policy import site_suites
+from settlement.pipeline.rules.recent.in_range import RangeDays
 from settlement.pipeline.run_result import RunResult, result_of
+from settlement.pipeline.running.context import Context, Ledger
+from settlement.pipeline.running.driver import Progress, drive, fail, walk
+from settlement.pipeline.running.results import LakeResults, Results
 from settlement.settings import Settings, Validation
 from settlement.settings.reading import Reading
 from settlement.store import runs

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import polars as pl
 
+from settlement.audit.comparing.recalculation import Recalculation
 from settlement.audit.lineage import determinants_used
-from settlement.audit.recalculation import Recalculation
 from settlement.billing.statements import build_statement
 from settlement.calculations.cc4561 import metered_generation, rate
 from settlement.calculations.shared_inputs import metered_demand

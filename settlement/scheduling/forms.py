@@ -4,7 +4,7 @@ from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 
-from settlement.audit.override_effects import Effect, effect_of_setting, effect_of_withdrawing
+from settlement.audit.comparing.override_effects import Effect, effect_of_setting, effect_of_withdrawing
 from settlement.billing import override_entries
 from settlement.billing.documents import unsettled_notices
 from settlement.billing.invoices import issue_invoices, preview_invoices

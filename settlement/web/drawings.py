@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from datetime import date, timedelta
 from decimal import Decimal
 
-from settlement.audit.resource_days import Hour
+from settlement.audit.explaining.resource_days import Hour
 from settlement.formula.catalog import Catalog
 from settlement.formula.numbers import exact_sum
 from settlement.formula.trade_day import DAILY, Grain, TradeDay

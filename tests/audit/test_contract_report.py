@@ -5,7 +5,7 @@ import zipfile
 from decimal import Decimal
 from pathlib import Path
 
-from settlement.audit.contract_report import FIGURES
+from settlement.audit.explaining.contract_report import FIGURES
 from tests.scenarios import test_tor_exemptions as tor
 from tests.tables import DAY, metered_day
 

@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import pytest
 
-from settlement.audit.explain import Explainer
+from settlement.audit.explaining.explain import Explainer
 from settlement.calculations import shipped_catalog
 from settlement.store.catalogs import _document
 from settlement.store.database import Database

@@ -2,7 +2,7 @@
 
 import pytest
 
-from settlement.audit import verify_sources
+from settlement.audit.verifying import sources
 from settlement.ingest import ingester
 from tests.tables import DAY, GENERATION, RATE, metered_day
 
@@ -47,7 +47,7 @@ def test_other_lines_another_description_and_a_table_left_out_are_named(site, mo
 def test_a_file_that_only_an_earlier_release_took_is_named_and_is_no_difference(site, monkeypatch):
     run_misreading(site, monkeypatch, metered_day(A="abc"), b"abc", b"100")
     assert "is refused by the version that took it" in site.cli("verify", "--all", "--sources", status=4).out
-    monkeypatch.setattr(verify_sources, "code_version", lambda: "a later one")
+    monkeypatch.setattr(sources, "code_version", lambda: "a later one")
     assert f"Run 1: {METER} was not compared" in site.cli("verify", "--all", "--sources").err
 
 

@@ -18,7 +18,7 @@ from settlement.ingest.ingester import Ingester, KeptFiles
 from settlement.ingest.inspection import inspect_files
 from settlement.ingest.opening.sources import files_under
 from settlement.pipeline.graph import FEEDS
-from settlement.pipeline.inputs import coverage_findings, other_days_only
+from settlement.pipeline.rules.inputs import coverage_findings, other_days_only
 from settlement.settings.reading import Reading
 from settlement.store import input_files
 from settlement.store.input_files import InputStore

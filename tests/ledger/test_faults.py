@@ -13,7 +13,7 @@ from decimal import Decimal
 import pytest
 
 from settlement import Refused, SettlementError
-from settlement.pipeline import steps
+from settlement.pipeline.running import steps
 from settlement.store import value_writer
 from settlement.store.embedded import EmbeddedServer
 from tests.site import BEFORE_PUBLISH, Site
@@ -191,7 +191,7 @@ def test_backup_and_restore(embedded_site, tmp_path):
 
 def test_arrays_that_were_stored_ahead_count_only_if_the_run_passes(site, monkeypatch):
     arrays = "SELECT count(*) FROM settlement_ledger.value_arrays"
-    monkeypatch.setattr("settlement.pipeline.context._LARGE_DAY_VALUES", 0)
+    monkeypatch.setattr("settlement.pipeline.running.context._LARGE_DAY_VALUES", 0)
     monkeypatch.setattr(value_writer, "_VALUES_PER_COPY", 1)
     site.run(metered_day(A=100))
     before = site.sql(arrays)

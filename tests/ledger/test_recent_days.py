@@ -7,10 +7,10 @@ from decimal import Decimal
 import pytest
 
 from settlement.calculations import shipped_catalog
-from settlement.pipeline.recent.days import RecentDays
-from settlement.pipeline.recent.energy import usual_figures
-from settlement.pipeline.recent.usual import Change, Flow, Usual, departure
 from settlement.pipeline.request import Request
+from settlement.pipeline.rules.recent.days import RecentDays
+from settlement.pipeline.rules.recent.energy import usual_figures
+from settlement.pipeline.rules.recent.usual import Change, Flow, Usual, departure
 from settlement.pipeline.settle import Pipeline
 from settlement.store.database import Database
 from tests import tables as t

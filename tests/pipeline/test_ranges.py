@@ -11,9 +11,9 @@ import pytest
 
 from settlement import Refused, SettlementError, UsageError
 from settlement.ingest import ingester
-from settlement.pipeline import publication
 from settlement.pipeline.ranges import dates
 from settlement.pipeline.request import Request
+from settlement.pipeline.running import publication
 from settlement.pipeline.settle import Pipeline
 from settlement.validation.runner import runner
 from tests.site import checks

@@ -24,7 +24,7 @@ def checks(
     """List or search the checks, with what each means and what to do about it."""
     from settlement.checks import checks_of
     from settlement.formula.authoring import did_you_mean
-    from settlement.pipeline.policy import rulings_on
+    from settlement.pipeline.rules.policy import rulings_on
     from settlement.settings import load_settings
 
     settings = load_settings()

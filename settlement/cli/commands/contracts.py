@@ -17,7 +17,7 @@ def contracts(
     output: Output = None,
 ) -> None:
     """Show the TOR energy that was scheduled, what was exempted from CC 4561, and where the rest went."""
-    from settlement.audit.contract_report import TOTALS, contract_report
+    from settlement.audit.explaining.contract_report import TOTALS, contract_report
     from settlement.billing.charges import ChargeNames
     from settlement.cli.money import show_money
     from settlement.store.stored_run import StoredRun

@@ -19,7 +19,7 @@ from settlement.cli.options import (
 from settlement.cli.terminal import say, show_findings, write_rows
 
 if TYPE_CHECKING:
-    from settlement.audit.override_effects import Effect
+    from settlement.audit.comparing.override_effects import Effect
     from settlement.billing.statements import Line
 
 override = command_group(Job.CORRECT, "override", "Replace given values in every later run of a date, with a reason.")
@@ -58,7 +58,7 @@ def set_override(
     dry_run: DryRun = False,
 ) -> None:
     """Override a value of the date's latest run. It takes effect in the next run."""
-    from settlement.audit.override_effects import effect_of_setting
+    from settlement.audit.comparing.override_effects import effect_of_setting
     from settlement.billing import override_entries
     from settlement.formula.selection import parse_selectors
     from settlement.settings import load_settings
@@ -85,7 +85,7 @@ def load_override(
     reason: Reason,
 ) -> None:
     """Override the rows that a file gives. They take effect in the next run."""
-    from settlement.audit.override_effects import effect_of_setting
+    from settlement.audit.comparing.override_effects import effect_of_setting
     from settlement.billing.override_entries import set_overrides_from
     from settlement.formula.trade_day import TradeDay
     from settlement.ingest.figures import read_figures
@@ -114,7 +114,7 @@ def withdraw(
     override_id: Annotated[int, typer.Argument(metavar="ID")], reason: Reason, dry_run: DryRun = False
 ) -> None:
     """Withdraw an override. The next run of its date goes back to the original values."""
-    from settlement.audit.override_effects import effect_of_withdrawing
+    from settlement.audit.comparing.override_effects import effect_of_withdrawing
     from settlement.billing.override_entries import withdraw_override
     from settlement.settings import load_settings
     from settlement.store.users import current_user

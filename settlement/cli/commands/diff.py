@@ -10,7 +10,7 @@ from settlement.cli.options import AnyTradeDate, ViewFormat, ViewFormatOption, c
 from settlement.cli.terminal import console, show_rows
 
 if TYPE_CHECKING:
-    from settlement.audit.diff import Diff
+    from settlement.audit.comparing.diff import Diff
 
 
 @command(Job.AUDIT)
@@ -21,7 +21,7 @@ def diff(
     form: ViewFormatOption = ViewFormat.TABLE,
 ) -> None:
     """Show which inputs, rates or overrides changed between two runs, what followed, and the dollars."""
-    from settlement.audit import diff as differ
+    from settlement.audit.comparing import diff as differ
     from settlement.billing.charges import ChargeNames
     from settlement.cli.money import show_money
     from settlement.reports import as_json

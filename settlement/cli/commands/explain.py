@@ -25,7 +25,7 @@ def explain(
     form: ViewFormatOption = ViewFormat.TABLE,
 ) -> None:
     """Show a value's formula with the numbers put in, and so on down to extract file and line."""
-    from settlement.audit.explain import CONTRIBUTORS, Explainer
+    from settlement.audit.explaining.explain import CONTRIBUTORS, Explainer
     from settlement.cli.explanation_tree import show_tree
     from settlement.formula.selection import parse_selectors
     from settlement.reports import as_json

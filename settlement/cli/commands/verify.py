@@ -11,7 +11,7 @@ from settlement.cli.terminal import console, progress, say
 from settlement.errors import DIFFERENCES_FOUND, UsageError
 
 if TYPE_CHECKING:
-    from settlement.audit.verify_sources import SourceCheck
+    from settlement.audit.verifying.sources import SourceCheck
     from settlement.settings import Settings
 
 
@@ -30,9 +30,9 @@ def verify(
     ] = False,
 ) -> None:
     """Recompute a run from the lake, compare it with PostgreSQL, and report any difference or altered file."""
-    from settlement.audit import verify as verifier
-    from settlement.audit.verify_ledger import manifest_differences
-    from settlement.audit.verify_sources import SourceCheck
+    from settlement.audit.verifying import one_run
+    from settlement.audit.verifying.ledger import manifest_differences
+    from settlement.audit.verifying.sources import SourceCheck
     from settlement.settings import load_settings
     from settlement.store.database import Database
     from settlement.store.lake import open_lake
@@ -52,7 +52,7 @@ def verify(
         with database.transaction() as session:
             run = StoredRun(session, published_run(session, trade_date, run_id, or_void=True))
             problems = manifest_differences(session, lake, run.record.run_id)
-            problems += verifier.verify(session, lake, run.record.run_id, sources)
+            problems += one_run.verify(session, lake, run.record.run_id, sources)
             values = sum(listed.value_count for listed in run.listed.values())
     _report(problems, f"Run {run.record.run_id} does not verify.", sources)
     say(
@@ -62,7 +62,7 @@ def verify(
 
 
 def _verify_all(settings: "Settings", kept_hash: str | None, sources: "SourceCheck | None") -> None:
-    from settlement.audit.verify_ledger import verify_ledger
+    from settlement.audit.verifying.ledger import verify_ledger
 
     with progress() as report:
         verdict = verify_ledger(settings, kept_hash, report, sources)

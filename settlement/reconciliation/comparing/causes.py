@@ -12,9 +12,9 @@ from typing import Any
 
 import polars as pl
 
-from settlement.audit.compare import aligned, differing, key_of, side_by_side
+from settlement.audit.comparing.blocks import aligned, differing, key_of, side_by_side
+from settlement.audit.comparing.recalculation import Recalculation, amounts_by_coordinator
 from settlement.audit.lineage import bindings
-from settlement.audit.recalculation import Recalculation, amounts_by_coordinator
 from settlement.formula.attributes import BA
 from settlement.formula.block import ANCHOR, Block, describe_row, positions
 from settlement.formula.calculation import DOLLARS

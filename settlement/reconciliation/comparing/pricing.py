@@ -7,7 +7,7 @@ from decimal import Decimal
 import numpy as np
 import polars as pl
 
-from settlement.audit.recalculation import Dollars, Recalculation, WhatIf, laid_on
+from settlement.audit.comparing.recalculation import Dollars, Recalculation, WhatIf, laid_on
 from settlement.formula.block import ANCHOR, Block
 from settlement.formula.expressions import Determinant
 from settlement.formula.numbers import exact_sum, rounded

@@ -6,9 +6,9 @@ from decimal import Decimal
 
 import polars as pl
 
-from settlement.audit.compare import differing
+from settlement.audit.comparing.blocks import differing
+from settlement.audit.comparing.recalculation import Recalculation
 from settlement.audit.lineage import determinants_used
-from settlement.audit.recalculation import Recalculation
 from settlement.formula.block import Block
 from settlement.formula.calculation import DOLLARS
 from settlement.formula.expressions import Determinant, upstream

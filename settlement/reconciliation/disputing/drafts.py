@@ -6,7 +6,7 @@ from datetime import date
 from decimal import Decimal
 from typing import IO
 
-from settlement.audit.explain import Explainer
+from settlement.audit.explaining.explain import Explainer
 from settlement.billing.details import Disclosure
 from settlement.formula.attributes import BA
 from settlement.reconciliation.comparing.causes import VALUE_COLUMNS

@@ -6,7 +6,7 @@ from typing import IO, Any
 
 import polars as pl
 
-from settlement.audit.explain import Explainer, Explanation
+from settlement.audit.explaining.explain import Explainer, Explanation
 from settlement.billing.details import Disclosure
 from settlement.formula.attributes import BA
 from settlement.formula.block import describe_row

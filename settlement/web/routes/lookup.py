@@ -9,7 +9,7 @@ from settlement.checks import by_area, checks_of
 from settlement.errors import UsageError
 from settlement.formula.reference import describe
 from settlement.loading import catalog
-from settlement.pipeline.policy import rulings_on
+from settlement.pipeline.rules.policy import rulings_on
 from settlement.store.runs import published_runs
 from settlement.store.stored_run import StoredRun
 from settlement.web import drawings, search

@@ -6,7 +6,7 @@ from typing import Any
 
 from fastapi import APIRouter, Request, Response
 
-from settlement.audit.override_effects import value_in_words
+from settlement.audit.comparing.override_effects import value_in_words
 from settlement.billing.overrides import row_of
 from settlement.formula.catalog import Names
 from settlement.formula.wording import subject_of

@@ -5,12 +5,12 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
 
-from settlement.audit.contract_report import contract_report
-from settlement.audit.diff import diff, runs_to_compare
-from settlement.audit.explain import Explainer
-from settlement.audit.readings import Readings
-from settlement.audit.resource_days import ResourceDays
-from settlement.audit.source_lines import source_lines
+from settlement.audit.comparing.diff import diff, runs_to_compare
+from settlement.audit.explaining.contract_report import contract_report
+from settlement.audit.explaining.explain import Explainer
+from settlement.audit.explaining.readings import Readings
+from settlement.audit.explaining.resource_days import ResourceDays
+from settlement.audit.explaining.source_lines import source_lines
 from settlement.billing.charges import ChargeNames
 from settlement.billing.rates import priced_lines
 from settlement.billing.statements import Line, stored_statement

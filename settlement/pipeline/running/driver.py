@@ -7,13 +7,13 @@ from contextlib import suppress
 
 from settlement.errors import Refused, SettlementError, StoppedByFindings, stop_if_blocked
 from settlement.findings import Finding, Severity, blocking
-from settlement.pipeline.context import Context, Ledger
 from settlement.pipeline.graph import INGEST_STEPS, PUBLISH
-from settlement.pipeline.history import Unchanged
-from settlement.pipeline.inputs import capped
-from settlement.pipeline.policy import judged
-from settlement.pipeline.results import Result, Results
-from settlement.pipeline.steps import take_step
+from settlement.pipeline.rules.history import Unchanged
+from settlement.pipeline.rules.inputs import capped
+from settlement.pipeline.rules.policy import judged
+from settlement.pipeline.running.context import Context, Ledger
+from settlement.pipeline.running.results import Result, Results
+from settlement.pipeline.running.steps import take_step
 from settlement.store import runs
 from settlement.store.database import Lock
 

@@ -6,11 +6,11 @@ from settlement.findings import Finding, error, info, warning
 from settlement.formula.extract import amendment_number
 from settlement.formula.worksheet import Worksheet
 from settlement.ingest.records import InputFile
-from settlement.pipeline.context import Context
-from settlement.pipeline.inputs import other_days_only, undated_tables
 from settlement.pipeline.locating.deliveries import files_of_delivery
 from settlement.pipeline.locating.files import shared_files
 from settlement.pipeline.locating.folders import name_of, parent_of
+from settlement.pipeline.rules.inputs import other_days_only, undated_tables
+from settlement.pipeline.running.context import Context
 from settlement.store.runs import published_runs
 
 

@@ -11,7 +11,7 @@ from settlement.formula.block import Block
 from settlement.formula.trade_day import TradeDay
 from settlement.ingest.records import InputFile
 from settlement.pipeline.graph import INGEST_STEPS
-from settlement.pipeline.inputs import capped
+from settlement.pipeline.rules.inputs import capped
 from settlement.store.lake import Lake, from_parquet, to_parquet
 
 # Each write waits for the disk or for S3.

@@ -4,15 +4,15 @@ from collections.abc import Iterator
 
 from polars.exceptions import PanicException
 
-from settlement.audit.compare import aligned, differing, key_of
-from settlement.audit.verify_sources import SourceCheck
+from settlement.audit.comparing.blocks import aligned, differing, key_of
+from settlement.audit.verifying.sources import SourceCheck
 from settlement.billing.overrides import Overrider, load_overrides
 from settlement.billing.statements import Line, build_statement, stored_statement
 from settlement.billing.voids import reversal
 from settlement.formula.block import describe_row
 from settlement.formula.worksheet import Worksheet
 from settlement.ingest.ingester import Ingester
-from settlement.pipeline.outputs import values_to_publish
+from settlement.pipeline.running.outputs import values_to_publish
 from settlement.settings.reading import Reading
 from settlement.store.circumstances import circumstances_of
 from settlement.store.database import Session, is_fault_of_server, to_json

@@ -9,9 +9,9 @@ from typing import Any
 
 import polars as pl
 
-from settlement.audit.compare import key_of, side_by_side
-from settlement.audit.readings import Readings
-from settlement.audit.recalculation import Dollars
+from settlement.audit.comparing.blocks import key_of, side_by_side
+from settlement.audit.comparing.recalculation import Dollars
+from settlement.audit.explaining.readings import Readings
 from settlement.formula.attributes import RESOURCE
 from settlement.formula.block import Block, describe_row, positions
 from settlement.formula.calculation import DOLLARS, MWH, RATE

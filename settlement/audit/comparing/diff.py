@@ -8,9 +8,9 @@ from typing import Any
 
 import polars as pl
 
-from settlement.audit.causes import Cause, ChangedInput, Side
-from settlement.audit.compare import aligned, differing
-from settlement.audit.recalculation import Recalculation, WhatIf
+from settlement.audit.comparing.blocks import aligned, differing
+from settlement.audit.comparing.causes import Cause, ChangedInput, Side
+from settlement.audit.comparing.recalculation import Recalculation, WhatIf
 from settlement.billing.statements import stored_statement
 from settlement.errors import UsageError
 from settlement.formula.block import scatter

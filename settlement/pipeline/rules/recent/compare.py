@@ -8,11 +8,11 @@ from settlement.formula.attributes import RESOURCE
 from settlement.ingest.convert.master import Master
 from settlement.ingest.interpret.description import MASTER_FILE
 from settlement.ingest.problems import Problems
-from settlement.pipeline.context import Context
-from settlement.pipeline.history import ThisRun
-from settlement.pipeline.recent.days import DeliveredDay, RecentDays, tables_of
-from settlement.pipeline.recent.energy import energy_findings
-from settlement.pipeline.recent.layouts import layout_findings
+from settlement.pipeline.rules.history import ThisRun
+from settlement.pipeline.rules.recent.days import DeliveredDay, RecentDays, tables_of
+from settlement.pipeline.rules.recent.energy import energy_findings
+from settlement.pipeline.rules.recent.layouts import layout_findings
+from settlement.pipeline.running.context import Context
 from settlement.store.database import Session
 from settlement.store.runs import RunRecord
 

@@ -6,13 +6,13 @@ from datetime import date
 
 from settlement.errors import SettlementError
 from settlement.findings import blocking
-from settlement.pipeline.context import Context
-from settlement.pipeline.driver import walk
 from settlement.pipeline.graph import INGEST_STEPS, step_graph
-from settlement.pipeline.recent.days import DeliveredDay
-from settlement.pipeline.recent.usual import DAYS_COMPARED
 from settlement.pipeline.request import Request
-from settlement.pipeline.results import Results
+from settlement.pipeline.rules.recent.days import DeliveredDay
+from settlement.pipeline.rules.recent.usual import DAYS_COMPARED
+from settlement.pipeline.running.context import Context
+from settlement.pipeline.running.driver import walk
+from settlement.pipeline.running.results import Results
 
 
 class RangeDays:

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from itertools import count
 from typing import Any
 
-from settlement.audit.verify import verify
-from settlement.audit.verify_guards import weakened_guards
-from settlement.audit.verify_sources import SourceCheck
-from settlement.audit.verify_views import altered_functions, altered_views, may_compare_views
+from settlement.audit.verifying.guards import weakened_guards
+from settlement.audit.verifying.one_run import verify
+from settlement.audit.verifying.sources import SourceCheck
+from settlement.audit.verifying.views import altered_functions, altered_views, may_compare_views
 from settlement.errors import SettlementError
 from settlement.settings import Settings
 from settlement.store.database import Database, NoLedger, Session

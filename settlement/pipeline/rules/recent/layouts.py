@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from settlement.findings import Finding, warning
 from settlement.formula.extract import without_prefix
 from settlement.ingest.interpret.description import Description
-from settlement.pipeline.recent.days import RecentDays
+from settlement.pipeline.rules.recent.days import RecentDays
 
 _MONTHS = (
     "jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?|oct(ober)?|(nov|dec)(ember)?"

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from decimal import Decimal
 from functools import partial
 
-from settlement.audit.compare import aligned, differing, key_of
+from settlement.audit.comparing.blocks import aligned, differing, key_of
 from settlement.findings import blocking
 from settlement.formula.block import describe_row, positions, take_series
 from settlement.formula.extract import Extract

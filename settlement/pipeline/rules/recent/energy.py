@@ -11,8 +11,8 @@ from settlement.formula.attributes import RESOURCE
 from settlement.formula.catalog import Names
 from settlement.formula.numbers import rounded
 from settlement.formula.worksheet import Worksheet
-from settlement.pipeline.recent.days import RecentDays, delivered_energy
-from settlement.pipeline.recent.usual import WEEK, Change, Departure, Flow, Usual, departure, usual_of
+from settlement.pipeline.rules.recent.days import RecentDays, delivered_energy
+from settlement.pipeline.rules.recent.usual import WEEK, Change, Departure, Flow, Usual, departure, usual_of
 
 _CAUSES = {
     (Change.LARGER, 4): "A factor of 4 suggests fifteen-minute MW read as MWh.",

@@ -6,7 +6,7 @@ from functools import cache
 
 import polars as pl
 
-from settlement.audit.compare import aligned
+from settlement.audit.comparing.blocks import aligned
 from settlement.audit.lineage import determinants_used
 from settlement.billing.overrides import Overrider, load_overrides
 from settlement.formula.attributes import BA

@@ -7,7 +7,7 @@ from decimal import Decimal
 
 import polars as pl
 
-from settlement.audit.recalculation import Recalculation
+from settlement.audit.comparing.recalculation import Recalculation
 from settlement.billing.override_entries import UNNUMBERED
 from settlement.billing.overrides import Override, Overrider, load_overrides, overrides_in_force, row_of
 from settlement.billing.statements import Line, build_statement

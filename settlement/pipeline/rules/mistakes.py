@@ -13,8 +13,8 @@ from settlement.formula.expressions import Determinant
 from settlement.formula.extract import FILE_STEP, Extract
 from settlement.formula.numbers import plain, rounded
 from settlement.formula.wording import in_words
-from settlement.pipeline.history import ThisRun
-from settlement.pipeline.other_runs import Elsewhere, OtherRuns, undated_daily_tables
+from settlement.pipeline.rules.history import ThisRun
+from settlement.pipeline.rules.other_runs import Elsewhere, OtherRuns, undated_daily_tables
 from settlement.text import some_of
 
 

@@ -17,7 +17,7 @@ from settlement.formula.numbers import from_units
 from settlement.formula.worksheet import Worksheet
 from settlement.ingest.interpret.description import Description
 from settlement.ingest.records import InputFile
-from settlement.pipeline.recent.usual import DAYS_COMPARED, Flow
+from settlement.pipeline.rules.recent.usual import DAYS_COMPARED, Flow
 from settlement.store.database import Session
 
 _TAGS = (deemed_delivered.tag.name, deemed_delivered.deemed_delivered.name)

@@ -6,15 +6,15 @@ from dataclasses import asdict
 from settlement.billing.statements import build_statement, stored_statement, swings, write_statement
 from settlement.errors import SettlementError, stop_if_blocked
 from settlement.findings import Finding, blocking
-from settlement.pipeline.context import Context, Ledger
-from settlement.pipeline.delivery import first_run_findings
 from settlement.pipeline.graph import PUBLISH
-from settlement.pipeline.history import History, ThisRun, history_findings, load_history
-from settlement.pipeline.mistakes import mistake_findings
-from settlement.pipeline.other_runs import load_other_runs
-from settlement.pipeline.outputs import values_to_publish
-from settlement.pipeline.policy import judged
-from settlement.pipeline.results import Results
+from settlement.pipeline.rules.delivery import first_run_findings
+from settlement.pipeline.rules.history import History, ThisRun, history_findings, load_history
+from settlement.pipeline.rules.mistakes import mistake_findings
+from settlement.pipeline.rules.other_runs import load_other_runs
+from settlement.pipeline.rules.policy import judged
+from settlement.pipeline.running.context import Context, Ledger
+from settlement.pipeline.running.outputs import values_to_publish
+from settlement.pipeline.running.results import Results
 from settlement.store import runs
 from settlement.store.entries import Entry, Kind
 

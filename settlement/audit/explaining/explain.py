@@ -7,9 +7,9 @@ from decimal import Decimal
 from functools import cache
 from typing import Any
 
+from settlement.audit.explaining.readings import Delivered, Readings
+from settlement.audit.explaining.workings import Cell, Key, Terms, Use, Values, Walk, Worked, call
 from settlement.audit.lineage import bindings
-from settlement.audit.readings import Delivered, Readings
-from settlement.audit.workings import Cell, Key, Terms, Use, Values, Walk, Worked, call
 from settlement.errors import UsageError
 from settlement.formula.attributes import RESOURCE
 from settlement.formula.block import Block, describe_row

@@ -16,8 +16,8 @@ from settlement.formula.calculation import FACTOR, FLAG, RANK, RATE
 from settlement.formula.expressions import Determinant
 from settlement.formula.extract import STANDING_PREFIX, is_delivered
 from settlement.ingest.records import InputFile
-from settlement.pipeline.history import History, ThisRun
-from settlement.pipeline.inputs import undated_tables
+from settlement.pipeline.rules.history import History, ThisRun
+from settlement.pipeline.rules.inputs import undated_tables
 from settlement.store.database import Session
 from settlement.store.lake import Lake
 from settlement.store.runs import RunRecord

@@ -11,12 +11,12 @@ from settlement.formula.catalog import Catalog
 from settlement.formula.extract import amendment_number, is_delivered
 from settlement.formula.worksheet import Worksheet
 from settlement.ingest.records import InputFile
-from settlement.pipeline.delivery import has_values
 from settlement.pipeline.earlier_dates import CurrentRuns
-from settlement.pipeline.inputs import missing_since
 from settlement.pipeline.locating.deliveries import Sources, sources_of
 from settlement.pipeline.locating.folders import Folders, date_named, name_of
 from settlement.pipeline.request import DAILY_KEY
+from settlement.pipeline.rules.delivery import has_values
+from settlement.pipeline.rules.inputs import missing_since
 from settlement.settings import Settings
 from settlement.store import runs
 from settlement.store.circumstances import Recorded

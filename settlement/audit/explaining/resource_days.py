@@ -11,9 +11,9 @@ from settlement.formula.attributes import BA, RESOURCE
 from settlement.formula.calculation import MW
 from settlement.formula.catalog import Names
 from settlement.formula.numbers import EXACT
-from settlement.pipeline.recent.days import PublishedDay, RecentDays, delivered_energy
-from settlement.pipeline.recent.energy import usual_figures
-from settlement.pipeline.recent.usual import Flow, Usual
+from settlement.pipeline.rules.recent.days import PublishedDay, RecentDays, delivered_energy
+from settlement.pipeline.rules.recent.energy import usual_figures
+from settlement.pipeline.rules.recent.usual import Flow, Usual
 from settlement.store.stored_run import StoredRun
 
 

@@ -20,8 +20,8 @@ from settlement.ingest.opening.sources import SourceFile
 from settlement.pipeline.locating.deliveries import Sources
 from settlement.pipeline.locating.files import Earlier, files_of_run
 from settlement.pipeline.locating.folders import Folders
-from settlement.pipeline.recent.days import FromRange
-from settlement.pipeline.results import Results
+from settlement.pipeline.rules.recent.days import FromRange
+from settlement.pipeline.running.results import Results
 from settlement.settings import Settings
 from settlement.store.database import Database
 from settlement.store.lake import Lake

@@ -1,0 +1,1 @@
+"""Taking a run's steps: what they work from, their order, their results and the publication."""
