@@ -6,7 +6,7 @@ from decimal import Decimal
 from pathlib import Path
 
 from settlement.audit.explaining.contract_report import FIGURES
-from tests.scenarios import test_tor_exemptions as tor
+from tests.calculations import test_tor_exemptions as tor
 from tests.tables import DAY, metered_day
 
 LOWER_LOAD = tor.bids() | tor.meters(load=-8)

@@ -9,7 +9,7 @@ from settlement.calculations import shipped_catalog
 from settlement.store.catalogs import _document
 from settlement.store.database import Database
 from settlement.store.stored_run import StoredRun
-from tests.scenarios.test_etc_tor_cvr_quantity import contract_day
+from tests.calculations.test_etc_tor_cvr_quantity import contract_day
 from tests.tables import AMOUNT, DAY, GENERATION, RATE, metered_day
 
 FUNCTIONS = {

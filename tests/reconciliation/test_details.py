@@ -2,9 +2,9 @@
 
 from decimal import Decimal
 
+from tests.homes import write
 from tests.reconciliation.files import reconcile, statement
 from tests.reconciliation.test_variances import cells
-from tests.site_code.homes import write
 from tests.tables import DAY
 
 FEE = """

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from settlement.store import lake
 from settlement.store.embedded import EmbeddedServer
-from tests.scenarios.test_cc69850 import LOSSES
-from tests.scenarios.test_deemed_delivered_energy import schedule
-from tests.scenarios.test_etc_tor_cvr_quantity import contract_day
+from tests.calculations.test_cc69850 import LOSSES
+from tests.calculations.test_deemed_delivered_energy import schedule
+from tests.calculations.test_etc_tor_cvr_quantity import contract_day
 from tests.site import Site
 from tests.tables import DAY, GENERATION, RATE
 

@@ -1,4 +1,4 @@
-"""Outside Airflow an action is a command to copy. tests/airflow_dags/test_actions.py has them within it."""
+"""Outside Airflow an action is a command to copy. tests/scheduling/test_actions.py has them within it."""
 
 import html
 import re
