@@ -46,6 +46,10 @@ def _make_printable(record: logging.LogRecord) -> bool:
     return True
 
 
-def some_of(items: Sequence[str]) -> str:
-    more = len(items) - _ITEMS_SHOWN
-    return "; ".join(items[:_ITEMS_SHOWN]) + (f"; and {more:,} more" if more > 0 else "")
+def some_of(items: Sequence[str], separator: str = "; ", most: int = _ITEMS_SHOWN) -> str:
+    more = [f"and {len(items) - most:,} more"] if len(items) > most else []
+    return separator.join([*items[:most], *more])
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"

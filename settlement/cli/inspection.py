@@ -17,8 +17,7 @@ from settlement.findings import Finding, Severity, blocking
 from settlement.formula.numbers import EXACT, exact_sum
 from settlement.ingest.inspection import Inspection, TableSummary
 from settlement.ingest.interpret.columns import VALUE
-from settlement.ingest.problems import counted, some_of
-from settlement.text import printable
+from settlement.text import counted, printable, some_of
 
 _WIDTH, _NARROWEST = 80, 60
 _INDENT, _LABEL, _VALUE = 2, 12, 28
@@ -120,9 +119,9 @@ def _show_table(page: _Page, tables: list[TableSummary]) -> None:
     if dates := sorted({day for table in tables for day in table.dates}):
         page.row("Dates", _dates(dates))
     if refused := tables[0].refused_dates:
-        page.row("But not", some_of(list(map(str, refused))), "(which a run would refuse)")
+        page.row("But not", some_of(list(map(str, refused)), ", "), "(which a run would refuse)")
     if resources := sorted({resource for table in tables for resource in table.resources}):
-        page.row("Resources", some_of(resources))
+        page.row("Resources", some_of(resources, ", "))
     # The total of a table that is refused would be that of a misreading.
     if about.holds and (refused or not blocking(tables[0].findings)):
         page.row("Total", _total(tables))

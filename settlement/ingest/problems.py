@@ -8,7 +8,6 @@ from typing import Any
 from settlement.findings import Finding, Severity
 
 SHOWN_PER_KIND = 10
-_MOST_NAMED = 8
 LINE = "_line"
 IN_A_MAPPING = "under [[reading.files]] in settings.toml"
 
@@ -108,12 +107,3 @@ def _finding(
 def quoted(text: str) -> str:
     """Short, and with control characters spelt out, so that it is safe on a terminal and in the database."""
     return repr(text if len(text) <= 60 else text[:57] + "...")
-
-
-def some_of(names: Sequence[str]) -> str:
-    more = len(names) - _MOST_NAMED
-    return ", ".join(names[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"

@@ -22,7 +22,8 @@ from settlement.ingest.interpret.rows import VALUE_HEADER, Rows
 from settlement.ingest.interpret.stamps import SECONDS, read_times
 from settlement.ingest.interpret.tables import Interpreted
 from settlement.ingest.interpret.units import Dimension, Unit
-from settlement.ingest.problems import LINE, counted
+from settlement.ingest.problems import LINE
+from settlement.text import counted
 
 REPEATED = "The row duplicates the key of {}. Remove one, or add the attribute that tells them apart."
 _MOST_NAMED = 50

@@ -15,8 +15,8 @@ from settlement.ingest.convert.master import SOURCE, Master
 from settlement.ingest.interpret.description import MASTER_FILE
 from settlement.ingest.interpret.rows import Row
 from settlement.ingest.opening.allowance import over_limit
-from settlement.ingest.problems import counted
 from settlement.settings.reading import Limits
+from settlement.text import counted
 
 SERIES = "_series"
 # An hour's tag leaves 23 of the day's hours empty.

@@ -21,7 +21,8 @@ from settlement.ingest.interpret.titles import read_titles
 from settlement.ingest.interpret.units import read_unit
 from settlement.ingest.opening.containers import Unpacker, tables_in
 from settlement.ingest.opening.table import Table
-from settlement.ingest.problems import IN_A_MAPPING, LINE, SHOWN_PER_KIND, Problems, Unreadable, counted, quoted
+from settlement.ingest.problems import IN_A_MAPPING, LINE, SHOWN_PER_KIND, Problems, Unreadable, quoted
+from settlement.text import counted
 
 # The determinant of each measurement type, and its sign there.
 SETTLED_MEASUREMENTS = {"GEN": (metered_generation.name, 1), "LOAD": (metered_demand.name, -1)}

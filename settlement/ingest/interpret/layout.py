@@ -15,7 +15,8 @@ from settlement.ingest.interpret.evidence import MASTER, Column, Evidence
 from settlement.ingest.interpret.titles import STAMPS
 from settlement.ingest.interpret.units import read_unit
 from settlement.ingest.interpret.values import choose_value
-from settlement.ingest.problems import counted, quoted
+from settlement.ingest.problems import quoted
+from settlement.text import counted
 
 _FEWEST_ACROSS = 4
 _MOST_LENGTHS = 5

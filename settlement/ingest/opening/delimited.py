@@ -20,8 +20,9 @@ from settlement.ingest.opening.table import (
     no_header,
     titles_of,
 )
-from settlement.ingest.problems import LINE, Problems, Unreadable, counted
+from settlement.ingest.problems import LINE, Problems, Unreadable
 from settlement.settings.reading import Limits
+from settlement.text import counted
 
 DELIMITERS = (",", ";", "\t", "|")
 # For a file of one column, where a comma can only be part of a number.

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import polars as pl
 
 from settlement.ingest.opening.table import HEADER_SEARCH_ROWS, Table
-from settlement.ingest.problems import LINE, Problems, counted
+from settlement.ingest.problems import LINE, Problems
+from settlement.text import counted
 
 _MOMENT = (
     r"\d{4}-\d\d-\d\d(t(?=\d))?|\d\d?[/.-](\d\d?|[a-z]{3})[/.-]\d{2,4}|\b20\d\d[01]\d[0-3]\d(\d{4,6})?\b"

@@ -12,9 +12,10 @@ from settlement.formula.numbers import plain, rounded
 from settlement.ingest.interpret.columns import QUALITY
 from settlement.ingest.interpret.evidence import Column, Evidence
 from settlement.ingest.interpret.times import is_date
-from settlement.ingest.problems import LINE, Problems, counted, quoted, some_of
+from settlement.ingest.problems import LINE, Problems, quoted
 from settlement.ingest.suggest import words
 from settlement.ingest.suggest.columns import signs_beside
+from settlement.text import counted, some_of
 
 # A column of more different texts than this holds no codes.
 _MOST_CODES = 12
@@ -40,7 +41,8 @@ class Mark:
             message = f"{name} has {counted(len(lines), 'estimated reading')}{total}."
         else:
             severity = Severity.WARNING
-            marked = f"{quoted(self.text)} marks {counted(len(lines), 'row')} for {some_of(resources) or name}{total}."
+            whose = some_of(resources, ", ") or name
+            marked = f"{quoted(self.text)} marks {counted(len(lines), 'row')} for {whose}{total}."
             message = f"{marked} Marked rows count. If they should not, correct them, or use keep in a mapping."
         problems.add(self.check_name, message, extract.files[0], lines[0], self.header, None, severity, resources)
 
