@@ -71,6 +71,11 @@ def test_the_only_meter_file_is_settled_with_a_warning_despite_one_date_that_nee
     assert total(lines(f"trade_date,{HEADER},{header}", *(f"{DAY},{row},2025-07-28" for row in HOURS))) == 24
 
 
+@pytest.mark.parametrize(("stated", "mwh"), [("2025-07-14", 0), ("2025-06-14", 0), ("2025-06-13", 24)])
+def test_a_date_in_the_31_days_before_shows_an_earlier_days_file(stated, mwh):
+    assert sum(row[-1] for row in rows_of(read(dated("Service Date", stated)))) == mwh
+
+
 def test_otherwise_that_date_is_the_rows_own():
     yesterday, today = dated("Reading Date", "2025-07-14"), dated("Reading Date", DAY)
     files = {f"{GENERATION}.csv": yesterday.encode(), f"{GENERATION}_2.csv": today.encode()}

@@ -1,7 +1,7 @@
 """Decides what a table means, before any value is read and for no day in particular."""
 
 from dataclasses import dataclass, field, replace
-from datetime import date
+from datetime import date, timedelta
 
 import polars as pl
 
@@ -23,6 +23,7 @@ from settlement.ingest.problems import IN_A_MAPPING, LINE, Problems
 from settlement.settings.reading import FileMapping
 
 _LOOSE_DATES = ("read", "meter", "service", "settlement")
+_STALE_FILE_AGE = timedelta(days=31)
 
 
 @dataclass(frozen=True)
@@ -57,8 +58,13 @@ class Interpreted:
         return Rows(about.table, self.frame, about.columns, problems, about.header_line)
 
     def without_loose_date(self, day: date, problems: Problems) -> "Interpreted":
-        """For a day's only meter file. Its one date may be that of the reading or of the statement."""
-        if not self.is_loosely_dated or self.frame is None or day in self.frame[DATE_READ]:
+        """For a day's only meter file. Its one date may be that of the reading or of the statement.
+
+        Neither can come before the day, so a date shortly before it shows an earlier day's file.
+        """
+        if not self.is_loosely_dated or self.frame is None:
+            return self
+        if self.frame[DATE_READ].is_between(day - _STALE_FILE_AGE, day).any():
             return self
         message = f"The rows are settled on {day}, though this is another date. If it is their own, head it {c.DATE}."
         self.rows(problems).warn("undated_row", pl.lit(True), c.DATE, message)
