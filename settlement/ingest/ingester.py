@@ -103,9 +103,9 @@ class Ingester:
         """Each determinant's extract, and what shows only when the files are put together."""
         problems = Problems()
         files = list(files)
-        tables = [(table.determinant, self.extract(table)) for file in files for table in file.parts]
-        master = Master.of([extract for name, extract in tables if name == MASTER_FILE], problems)
-        extracts = combine([table for table in tables if table[0] != MASTER_FILE], self.names, problems)
+        master = Master.among(files, self.extract, problems)
+        tables = (table for file in files for table in file.parts if table.determinant != MASTER_FILE)
+        extracts = combine([(table.determinant, self.extract(table)) for table in tables], self.names, problems)
         findings = problems.findings
         if not self.of_figures:
             if master:

@@ -9,20 +9,14 @@ import numpy as np
 import polars as pl
 
 from settlement.billing.calendar import RERUN, Calendar
-from settlement.billing.documents import date_spans
-from settlement.findings import Finding, info, warning
 from settlement.formula.block import Block
-from settlement.formula.calculation import Calculation
 from settlement.formula.catalog import Catalog
 from settlement.formula.expressions import Determinant
 from settlement.formula.facts import HOLIDAY, RUN_TYPE, Facts
 from settlement.formula.numbers import only_where
 from settlement.formula.operators import RunFact
-from settlement.formula.reach import Reach, last_slots, reach_of, terms_across_dates
+from settlement.formula.reach import Reach, last_slots, reach_of
 from settlement.formula.trade_day import TradeDay
-from settlement.formula.worksheet import Worksheet
-from settlement.loading import library
-from settlement.settings import Settings
 from settlement.store import runs
 from settlement.store.circumstances import DateRead, Recorded
 from settlement.store.database import Session, to_json
@@ -107,34 +101,3 @@ def _end_of_day(block: Block, minutes: int) -> Block:
 
 def _holiday_changed(day: date, was_holiday: bool) -> str:
     return f"{day} has {'ceased to be' if was_holiday else 'become'} a holiday in the settings"
-
-
-def lacking_dates(calculation: Calculation, worksheet: Worksheet, settings: Settings) -> list[Finding]:
-    """The dates that a calculation reads, and from which it gets nothing."""
-    supplied = [each.formula for each in calculation.determinants if worksheet.is_read(each)]
-    if not (terms := list(terms_across_dates(each for each in calculation.expressions() if each not in supplied))):
-        return []
-    versions, circumstances = library(settings), worksheet.circumstances
-    owed: dict[str, list[date]] = {}
-    excused: dict[str, list[date]] = {}
-    for day, reach in reach_of(terms, worksheet.day).items():
-        run = circumstances.on(day)
-        lacking = [each.name for each in reach if isinstance(each, Determinant) and not run.own(each)]
-        if not lacking:
-            continue
-        due = [name for name in lacking if versions.on(day.date).is_in_force(name, day.date)]
-        if circumstances.earlier is None:
-            excused.setdefault("there is no ledger to read", []).append(day.date)
-        elif not due:
-            excused.setdefault(f"{', '.join(lacking)} was not in force", []).append(day.date)
-        else:
-            cause = f"the current run was calculated without {', '.join(due)}" if run.names else "no run is published"
-            owed.setdefault(cause, []).append(day.date)
-
-    def message(cause: str, days: list[date]) -> str:
-        return f"{calculation.title} counts nothing for {date_spans(days)}, since {cause}."
-
-    remedy = "Settle those dates, earliest first, and then this one again."
-    return [warning("earlier_date_lacking", f"{message(*each)} {remedy}") for each in owed.items()] + [
-        info("earlier_date_lacking", message(*each)) for each in excused.items()
-    ]

@@ -22,7 +22,7 @@ from settlement.scheduling.tasks import (
     was_cleared,
 )
 from settlement.settings import load_settings
-from settlement.text import get_logger
+from settlement.text import get_logger, some_of
 
 log = get_logger(__name__)
 
@@ -64,8 +64,7 @@ def refused_dates(jobs: list[Job], unsettled: Any) -> None:
     if unsettled and was_cleared():
         unsettled = _settle([job for job in jobs if _label(job) in unsettled])
     dates = list(dict.fromkeys(label.split()[0] for label in unsettled))
-    more = f" and {len(dates) - _DATES_IN_A_LABEL} more" * (len(dates) > _DATES_IN_A_LABEL)
-    label_task(f"{', '.join(dates[:_DATES_IN_A_LABEL])}{more}" or "none", None)
+    label_task(some_of(dates, ", ", _DATES_IN_A_LABEL) or "none", None)
     if unsettled:
         raise TaskFailed("\n".join(f"{label}: {why}" for label, why in unsettled.items()))
 

@@ -40,7 +40,7 @@ def test_a_resource_or_adjustment_that_is_gone_is_named_however_small(site):
     assert mistakes(site, metered_day(A=100, B="0.001") | {PTB: "ba=A\nptb_id value\nP1 7\nP2 0.01"}) == {}
     assert mistakes(site, metered_day(A=90, B=0, C=1) | {PTB: "ba=A\nptb_id value\nP1 8\nP2 0.01"}, dry_run=True) == {}
     found = mistakes(site, metered_day(A=100) | {PTB: "ba=A ptb_id=P1 value=7"})
-    assert f"Run 1 had 1 resource(s) that this run lacks: G_B (in {GENERATION})." in found["missing_resource"]
+    assert f"Run 1 had 1 resource that this run lacks: G_B (in {GENERATION})." in found["missing_resource"]
     assert "lacks: coordinator A (PTB P2)." in found["missing_adjustment"]
 
     # P2 is no longer billed on the first date, so it has only moved.

@@ -186,7 +186,7 @@ def test_an_ordinary_eighth_day_and_a_new_resource_are_quiet(week):
 
 def test_each_fault_is_named_with_what_is_usual_and_its_cause(week):
     found = said(eighth(week, UNIT=10_300, BATTERY=None, town=[-2 * hour for hour in range(1, 25)], tag=0))
-    usual = "Its usual day is 247.2 MWh, and it had from 240 to 254.4 on 7 earlier day(s)."
+    usual = "Its usual day is 247.2 MWh, and it had from 240 to 254.4 on 7 earlier days."
     assert found.pop(("unusual_energy", "UNIT")).startswith(
         f"UNIT has 247,200 MWh, which is 1,000 times its usual day. {usual} A factor of 1,000 suggests kWh read as MWh"
     )

@@ -1,6 +1,6 @@
 """The master file: each resource's attributes on the day, for rows that have no column for them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 
@@ -16,9 +16,11 @@ from settlement.formula.trade_day import DAILY, TradeDay
 from settlement.ingest.convert.attributes import read_attributes
 from settlement.ingest.convert.in_force import keep_in_force
 from settlement.ingest.interpret.columns import DATE, PMAX
+from settlement.ingest.interpret.description import MASTER_FILE
 from settlement.ingest.interpret.rows import Rows, is_blank
 from settlement.ingest.interpret.stamps import DATE_READ, EFFECTIVE_READ
 from settlement.ingest.problems import LINE, Problems, quoted
+from settlement.ingest.records import InputFile, InputTable
 
 # The file and line of a resource's row, as text.
 SOURCE = "_master_source"
@@ -84,6 +86,14 @@ class Master:
             message = f"{quoted(resource)} has other attributes in {first}. Remove one row, or date them."
             problems.add("duplicate_key", message, master.files[origin // FILE_STEP], origin % FILE_STEP)
         return replace(master, resources=resources.filter(is_first))
+
+    @classmethod
+    def among(
+        cls, files: Iterable[InputFile], extract: Callable[[InputTable], Extract], problems: Problems | None = None
+    ) -> "Master | None":
+        """That of a run's ingested files."""
+        tables = (table for file in files for table in file.parts if table.determinant == MASTER_FILE)
+        return cls.of(list(map(extract, tables)), problems or Problems())
 
     @property
     def attributes(self) -> list[str]:

@@ -139,21 +139,23 @@ class Locator:
 
     def _own_folders(self, sources: Sources, scheduled: str, with_inbox: bool) -> list[str]:
         """Those for the run type or for a rerun, beside the given deliveries and in the inbox."""
-        days = [
-            parent
-            if date_named(name_of(parent := parent_of(folder))) or self.folders.type_of(name_of(folder))
-            else folder
-            for folder in sources.folders
-        ]
-        whole = {each.folder for each in sources.deliveries if each.with_type == self._initial == scheduled}
-        found = [
-            self.folders.of_type(day, name)
-            for day in dict.fromkeys([*days, *[self.folders.in_inbox(self.trade_date)] * with_inbox])
-            for name in (RERUN, scheduled)
-            if name == RERUN or day not in whole or date_named(name_of(day))
-        ]
-        delivered = self.in_inbox(scheduled) if with_inbox else None
-        return list(dict.fromkeys(filter(None, [*found, delivered.folder if delivered else None])))
+        days = list(map(self._day_of, sources.folders))
+        if with_inbox:
+            days.append(self.folders.in_inbox(self.trade_date))
+        read_whole = {each.folder for each in sources.deliveries if each.with_type == self._initial == scheduled}
+        found = []
+        for day in dict.fromkeys(days):
+            found.append(self.folders.of_type(day, RERUN))
+            if day not in read_whole or date_named(name_of(day)):
+                found.append(self.folders.of_type(day, scheduled))
+        if with_inbox and (delivered := self.in_inbox(scheduled)):
+            found.append(delivered.folder)
+        return list(dict.fromkeys(filter(None, found)))
+
+    def _day_of(self, folder: str) -> str:
+        """The folder in which its date's run types would have theirs."""
+        parent = parent_of(folder)
+        return parent if date_named(name_of(parent)) or self.folders.type_of(name_of(folder)) else folder
 
 
 def digest_of(file: SourceFile, reading: Reading) -> str | None:

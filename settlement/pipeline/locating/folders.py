@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from functools import cache, cached_property, partial
-from itertools import takewhile
+from itertools import pairwise, takewhile
 
 from settlement.billing.calendar import RERUN, Calendar
 from settlement.errors import UsageError
@@ -95,12 +95,12 @@ class Folders:
     def type_folders(self, name: str, top: str) -> list[str]:
         """Those that a file lies in. They count only directly in the folder `top`, or in a date's."""
         path = [top, *name.split("/")[:-1]]
-        return [
-            path[depth]
-            for depth in range(1, len(path))
-            if (is_in_date := bool(date_named(path[depth - 1]))) or depth == 1
-            if self.type_of(path[depth], is_in_date)
-        ]
+        found = []
+        for depth, (parent, folder) in enumerate(pairwise(path)):
+            is_in_date = date_named(parent) is not None
+            if (is_in_date or depth == 0) and self.type_of(folder, is_in_date):
+                found.append(folder)
+        return found
 
 
 class Snapshot(Folders):

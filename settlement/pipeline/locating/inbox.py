@@ -138,4 +138,6 @@ def _how_to_stop_waiting(missing: Sequence[str], has_run: bool) -> str:
     lacking = " or ".join(_SOURCE_OF_FEED.get(wanted.lower(), "such files") for wanted in missing)
     names = " and ".join(f'"{wanted}"' for wanted in missing)
     remedy = f"If this site has no {lacking}, take {names} out of schedule.required in settings.toml."
-    return remedy + " If the folder holds only corrections, run it with --amend, or set schedule.amend." * has_run
+    if has_run:
+        remedy += " If the folder holds only corrections, run it with --amend, or set schedule.amend."
+    return remedy

@@ -9,9 +9,10 @@ from settlement.ingest.records import InputFile
 from settlement.pipeline.locating.deliveries import files_of_delivery
 from settlement.pipeline.locating.files import shared_files
 from settlement.pipeline.locating.folders import name_of, parent_of
-from settlement.pipeline.rules.inputs import other_days_only, undated_tables
+from settlement.pipeline.rules.inputs import other_days_only, undated_tables, unless_allowed
 from settlement.pipeline.running.context import Context
 from settlement.store.runs import published_runs
+from settlement.text import counted
 
 
 def delivery_findings(context: Context, files: Sequence[InputFile]) -> list[Finding]:
@@ -24,10 +25,8 @@ def first_run_findings(context: Context, files: Sequence[InputFile], worksheet: 
     """A later run is compared with the run before, and beside its folder lie the initial run's files."""
     if stale := other_days_only(files, context.catalog, worksheet.extracts):
         message = f"These meter files have only other days, and no value for {context.day.date}: {'; '.join(stale)}."
-        if context.ledger and context.ledger.record.allow_missing:
-            yield warning("missing_extracts", message)
-        else:
-            yield error("missing_extracts", f"{message} Deliver the day's meters, or confirm with --allow-missing.")
+        remedy = "Deliver the day's meters, or confirm with --allow-missing."
+        yield unless_allowed("missing_extracts", message, remedy, context.ledger.record if context.ledger else None)
     if name_of(context.folder).upper() == context.run_type:
         beside = context.folders.files(parent_of(context.folder))
         if names := [file.name for file in beside if "/" not in file.name]:
@@ -43,7 +42,7 @@ def part_of_a_day(context: Context, files: Sequence[InputFile]) -> Iterator[Find
     if current and len(had := [file for file in files_of_delivery(current[0].files, 0) if file.parts]) > len(given):
         yield error(
             "missing_extracts",
-            f"{context.folder} has {len(given):,} file(s), and run {current[0].run_id} had {len(had):,}. A "
+            f"{context.folder} has {counted(len(given), 'file')}, and run {current[0].run_id} had {len(had):,}. A "
             "recalculation needs the whole day. If these files correct only a part of it, use --amend.",
         )
 
@@ -117,7 +116,7 @@ def _undone_amendments(context: Context, files: Sequence[InputFile]) -> Iterator
 def _stored_files(context: Context, files: Sequence[InputFile]) -> Iterator[Finding]:
     if not (context.earlier and (stored := {file.name for file in context.files if file.fetch})):
         return
-    message = f"{len(stored):,} file(s) of run {context.sources.follows} were taken from the lake."
+    message = f"Taken from the lake: {counted(len(stored), 'file')} of run {context.sources.follows}."
     yield info("stored_files", message)
     if context.earlier.record.settings["reading"] == context.settings.reading.model_dump(mode="json"):
         return

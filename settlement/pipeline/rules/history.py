@@ -16,7 +16,7 @@ from settlement.pipeline.locating.deliveries import Sources, sources_of
 from settlement.pipeline.locating.folders import Folders, date_named, name_of
 from settlement.pipeline.request import DAILY_KEY
 from settlement.pipeline.rules.delivery import has_values
-from settlement.pipeline.rules.inputs import missing_since
+from settlement.pipeline.rules.inputs import missing_since, unless_allowed
 from settlement.settings import Settings
 from settlement.store import runs
 from settlement.store.circumstances import Recorded
@@ -220,25 +220,19 @@ def _missing_extracts(run: ThisRun, history: History) -> Iterator[Finding]:
             f"Run {history.runs[-1].run_id} had extracts that are gone, or now have no value for this date: "
             f"{'; '.join(missing)}."
         )
-        if run.record.allow_missing:
-            yield warning("missing_extracts", f"{message} {run.record.requested_by} confirmed this.")
-        else:
-            remedy = (
-                "A recalculation needs the whole day. If these files correct only a part of it, use --amend. Otherwise "
-                "restore the others, or confirm with --allow-missing that they are meant to be gone."
-            )
-            yield error("missing_extracts", f"{message} {remedy}")
+        remedy = (
+            "A recalculation needs the whole day. If these files correct only a part of it, use --amend. Otherwise "
+            "restore the others, or confirm with --allow-missing that they are meant to be gone."
+        )
+        yield unless_allowed("missing_extracts", message, remedy, run.record)
 
 
 def _missing_calculations(run: ThisRun, history: History) -> Iterator[Finding]:
     ran_before = (history.runs[-1].calculations or []) if history.runs else []
     if gone := [key for key in ran_before if key not in run.catalog.calculations]:
         message = f"Run {history.runs[-1].run_id} used calculations that are gone: {', '.join(gone)}."
-        if run.record.allow_missing:
-            yield warning("missing_calculation", f"{message} {run.record.requested_by} confirmed this.")
-        else:
-            remedy = "What they billed would be reversed. Restore their code, or confirm with --allow-missing."
-            yield error("missing_calculation", f"{message} {remedy}")
+        remedy = "What they billed would be reversed. Restore their code, or confirm with --allow-missing."
+        yield unless_allowed("missing_calculation", message, remedy, run.record)
 
 
 def _delivered(files: list[InputFile]) -> set[str | None]:

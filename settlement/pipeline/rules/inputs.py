@@ -12,6 +12,7 @@ from settlement.formula.trade_day import today
 from settlement.formula.worksheet import Worksheet
 from settlement.ingest.interpret.description import MASTER_FILE
 from settlement.ingest.records import InputFile, InputTable
+from settlement.store.runs import RunRecord
 
 MAX_FINDINGS_PER_SEVERITY = 100
 
@@ -24,6 +25,13 @@ def capped(findings: Sequence[Finding]) -> list[Finding]:
         if (more := len(alike) - MAX_FINDINGS_PER_SEVERITY) > 0:
             kept.append(Finding(severity, "more_problems", f"{more:,} more are not shown. Correct those above first."))
     return kept
+
+
+def unless_allowed(check_name: str, message: str, remedy: str, record: RunRecord | None) -> Finding:
+    """A refusal for something that is missing, or a warning once someone has confirmed it with --allow-missing."""
+    if record and record.allow_missing:
+        return warning(check_name, f"{message} {record.requested_by} confirmed this.")
+    return error(check_name, f"{message} {remedy}")
 
 
 def coverage_findings(catalog: Catalog, worksheet: Worksheet, folder: str) -> list[Finding]:

@@ -15,7 +15,7 @@ from settlement.formula.numbers import plain, rounded
 from settlement.formula.wording import in_words
 from settlement.pipeline.rules.history import ThisRun
 from settlement.pipeline.rules.other_runs import Elsewhere, OtherRuns, undated_daily_tables
-from settlement.text import some_of
+from settlement.text import counted, some_of
 
 
 def mistake_findings(run: ThisRun, others: OtherRuns) -> list[Finding]:
@@ -54,6 +54,8 @@ def _repeats_by_nature(determinant: Determinant, table: str, extract: Extract) -
 
 
 def _missing_series(run: ThisRun, others: OtherRuns) -> Iterator[Finding]:
+    if others.previous is None:
+        return
     resources: dict[str, list[str]] = {}
     adjustments: list[str] = []
     for determinant, before in others.previous_series.items():
@@ -64,22 +66,22 @@ def _missing_series(run: ThisRun, others: OtherRuns) -> Iterator[Finding]:
                 resources.setdefault(key[0] or "(blank)", []).append(determinant.name)
             else:
                 adjustments.append(in_words(dict(zip(keys, key, strict=True))))
-    had = f"Run {others.previous and others.previous.run_id} had"
+    had = f"Run {others.previous.run_id} had"
     ids = list(resources)
     for positions in run.worksheet.reported_together("missing_resource", ids):
         gone = [ids[position] for position in positions]
         named = [f"{resource} (in {', '.join(resources[resource])})" for resource in gone]
         yield warning(
             "missing_resource",
-            f"{had} {len(named):,} resource(s) that this run lacks: {some_of(named)}. Whatever was billed for them "
-            "is reversed. Check that the extracts are whole. If they correct only a part of the day, use --amend.",
+            f"{had} {counted(len(named), 'resource')} that this run lacks: {some_of(named)}. Whatever was billed for "
+            "them is reversed. Check that the extracts are whole. If they correct only part of the day, use --amend.",
             gone,
         )
     if adjustments:
         yield warning(
             "missing_adjustment",
-            f"{had} {len(adjustments):,} PTB adjustment(s) that this run lacks: {some_of(adjustments)}. They are "
-            "reversed. A recalculation needs all of the date's adjustments, unless it uses --amend.",
+            f"{had} {counted(len(adjustments), 'PTB adjustment')} that this run lacks: {some_of(adjustments)}. "
+            "What is lacking is reversed. A recalculation needs all of the date's adjustments, unless it uses --amend.",
         )
 
 
@@ -87,8 +89,8 @@ def _repeated_adjustments(_: ThisRun, others: OtherRuns) -> Iterator[Finding]:
     if named := [f"{ptb_id} on {other}" for ptb_id, other in sorted(others.same_adjustments.items())]:
         yield warning(
             "repeated_adjustment",
-            f"{len(named):,} PTB id(s) of this run are already billed on another date: {some_of(named)}. Check that "
-            "they are not billed twice.",
+            f"Another date already bills {counted(len(named), 'PTB id')} of this run: {some_of(named)}. Check that "
+            "nothing is billed twice.",
         )
 
 
@@ -111,9 +113,10 @@ def _outdated_overrides(run: ThisRun, others: OtherRuns) -> Iterator[Finding]:
         if changed:
             first = changed[0]
             message = (
-                f"Override {number} of {override.determinant} hides {len(changed):,} value(s) that changed since it "
-                f"was set: {first['where'] or 'the value'} was {first['was']} and is now {first['now']}. If the source "
-                f"was corrected, use `settlement override withdraw {number}`. To confirm the override, set it again."
+                f"Override {number} of {override.determinant} hides {counted(len(changed), 'value')} that changed "
+                f"since it was set: {first['where'] or 'the value'} was {first['was']} and is now {first['now']}. If "
+                f"the source was corrected, use `settlement override withdraw {number}`. To confirm the override, set "
+                "it again."
             )
             yield Finding(Severity.WARNING, "override_outdated", message, changed[:MAX_SAMPLE_ROWS])
 

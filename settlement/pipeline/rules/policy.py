@@ -48,7 +48,8 @@ def _judged(finding: Finding, validation: Validation) -> Finding:
 
 def rulings_on(check_name: str, validation: Validation) -> list[str]:
     """What the settings make of a check, in words."""
-    return ["This site refuses it."] * (check_name in validation.refuse) + [
+    refusal = ["This site refuses it."] if check_name in validation.refuse else []
+    return refusal + [
         f"Accepted for {'every resource' if resource == ANY_RESOURCE else resource}: {reason}"
         for resource, reason in validation.reasons_for(check_name).items()
     ]

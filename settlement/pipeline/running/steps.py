@@ -8,11 +8,11 @@ from settlement.billing.statements import build_statement, replaced_charges_bill
 from settlement.findings import Finding, blocking, error
 from settlement.formula.extract import is_delivered
 from settlement.formula.worksheet import Worksheet
-from settlement.pipeline.earlier_dates import lacking_dates
 from settlement.pipeline.graph import INGEST_STEPS, PUBLISH, VALIDATE_INPUTS, VALIDATE_OUTPUTS
 from settlement.pipeline.rules.delivery import delivery_findings, first_run_findings, part_of_a_day
 from settlement.pipeline.rules.history import ThisRun, load_history
 from settlement.pipeline.rules.inputs import coverage_findings
+from settlement.pipeline.rules.lacking_dates import lacking_dates
 from settlement.pipeline.rules.policy import judged
 from settlement.pipeline.rules.recent.compare import recent_findings
 from settlement.pipeline.running import outputs

@@ -17,7 +17,7 @@ DAYS_AHEAD = 7
 
 
 @dataclass(frozen=True)
-class Batch:
+class DueTogether:
     """Runs of one type that fall due together, by trade date."""
 
     runs: list[DueRun]
@@ -65,11 +65,11 @@ class Timetable:
         dates = {first + timedelta(days=n) for n in range((self.today - first).days + 1)} | self.published.keys()
         return list(filter(None, map(self.next_run, sorted(dates))))
 
-    def coming(self) -> list[Batch]:
+    def coming(self) -> list[DueTogether]:
         """Those that fall due after today and within DAYS_AHEAD."""
 
-        def batch_of(run: DueRun) -> tuple[date, bool, int, str]:
+        def falls_due(run: DueRun) -> tuple[date, bool, int, str]:
             return run.due_date, run.run_type.in_months, run.run_type.offset, run.run_type.name
 
         runs = (run for run in self.next_runs if 0 < (run.due_date - self.today).days <= DAYS_AHEAD)
-        return [Batch(list(own)) for _, own in groupby(sorted(runs, key=batch_of), batch_of)]
+        return [DueTogether(list(own)) for _, own in groupby(sorted(runs, key=falls_due), falls_due)]

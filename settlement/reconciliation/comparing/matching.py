@@ -11,8 +11,6 @@ from settlement.formula.calculation import DOLLARS, MW, MWH
 from settlement.formula.extract import Extract
 from settlement.formula.numbers import VALUE
 from settlement.ingest.convert.master import Master
-from settlement.ingest.interpret.description import MASTER_FILE
-from settlement.ingest.problems import Problems
 from settlement.reconciliation.their_side import Scope
 from settlement.store.input_files import InputStore
 from settlement.store.lake import Lake
@@ -46,8 +44,7 @@ class Matched:
 
 
 def master_of(run: StoredRun, lake: Lake) -> Master | None:
-    tables = [table for file in run.record.files for table in file.parts if table.determinant == MASTER_FILE]
-    return Master.of([InputStore(lake, run.catalog).extract(table, run.day) for table in tables], Problems())
+    return Master.among(run.record.files, lambda table: InputStore(lake, run.catalog).extract(table, run.day))
 
 
 def matched(theirs: Extract, ours: Block, unit: str, scope: Scope, master: Callable[[], Master | None]) -> Matched:

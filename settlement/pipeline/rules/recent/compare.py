@@ -6,8 +6,6 @@ from functools import partial
 from settlement.findings import Finding
 from settlement.formula.attributes import RESOURCE
 from settlement.ingest.convert.master import Master
-from settlement.ingest.interpret.description import MASTER_FILE
-from settlement.ingest.problems import Problems
 from settlement.pipeline.rules.history import ThisRun
 from settlement.pipeline.rules.recent.days import DeliveredDay, RecentDays, tables_of
 from settlement.pipeline.rules.recent.energy import energy_findings
@@ -32,6 +30,5 @@ def recent_findings(
 
 def _ended(context: Context, run: ThisRun) -> frozenset[str]:
     """The resources that the master file lists, but not for this date."""
-    tables = [table for file in run.files for table in file.parts if table.determinant == MASTER_FILE]
-    master = Master.of(list(map(context.ingester.extract, tables)), Problems())
+    master = Master.among(run.files, context.ingester.extract)
     return master.lapsed.difference(master.resources[RESOURCE]) if master else frozenset()

@@ -13,6 +13,7 @@ from settlement.formula.numbers import rounded
 from settlement.formula.worksheet import Worksheet
 from settlement.pipeline.rules.recent.days import RecentDays, delivered_energy
 from settlement.pipeline.rules.recent.usual import WEEK, Change, Departure, Flow, Usual, departure, usual_of
+from settlement.text import counted, some_of
 
 _CAUSES = {
     (Change.LARGER, 4): "A factor of 4 suggests fifteen-minute MW read as MWh.",
@@ -115,7 +116,7 @@ def _unusual(resource: str, flow: Flow, found: Departure, is_running_total: bool
     if found.change is Change.ZERO:
         return f"{resource} is zero all day. {_usually(found)} Check that it was idle, and that its meter was read."
     if found.change is Change.REVERSED:
-        sign, other = ("positive", "negative")[:: flow.sign]
+        sign, other = ("positive", "negative") if flow.sign > 0 else ("negative", "positive")
         return f"{has} with a {sign} sign, though it is always {other}. {_usually(found)} Check the file's signs."
     times = f"{_figure(ratio)} times" if found.change is Change.LARGER else f"1/{_figure(1 / ratio)} of"
     causes = [_CAUSES[found.change, found.mistake]] if found.mistake else []
@@ -130,14 +131,14 @@ def _usually(found: Departure) -> str:
     since = f"It has been so since {found.since}. " if found.since else ""
     return (
         f"{since}Its usual day is {_mwh(usual.median)} MWh, and it had from {_mwh(usual.least)} to {_mwh(usual.most)} "
-        f"on {usual.days} earlier day(s)."
+        f"on {counted(usual.days, 'earlier day')}."
     )
 
 
 def _and_others(resources: list[str]) -> str:
     if not resources:
         return ""
-    shown = ", ".join(resources[:_IDS_SHOWN]) + " and others" * (len(resources) > _IDS_SHOWN)
+    shown = some_of(resources, ", ", _IDS_SHOWN)
     return f" The check also finds {len(resources):,} more, with less at stake: {shown}."
 
 
