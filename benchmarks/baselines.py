@@ -15,9 +15,9 @@ import psycopg2
 from benchmarks.runs import timed
 from settlement.calculations import cc4561, deemed_delivered, shipped_catalog
 from settlement.calculations.shared_inputs import metered_demand
+from settlement.formula.evaluation.worksheet import Worksheet
 from settlement.formula.extract import Extract
 from settlement.formula.numbers import published
-from settlement.formula.worksheet import Worksheet
 from settlement.pipeline.settle import check_extracts
 from settlement.settings import Settings
 

@@ -4,10 +4,6 @@ from datetime import date
 from typing import get_args
 
 from settlement.formula import authoring as _authoring
-from settlement.formula import calculation as _calculation
-from settlement.formula import declarations as _declarations
-from settlement.formula import facts as _facts
-from settlement.formula import versions as _versions
 from settlement.formula.attributes import (
     AREA,
     BA,
@@ -21,10 +17,14 @@ from settlement.formula.attributes import (
     RESOURCE_TYPE,
     subscripts,
 )
-from settlement.formula.calculation import DOLLARS, FACTOR, FLAG, MW, MWH, RANK, RATE
-from settlement.formula.expressions import Determinant, Expression, constant, maximum, minimum, when
-from settlement.formula.facts import hour_ending, is_holiday, is_month_end, trade_date_before, weekday
+from settlement.formula.language import calculation as _calculation
+from settlement.formula.language import facts as _facts
+from settlement.formula.language.determinant import DOLLARS, FACTOR, FLAG, MW, MWH, RANK, RATE, Determinant
+from settlement.formula.language.expressions import Expression, constant, maximum, minimum, when
+from settlement.formula.language.facts import hour_ending, is_holiday, is_month_end, trade_date_before, weekday
 from settlement.formula.trade_day import DAILY, FIFTEEN_MINUTE, FIVE_MINUTE, HOURLY, TEN_MINUTE, Grain
+from settlement.formula.versions import declarations as _declarations
+from settlement.formula.versions import timelines as _timelines
 
 __all__ = [
     "AREA",
@@ -134,7 +134,7 @@ def revise(key: str, earlier_version: str, *, version: str, applies_from: date) 
     _authoring.require_text(version=version)
     _authoring.require_dates(applies_from=applies_from)
     earlier = _version(key, earlier_version)
-    set_dates(key, earlier_version, applies_until=applies_from - _versions.ONE_DAY)
+    set_dates(key, earlier_version, applies_until=applies_from - _timelines.ONE_DAY)
     revised = earlier.copied(version=version, applies_from=applies_from, version_from=None, origin=_authoring.origin())
     revised.inherited = (*earlier.determinants, *earlier.statement_lines)
     _declarations.record(revised)
@@ -145,7 +145,7 @@ def revise(key: str, earlier_version: str, *, version: str, applies_from: date) 
 def set_dates(key: str, version: str, *, applies_from: date | None = None, applies_until: date | None = None) -> None:
     """Moves the first or last trade date of a version that is declared elsewhere, such as a shipped one."""
     _authoring.require_dates(applies_from=applies_from, applies_until=applies_until)
-    _declarations.record(_versions.NewDates(_version(key, version), applies_from, applies_until, _authoring.origin()))
+    _declarations.record(_timelines.NewDates(_version(key, version), applies_from, applies_until, _authoring.origin()))
 
 
 def _version(key: str, version: str) -> _calculation.Calculation:

@@ -9,8 +9,7 @@ from typing import IO, Any
 import polars as pl
 
 from settlement.formula.block import Block
-from settlement.formula.calculation import DOLLARS, MW, MWH
-from settlement.formula.expressions import Determinant
+from settlement.formula.language.determinant import DOLLARS, MW, MWH, Determinant
 from settlement.formula.numbers import PUBLISHED_PLACES, published, rounded
 from settlement.formula.wording import in_brief
 

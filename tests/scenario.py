@@ -8,10 +8,10 @@ import polars as pl
 from settlement.billing.statements import build_statement
 from settlement.calculations import DEFAULTS, shipped_catalog
 from settlement.findings import blocking
+from settlement.formula.evaluation.worksheet import Worksheet
 from settlement.formula.extract import SHIPPED_PREFIX
 from settlement.formula.numbers import rounded
 from settlement.formula.trade_day import TradeDay
-from settlement.formula.worksheet import Worksheet
 from settlement.ingest.convert.combine import combine
 from settlement.ingest.problems import Problems
 from tests.ingest.reading import Read

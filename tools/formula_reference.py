@@ -5,9 +5,9 @@ from pathlib import Path
 from settlement.calculations import shipped_catalog
 from settlement.checks import area_of, by_area, gathered
 from settlement.formula.attributes import BY_SUBSCRIPT
-from settlement.formula.calculation import Calculation
-from settlement.formula.expressions import Determinant
-from settlement.formula.notation import formula_text
+from settlement.formula.language.calculation import Calculation
+from settlement.formula.language.determinant import Determinant
+from settlement.formula.language.notation import formula_text
 
 PAGES = Path(__file__).parents[1] / "docs/calculations"
 MARK = "<!-- Everything below is generated from the declarations by `make docs`. -->"

@@ -7,7 +7,7 @@ import polars as pl
 from settlement.billing.charges import ChargeNames
 from settlement.billing.statements import statement_rows
 from settlement.formula.attributes import in_order
-from settlement.formula.expressions import Determinant
+from settlement.formula.language.determinant import Determinant
 from settlement.formula.numbers import PUBLISHED_PLACES, published
 from settlement.formula.trade_day import PACIFIC
 from settlement.store.stored_run import StoredRun

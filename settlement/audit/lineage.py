@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
 
-from settlement.formula.expressions import Determinant, Expression, Unlisted
-from settlement.formula.operators import Relabel
+from settlement.formula.language.determinant import Determinant
+from settlement.formula.language.expressions import Expression, Unlisted
+from settlement.formula.language.operators import Relabel
 
 
 def carried_down(node: Expression, operand: Expression, bound: Mapping[str, str]) -> dict[str, str]:

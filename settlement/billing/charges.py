@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from settlement.formula.calculation import Calculation
+from settlement.formula.language.calculation import Calculation
 from settlement.store.database import Session
 
 # In order of last use, so that the newest title of a charge code wins. With = for <=, the planner may look for an

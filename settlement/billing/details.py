@@ -7,7 +7,7 @@ import polars as pl
 
 from settlement.formula.attributes import BA, CONTRACT, RESOURCE, in_order
 from settlement.formula.block import ANCHOR
-from settlement.formula.expressions import Determinant, upstream
+from settlement.formula.language.determinant import Determinant, upstream
 from settlement.reports import value_frames
 from settlement.store.stored_run import StoredRun
 

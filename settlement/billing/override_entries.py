@@ -8,10 +8,10 @@ from decimal import Decimal
 from settlement.billing.overrides import Override, cell_key, load_overrides
 from settlement.errors import UsageError
 from settlement.formula.block import Block, positions
-from settlement.formula.catalog import Names
-from settlement.formula.expressions import Determinant
 from settlement.formula.extract import Extract
-from settlement.formula.selection import Selection
+from settlement.formula.language.determinant import Determinant
+from settlement.formula.language.selection import Selection
+from settlement.formula.versions.catalog import Names
 from settlement.formula.wording import in_words
 from settlement.loading import catalog
 from settlement.settings import Settings

@@ -8,11 +8,11 @@ from functools import cache
 import polars as pl
 
 from settlement.billing.statements import stored_statement
-from settlement.formula import operators as op
 from settlement.formula.attributes import BA
-from settlement.formula.calculation import DOLLARS, FACTOR, FLAG
-from settlement.formula.evaluate import Evaluator
-from settlement.formula.expressions import Determinant, Expression
+from settlement.formula.evaluation.evaluate import Evaluator
+from settlement.formula.language import operators as op
+from settlement.formula.language.determinant import DOLLARS, FACTOR, FLAG, Determinant
+from settlement.formula.language.expressions import Expression
 from settlement.formula.numbers import PUBLISHED_PLACES, rounded
 from settlement.reports import cents, readable
 from settlement.store.circumstances import circumstances_of

@@ -11,8 +11,8 @@ import polars as pl
 from settlement.findings import Finding, Severity, warning
 from settlement.formula.attributes import BA
 from settlement.formula.block import Block
-from settlement.formula.calculation import Calculation
-from settlement.formula.expressions import Determinant
+from settlement.formula.language.calculation import Calculation
+from settlement.formula.language.determinant import Determinant
 from settlement.formula.numbers import EXACT, published, rounded
 from settlement.reports import dollars
 from settlement.settings import Validation

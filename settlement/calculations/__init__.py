@@ -3,9 +3,9 @@
 from functools import cache
 from pathlib import Path
 
-from settlement.formula.catalog import Catalog
-from settlement.formula.declarations import shipped_calculations
-from settlement.formula.library import Library
+from settlement.formula.versions.catalog import Catalog
+from settlement.formula.versions.declarations import shipped_calculations
+from settlement.formula.versions.library import Library
 
 # Standing data that ships with the product, in the same form as users' extracts.
 DEFAULTS = Path(__file__).with_name("defaults")

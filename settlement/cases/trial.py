@@ -12,9 +12,9 @@ from settlement.cases.case import EXPECTED, EXTRACTS, STATEMENT, Case, CaseTerms
 from settlement.errors import Refused, UsageError
 from settlement.findings import Finding, Severity, blocking
 from settlement.formula.block import Block, describe_row, positions, take_series
-from settlement.formula.circumstances import DayValues
+from settlement.formula.evaluation.circumstances import DayValues
 from settlement.formula.extract import Extract
-from settlement.formula.facts import Facts
+from settlement.formula.language.facts import Facts
 from settlement.formula.numbers import plain
 from settlement.formula.trade_day import TradeDay
 from settlement.ingest.figures import read_figures

@@ -12,8 +12,8 @@ from functools import cache
 from pathlib import Path
 
 from settlement.findings import Severity
-from settlement.formula.calculation import Calculation
-from settlement.formula.worksheet import PLACEHOLDER
+from settlement.formula.evaluation.worksheet import PLACEHOLDER
+from settlement.formula.language.calculation import Calculation
 from settlement.loading import library
 from settlement.settings import Settings
 from settlement.validation.gate import INPUTS, SEVERITIES, check_name_of, suites_under, with_shipped

@@ -1,1 +1,1 @@
-"""Determinants, the expressions that define them, and their evaluation in Polars."""
+"""The modules here say what a day's values are. `language`, `versions` and `evaluation` build on them in turn."""

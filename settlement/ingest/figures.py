@@ -4,9 +4,9 @@ from upath import UPath
 
 from settlement.errors import Refused, stop_if_blocked
 from settlement.findings import Finding, error
-from settlement.formula.catalog import Names
 from settlement.formula.extract import Extract
 from settlement.formula.trade_day import TradeDay
+from settlement.formula.versions.catalog import Names
 from settlement.ingest.ingester import Ingester
 from settlement.ingest.opening.sources import SourceFile
 from settlement.settings.reading import Reading

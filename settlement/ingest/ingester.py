@@ -11,9 +11,9 @@ from threading import Lock
 from typing import TYPE_CHECKING
 
 from settlement.findings import Finding, error
-from settlement.formula.catalog import Names
 from settlement.formula.extract import Extract, prefix_of
 from settlement.formula.trade_day import TradeDay
+from settlement.formula.versions.catalog import Names
 from settlement.ingest.convert.across_files import across_files
 from settlement.ingest.convert.blocks import Converted, convert
 from settlement.ingest.convert.combine import combine

@@ -16,10 +16,10 @@ from settlement.errors import UsageError
 from settlement.findings import Finding, blocking
 from settlement.formula.attributes import RESOURCE
 from settlement.formula.block import Block
-from settlement.formula.catalog import Names
 from settlement.formula.extract import STANDING_PREFIX
 from settlement.formula.numbers import EXACT, exact_sum, rounded
 from settlement.formula.trade_day import DAILY, TradeDay, today
+from settlement.formula.versions.catalog import Names
 from settlement.ingest.ingester import Ingester, KeptFile, KeptFiles
 from settlement.ingest.interpret import times
 from settlement.ingest.interpret.columns import EFFECTIVE_START, HOUR_COLUMNS, VALUE

@@ -8,11 +8,11 @@ from threading import RLock
 
 from settlement.calculations import shipped_library
 from settlement.errors import UsageError
-from settlement.formula.calculation import Calculation
-from settlement.formula.catalog import Catalog, SourceText
-from settlement.formula.declarations import NamedRunType, NewAttribute, declared_in, shipped_calculations
-from settlement.formula.library import Library
-from settlement.formula.versions import NewDates
+from settlement.formula.language.calculation import Calculation
+from settlement.formula.versions.catalog import Catalog, SourceText
+from settlement.formula.versions.declarations import NamedRunType, NewAttribute, declared_in, shipped_calculations
+from settlement.formula.versions.library import Library
+from settlement.formula.versions.timelines import NewDates
 from settlement.loading.files import FOLDER, read_files, run_files
 from settlement.loading.names import check_headers, check_names
 from settlement.loading.packages import Packages, installed_packages

@@ -10,8 +10,8 @@ from types import ModuleType
 from typing import Any
 
 from settlement.formula.authoring import DeclarationError
-from settlement.formula.catalog import SourceText
-from settlement.formula.declarations import Namespace
+from settlement.formula.versions.catalog import SourceText
+from settlement.formula.versions.declarations import Namespace
 from settlement.loading.running import run_in_any_order, running_site_code
 from settlement.settings import Settings
 

@@ -5,10 +5,10 @@ from functools import lru_cache
 
 from settlement.formula.attributes import STANDARD_ATTRIBUTES
 from settlement.formula.authoring import DeclarationError, did_you_mean
-from settlement.formula.calculation import FEEDS, Calculation
-from settlement.formula.catalog import Catalog
-from settlement.formula.declarations import NewAttribute
-from settlement.formula.expressions import Determinant
+from settlement.formula.language.calculation import FEEDS, Calculation
+from settlement.formula.language.determinant import Determinant
+from settlement.formula.versions.catalog import Catalog
+from settlement.formula.versions.declarations import NewAttribute
 from settlement.ingest.interpret.description import MASTER_FILE, METER_DATA
 
 # A calculation's key is the id of its Airflow task, beside these.

@@ -9,10 +9,10 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from settlement.formula.authoring import DeclarationError
-from settlement.formula.calculation import Calculation
-from settlement.formula.catalog import SourceText
-from settlement.formula.declarations import Namespace, declared_in
-from settlement.formula.versions import NewDates
+from settlement.formula.language.calculation import Calculation
+from settlement.formula.versions.catalog import SourceText
+from settlement.formula.versions.declarations import Namespace, declared_in
+from settlement.formula.versions.timelines import NewDates
 from settlement.loading.files import read_source
 from settlement.loading.running import run_in_any_order, running_site_code
 

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from settlement.errors import UsageError
 from settlement.formula.authoring import DeclarationError, did_you_mean
-from settlement.formula.declarations import NamedRunType
+from settlement.formula.versions.declarations import NamedRunType
 from settlement.ingest.interpret.times import read_date
 from settlement.ingest.problems import BadCell
 from settlement.settings import Settings

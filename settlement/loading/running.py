@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 
 from settlement.formula.authoring import DeclarationError
-from settlement.formula.declarations import Namespace, NotDeclared, modules_in_reach
+from settlement.formula.versions.declarations import Namespace, NotDeclared, modules_in_reach
 
 _REMEDIES = {
     ImportError: "Check the name, and that the package is installed. All that a calculation needs is in "

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from graphlib import TopologicalSorter
 
-from settlement.formula.calculation import FEEDS
-from settlement.formula.catalog import Catalog
-from settlement.formula.library import Library
+from settlement.formula.language.calculation import FEEDS
+from settlement.formula.versions.catalog import Catalog
+from settlement.formula.versions.library import Library
 
 INGEST_STEPS = {f"ingest_{feed}": feed for feed in FEEDS}
 VALIDATE_INPUTS, VALIDATE_OUTPUTS, PUBLISH = "validate_inputs", "validate_outputs", "publish"

@@ -9,9 +9,9 @@ from functools import cached_property, partial
 from settlement.billing.calendar import RERUN
 from settlement.billing.overrides import load_overrides, overrides_in_force
 from settlement.errors import SettlementError
-from settlement.formula.catalog import Catalog
-from settlement.formula.circumstances import Circumstances, DayValues
+from settlement.formula.evaluation.circumstances import Circumstances, DayValues
 from settlement.formula.trade_day import TradeDay
+from settlement.formula.versions.catalog import Catalog
 from settlement.ingest.ingester import Ingester, KeptFiles
 from settlement.loading import catalog
 from settlement.pipeline.earlier_dates import CurrentRuns

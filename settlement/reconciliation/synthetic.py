@@ -13,7 +13,7 @@ from settlement.calculations.shared_inputs import metered_demand
 from settlement.errors import UsageError
 from settlement.formula.attributes import BA, RESOURCE
 from settlement.formula.block import Block
-from settlement.formula.expressions import Determinant
+from settlement.formula.language.determinant import Determinant
 from settlement.formula.numbers import VALUE, plain, rounded
 from settlement.reconciliation.comparing.charges import summed, total
 from settlement.reports import value_frames

@@ -10,7 +10,7 @@ from settlement.billing.documents import unsettled_notices
 from settlement.billing.invoices import issue_invoices, preview_invoices
 from settlement.billing.statements import Line
 from settlement.billing.voids import void_run
-from settlement.formula.selection import parse_selectors
+from settlement.formula.language.selection import parse_selectors
 from settlement.pipeline.settle import Pipeline
 from settlement.pipeline.status.outdated import outdated_notices
 from settlement.reconciliation.recording.variances import mark_variances

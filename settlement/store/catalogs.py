@@ -5,11 +5,11 @@ import json
 from functools import lru_cache
 from typing import Any
 
-from settlement.formula.calculation import Calculation, StatementLine
-from settlement.formula.catalog import Catalog, Names, SourceText
-from settlement.formula.expressions import Determinant
-from settlement.formula.notation import formula_text, from_json, to_json
+from settlement.formula.language.calculation import Calculation, StatementLine
+from settlement.formula.language.determinant import Determinant
+from settlement.formula.language.notation import formula_text, from_json, to_json
 from settlement.formula.trade_day import Grain
+from settlement.formula.versions.catalog import Catalog, Names, SourceText
 from settlement.shipped import code_version
 from settlement.store import database
 

@@ -8,9 +8,9 @@ from functools import cache
 from typing import Any
 
 from settlement.formula.block import Block
-from settlement.formula.circumstances import Circumstances, DayValues
-from settlement.formula.expressions import Determinant
-from settlement.formula.facts import Facts
+from settlement.formula.evaluation.circumstances import Circumstances, DayValues
+from settlement.formula.language.determinant import Determinant
+from settlement.formula.language.facts import Facts
 from settlement.formula.trade_day import TradeDay
 from settlement.store.database import Session
 from settlement.store.runs import RunRecord, get_run

@@ -7,9 +7,9 @@ from importlib.metadata import version
 import polars as pl
 
 from settlement.findings import Finding
-from settlement.formula.catalog import Names
 from settlement.formula.extract import Extract
 from settlement.formula.trade_day import TradeDay
+from settlement.formula.versions.catalog import Names
 from settlement.ingest.records import InputFile, InputTable
 from settlement.store.catalogs import version_with
 from settlement.store.database import to_json

@@ -11,8 +11,8 @@ import polars as pl
 
 from settlement.formula.attributes import BA
 from settlement.formula.block import ANCHOR, Block, anchored, positions, take_series
-from settlement.formula.expressions import Determinant
 from settlement.formula.extract import Extract
+from settlement.formula.language.determinant import Determinant
 from settlement.formula.numbers import VALUE
 from settlement.formula.trade_day import TradeDay
 from settlement.store.catalogs import StoredCatalog, load_catalog

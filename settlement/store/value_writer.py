@@ -19,8 +19,8 @@ import polars as pl
 from settlement.errors import SettlementError
 from settlement.formula.attributes import BA
 from settlement.formula.block import Block, take_series
-from settlement.formula.expressions import Determinant
 from settlement.formula.extract import Extract
+from settlement.formula.language.determinant import Determinant
 from settlement.formula.numbers import ZERO, or_else
 from settlement.store.database import Session
 

@@ -12,8 +12,8 @@ import polars as pl
 
 from settlement.errors import UsageError
 from settlement.findings import MAX_SAMPLE_ROWS, Finding, Severity
-from settlement.formula.catalog import Catalog
-from settlement.formula.worksheet import Worksheet, describe_samples, distinct_resources, resources_of
+from settlement.formula.evaluation.worksheet import Worksheet, describe_samples, distinct_resources, resources_of
+from settlement.formula.versions.catalog import Catalog
 from settlement.shipped import shipped_folder
 from settlement.validation.batch import Batch
 from settlement.validation.tables import (

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from settlement.formula.attributes import RESOURCE, STANDARD_ATTRIBUTES
 from settlement.formula.block import Block
-from settlement.formula.expressions import Expression
+from settlement.formula.language.expressions import Expression
 from settlement.formula.numbers import ONE, WORKING_PLACES, ZERO, or_else
 
 UNCOVERED = "uncovered"

@@ -7,9 +7,9 @@ from datetime import date, timedelta
 from decimal import Decimal
 
 from settlement.audit.explaining.resource_days import Hour
-from settlement.formula.catalog import Catalog
 from settlement.formula.numbers import exact_sum
 from settlement.formula.trade_day import DAILY, Grain, TradeDay
+from settlement.formula.versions.catalog import Catalog
 
 BOX_WIDTH, BOX_HEIGHT = 200, 48
 # So that an hour of zeros is told from one with no values.

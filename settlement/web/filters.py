@@ -6,8 +6,8 @@ from datetime import datetime
 from typing import Any
 
 from settlement.billing.documents import date_spans
-from settlement.formula.expressions import Determinant
-from settlement.formula.notation import formula_text
+from settlement.formula.language.determinant import Determinant
+from settlement.formula.language.notation import formula_text
 from settlement.formula.numbers import exact_sum, rounded
 from settlement.formula.trade_day import PACIFIC
 from settlement.formula.wording import in_brief, in_words, label_of, particulars_of, subject_of

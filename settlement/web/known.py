@@ -3,7 +3,7 @@
 from contextlib import suppress
 
 from settlement.errors import SettlementError
-from settlement.formula.catalog import Catalog
+from settlement.formula.versions.catalog import Catalog
 from settlement.loading import catalog
 from settlement.settings import Settings
 from settlement.store.catalogs import StoredCatalog, load_catalog

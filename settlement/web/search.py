@@ -7,9 +7,9 @@ from datetime import date, datetime
 from itertools import chain
 from typing import Any, Literal
 
-from settlement.formula import reference
-from settlement.formula.catalog import Names
-from settlement.formula.expressions import Determinant
+from settlement.formula.language import reference
+from settlement.formula.language.determinant import Determinant
+from settlement.formula.versions.catalog import Names
 from settlement.settings import Settings
 from settlement.store.database import Session
 from settlement.web.months import Month

@@ -5,9 +5,9 @@ from decimal import Decimal
 from itertools import groupby
 from math import ceil
 
-from settlement.formula.expressions import Determinant
+from settlement.formula.language.determinant import Determinant
+from settlement.formula.language.selection import Selection
 from settlement.formula.numbers import rounded
-from settlement.formula.selection import Selection
 from settlement.store.stored_run import StoredRun
 
 ROWS_PER_PAGE = 50

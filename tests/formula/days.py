@@ -7,13 +7,13 @@ from fractions import Fraction
 import polars as pl
 
 from settlement.formula.block import Block
-from settlement.formula.catalog import Names
-from settlement.formula.circumstances import Circumstances, DayValues
-from settlement.formula.evaluate import Evaluator
-from settlement.formula.facts import Facts
-from settlement.formula.notation import from_json, to_json
+from settlement.formula.evaluation.circumstances import Circumstances, DayValues
+from settlement.formula.evaluation.evaluate import Evaluator
+from settlement.formula.language.facts import Facts
+from settlement.formula.language.notation import from_json, to_json
 from settlement.formula.numbers import VALUE
 from settlement.formula.trade_day import TradeDay
+from settlement.formula.versions.catalog import Names
 
 LONG_DAY, SHORT_DAY = TradeDay(date(2025, 11, 2)), TradeDay(date(2025, 3, 9))
 

@@ -7,8 +7,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from settlement.formula.calculation import DOLLARS, FACTOR, FLAG, MWH, RATE, Calculation
-from settlement.formula.expressions import Expression, constant, maximum, minimum, when
+from settlement.formula.language.calculation import Calculation
+from settlement.formula.language.determinant import DOLLARS, FACTOR, FLAG, MWH, RATE
+from settlement.formula.language.expressions import Expression, constant, maximum, minimum, when
 from settlement.formula.trade_day import DAILY, FIVE_MINUTE, HOURLY
 from tests.formula.days import evaluate, nonzero
 

@@ -11,11 +11,12 @@ from hypothesis import strategies as st
 from settlement.calculations import shipped_catalog
 from settlement.errors import Refused
 from settlement.formula.authoring import DeclarationError
-from settlement.formula.calculation import MWH, Calculation
-from settlement.formula.catalog import Catalog
-from settlement.formula.expressions import maximum, when
-from settlement.formula.notation import formula_text, from_json, to_json
+from settlement.formula.language.calculation import Calculation
+from settlement.formula.language.determinant import MWH
+from settlement.formula.language.expressions import maximum, when
+from settlement.formula.language.notation import formula_text, from_json, to_json
 from settlement.formula.trade_day import DAILY, FIVE_MINUTE, HOURLY
+from settlement.formula.versions.catalog import Catalog
 from tests.formula.days import evaluate
 from tests.scenario import Scenario
 from tests.tables import AMOUNT, metered_day

@@ -11,10 +11,11 @@ from random import Random
 import pytest
 
 from settlement.formula.authoring import DeclarationError
-from settlement.formula.calculation import DOLLARS, FLAG, MWH, Calculation
-from settlement.formula.expressions import constant
-from settlement.formula.facts import hour_ending, is_month_end, weekday
-from settlement.formula.reach import reach_of
+from settlement.formula.evaluation.reach import reach_of
+from settlement.formula.language.calculation import Calculation
+from settlement.formula.language.determinant import DOLLARS, FLAG, MWH
+from settlement.formula.language.expressions import constant
+from settlement.formula.language.facts import hour_ending, is_month_end, weekday
 from settlement.formula.trade_day import DAILY, FIVE_MINUTE, HOURLY, TradeDay
 from tests.formula.days import LONG_DAY, SHORT_DAY, evaluate, nonzero
 

@@ -11,8 +11,8 @@ import pytest
 from upath import UPath
 
 from settlement.calculations import shipped_catalog
+from settlement.formula.evaluation.worksheet import Worksheet
 from settlement.formula.trade_day import TradeDay
-from settlement.formula.worksheet import Worksheet
 from settlement.ingest import ingester
 from settlement.ingest.ingester import Ingester, KeptFiles
 from settlement.ingest.inspection import inspect_files

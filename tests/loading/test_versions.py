@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from settlement.calculations import shipped_catalog
-from settlement.formula.calculation import Calculation
-from settlement.formula.library import Library
+from settlement.formula.language.calculation import Calculation
 from settlement.formula.trade_day import DAILY
+from settlement.formula.versions.library import Library
 from settlement.loading import library
 from settlement.pipeline.graph import step_graph
 from settlement.settings import load_settings

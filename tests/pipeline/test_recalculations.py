@@ -12,7 +12,7 @@ from settlement.billing.invoices import issue_invoices
 from settlement.billing.override_entries import set_override, withdraw_override
 from settlement.billing.voids import void_run
 from settlement.calculations import shipped_catalog
-from settlement.formula.expressions import upstream
+from settlement.formula.language.determinant import upstream
 from tests.tables import AMOUNT, DAY, GENERATION, PTB, RATE, metered_day
 
 

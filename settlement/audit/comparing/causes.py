@@ -14,8 +14,7 @@ from settlement.audit.comparing.recalculation import Dollars
 from settlement.audit.explaining.readings import Readings
 from settlement.formula.attributes import RESOURCE
 from settlement.formula.block import Block, describe_row, positions
-from settlement.formula.calculation import DOLLARS, MWH, RATE
-from settlement.formula.expressions import Determinant
+from settlement.formula.language.determinant import DOLLARS, MWH, RATE, Determinant
 from settlement.formula.numbers import EXACT, exact_sum, rounded
 from settlement.formula.wording import hour_spans, period_of, subject_of
 from settlement.reports import readable

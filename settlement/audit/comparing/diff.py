@@ -14,8 +14,8 @@ from settlement.audit.comparing.recalculation import Recalculation, WhatIf
 from settlement.billing.statements import stored_statement
 from settlement.errors import UsageError
 from settlement.formula.block import scatter
-from settlement.formula.expressions import Determinant
-from settlement.formula.notation import formula_text
+from settlement.formula.language.determinant import Determinant
+from settlement.formula.language.notation import formula_text
 from settlement.formula.numbers import EXACT, exact_sum, rounded
 from settlement.store.database import Session
 from settlement.store.lake import Lake

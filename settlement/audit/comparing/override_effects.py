@@ -13,7 +13,7 @@ from settlement.billing.overrides import Override, Overrider, load_overrides, ov
 from settlement.billing.statements import Line, build_statement
 from settlement.errors import Refused
 from settlement.formula.block import Block, scatter
-from settlement.formula.expressions import Determinant
+from settlement.formula.language.determinant import Determinant
 from settlement.formula.numbers import VALUE, exact_sum
 from settlement.formula.wording import subject_of
 from settlement.reports import quantity, readable, signed_dollars

@@ -11,10 +11,11 @@ from settlement.audit.lineage import determinants_used
 from settlement.billing.overrides import Overrider, load_overrides
 from settlement.formula.attributes import BA
 from settlement.formula.block import Block
-from settlement.formula.evaluate import Evaluator
-from settlement.formula.expressions import Determinant, Expression, upstream
+from settlement.formula.evaluation.evaluate import Evaluator
+from settlement.formula.evaluation.worksheet import checked_result
+from settlement.formula.language.determinant import Determinant, upstream
+from settlement.formula.language.expressions import Expression
 from settlement.formula.numbers import EXACT, published
-from settlement.formula.worksheet import checked_result
 from settlement.store.circumstances import circumstances_of
 from settlement.store.stored_run import StoredRun
 

@@ -13,13 +13,13 @@ from settlement.audit.lineage import bindings
 from settlement.errors import UsageError
 from settlement.formula.attributes import RESOURCE
 from settlement.formula.block import Block, describe_row
-from settlement.formula.calculation import FLAG
-from settlement.formula.evaluate import Evaluator
-from settlement.formula.expressions import Determinant, Expression, Unlisted
+from settlement.formula.evaluation.evaluate import Evaluator
 from settlement.formula.extract import SHIPPED_PREFIX
-from settlement.formula.notation import formula_text
+from settlement.formula.language.determinant import FLAG, Determinant
+from settlement.formula.language.expressions import Expression, Unlisted
+from settlement.formula.language.notation import formula_text
+from settlement.formula.language.selection import Selection
 from settlement.formula.numbers import exact_sum, plain, rounded
-from settlement.formula.selection import Selection
 from settlement.formula.trade_day import TradeDay
 from settlement.formula.wording import period_of, subject_of
 from settlement.store.circumstances import circumstances_of

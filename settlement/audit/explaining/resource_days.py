@@ -8,9 +8,9 @@ import polars as pl
 
 from settlement.findings import Severity
 from settlement.formula.attributes import BA, RESOURCE
-from settlement.formula.calculation import MW
-from settlement.formula.catalog import Names
+from settlement.formula.language.determinant import MW
 from settlement.formula.numbers import EXACT
+from settlement.formula.versions.catalog import Names
 from settlement.pipeline.rules.recent.days import PublishedDay, RecentDays, delivered_energy
 from settlement.pipeline.rules.recent.energy import usual_figures
 from settlement.pipeline.rules.recent.usual import Flow, Usual

@@ -10,12 +10,13 @@ import numpy as np
 import polars as pl
 
 from settlement.audit.lineage import carried_down
-from settlement.formula import operators as op
 from settlement.formula.block import ANCHOR, Block
-from settlement.formula.evaluate import Evaluator
-from settlement.formula.expressions import Determinant, Expression
+from settlement.formula.evaluation.evaluate import Evaluator
+from settlement.formula.evaluation.periods import stretches
+from settlement.formula.language import operators as op
+from settlement.formula.language.determinant import Determinant
+from settlement.formula.language.expressions import Expression
 from settlement.formula.numbers import exact_sum
-from settlement.formula.periods import stretches
 from settlement.formula.trade_day import TradeDay
 
 Key = tuple[tuple[str, str], ...]

@@ -60,7 +60,7 @@ def set_override(
     """Override a value of the date's latest run. It takes effect in the next run."""
     from settlement.audit.comparing.override_effects import effect_of_setting
     from settlement.billing import override_entries
-    from settlement.formula.selection import parse_selectors
+    from settlement.formula.language.selection import parse_selectors
     from settlement.settings import load_settings
     from settlement.store.users import current_user
 

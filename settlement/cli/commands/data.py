@@ -58,7 +58,7 @@ def catalog(
 ) -> None:
     """List or search the determinants and what they mean. For one, --format csv prints its extract's header."""
     from settlement import loading
-    from settlement.formula.reference import DETERMINANT_COLUMNS, describe, extract_columns, search
+    from settlement.formula.language.reference import DETERMINANT_COLUMNS, describe, extract_columns, search
     from settlement.settings import load_settings
 
     known = loading.catalog(load_settings(), trade_date)

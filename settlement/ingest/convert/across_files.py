@@ -14,12 +14,11 @@ from settlement.calculations.codes import LOADS
 from settlement.calculations.shared_inputs import metered_demand
 from settlement.findings import Finding, Severity, warning
 from settlement.formula.attributes import AREA, BA, CHAIN, CONTRACT, CONTRACT_TYPE, RESOURCE, RESOURCE_TYPE
-from settlement.formula.calculation import MW, MWH
-from settlement.formula.catalog import Names
-from settlement.formula.expressions import Determinant
 from settlement.formula.extract import FILE_STEP, Extract, amendment_number
+from settlement.formula.language.determinant import MW, MWH, Determinant
 from settlement.formula.numbers import from_units, plain, rounded
 from settlement.formula.trade_day import FIVE_MINUTE
+from settlement.formula.versions.catalog import Names
 from settlement.formula.wording import in_words
 from settlement.ingest.convert.master import SOURCE, Master
 from settlement.ingest.interpret.columns import PMAX

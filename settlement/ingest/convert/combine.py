@@ -7,9 +7,9 @@ from dataclasses import replace
 import polars as pl
 
 from settlement.formula.block import Block, positions, series_table, take_series
-from settlement.formula.catalog import Names
-from settlement.formula.expressions import Determinant
 from settlement.formula.extract import FILE_STEP, SHIPPED_PREFIX, STANDING_PREFIX, Extract, amendment_number, prefix_of
+from settlement.formula.language.determinant import Determinant
+from settlement.formula.versions.catalog import Names
 from settlement.formula.wording import subject_of
 from settlement.ingest.convert.blocks import REPEATED
 from settlement.ingest.problems import SHOWN_PER_KIND, Problems

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from settlement.formula.expressions import Determinant
+from settlement.formula.language.determinant import Determinant
 from settlement.formula.trade_day import DAILY, TradeDay
 from settlement.ingest.interpret.columns import HOUR, HOUR_COLUMNS, INTERVAL, OASIS_HOUR
 from settlement.ingest.interpret.rows import Rows

@@ -9,10 +9,10 @@ import polars as pl
 from settlement.calculations.deemed_delivered import COMPONENT, indicator, pseudo_meter, tag
 from settlement.formula.attributes import COMPONENT_TYPE, RESOURCE, in_order
 from settlement.formula.block import ANCHOR, Block, anchored, positions, repeat_each, series_table, take_series
-from settlement.formula.catalog import Names
 from settlement.formula.extract import FILE_STEP, STANDING_PREFIX, Extract, amendment_number, prefix_of
 from settlement.formula.numbers import ONE, VALUE, only_where
 from settlement.formula.trade_day import DAILY, TradeDay
+from settlement.formula.versions.catalog import Names
 from settlement.ingest.convert.attributes import read_attributes
 from settlement.ingest.convert.in_force import keep_in_force
 from settlement.ingest.interpret.columns import DATE, PMAX

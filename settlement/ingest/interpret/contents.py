@@ -9,8 +9,8 @@ import polars as pl
 
 from settlement.calculations.cc4561 import metered_generation
 from settlement.calculations.shared_inputs import metered_demand
-from settlement.formula.expressions import Determinant
 from settlement.formula.extract import STANDING_PREFIX
+from settlement.formula.language.determinant import Determinant
 from settlement.ingest.interpret import naming
 from settlement.ingest.interpret.columns import DETERMINANT, MEASUREMENT, VALUE, Vocabulary, holds_numbers, squash
 from settlement.ingest.interpret.description import MASTER_FILE, METER_DATA, Fact

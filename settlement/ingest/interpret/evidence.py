@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import polars as pl
 
 from settlement.formula.attributes import RESOURCE
-from settlement.formula.expressions import Determinant
+from settlement.formula.language.determinant import Determinant
 from settlement.formula.trade_day import DAILY
 from settlement.ingest.interpret import columns as c
 from settlement.ingest.interpret.description import DEFAULT, MAPPING, MASTER_FILE, Fact

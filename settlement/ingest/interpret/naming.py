@@ -7,9 +7,9 @@ from pathlib import PurePosixPath
 from settlement.calculations.cc4561 import metered_generation
 from settlement.errors import UsageError
 from settlement.formula.attributes import STANDARD_ATTRIBUTES, in_order
-from settlement.formula.catalog import Names
-from settlement.formula.expressions import Determinant
 from settlement.formula.extract import without_prefix
+from settlement.formula.language.determinant import Determinant
+from settlement.formula.versions.catalog import Names
 from settlement.ingest.interpret.columns import MINUTES, UNIT, ZONE, Vocabulary, squash
 from settlement.ingest.interpret.description import MAPPING, MASTER_FILE, METER_DATA, Fact
 from settlement.ingest.opening.containers import UNSUPPORTED

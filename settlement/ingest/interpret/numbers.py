@@ -6,7 +6,7 @@ from decimal import Decimal
 
 import polars as pl
 
-from settlement.formula.calculation import FACTOR, FLAG
+from settlement.formula.language.determinant import FACTOR, FLAG
 from settlement.formula.numbers import EXACT, WORKING_PLACES, rounded
 from settlement.ingest.problems import BadCell
 

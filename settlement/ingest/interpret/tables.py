@@ -6,7 +6,7 @@ from datetime import date, timedelta
 import polars as pl
 
 from settlement.formula.attributes import RESOURCE
-from settlement.formula.expressions import Determinant
+from settlement.formula.language.determinant import Determinant
 from settlement.ingest.interpret import columns as c
 from settlement.ingest.interpret import numbers
 from settlement.ingest.interpret.description import MAPPING, Description, Fact

@@ -3,8 +3,7 @@
 import re
 
 from settlement.errors import UsageError
-from settlement.formula.calculation import FLAG
-from settlement.formula.expressions import Determinant
+from settlement.formula.language.determinant import FLAG, Determinant
 from settlement.formula.trade_day import HOURLY
 from settlement.ingest.interpret import columns as c
 from settlement.ingest.interpret import titles

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 from settlement.findings import Finding, error, info, warning
+from settlement.formula.evaluation.worksheet import Worksheet
 from settlement.formula.extract import amendment_number
-from settlement.formula.worksheet import Worksheet
 from settlement.ingest.records import InputFile
 from settlement.pipeline.locating.deliveries import files_of_delivery
 from settlement.pipeline.locating.files import shared_files

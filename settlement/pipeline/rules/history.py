@@ -7,9 +7,9 @@ from functools import cached_property
 from settlement.billing.calendar import RERUN, Calendar
 from settlement.billing.overrides import Overrider, overrides_in_force
 from settlement.findings import Finding, error, warning
-from settlement.formula.catalog import Catalog
+from settlement.formula.evaluation.worksheet import Worksheet
 from settlement.formula.extract import amendment_number, is_delivered
-from settlement.formula.worksheet import Worksheet
+from settlement.formula.versions.catalog import Catalog
 from settlement.ingest.records import InputFile
 from settlement.pipeline.earlier_dates import CurrentRuns
 from settlement.pipeline.locating.deliveries import Sources, sources_of

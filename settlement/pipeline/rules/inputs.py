@@ -4,12 +4,11 @@ from collections.abc import Mapping, Sequence
 
 from settlement.findings import Finding, error, info, warning
 from settlement.formula.attributes import RESOURCE
-from settlement.formula.calculation import FLAG
-from settlement.formula.catalog import Catalog, Names
-from settlement.formula.expressions import Determinant
+from settlement.formula.evaluation.worksheet import Worksheet
 from settlement.formula.extract import SHIPPED_PREFIX, Extract
+from settlement.formula.language.determinant import FLAG, Determinant
 from settlement.formula.trade_day import today
-from settlement.formula.worksheet import Worksheet
+from settlement.formula.versions.catalog import Catalog, Names
 from settlement.ingest.interpret.description import MASTER_FILE
 from settlement.ingest.records import InputFile, InputTable
 from settlement.store.runs import RunRecord

@@ -8,9 +8,8 @@ import polars as pl
 from settlement.billing.overrides import cell_key
 from settlement.findings import MAX_SAMPLE_ROWS, Finding, Severity, warning
 from settlement.formula.attributes import RESOURCE
-from settlement.formula.calculation import DOLLARS
-from settlement.formula.expressions import Determinant
 from settlement.formula.extract import FILE_STEP, Extract
+from settlement.formula.language.determinant import DOLLARS, Determinant
 from settlement.formula.numbers import plain, rounded
 from settlement.formula.wording import in_words
 from settlement.pipeline.rules.history import ThisRun

@@ -12,9 +12,8 @@ from settlement.billing.documents import PTB
 from settlement.billing.overrides import cell_key
 from settlement.formula.attributes import RESOURCE
 from settlement.formula.block import Block
-from settlement.formula.calculation import FACTOR, FLAG, RANK, RATE
-from settlement.formula.expressions import Determinant
 from settlement.formula.extract import STANDING_PREFIX, is_delivered
+from settlement.formula.language.determinant import FACTOR, FLAG, RANK, RATE, Determinant
 from settlement.ingest.records import InputFile
 from settlement.pipeline.rules.history import History, ThisRun
 from settlement.pipeline.rules.inputs import undated_tables

@@ -9,12 +9,12 @@ from typing import Any
 from settlement.billing.overrides import Override, Overrider
 from settlement.findings import Finding
 from settlement.formula.block import Block
-from settlement.formula.calculation import Calculation
-from settlement.formula.catalog import Catalog
-from settlement.formula.circumstances import ORDINARY, Circumstances
+from settlement.formula.evaluation.circumstances import ORDINARY, Circumstances
+from settlement.formula.evaluation.worksheet import Worksheet
 from settlement.formula.extract import Extract
+from settlement.formula.language.calculation import Calculation
 from settlement.formula.trade_day import TradeDay
-from settlement.formula.worksheet import Worksheet
+from settlement.formula.versions.catalog import Catalog
 from settlement.ingest.ingester import Ingester
 from settlement.ingest.opening.sources import SourceFile
 from settlement.pipeline.locating.deliveries import Sources

@@ -6,16 +6,17 @@ import polars as pl
 
 from settlement.billing.overrides import Overrider
 from settlement.billing.statements import Line
-from settlement.formula.aggregate import aggregate
 from settlement.formula.attributes import BA
 from settlement.formula.block import Block
-from settlement.formula.calculation import Calculation
-from settlement.formula.catalog import Catalog, Names
-from settlement.formula.expressions import lift, upstream
+from settlement.formula.evaluation.aggregate import aggregate
+from settlement.formula.evaluation.worksheet import Worksheet
 from settlement.formula.extract import SHIPPED_PREFIX, Extract
+from settlement.formula.language.calculation import Calculation
+from settlement.formula.language.determinant import upstream
+from settlement.formula.language.expressions import lift
 from settlement.formula.numbers import VALUE
 from settlement.formula.trade_day import DAILY
-from settlement.formula.worksheet import Worksheet
+from settlement.formula.versions.catalog import Catalog, Names
 from settlement.store.value_writer import Values
 from settlement.validation.tables import Subject
 

@@ -6,8 +6,8 @@ from functools import partial
 
 from settlement.billing.statements import build_statement, replaced_charges_billed
 from settlement.findings import Finding, blocking, error
+from settlement.formula.evaluation.worksheet import Worksheet
 from settlement.formula.extract import is_delivered
-from settlement.formula.worksheet import Worksheet
 from settlement.pipeline.graph import INGEST_STEPS, PUBLISH, VALIDATE_INPUTS, VALIDATE_OUTPUTS
 from settlement.pipeline.rules.delivery import delivery_findings, first_run_findings, part_of_a_day
 from settlement.pipeline.rules.history import ThisRun, load_history

@@ -11,8 +11,8 @@ from typing import Any
 
 from settlement.billing.documents import Invoice
 from settlement.errors import SettlementError
-from settlement.formula.catalog import Catalog
 from settlement.formula.trade_day import TradeDay
+from settlement.formula.versions.catalog import Catalog
 from settlement.ingest.ingester import Ingester, KeptFiles
 from settlement.loading import catalog
 from settlement.pipeline.earlier_dates import CurrentRuns

@@ -17,8 +17,7 @@ from settlement.audit.comparing.recalculation import Recalculation, amounts_by_c
 from settlement.audit.lineage import bindings
 from settlement.formula.attributes import BA
 from settlement.formula.block import ANCHOR, Block, describe_row, positions
-from settlement.formula.calculation import DOLLARS
-from settlement.formula.expressions import Determinant
+from settlement.formula.language.determinant import DOLLARS, Determinant
 from settlement.formula.numbers import EXACT
 from settlement.reconciliation.comparing.matching import Matched, master_of, matched
 from settlement.reconciliation.comparing.rounding import LEAST_TOLERANCE, CarriedRounding, Tolerances, rounding_of

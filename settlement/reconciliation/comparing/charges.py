@@ -7,7 +7,7 @@ from datetime import date
 from decimal import Decimal
 
 from settlement.billing.statements import Line
-from settlement.formula.calculation import DOLLARS
+from settlement.formula.language.determinant import DOLLARS
 from settlement.formula.numbers import EXACT, exact_sum, rounded
 from settlement.reconciliation.comparing.causes import GIVEN, IMPLIED, CauseFinder
 from settlement.reconciliation.comparing.pricing import PricedCause

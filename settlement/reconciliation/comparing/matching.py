@@ -7,8 +7,8 @@ import polars as pl
 
 from settlement.formula.attributes import BA, RESOURCE
 from settlement.formula.block import ANCHOR, Block, repeat_each, take_series
-from settlement.formula.calculation import DOLLARS, MW, MWH
 from settlement.formula.extract import Extract
+from settlement.formula.language.determinant import DOLLARS, MW, MWH
 from settlement.formula.numbers import VALUE
 from settlement.ingest.convert.master import Master
 from settlement.reconciliation.their_side import Scope

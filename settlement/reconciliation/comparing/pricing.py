@@ -9,7 +9,7 @@ import polars as pl
 
 from settlement.audit.comparing.recalculation import Dollars, Recalculation, WhatIf, laid_on
 from settlement.formula.block import ANCHOR, Block
-from settlement.formula.expressions import Determinant
+from settlement.formula.language.determinant import Determinant
 from settlement.formula.numbers import exact_sum, rounded
 from settlement.reconciliation.comparing.causes import Substitution
 from settlement.reconciliation.their_side import Scope, covers

@@ -10,9 +10,9 @@ from typing import Any
 
 from settlement.billing.documents import date_spans
 from settlement.formula.block import describe_row
-from settlement.formula.calculation import DOLLARS, MWH
+from settlement.formula.language.determinant import DOLLARS, MWH
+from settlement.formula.language.selection import TIME_COLUMNS
 from settlement.formula.numbers import EXACT, plain, rounded
-from settlement.formula.selection import TIME_COLUMNS
 from settlement.formula.wording import hour_spans
 from settlement.reconciliation.comparing.charges import (
     AGREES,

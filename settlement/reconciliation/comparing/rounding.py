@@ -10,8 +10,7 @@ from settlement.audit.comparing.blocks import differing
 from settlement.audit.comparing.recalculation import Recalculation
 from settlement.audit.lineage import determinants_used
 from settlement.formula.block import Block
-from settlement.formula.calculation import DOLLARS
-from settlement.formula.expressions import Determinant, upstream
+from settlement.formula.language.determinant import DOLLARS, Determinant, upstream
 from settlement.formula.numbers import PUBLISHED_PLACES, VALUE
 
 LEAST_TOLERANCE = Decimal("0.000001")

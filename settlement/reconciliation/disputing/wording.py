@@ -9,9 +9,8 @@ from settlement.billing.charges import ChargeNames
 from settlement.billing.documents import date_spans
 from settlement.errors import UsageError
 from settlement.formula.attributes import BA, CONTRACT, RESOURCE
-from settlement.formula.calculation import DOLLARS, MW, MWH, RATE
-from settlement.formula.expressions import Determinant
-from settlement.formula.notation import formula_text
+from settlement.formula.language.determinant import DOLLARS, MW, MWH, RATE, Determinant
+from settlement.formula.language.notation import formula_text
 from settlement.formula.numbers import EXACT
 from settlement.reconciliation.comparing.charges import total
 from settlement.reconciliation.comparing.result import NumberedCause, Reconciliation, Row

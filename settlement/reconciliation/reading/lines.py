@@ -12,9 +12,8 @@ import polars as pl
 from settlement.findings import Finding, error
 from settlement.formula.attributes import BA
 from settlement.formula.block import take_series
-from settlement.formula.calculation import DOLLARS
-from settlement.formula.expressions import Determinant
 from settlement.formula.extract import Extract
+from settlement.formula.language.determinant import DOLLARS, Determinant
 from settlement.formula.numbers import exact_sum, rounded
 from settlement.reconciliation.comparing.rounding import rounding_of
 from settlement.reconciliation.their_side import TheirLine, TheirSide

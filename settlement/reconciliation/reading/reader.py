@@ -10,9 +10,9 @@ import polars as pl
 from settlement.errors import Refused
 from settlement.findings import Finding, Severity, blocking, error
 from settlement.formula.attributes import BA
-from settlement.formula.catalog import Names
-from settlement.formula.expressions import Determinant
+from settlement.formula.language.determinant import Determinant
 from settlement.formula.trade_day import TradeDay
+from settlement.formula.versions.catalog import Names
 from settlement.ingest.convert.blocks import Converted
 from settlement.ingest.convert.master import Master
 from settlement.ingest.ingester import Ingester, KeptFiles

@@ -10,7 +10,7 @@ from typing import Any
 
 from settlement.billing.calendar import RERUN, Calendar
 from settlement.errors import UsageError
-from settlement.formula.selection import parse_selectors
+from settlement.formula.language.selection import parse_selectors
 from settlement.formula.wording import in_words
 from settlement.loading import catalog
 from settlement.pipeline.locating.deliveries import sources_of

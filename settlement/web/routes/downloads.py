@@ -13,7 +13,7 @@ from settlement.billing import statements
 from settlement.billing.details import Disclosure
 from settlement.billing.documents import issued_invoices
 from settlement.billing.invoice_pdf import invoice_pdf
-from settlement.formula.selection import Selection
+from settlement.formula.language.selection import Selection
 from settlement.store.runs import published_run
 from settlement.web.months import Month, MonthText
 from settlement.web.rendering import filters_of, reading, stored

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Request, Response
 
 from settlement.checks import by_area, checks_of
 from settlement.errors import UsageError
-from settlement.formula.reference import describe
+from settlement.formula.language.reference import describe
 from settlement.loading import catalog
 from settlement.pipeline.rules.policy import rulings_on
 from settlement.store.runs import published_runs

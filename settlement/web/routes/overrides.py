@@ -8,7 +8,7 @@ from fastapi import APIRouter, Request, Response
 
 from settlement.audit.comparing.override_effects import value_in_words
 from settlement.billing.overrides import row_of
-from settlement.formula.catalog import Names
+from settlement.formula.versions.catalog import Names
 from settlement.formula.wording import subject_of
 from settlement.store.catalogs import load_catalog
 from settlement.web.rendering import PageNumber, reading, render

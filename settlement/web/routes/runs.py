@@ -16,8 +16,8 @@ from settlement.billing.rates import priced_lines
 from settlement.billing.statements import Line, stored_statement
 from settlement.calculations import shipped_catalog
 from settlement.errors import SettlementError
-from settlement.formula.reference import describe
-from settlement.formula.selection import Selection
+from settlement.formula.language.reference import describe
+from settlement.formula.language.selection import Selection
 from settlement.loading import catalog
 from settlement.pipeline.locating.deliveries import sources_of
 from settlement.settings import Settings

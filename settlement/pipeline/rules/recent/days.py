@@ -9,12 +9,11 @@ from typing import Protocol
 
 from settlement.calculations import deemed_delivered
 from settlement.formula.attributes import RESOURCE
-from settlement.formula.calculation import MW, MWH
-from settlement.formula.catalog import Names
-from settlement.formula.expressions import Determinant
+from settlement.formula.evaluation.worksheet import Worksheet
 from settlement.formula.extract import SHIPPED_PREFIX
+from settlement.formula.language.determinant import MW, MWH, Determinant
 from settlement.formula.numbers import from_units
-from settlement.formula.worksheet import Worksheet
+from settlement.formula.versions.catalog import Names
 from settlement.ingest.interpret.description import Description
 from settlement.ingest.records import InputFile
 from settlement.pipeline.rules.recent.usual import DAYS_COMPARED, Flow

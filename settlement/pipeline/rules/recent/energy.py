@@ -8,9 +8,9 @@ import polars as pl
 
 from settlement.findings import MAX_SAMPLE_ROWS, Finding, warning
 from settlement.formula.attributes import RESOURCE
-from settlement.formula.catalog import Names
+from settlement.formula.evaluation.worksheet import Worksheet
 from settlement.formula.numbers import rounded
-from settlement.formula.worksheet import Worksheet
+from settlement.formula.versions.catalog import Names
 from settlement.pipeline.rules.recent.days import RecentDays, delivered_energy
 from settlement.pipeline.rules.recent.usual import WEEK, Change, Departure, Flow, Usual, departure, usual_of
 from settlement.text import counted, some_of

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from datetime import date
 
 from settlement.formula.authoring import require_dates, require_text
-from settlement.formula.expressions import Expression
-from settlement.formula.operators import RunFact
+from settlement.formula.language.expressions import Expression
+from settlement.formula.language.operators import RunFact
 from settlement.formula.trade_day import HOURLY, TradeDay
 
 RUN_TYPE, HOLIDAY = "run_type =", "is_holiday"

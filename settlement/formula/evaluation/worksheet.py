@@ -12,18 +12,19 @@ import polars as pl
 
 from settlement.errors import Refused
 from settlement.findings import MAX_SAMPLE_ROWS, Finding, error, info, warning
-from settlement.formula.allocation import checks_of_allocations
 from settlement.formula.attributes import CHAIN, CONTRACT, CONTRACT_TYPE, RESOURCE
 from settlement.formula.block import Block
-from settlement.formula.calculation import Calculation, Check, Supplied
-from settlement.formula.circumstances import ORDINARY, Circumstances
-from settlement.formula.double_counting import counted_repeatedly
-from settlement.formula.evaluate import Evaluator
-from settlement.formula.expressions import Determinant, Expression, upstream
+from settlement.formula.evaluation.allocation import checks_of_allocations
+from settlement.formula.evaluation.circumstances import ORDINARY, Circumstances
+from settlement.formula.evaluation.double_counting import counted_repeatedly
+from settlement.formula.evaluation.evaluate import Evaluator
+from settlement.formula.evaluation.reach import terms_across_dates
 from settlement.formula.extract import SHIPPED_PREFIX, Extract
-from settlement.formula.notation import formula_text
+from settlement.formula.language.calculation import Calculation, Check, Supplied
+from settlement.formula.language.determinant import Determinant, upstream
+from settlement.formula.language.expressions import Expression
+from settlement.formula.language.notation import formula_text
 from settlement.formula.numbers import EXACT, LARGEST, plain, rounded
-from settlement.formula.reach import terms_across_dates
 from settlement.formula.trade_day import TradeDay
 from settlement.formula.wording import in_brief, in_words
 
@@ -31,7 +32,7 @@ PLACEHOLDER = re.compile(r"\{(\w+)\}")
 
 
 @dataclass
-class Outcome:
+class CalculationResult:
     """What one calculation adds to a run."""
 
     ran: bool
@@ -76,10 +77,12 @@ class Worksheet:
     def evaluator(self) -> Evaluator:
         return Evaluator(self.day, self.run_type, self.block, self.circumstances, self.is_read)
 
-    def calculate(self, calculation: Calculation) -> Outcome:
+    def calculate(self, calculation: Calculation) -> CalculationResult:
         if reason := self._reason_to_skip(calculation):
-            return Outcome(ran=False, findings=[reason, *self._idle_extracts(calculation)])
-        outcome = Outcome(ran=True, findings=self._version_findings(calculation) + self._idle_extracts(calculation))
+            return CalculationResult(ran=False, findings=[reason, *self._idle_extracts(calculation)])
+        outcome = CalculationResult(
+            ran=True, findings=self._version_findings(calculation) + self._idle_extracts(calculation)
+        )
         evaluate = self.evaluator()
         evaluate.last_needed_by = _last_needs(calculation)
         outcome.blocks = self.apply_formulas(calculation, evaluate)

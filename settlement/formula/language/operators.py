@@ -9,7 +9,7 @@ from typing import Any
 
 from settlement.formula.attributes import in_order
 from settlement.formula.authoring import DeclarationError
-from settlement.formula.expressions import Expression, Unlisted
+from settlement.formula.language.expressions import Expression, Unlisted
 from settlement.formula.trade_day import DAILY, Grain, finest
 
 RELATIONS: dict[str, Callable[[Any, Any], Any]] = {

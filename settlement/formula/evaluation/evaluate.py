@@ -7,18 +7,19 @@ from decimal import Decimal
 import numpy as np
 import polars as pl
 
-from settlement.formula import operators as op
-from settlement.formula.aggregate import aggregate
-from settlement.formula.allocation import allocate
-from settlement.formula.arithmetic import UNARY, combined, product, rounded_to, where_any
 from settlement.formula.block import ANCHOR, Block, all_series, joined_series, repeat_each, row_numbers, series_table
-from settlement.formula.circumstances import ORDINARY, Circumstances
-from settlement.formula.expressions import Determinant, Expression, Unlisted
-from settlement.formula.facts import Facts, numbers_of
+from settlement.formula.evaluation.aggregate import aggregate
+from settlement.formula.evaluation.allocation import allocate
+from settlement.formula.evaluation.arithmetic import UNARY, combined, product, rounded_to, where_any
+from settlement.formula.evaluation.circumstances import ORDINARY, Circumstances
+from settlement.formula.evaluation.periods import shifted, stretch_totals
+from settlement.formula.evaluation.unlisted import UnlistedValues
+from settlement.formula.language import operators as op
+from settlement.formula.language.determinant import Determinant
+from settlement.formula.language.expressions import Expression, Unlisted
+from settlement.formula.language.facts import Facts, numbers_of
 from settlement.formula.numbers import ABSENT, LARGEST, VALUE, ZERO, only_where, or_else
-from settlement.formula.periods import shifted, stretch_totals
 from settlement.formula.trade_day import Grain, TradeDay
-from settlement.formula.unlisted import UnlistedValues
 
 
 class Evaluator:

@@ -5,8 +5,9 @@ from dataclasses import fields
 from decimal import Decimal
 from typing import Any
 
-from settlement.formula import operators as op
-from settlement.formula.expressions import Determinant, Expression
+from settlement.formula.language import operators as op
+from settlement.formula.language.determinant import Determinant
+from settlement.formula.language.expressions import Expression
 from settlement.formula.numbers import plain
 
 _INFIX = ("+", "-", *op.RELATIONS)

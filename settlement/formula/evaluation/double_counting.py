@@ -5,11 +5,11 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from settlement.findings import Finding, warning
-from settlement.formula import operators as op
-from settlement.formula.calculation import DOLLARS, FACTOR, FLAG, MWH, RATE
-from settlement.formula.evaluate import Evaluator
-from settlement.formula.expressions import Determinant, Expression
-from settlement.formula.notation import formula_text
+from settlement.formula.evaluation.evaluate import Evaluator
+from settlement.formula.language import operators as op
+from settlement.formula.language.determinant import DOLLARS, FACTOR, FLAG, MWH, RATE, Determinant
+from settlement.formula.language.expressions import Expression
+from settlement.formula.language.notation import formula_text
 from settlement.formula.trade_day import Grain
 
 _NUMBER = ""

@@ -7,7 +7,7 @@ from datetime import date, timedelta
 from itertools import pairwise
 
 from settlement.formula.authoring import DeclarationError
-from settlement.formula.calculation import Calculation
+from settlement.formula.language.calculation import Calculation
 
 ONE_DAY = timedelta(days=1)
 

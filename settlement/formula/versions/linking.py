@@ -8,10 +8,11 @@ from typing import Any
 
 from settlement.findings import Severity
 from settlement.formula.authoring import DeclarationError
-from settlement.formula.calculation import Calculation, Check, Residual, StatementLine
-from settlement.formula.expressions import Determinant, Expression
+from settlement.formula.language.calculation import Calculation, Check, Residual, StatementLine
+from settlement.formula.language.determinant import Determinant
+from settlement.formula.language.expressions import Expression
 from settlement.formula.trade_day import DAILY
-from settlement.formula.versions import described, version_on
+from settlement.formula.versions.timelines import described, version_on
 
 
 def link(timelines: Mapping[str, Sequence[Calculation]], day: date) -> list[Calculation]:

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from settlement.formula.block import Block
-from settlement.formula.catalog import Names
-from settlement.formula.expressions import Determinant
-from settlement.formula.facts import Facts
+from settlement.formula.language.determinant import Determinant
+from settlement.formula.language.facts import Facts
 from settlement.formula.trade_day import TradeDay
+from settlement.formula.versions.catalog import Names
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from functools import reduce
 
 import polars as pl
 
+from settlement.formula.language.operators import RELATIONS
 from settlement.formula.numbers import ONE, ZERO, only_where, or_else, presence
-from settlement.formula.operators import RELATIONS
 
 UNARY: dict[str, Callable[[pl.Series], pl.Series]] = {
     "-": lambda values: ZERO - values,

@@ -10,10 +10,10 @@ from settlement.findings import Severity
 from settlement.formula import authoring
 from settlement.formula.attributes import BA, CONTRACT, CONTRACT_TYPE, RESOURCE, RESOURCE_TYPE, in_order
 from settlement.formula.authoring import DeclarationError
-from settlement.formula.expressions import Determinant, Expression, lift, upstream
+from settlement.formula.language.determinant import DOLLARS, FACTOR, FLAG, Determinant, upstream
+from settlement.formula.language.expressions import Expression, lift
 from settlement.formula.trade_day import DAILY, Grain
 
-MW, MWH, DOLLARS, RATE, FACTOR, FLAG, RANK = "MW", "MWh", "$", "$/MWh", "factor", "flag", "rank"
 FEEDS = ("its", "meter", "sibr", "other")
 
 BillPeriod = Literal["weekly", "monthly"]

@@ -8,10 +8,10 @@ import polars as pl
 
 from settlement.findings import Severity
 from settlement.formula.block import Block, row_numbers
-from settlement.formula.calculation import Check
-from settlement.formula.expressions import Determinant
+from settlement.formula.language.calculation import Check
+from settlement.formula.language.determinant import Determinant
+from settlement.formula.language.operators import Allocate
 from settlement.formula.numbers import WORKING_PLACES, as_values
-from settlement.formula.operators import Allocate
 
 
 def allocate(totals: Block, weights: Block, places: int) -> Block:

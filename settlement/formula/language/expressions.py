@@ -1,4 +1,4 @@
-"""What a formula is written with: determinants, numbers, and the methods and functions that join them."""
+"""The methods and functions that a formula is written with. Each makes one of the nodes in `operators.py`."""
 
 from __future__ import annotations
 
@@ -7,11 +7,14 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from enum import IntEnum
 from functools import cached_property
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 from settlement.formula.attributes import canonical
 from settlement.formula.authoring import DeclarationError, did_you_mean, origin, require_text
 from settlement.formula.trade_day import DAILY, Grain
+
+if TYPE_CHECKING:
+    from settlement.formula.language.determinant import Determinant
 
 _PLACES = 18
 _TIMES_ARE_NOT_ATTRIBUTES = {
@@ -233,80 +236,6 @@ class Expression:
 Operand = Expression | int | Decimal
 
 
-@dataclass(eq=False, repr=False, kw_only=True)
-class Determinant(Expression):
-    """A named, published value: an input if it has no formula."""
-
-    name: str
-    calculation: str
-    unit: str
-    attributes: tuple[str, ...] = ()
-    grain: Grain = DAILY
-    formula: Expression | None = None
-    description: str = ""
-    section: str = ""
-    feed: str = "other"
-    # Attributes that an extract may not leave blank.
-    required: tuple[str, ...] = ()
-    # An extract of this name replaces the formula.
-    suppliable: bool = False
-    reportable: bool = True
-    # Every coordinator that uses it may see it, though it is worked out from the data of others.
-    public: bool = False
-    # May be kept once for all dates, in the standing folder.
-    standing: bool = False
-    aliases: tuple[str, ...] = ()
-    # The input or stand-in that it derives.
-    replaces: Determinant | None = None
-    # The file and line of its declaration.
-    origin: str = ""
-    # A flag or a factor.
-    is_zero_if_absent: bool = False
-    # False on the dates that its calculation does not apply to, when its formula gives nothing.
-    in_force: bool = True
-
-    def __post_init__(self) -> None:
-        if self.formula is not None and self.in_force and self.formula.unlisted is Unlisted.VALUE:
-            self.unlisted = Unlisted.VALUE
-        elif self.is_zero_if_absent:
-            self.unlisted = Unlisted.ZERO
-
-    @cached_property
-    def is_scalar(self) -> bool:
-        return False
-
-    @property
-    def takes_extract(self) -> bool:
-        return self.formula is None or self.suppliable
-
-    def determinants(self) -> Iterator[Determinant]:
-        yield self
-
-    def clash_with(self, other: Determinant) -> DeclarationError:
-        return DeclarationError(
-            f"{self.origin}: The name {self.name} is taken by {other.calculation} ({other.origin}). Choose another. "
-            f'To use that one, write determinant("{other.name}"); to calculate it, derive() it in one place.'
-        )
-
-    def __bool__(self) -> bool:
-        return True
-
-    def __repr__(self) -> str:
-        return self.name
-
-
-def upstream(expression: Expression) -> list[Determinant]:
-    """Every determinant that the expression rests on, nearest first."""
-    found = dict.fromkeys(expression.determinants())
-    queue = list(found)
-    for determinant in queue:
-        for operand in () if determinant.formula is None else determinant.formula.determinants():
-            if operand not in found:
-                found[operand] = None
-                queue.append(operand)
-    return queue
-
-
 def lift(operand: Operand) -> Expression:
     return operand if isinstance(operand, Expression) else constant(operand)
 
@@ -352,4 +281,4 @@ def when(condition: Expression, then: Operand, otherwise: Operand) -> Expression
 
 
 # Last, since the operators are expressions themselves.
-from settlement.formula import operators as op  # noqa: E402
+from settlement.formula.language import operators as op  # noqa: E402

@@ -7,8 +7,8 @@ from functools import cache
 from typing import Any, TypeVar
 
 from settlement.formula.authoring import DeclarationError, frames
-from settlement.formula.calculation import Calculation
-from settlement.formula.versions import NewDates
+from settlement.formula.language.calculation import Calculation
+from settlement.formula.versions.timelines import NewDates
 from settlement.shipped import calculation_modules
 
 _RECORD = "__settlement_declarations__"

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from settlement.errors import UsageError
 from settlement.formula.attributes import canonical
 from settlement.formula.block import Block
-from settlement.formula.expressions import Determinant
+from settlement.formula.language.determinant import Determinant
 
 TIME_COLUMNS = ("trade_hour", "trade_interval")
 

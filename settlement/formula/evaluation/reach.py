@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Iterator
 from math import ceil
 
-from settlement.formula import operators as op
-from settlement.formula.expressions import Determinant, Expression, Unlisted
+from settlement.formula.language import operators as op
+from settlement.formula.language.determinant import Determinant
+from settlement.formula.language.expressions import Expression, Unlisted
 from settlement.formula.trade_day import Grain, TradeDay
 
 _LONGEST_DAY = 25 * 60

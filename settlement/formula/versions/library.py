@@ -5,11 +5,11 @@ from collections.abc import Iterable, Sequence
 from datetime import date
 from graphlib import CycleError, TopologicalSorter
 
-from settlement.formula.calculation import Calculation
-from settlement.formula.catalog import Catalog, SourceText
-from settlement.formula.linking import link
+from settlement.formula.language.calculation import Calculation
 from settlement.formula.trade_day import today
-from settlement.formula.versions import NewDates, first_days, timelines
+from settlement.formula.versions.catalog import Catalog, SourceText
+from settlement.formula.versions.linking import link
+from settlement.formula.versions.timelines import NewDates, first_days, timelines
 
 
 class Library:

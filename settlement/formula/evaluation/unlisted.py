@@ -14,19 +14,19 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from settlement.formula import operators as op
-from settlement.formula.aggregate import aggregate
-from settlement.formula.arithmetic import UNARY, combined, product, rounded_to, where_any
 from settlement.formula.attributes import in_order
 from settlement.formula.block import ANCHOR, Block, all_series, joined_series, repeat_each, series_table
-from settlement.formula.calculation import FLAG
-from settlement.formula.expressions import Determinant, Expression, Unlisted
+from settlement.formula.evaluation.aggregate import aggregate
+from settlement.formula.evaluation.arithmetic import UNARY, combined, product, rounded_to, where_any
+from settlement.formula.evaluation.periods import shifted
+from settlement.formula.language import operators as op
+from settlement.formula.language.determinant import FLAG, Determinant
+from settlement.formula.language.expressions import Expression, Unlisted
 from settlement.formula.numbers import ABSENT, ZERO, only_where, or_else
-from settlement.formula.periods import shifted
 from settlement.formula.trade_day import Grain
 
 if TYPE_CHECKING:
-    from settlement.formula.evaluate import Evaluator
+    from settlement.formula.evaluation.evaluate import Evaluator
 
 # No extract can hold this code, so it stands for any series that nothing lists.
 _ANY_OTHER = "\0"

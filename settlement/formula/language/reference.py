@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from settlement.formula.expressions import Determinant
-from settlement.formula.notation import formula_text
+from settlement.formula.language.determinant import Determinant
+from settlement.formula.language.notation import formula_text
 
 DETERMINANT_COLUMNS = (
     "determinant",

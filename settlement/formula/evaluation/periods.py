@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from settlement.formula.aggregate import refuse_overflow
 from settlement.formula.block import Block
+from settlement.formula.evaluation.aggregate import refuse_overflow
 from settlement.formula.numbers import ZERO, as_values
 
 

@@ -1,0 +1,1 @@
+"""Works formulas and checks out on one day's blocks."""

@@ -1,0 +1,1 @@
+"""From what modules have declared to the calculations that are in force on each trade date."""
