@@ -9,13 +9,11 @@ from typing import IO, Any
 import polars as pl
 
 from settlement.formula.block import Block
-from settlement.formula.language.determinant import DOLLARS, MW, MWH, Determinant
-from settlement.formula.numbers import PUBLISHED_PLACES, published, rounded
-from settlement.formula.wording import in_brief
+from settlement.formula.language.determinant import Determinant
+from settlement.formula.numbers import published
 
 _FORMULA_START = r"^('*[=+\-@\t\r])"
 _SHEET_ROWS = 1_048_576
-_SUMMARY_PLACES = {DOLLARS: 2, MWH: 3, MW: 3}
 
 
 def frame(rows: Iterable[Mapping[Any, Any]], columns: Sequence[str]) -> pl.DataFrame:
@@ -109,41 +107,3 @@ def _add_sheet(workbook: Any, title: str, table: pl.DataFrame, bold: Any) -> Any
         sheet.set_column(position, position, min(90, max(longest, len(column.name)) + 3))
         sheet.write_string(0, position, column.name, bold)
     return sheet
-
-
-def cents(amount: Decimal, *, keep_small: bool = False) -> Decimal:
-    """With `keep_small`, what would round to nothing keeps two digits, so that it never looks like none."""
-    return in_brief(amount, 2) if keep_small else rounded(amount, 2)
-
-
-def dollars(amount: Decimal, *, keep_small: bool = False) -> str:
-    """For people: to the cent, with separators."""
-    return readable(cents(amount, keep_small=keep_small))
-
-
-def readable(value: Any, places: int = 2) -> str:
-    """For a screen: with thousands separators, and at least `places` decimal places. Nothing is rounded."""
-    if not isinstance(value, Decimal):
-        return "" if value is None else str(value)
-    whole, _, fraction = f"{value or abs(value):,f}".partition(".")
-    return f"{whole}.{fraction.rstrip('0').ljust(places, '0')}".removesuffix(".")
-
-
-def summarised(value: Decimal, unit: str) -> Decimal:
-    """Money to the cent and energy to the kWh. A rate, a share and the like stay as they are published."""
-    return in_brief(value, _SUMMARY_PLACES.get(unit, PUBLISHED_PLACES))
-
-
-def quantity(value: Decimal, unit: str) -> str:
-    return readable(summarised(rounded(value), unit), _SUMMARY_PLACES.get(unit, 2))
-
-
-def signed_dollars(amount: Decimal, *, is_change: bool = False) -> str:
-    """Such as `-$2.50`. A change says when it is up, too."""
-    sign = "-" if cents(amount, keep_small=is_change) < 0 else "+" * (is_change and amount > 0)
-    return f"{sign}${dollars(amount.copy_abs(), keep_small=is_change)}"
-
-
-def places_needed(values: Iterable[Any]) -> int:
-    """With this many places, the decimal points of a column line up."""
-    return max((len(readable(value).partition(".")[2]) for value in values if isinstance(value, Decimal)), default=2)

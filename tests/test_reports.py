@@ -3,9 +3,9 @@ from decimal import Decimal
 
 import pytest
 
+from settlement.amounts import dollars
 from settlement.billing.charges import ChargeNames
 from settlement.calculations import shipped_catalog
-from settlement.reports import dollars
 
 
 @pytest.mark.parametrize(

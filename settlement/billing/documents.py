@@ -8,11 +8,11 @@ from decimal import Decimal
 from itertools import groupby
 from typing import Any, NamedTuple
 
+from settlement.amounts import cents, dollars
 from settlement.billing.periods import Account
 from settlement.billing.portions import Portion, by_rate
 from settlement.billing.rates import Priced
 from settlement.errors import UsageError
-from settlement.reports import cents, dollars
 from settlement.store.database import Session, to_json
 
 PTB = "PTB"

@@ -10,11 +10,11 @@ import polars as pl
 
 from settlement.calculations import shipped_catalog
 from settlement.findings import Finding, error, info
-from settlement.formula.block import Block, anchored, describe_row, positions, scatter
+from settlement.formula.block import Block, anchored, positions, scatter
 from settlement.formula.language.determinant import Determinant
 from settlement.formula.numbers import VALUE, plain
 from settlement.formula.trade_day import Grain
-from settlement.formula.wording import in_words
+from settlement.formula.wording import describe_row, in_words
 from settlement.store.database import Session, to_json
 
 LIST_COLUMNS = (

@@ -7,6 +7,7 @@ from functools import cache
 
 import polars as pl
 
+from settlement.amounts import cents, readable
 from settlement.billing.statements import stored_statement
 from settlement.formula.attributes import BA
 from settlement.formula.evaluation.evaluate import Evaluator
@@ -14,7 +15,6 @@ from settlement.formula.language import operators as op
 from settlement.formula.language.determinant import DOLLARS, FACTOR, FLAG, Determinant
 from settlement.formula.language.expressions import Expression
 from settlement.formula.numbers import PUBLISHED_PLACES, rounded
-from settlement.reports import cents, readable
 from settlement.store.circumstances import circumstances_of
 from settlement.store.stored_run import StoredRun
 

@@ -8,13 +8,13 @@ from typing import Any
 
 import polars as pl
 
+from settlement.amounts import dollars
 from settlement.findings import Finding, Severity, warning
 from settlement.formula.attributes import BA
 from settlement.formula.block import Block
 from settlement.formula.language.calculation import Calculation
 from settlement.formula.language.determinant import Determinant
 from settlement.formula.numbers import EXACT, published, rounded
-from settlement.reports import dollars
 from settlement.settings import Validation
 from settlement.store.database import Session
 

@@ -11,12 +11,13 @@ from settlement.billing.statements import Line, build_statement
 from settlement.cases.case import EXPECTED, EXTRACTS, STATEMENT, Case, CaseTerms, read_statement
 from settlement.errors import Refused, UsageError
 from settlement.findings import Finding, Severity, blocking
-from settlement.formula.block import Block, describe_row, positions, take_series
+from settlement.formula.block import Block, positions, take_series
 from settlement.formula.evaluation.circumstances import DayValues
 from settlement.formula.extract import Extract
 from settlement.formula.language.facts import Facts
 from settlement.formula.numbers import plain
 from settlement.formula.trade_day import TradeDay
+from settlement.formula.wording import describe_row
 from settlement.ingest.figures import read_figures
 from settlement.pipeline.ranges.dates import dates_through
 from settlement.pipeline.running.context import Context

@@ -8,8 +8,8 @@ from rich.text import Text
 
 from settlement.audit.explaining.explain import Explanation
 from settlement.cli.terminal import console
-from settlement.formula.block import describe_row
 from settlement.formula.numbers import plain, rounded
+from settlement.formula.wording import describe_row
 
 _MORE = "... marks a branch that is not followed. For more, add --all or --depth N."
 # Such a formula would wrap over much of a screen.

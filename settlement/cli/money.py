@@ -4,11 +4,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
+from settlement.amounts import cents
 from settlement.billing.charges import ChargeNames
 from settlement.cli.terminal import console, show_rows
 from settlement.formula.attributes import BA
 from settlement.formula.numbers import exact_sum
-from settlement.reports import cents
 
 Row = Mapping[Any, Any]
 

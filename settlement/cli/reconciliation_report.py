@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
+from settlement.amounts import cents, dollars
 from settlement.billing.charges import ChargeNames
 from settlement.cli.terminal import console, show_rows
 from settlement.formula.wording import in_words, subject_of
 from settlement.reconciliation.comparing.causes import DIFFERENCE_COLUMNS, IMPLIED, VALUE_COLUMNS
 from settlement.reconciliation.comparing.charges import DIFFERS, NOT_CALCULATED, ComparedCharge, total
 from settlement.reconciliation.comparing.result import CAUSE_COLUMNS, DATE_COLUMNS, Reconciliation, Row
-from settlement.reports import cents, dollars
 
 
 def show_reconciliation(result: Reconciliation, names: ChargeNames, limit: int) -> None:

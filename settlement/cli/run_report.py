@@ -8,6 +8,7 @@ from datetime import date
 import typer
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
+from settlement.amounts import cents
 from settlement.billing.charges import ChargeNames
 from settlement.cli.money import STATEMENT_COLUMNS, show_money, summed_by_charge
 from settlement.cli.options import connected
@@ -15,7 +16,6 @@ from settlement.cli.terminal import console, say, show_findings, show_rows
 from settlement.errors import Refused
 from settlement.findings import Finding, Severity, blocking
 from settlement.pipeline.run_result import RunResult
-from settlement.reports import cents
 from settlement.store import runs
 
 _LINES_SHOWN = 20

@@ -99,7 +99,7 @@ class _Column:
 
     @classmethod
     def of(cls, name: str, values: Sequence[Any]) -> _Column:
-        from settlement.reports import places_needed, readable
+        from settlement.amounts import places_needed, readable
 
         # Written out here, so that the widths allow for it.
         texts = [printable(readable(value)) for value in values]

@@ -22,7 +22,7 @@ _FEW_SERIES = 200
 
 _UNIT_SUMS = pl.first().to_physical().arr.sum()
 
-Rows = NDArray[np.int64] | pl.Series
+RowNumbers = NDArray[np.int64] | pl.Series
 
 
 def series_table(frame: pl.DataFrame, attributes: Sequence[str]) -> pl.DataFrame:
@@ -62,7 +62,7 @@ def _as_index(rows: NDArray[np.int64]) -> pl.Series:
     return pl.Series(rows.astype(np.uint32))
 
 
-def _as_numbers(rows: Rows) -> NDArray[np.int64]:
+def _as_numbers(rows: RowNumbers) -> NDArray[np.int64]:
     if isinstance(rows, np.ndarray):
         return rows.astype(np.int64, copy=False)
     return (rows.cast(pl.Int64).fill_null(-1) if rows.has_nulls() else rows).to_numpy().astype(np.int64)
@@ -93,7 +93,7 @@ def _index_or_null(rows: NDArray[np.int64]) -> pl.Series:
     return _as_index(rows).scatter(np.flatnonzero(rows < 0), None)
 
 
-def take_series(flat: pl.Series, slots: int, rows: Rows) -> pl.Series:
+def take_series(flat: pl.Series, slots: int, rows: RowNumbers) -> pl.Series:
     """The slots of the given series, in turn. A row that is null or -1 gives nulls."""
     rows, count = _as_numbers(rows), len(flat) // slots
     if not count or not len(rows):
@@ -185,7 +185,7 @@ class Block:
     def with_values(self, values: pl.Series) -> "Block":
         return replace(self, values=values)
 
-    def take(self, rows: Rows) -> "Block":
+    def take(self, rows: RowNumbers) -> "Block":
         rows = _as_numbers(rows)
         return replace(self, series=_take_rows(self.series, rows), values=take_series(self.values, self.slots, rows))
 
@@ -218,7 +218,7 @@ class Block:
         values = take_series(self.values, self.slots, row_numbers(series, self.series))
         return repeat_each(values, self.day.slots(grain) // self.slots)
 
-    def rows(self, cells: Rows | None = None) -> pl.DataFrame:
+    def rows(self, cells: RowNumbers | None = None) -> pl.DataFrame:
         """A row per value, or per given cell: attributes, `trade_hour`, `trade_interval`, `value`, and its `cell`."""
         cell = np.flatnonzero(self.present) if cells is None else _as_numbers(cells)
         (row, slot), per_hour = np.divmod(cell, self.slots), self.grain.per_hour
@@ -235,8 +235,3 @@ class Block:
 
 def repeat_each(values: pl.Series, times: int) -> pl.Series:
     return values if times == 1 else values[pl.Series(np.repeat(np.arange(len(values), dtype=np.uint32), times))]
-
-
-def describe_row(row: Mapping[str, object]) -> str:
-    """`ba_id=0700 trade_hour=3`, in the form that commands take."""
-    return " ".join(f"{k}={v}" for k, v in row.items() if k not in ("value", "cell") and v not in (None, ""))

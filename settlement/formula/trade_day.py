@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 from settlement.formula.authoring import DeclarationError
 
 PACIFIC = ZoneInfo("America/Los_Angeles")
+TIME_COLUMNS = ("trade_hour", "trade_interval")
 
 
 class Grain(StrEnum):
@@ -22,6 +23,11 @@ class Grain(StrEnum):
     def per_hour(self) -> int:
         """Slots in an hour; none for daily values."""
         return _PER_HOUR[self]
+
+    @property
+    def time_columns(self) -> tuple[str, ...]:
+        """Daily values have neither, and hourly ones no interval."""
+        return TIME_COLUMNS[: min(self.per_hour, 2)]
 
     def hour_and_interval(self, slot: int) -> tuple[int | None, int | None]:
         if self is Grain.DAILY:

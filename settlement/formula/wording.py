@@ -1,36 +1,40 @@
-"""Rows and figures as people say them. `describe_row` gives a row in the form that commands take."""
+"""Which value is meant, as commands take it and as people say it."""
 
 from collections.abc import Collection, Iterable, Mapping
 from decimal import Decimal
 
 from settlement.formula.attributes import AREA, BA, CONTRACT, RESOURCE
 from settlement.formula.numbers import rounded
-from settlement.formula.trade_day import Grain
+from settlement.formula.trade_day import TIME_COLUMNS, Grain
 
 _LABELS = {BA: "coordinator", AREA: "area", "ptb_id": "PTB", "trade_hour": "hour", "trade_interval": "interval"}
-_TIMES = ("trade_hour", "trade_interval")
 # A row is known by the first of these that it has.
 _SUBJECTS = (RESOURCE, CONTRACT, BA)
 
-Row = Mapping[str, object]
+RowKey = Mapping[str, object]
+
+
+def describe_row(row: RowKey) -> str:
+    """`ba_id=0700 trade_hour=3`, in the form that commands take."""
+    return " ".join(f"{k}={v}" for k, v in row.items() if k not in ("value", "cell") and v not in (None, ""))
 
 
 def label_of(attribute: str) -> str:
     return _LABELS.get(attribute) or attribute.removesuffix("_id").replace("_", " ")
 
 
-def subject_of(row: Row) -> str:
+def subject_of(row: RowKey) -> str:
     """Such as `SYN_TOWN, hour 17`."""
     return _said(row, _naming(row))
 
 
-def particulars_of(row: Row) -> str:
+def particulars_of(row: RowKey) -> str:
     """What the subject leaves out, such as `coordinator 0700, resource type LOAD`."""
     naming = _naming(row)
     return _said(row, [name for name in _given(row) if name not in naming])
 
 
-def in_words(row: Row) -> str:
+def in_words(row: RowKey) -> str:
     particulars = particulars_of(row)
     return f"{subject_of(row)} ({particulars})" if particulars else subject_of(row)
 
@@ -59,16 +63,16 @@ def period_of(grain: Grain, slots: Collection[int]) -> str:
     return f"hour {hour + 1}, interval{'s' * (first != last)} {hour_spans(range(first + 1, last + 2))}"
 
 
-def _given(row: Row) -> list[str]:
+def _given(row: RowKey) -> list[str]:
     return [name for name, text in row.items() if name not in ("value", "cell", "source") and text not in (None, "")]
 
 
-def _naming(row: Row) -> list[str]:
+def _naming(row: RowKey) -> list[str]:
     given = _given(row)
-    attributes = [name for name in given if name not in _TIMES]
+    attributes = [name for name in given if name not in TIME_COLUMNS]
     subject = [name for name in _SUBJECTS if name in given][:1]
-    return (subject or attributes) + [name for name in _TIMES if name in given]
+    return (subject or attributes) + [name for name in TIME_COLUMNS if name in given]
 
 
-def _said(row: Row, names: Iterable[str]) -> str:
+def _said(row: RowKey, names: Iterable[str]) -> str:
     return ", ".join(str(row[name]) if name == RESOURCE else f"{label_of(name)} {row[name]}" for name in names)

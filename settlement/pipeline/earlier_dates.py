@@ -10,10 +10,10 @@ import polars as pl
 
 from settlement.billing.calendar import RERUN, Calendar
 from settlement.formula.block import Block
-from settlement.formula.evaluation.reach import Reach, last_slots, reach_of
 from settlement.formula.language.determinant import Determinant
 from settlement.formula.language.facts import HOLIDAY, RUN_TYPE, Facts
 from settlement.formula.language.operators import RunFact
+from settlement.formula.language.reach import Reach, last_slots, reach_of
 from settlement.formula.numbers import only_where
 from settlement.formula.trade_day import TradeDay
 from settlement.formula.versions.catalog import Catalog

@@ -9,7 +9,7 @@ from airflow.sdk.exceptions import AirflowSkipException
 
 from settlement.billing.calendar import DueRun, published_types
 from settlement.errors import UsageError
-from settlement.formula.evaluation.reach import reach_of
+from settlement.formula.language.reach import reach_of
 from settlement.formula.trade_day import PACIFIC, TradeDay
 from settlement.loading import catalog
 from settlement.pipeline.locating.folders import Folders, Snapshot

@@ -4,6 +4,7 @@ from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 
+from settlement.amounts import signed_dollars
 from settlement.audit.comparing.override_effects import Effect, effect_of_setting, effect_of_withdrawing
 from settlement.billing import override_entries
 from settlement.billing.documents import unsettled_notices
@@ -14,7 +15,6 @@ from settlement.formula.language.selection import parse_selectors
 from settlement.pipeline.settle import Pipeline
 from settlement.pipeline.status.outdated import outdated_notices
 from settlement.reconciliation.recording.variances import mark_variances
-from settlement.reports import signed_dollars
 from settlement.scheduling.submissions import Submission, leave, require_as_previewed, submitted
 from settlement.scheduling.tasks import Job, open_requested_run, requested, share_checker
 from settlement.store.database import Database

@@ -196,7 +196,7 @@ def report(result: "RunResult") -> None:
 
 
 def log_net_change(lines: Iterable["Line"]) -> None:
-    from settlement.reports import signed_dollars
+    from settlement.amounts import signed_dollars
 
     changed = [line for line in lines if line.net_amount]
     log.info("Net change by coordinator and charge code:%s", "" if changed else " none")

@@ -7,7 +7,8 @@ from typing import Any
 
 from settlement.formula.language.calculation import Calculation, StatementLine
 from settlement.formula.language.determinant import Determinant
-from settlement.formula.language.notation import formula_text, from_json, to_json
+from settlement.formula.language.notation import formula_text
+from settlement.formula.language.stored_form import from_json, to_json
 from settlement.formula.trade_day import Grain
 from settlement.formula.versions.catalog import Catalog, Names, SourceText
 from settlement.shipped import code_version

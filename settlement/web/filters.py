@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterable
 from datetime import datetime
 from typing import Any
 
+from settlement.amounts import dollars, quantity, readable, signed_dollars
 from settlement.billing.documents import date_spans
 from settlement.formula.language.determinant import Determinant
 from settlement.formula.language.notation import formula_text
 from settlement.formula.numbers import exact_sum, rounded
 from settlement.formula.trade_day import PACIFIC
 from settlement.formula.wording import in_brief, in_words, label_of, particulars_of, subject_of
-from settlement.reports import dollars, quantity, readable, signed_dollars
 from settlement.web.months import Month
 from settlement.web.prose import prose
 

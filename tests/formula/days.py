@@ -10,7 +10,7 @@ from settlement.formula.block import Block
 from settlement.formula.evaluation.circumstances import Circumstances, DayValues
 from settlement.formula.evaluation.evaluate import Evaluator
 from settlement.formula.language.facts import Facts
-from settlement.formula.language.notation import from_json, to_json
+from settlement.formula.language.stored_form import from_json, to_json
 from settlement.formula.numbers import VALUE
 from settlement.formula.trade_day import TradeDay
 from settlement.formula.versions.catalog import Names

@@ -14,7 +14,8 @@ from settlement.formula.authoring import DeclarationError
 from settlement.formula.language.calculation import Calculation
 from settlement.formula.language.determinant import MWH
 from settlement.formula.language.expressions import maximum, when
-from settlement.formula.language.notation import formula_text, from_json, to_json
+from settlement.formula.language.notation import formula_text
+from settlement.formula.language.stored_form import from_json, to_json
 from settlement.formula.trade_day import DAILY, FIVE_MINUTE, HOURLY
 from settlement.formula.versions.catalog import Catalog
 from tests.formula.days import evaluate

@@ -11,11 +11,11 @@ from random import Random
 import pytest
 
 from settlement.formula.authoring import DeclarationError
-from settlement.formula.evaluation.reach import reach_of
 from settlement.formula.language.calculation import Calculation
 from settlement.formula.language.determinant import DOLLARS, FLAG, MWH
 from settlement.formula.language.expressions import constant
 from settlement.formula.language.facts import hour_ending, is_month_end, weekday
+from settlement.formula.language.reach import reach_of
 from settlement.formula.trade_day import DAILY, FIVE_MINUTE, HOURLY, TradeDay
 from tests.formula.days import LONG_DAY, SHORT_DAY, evaluate, nonzero
 

@@ -9,15 +9,15 @@ from typing import Any
 
 import polars as pl
 
+from settlement.amounts import readable
 from settlement.audit.comparing.blocks import key_of, side_by_side
 from settlement.audit.comparing.recalculation import Dollars
 from settlement.audit.explaining.readings import Readings
 from settlement.formula.attributes import RESOURCE
-from settlement.formula.block import Block, describe_row, positions
+from settlement.formula.block import Block, positions
 from settlement.formula.language.determinant import DOLLARS, MWH, RATE, Determinant
 from settlement.formula.numbers import EXACT, exact_sum, rounded
-from settlement.formula.wording import hour_spans, period_of, subject_of
-from settlement.reports import readable
+from settlement.formula.wording import describe_row, hour_spans, period_of, subject_of
 from settlement.store.lake import AlteredFile, Lake
 from settlement.store.stored_run import StoredRun
 

@@ -7,6 +7,7 @@ from decimal import Decimal
 
 import polars as pl
 
+from settlement.amounts import quantity, readable, signed_dollars
 from settlement.audit.comparing.recalculation import Recalculation
 from settlement.billing.override_entries import UNNUMBERED
 from settlement.billing.overrides import Override, Overrider, load_overrides, overrides_in_force, row_of
@@ -16,7 +17,6 @@ from settlement.formula.block import Block, scatter
 from settlement.formula.language.determinant import Determinant
 from settlement.formula.numbers import VALUE, exact_sum
 from settlement.formula.wording import subject_of
-from settlement.reports import quantity, readable, signed_dollars
 from settlement.settings import Settings
 from settlement.store.database import Database, Session
 from settlement.store.runs import published_runs

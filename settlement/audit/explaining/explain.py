@@ -12,7 +12,7 @@ from settlement.audit.explaining.workings import Cell, Key, Terms, Use, Values, 
 from settlement.audit.lineage import bindings
 from settlement.errors import UsageError
 from settlement.formula.attributes import RESOURCE
-from settlement.formula.block import Block, describe_row
+from settlement.formula.block import Block
 from settlement.formula.evaluation.evaluate import Evaluator
 from settlement.formula.extract import SHIPPED_PREFIX
 from settlement.formula.language.determinant import FLAG, Determinant
@@ -21,7 +21,7 @@ from settlement.formula.language.notation import formula_text
 from settlement.formula.language.selection import Selection
 from settlement.formula.numbers import exact_sum, plain, rounded
 from settlement.formula.trade_day import TradeDay
-from settlement.formula.wording import period_of, subject_of
+from settlement.formula.wording import describe_row, period_of, subject_of
 from settlement.store.circumstances import circumstances_of
 from settlement.store.lake import Lake
 from settlement.store.runs import get_run

@@ -9,8 +9,8 @@ from settlement.audit.verifying.sources import SourceCheck
 from settlement.billing.overrides import Overrider, load_overrides
 from settlement.billing.statements import Line, build_statement, stored_statement
 from settlement.billing.voids import reversal
-from settlement.formula.block import describe_row
 from settlement.formula.evaluation.worksheet import Worksheet
+from settlement.formula.wording import describe_row
 from settlement.ingest.ingester import Ingester
 from settlement.pipeline.running.outputs import values_to_publish
 from settlement.settings.reading import Reading

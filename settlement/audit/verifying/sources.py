@@ -7,9 +7,10 @@ from functools import partial
 
 from settlement.audit.comparing.blocks import aligned, differing, key_of
 from settlement.findings import blocking
-from settlement.formula.block import describe_row, positions, take_series
+from settlement.formula.block import positions, take_series
 from settlement.formula.extract import Extract
 from settlement.formula.numbers import plain
+from settlement.formula.wording import describe_row
 from settlement.ingest.ingester import Ingester, KeptFiles
 from settlement.ingest.interpret.description import Description
 from settlement.ingest.opening.sources import SourceFile

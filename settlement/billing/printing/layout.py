@@ -5,6 +5,7 @@ from typing import Any
 
 from reportlab.platypus import Flowable, Spacer, Table
 
+from settlement.amounts import dollars
 from settlement.billing.documents import Invoice, Row
 from settlement.billing.printing.pieces import (
     BOLD,
@@ -19,7 +20,6 @@ from settlement.billing.printing.pieces import (
     ruled,
     terms_and_unsettled_dates,
 )
-from settlement.reports import dollars
 
 _FIGURES = ("Quantity", "Rate (USD)", "Amount (USD)")
 _FIGURE_WIDTHS = (120, 72, 100)

@@ -48,8 +48,8 @@ def diff(
 
 def _show_causes(result: "Diff") -> None:
     """Not a table, since a name, a reading and a file do not fit side by side."""
+    from settlement.amounts import quantity, signed_dollars
     from settlement.formula.wording import particulars_of
-    from settlement.reports import quantity, signed_dollars
 
     out = console()
     out.print("\nWhat changed", style="bold")
@@ -75,7 +75,7 @@ def _show_causes(result: "Diff") -> None:
 
 
 def _show_followed(followed: Sequence[Mapping[str, Any]]) -> None:
-    from settlement.reports import summarised
+    from settlement.amounts import summarised
 
     rows = [
         (row["determinant"], row["values_changed"], summarised(row["net_change"], row["unit"]), row["unit"])

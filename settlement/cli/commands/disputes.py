@@ -49,8 +49,8 @@ def list_variances(
     output: Output = None,
 ) -> None:
     """List those that are open or disputed, largest first. With --trade-date, list that date's in any status."""
+    from settlement.amounts import cents
     from settlement.reconciliation.recording.variances import outstanding, variances_of
-    from settlement.reports import cents
 
     if through and not trade_date:
         raise UsageError("--through takes --trade-date as its first date.")

@@ -18,12 +18,12 @@ from settlement.formula.evaluation.allocation import checks_of_allocations
 from settlement.formula.evaluation.circumstances import ORDINARY, Circumstances
 from settlement.formula.evaluation.double_counting import counted_repeatedly
 from settlement.formula.evaluation.evaluate import Evaluator
-from settlement.formula.evaluation.reach import terms_across_dates
 from settlement.formula.extract import SHIPPED_PREFIX, Extract
 from settlement.formula.language.calculation import Calculation, Check, Supplied
 from settlement.formula.language.determinant import Determinant, upstream
 from settlement.formula.language.expressions import Expression
 from settlement.formula.language.notation import formula_text
+from settlement.formula.language.reach import terms_across_dates
 from settlement.formula.numbers import EXACT, LARGEST, plain, rounded
 from settlement.formula.trade_day import TradeDay
 from settlement.formula.wording import in_brief, in_words

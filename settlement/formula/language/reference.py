@@ -26,12 +26,8 @@ _WORD = re.compile(r"[A-Z]+(?![a-z]{2})|[A-Z]?[a-z]+|\d+")
 
 
 def extract_columns(determinant: Determinant) -> list[str]:
-    times = ["trade_date", "trade_hour", "trade_interval"][: 1 + min(determinant.grain.per_hour, 2)]
-    return [
-        *determinant.attributes,
-        *(["effective_start", "effective_end"] if determinant.standing else times),
-        "value",
-    ]
+    dates = ["effective_start", "effective_end"] if determinant.standing else ["trade_date"]
+    return [*determinant.attributes, *dates, *determinant.grain.time_columns, "value"]
 
 
 def describe(determinant: Determinant) -> dict[str, Any]:

@@ -10,8 +10,7 @@ from settlement.errors import UsageError
 from settlement.formula.attributes import canonical
 from settlement.formula.block import Block
 from settlement.formula.language.determinant import Determinant
-
-TIME_COLUMNS = ("trade_hour", "trade_interval")
+from settlement.formula.trade_day import TIME_COLUMNS
 
 
 @dataclass(frozen=True)
@@ -23,7 +22,7 @@ class Selection:
     @classmethod
     def of(cls, determinant: Determinant, given: Mapping[str, str]) -> "Selection":
         """An empty text selects a blank attribute."""
-        allowed = [*determinant.attributes, *TIME_COLUMNS[: min(determinant.grain.per_hour, 2)]]
+        allowed = [*determinant.attributes, *determinant.grain.time_columns]
         for name, text in given.items():
             if name not in allowed:
                 raise UsageError(f"{determinant.name} has no {name}. It has: {', '.join(allowed) or 'a single value'}.")

@@ -11,10 +11,10 @@ from typing import NamedTuple
 from settlement.errors import UsageError
 from settlement.formula.attributes import in_order
 from settlement.formula.authoring import DeclarationError
-from settlement.formula.evaluation.reach import terms_across_dates
 from settlement.formula.language.calculation import Calculation
 from settlement.formula.language.determinant import Determinant
 from settlement.formula.language.expressions import Expression
+from settlement.formula.language.reach import terms_across_dates
 
 
 class SourceText(NamedTuple):

@@ -4,10 +4,10 @@ from datetime import date
 
 from settlement.billing.documents import date_spans
 from settlement.findings import Finding, info, warning
-from settlement.formula.evaluation.reach import reach_of, terms_across_dates
 from settlement.formula.evaluation.worksheet import Worksheet
 from settlement.formula.language.calculation import Calculation
 from settlement.formula.language.determinant import Determinant
+from settlement.formula.language.reach import reach_of, terms_across_dates
 from settlement.loading import library
 from settlement.settings import Settings
 

@@ -16,9 +16,10 @@ from settlement.audit.comparing.blocks import aligned, differing, key_of, side_b
 from settlement.audit.comparing.recalculation import Recalculation, amounts_by_coordinator
 from settlement.audit.lineage import bindings
 from settlement.formula.attributes import BA
-from settlement.formula.block import ANCHOR, Block, describe_row, positions
+from settlement.formula.block import ANCHOR, Block, positions
 from settlement.formula.language.determinant import DOLLARS, Determinant
 from settlement.formula.numbers import EXACT
+from settlement.formula.wording import describe_row
 from settlement.reconciliation.comparing.matching import Matched, master_of, matched
 from settlement.reconciliation.comparing.rounding import LEAST_TOLERANCE, CarriedRounding, Tolerances, rounding_of
 from settlement.reconciliation.their_side import TheirSide, covers

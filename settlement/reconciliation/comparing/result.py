@@ -8,12 +8,12 @@ from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
+from settlement.amounts import dollars
 from settlement.billing.documents import date_spans
-from settlement.formula.block import describe_row
 from settlement.formula.language.determinant import DOLLARS, MWH
-from settlement.formula.language.selection import TIME_COLUMNS
 from settlement.formula.numbers import EXACT, plain, rounded
-from settlement.formula.wording import hour_spans
+from settlement.formula.trade_day import TIME_COLUMNS
+from settlement.formula.wording import describe_row, hour_spans
 from settlement.reconciliation.comparing.charges import (
     AGREES,
     DIFFERS,
@@ -25,7 +25,6 @@ from settlement.reconciliation.comparing.charges import (
 )
 from settlement.reconciliation.comparing.comparison import Comparison
 from settlement.reconciliation.comparing.pricing import PricedCause
-from settlement.reports import dollars
 from settlement.store.stored_run import StoredRun
 
 CAUSE_COLUMNS = (

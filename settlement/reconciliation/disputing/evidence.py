@@ -9,7 +9,7 @@ import polars as pl
 from settlement.audit.explaining.explain import Explainer, Explanation
 from settlement.billing.details import Disclosure
 from settlement.formula.attributes import BA
-from settlement.formula.block import describe_row
+from settlement.formula.wording import describe_row
 from settlement.reconciliation.comparing.causes import AMOUNT_COLUMNS, DIFFERENCE_COLUMNS, VALUE_COLUMNS
 from settlement.reconciliation.comparing.charges import CHARGE_COLUMNS
 from settlement.reconciliation.comparing.result import CAUSE_COLUMNS, DATE_COLUMNS, Reconciliation, Row

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
 
+from settlement.amounts import cents, dollars, readable
 from settlement.billing.charges import ChargeNames
 from settlement.billing.documents import date_spans
 from settlement.errors import UsageError
@@ -15,7 +16,6 @@ from settlement.formula.numbers import EXACT
 from settlement.reconciliation.comparing.charges import total
 from settlement.reconciliation.comparing.result import NumberedCause, Reconciliation, Row
 from settlement.reconciliation.recording.variances import Variance
-from settlement.reports import cents, dollars, readable
 from settlement.store.stored_run import StoredRun
 
 _KINDS = {MW: "quantity", MWH: "quantity", RATE: "price", DOLLARS: "amount"}

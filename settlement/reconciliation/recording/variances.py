@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
 
+from settlement.amounts import dollars
 from settlement.errors import UsageError
 from settlement.reconciliation.comparing.comparison import compare
 from settlement.reconciliation.comparing.result import Reconciliation
 from settlement.reconciliation.comparing.rounding import Tolerances
 from settlement.reconciliation.recording.statements import recorded_side
-from settlement.reports import dollars
 from settlement.settings import Settings
 from settlement.store.database import Database, Session
 from settlement.store.entries import Entry, Kind

@@ -6,12 +6,12 @@ from decimal import Decimal
 
 from pydantic import BaseModel
 
+from settlement.amounts import signed_dollars
 from settlement.billing.charges import ChargeNames
 from settlement.billing.statements import Line
 from settlement.findings import Severity, blocking
 from settlement.formula.numbers import exact_sum
 from settlement.pipeline.run_result import RunResult
-from settlement.reports import signed_dollars
 from settlement.store import runs
 from settlement.store.database import Session
 
