@@ -6,7 +6,7 @@ from decimal import Decimal
 import pytest
 
 from settlement.billing.charges import ChargeNames
-from settlement.cli.money import show_money
+from settlement.cli.screens.money import show_money
 from tests.tables import DAY, GENERATION, RATE, metered_day
 
 AMOUNT = "BADaySystemOperationsAmount"

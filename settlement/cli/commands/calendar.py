@@ -5,7 +5,7 @@ from typing import Annotated
 
 from settlement.cli.app import Job, command
 from settlement.cli.options import Format, FormatOption, Output, connected, date_option
-from settlement.cli.terminal import write_rows
+from settlement.cli.output import write_rows
 
 
 @command(Job.SETTLE)

@@ -7,7 +7,8 @@ import typer
 
 from settlement.cli.app import Job, command
 from settlement.cli.options import Format, FormatOption, Output
-from settlement.cli.terminal import console, is_on_screen, show_entry, write_rows
+from settlement.cli.output import is_on_screen, write_rows
+from settlement.cli.terminal import console, show_entry
 from settlement.errors import UsageError
 
 _COLUMNS = ("check_name", "severity", "area", "meaning", "remedy", "at_this_site")

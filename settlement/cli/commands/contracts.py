@@ -4,7 +4,8 @@ import shlex
 
 from settlement.cli.app import Job, command
 from settlement.cli.options import AnyTradeDate, Coordinator, Format, FormatOption, Output, RunId, connected
-from settlement.cli.terminal import is_on_screen, say, write_frames
+from settlement.cli.output import is_on_screen, write_frames
+from settlement.cli.terminal import say
 from settlement.errors import UsageError
 
 
@@ -19,7 +20,7 @@ def contracts(
     """Show the TOR energy that was scheduled, what was exempted from CC 4561, and where the rest went."""
     from settlement.audit.explaining.contract_report import TOTALS, contract_report
     from settlement.billing.charges import ChargeNames
-    from settlement.cli.money import show_money
+    from settlement.cli.screens.money import show_money
     from settlement.store.stored_run import StoredRun
 
     with connected() as session:

@@ -16,7 +16,8 @@ from settlement.cli.options import (
     connected,
     decimal_option,
 )
-from settlement.cli.terminal import say, show_findings, write_rows
+from settlement.cli.output import write_rows
+from settlement.cli.terminal import say, show_findings
 
 if TYPE_CHECKING:
     from settlement.audit.comparing.override_effects import Effect
@@ -133,7 +134,7 @@ def _show(effect: "Effect") -> None:
 
 def _show_changes(lines: "list[Line]", title: str) -> None:
     from settlement.billing.charges import ChargeNames
-    from settlement.cli.money import STATEMENT_COLUMNS, show_money
+    from settlement.cli.screens.money import STATEMENT_COLUMNS, show_money
 
     if rows := [line.as_row() for line in lines if line.net_amount]:
         with connected() as session:

@@ -17,7 +17,8 @@ from settlement.cli.options import (
     connected,
     date_option,
 )
-from settlement.cli.terminal import console, is_on_screen, show_entry, write_frames, write_rows
+from settlement.cli.output import is_on_screen, write_frames, write_rows
+from settlement.cli.terminal import console, show_entry
 from settlement.errors import UsageError
 
 

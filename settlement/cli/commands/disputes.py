@@ -21,7 +21,8 @@ from settlement.cli.options import (
     connected,
     in_existing_folder,
 )
-from settlement.cli.terminal import console, destination, is_on_screen, say, show_rows, write_rows
+from settlement.cli.output import destination, is_on_screen, write_rows
+from settlement.cli.terminal import console, say
 from settlement.errors import UsageError
 
 OneCoordinator = Annotated[str, typer.Option("--ba", metavar="ID", help="The coordinator.")]
@@ -50,6 +51,7 @@ def list_variances(
 ) -> None:
     """List those that are open or disputed, largest first. With --trade-date, list that date's in any status."""
     from settlement.amounts import cents
+    from settlement.cli.screens.tables import show_rows
     from settlement.reconciliation.recording.variances import outstanding, variances_of
 
     if through and not trade_date:

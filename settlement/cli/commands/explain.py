@@ -26,7 +26,7 @@ def explain(
 ) -> None:
     """Show a value's formula with the numbers put in, and so on down to extract file and line."""
     from settlement.audit.explaining.explain import CONTRIBUTORS, Explainer
-    from settlement.cli.explanation_tree import show_tree
+    from settlement.cli.screens.explanation import show_tree
     from settlement.formula.language.selection import parse_selectors
     from settlement.reports import as_json
     from settlement.settings import load_settings

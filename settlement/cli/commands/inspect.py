@@ -14,7 +14,7 @@ def inspect(
     form: ViewFormatOption = ViewFormat.TABLE,
 ) -> None:
     """Show what each table is taken to be, and why. Needs no trade date or database, and stores nothing."""
-    from settlement.cli.inspection import as_data, show_inspection
+    from settlement.cli.screens.inspection import as_data, show_inspection
     from settlement.ingest.inspection import inspect_location
     from settlement.loading import catalog
     from settlement.reports import as_json

@@ -8,7 +8,6 @@ import sys
 import tempfile
 from collections.abc import Sequence
 from datetime import date
-from decimal import Decimal
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -17,11 +16,12 @@ import typer
 
 from settlement.cli.app import Job, command
 from settlement.cli.options import Coordinator, Format, connected, date_option, in_existing_folder
-from settlement.cli.terminal import check_destination, destination, say, show_rows, write_rows
+from settlement.cli.output import check_destination, destination, write_rows
+from settlement.cli.terminal import say
 from settlement.errors import SettlementError, UsageError
 
 if TYPE_CHECKING:
-    from settlement.billing.documents import Invoice, Part
+    from settlement.billing.documents import Invoice
     from settlement.settings import Settings
 
 _AGAIN = "`settlement invoice --issued` prints them again."
@@ -141,13 +141,14 @@ def _check_free(output: Path, is_folder: bool) -> None:
 
 def _write(invoices: Sequence[Invoice], form: InvoiceFormat, output: Path | None) -> None:
     from settlement.billing.documents import COLUMNS
+    from settlement.cli.screens.invoices import show_invoices
 
     if not invoices and output and output.is_file() and output.stat().st_size:
         say(f"{output} is left as it was.")
     elif form is InvoiceFormat.PDF:
         _write_pdfs(invoices, output)
     elif form is InvoiceFormat.TABLE and output is None:
-        _show(invoices)
+        show_invoices(invoices)
     else:
         write_rows([row for each in invoices for row in each.rows()], COLUMNS, Format(form), output, "Invoices")
 
@@ -169,28 +170,3 @@ def _write_pdfs(invoices: Sequence[Invoice], output: Path | None) -> None:
 def _file_name(document: Invoice, position: int) -> str:
     name = f"{document.document_type.lower()}-{document.invoice_id or position}-{document.ba_id[:40]}"
     return re.sub(r"[^A-Za-z0-9_-]", "-", name) + f"-{document.period_start}.pdf"
-
-
-def _show(invoices: Sequence[Invoice]) -> None:
-    from settlement.billing.documents import FIRST_LAYOUT
-
-    for each in invoices:
-        rows: list[tuple[str, str, str, Decimal | None]] = []
-        for part in each.parts():
-            rows.append((part.label, part.trade_dates, part.run_types, part.amount))
-            rows += _by_rate(part)
-        totals = [len(rows)]
-        rows.append(("Total", "", "", each.total_amount))
-        dates = f"issued {each.issue_date}" + (f", due {each.due_date}" if each.due_date else "")
-        title = f"{each.name} for {each.ba_id}, {each.period_start} to {each.period_end}"
-        title += f"\n{dates.capitalize()}" if each.invoice_id else ""
-        if each.earlier and each.layout != FIRST_LAYOUT:
-            before, _, now = each.standings()[-1].amounts
-            rows += [("Billed before", "", "", before), ("Period now", "", "", now)]
-            title += f"\n{each.correction_notice}" if each.corrects else ""
-        show_rows(("charge", "trade_dates", "run_types", "amount"), rows, title, totals=totals)
-
-
-def _by_rate(part: Part) -> list[tuple[str, str, str, None]]:
-    """With no amounts, so that the column adds up to the total."""
-    return [(f"  {row.quantity} {row.priced.at_rate}", "", "", None) for row in part.summary() if row.priced]

@@ -22,7 +22,8 @@ from settlement.cli.options import (
     decimal_option,
     in_existing_folder,
 )
-from settlement.cli.terminal import destination, say, show_findings
+from settlement.cli.output import destination
+from settlement.cli.terminal import say, show_findings
 from settlement.errors import DIFFERENCES_FOUND, UsageError
 from settlement.text import some_of
 
@@ -58,7 +59,7 @@ def reconcile(
     """Check the ISO's statement against our runs, and name the cause of each difference, with its dollars."""
     from settlement.audit.chosen_runs import chosen_runs
     from settlement.billing.charges import ChargeNames
-    from settlement.cli.reconciliation_report import show_reconciliation
+    from settlement.cli.screens.reconciliation import show_reconciliation
     from settlement.reconciliation.comparing.comparison import compare
     from settlement.reconciliation.comparing.result import Reconciliation
     from settlement.reconciliation.comparing.rounding import Tolerances

@@ -7,7 +7,8 @@ import typer
 
 from settlement.cli.app import Job, command
 from settlement.cli.options import AnyTradeDate, Format, FormatOption, Output, RunId, TradeDate, connected, date_option
-from settlement.cli.terminal import is_on_screen, progress, say, write_rows
+from settlement.cli.output import is_on_screen, write_rows
+from settlement.cli.terminal import progress, say
 from settlement.errors import UsageError
 from settlement.validation.runner import runner
 
@@ -47,7 +48,7 @@ def run(
         raise UsageError("Give FOLDER, --amend or both. Or give --again alone, to read the current run's folders.")
     # Before the imports, so that the worker's own slow import overlaps them.
     runner.start()
-    from settlement.cli.run_report import report_range, report_run
+    from settlement.cli.screens.run import report_range, report_run
     from settlement.pipeline.ranges.dates import dates_through, settle_range
     from settlement.pipeline.request import Request
     from settlement.pipeline.settle import Pipeline
@@ -67,7 +68,7 @@ def run(
 def validate(folder: Folder, trade_date: TradeDate, run_type: RunType = None, verbose: Verbose = False) -> None:
     """Check a trade date's extracts as `run` would, with no database and nothing stored."""
     runner.start()
-    from settlement.cli.run_report import show_warnings, tally
+    from settlement.cli.screens.run import show_warnings, tally
     from settlement.pipeline.settle import check_extracts
     from settlement.settings import load_settings
 

@@ -19,7 +19,8 @@ from settlement.cli.options import (
     Through,
     connected,
 )
-from settlement.cli.terminal import is_on_screen, say, write_frames, write_rows
+from settlement.cli.output import is_on_screen, write_frames, write_rows
+from settlement.cli.terminal import say
 from settlement.errors import UsageError
 
 if TYPE_CHECKING:
@@ -46,7 +47,7 @@ def statement(
     from settlement.audit.chosen_runs import chosen_runs
     from settlement.billing import statements
     from settlement.billing.charges import ChargeNames
-    from settlement.cli.money import STATEMENT_COLUMNS, show_money
+    from settlement.cli.screens.money import STATEMENT_COLUMNS, show_money
 
     on_screen = is_on_screen(form, output)
     with connected() as session:

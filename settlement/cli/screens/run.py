@@ -10,9 +10,10 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 from settlement.amounts import cents
 from settlement.billing.charges import ChargeNames
-from settlement.cli.money import STATEMENT_COLUMNS, show_money, summed_by_charge
 from settlement.cli.options import connected
-from settlement.cli.terminal import console, say, show_findings, show_rows
+from settlement.cli.screens.money import STATEMENT_COLUMNS, show_money, summed_by_charge
+from settlement.cli.screens.tables import show_rows
+from settlement.cli.terminal import console, say, show_findings
 from settlement.errors import Refused
 from settlement.findings import Finding, Severity, blocking
 from settlement.pipeline.run_result import RunResult

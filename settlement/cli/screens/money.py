@@ -6,7 +6,8 @@ from typing import Any
 
 from settlement.amounts import cents
 from settlement.billing.charges import ChargeNames
-from settlement.cli.terminal import console, show_rows
+from settlement.cli.screens.tables import show_rows
+from settlement.cli.terminal import console
 from settlement.formula.attributes import BA
 from settlement.formula.numbers import exact_sum
 

@@ -7,7 +7,8 @@ from typing import Any
 
 from settlement.amounts import cents, dollars
 from settlement.billing.charges import ChargeNames
-from settlement.cli.terminal import console, show_rows
+from settlement.cli.screens.tables import show_rows
+from settlement.cli.terminal import console
 from settlement.formula.wording import in_words, subject_of
 from settlement.reconciliation.comparing.causes import DIFFERENCE_COLUMNS, IMPLIED, VALUE_COLUMNS
 from settlement.reconciliation.comparing.charges import DIFFERS, NOT_CALCULATED, ComparedCharge, total
