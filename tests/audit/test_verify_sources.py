@@ -65,7 +65,7 @@ def test_ranges_and_amendments_are_read_by_the_runs_own_settings_and_nothing_is_
     site.configure("")
     before = {path: path.stat().st_mtime_ns for path in (site.home / "lake").rglob("*")}
     ((files,),) = site.sql("SELECT count(*) FROM settlement.run_files")
-    assert f"{files} source file(s) were read again" in site.cli("verify", "--all", "--sources").err
+    assert f"{files} source files were read again" in site.cli("verify", "--all", "--sources").err
     assert {path: path.stat().st_mtime_ns for path in (site.home / "lake").rglob("*")} == before
 
 

@@ -70,7 +70,7 @@ def test_a_killed_range_goes_on_where_it_stopped(site):
         wait_until(lambda: site.statuses() == ["published", "published", "started", "started"])
         process.send_signal(signal.SIGKILL)
         process.communicate()
-    assert "4 date(s): 2 unchanged, 2 published." in site.cli(*command).err
+    assert "4 dates: 2 unchanged, 2 published." in site.cli(*command).err
     assert site.sql(NETS) == [(f"2025-07-1{n}", n) for n in range(1, 5)]
 
 

@@ -9,6 +9,7 @@ from settlement.cli.app import Job, command
 from settlement.cli.options import AnyTradeDate, RunId
 from settlement.cli.terminal import console, progress, say
 from settlement.errors import DIFFERENCES_FOUND, UsageError
+from settlement.text import counted
 
 if TYPE_CHECKING:
     from settlement.audit.verifying.sources import SourceCheck
@@ -55,10 +56,8 @@ def verify(
             problems += one_run.verify(session, lake, run.record.run_id, sources)
             values = sum(listed.value_count for listed in run.listed.values())
     _report(problems, f"Run {run.record.run_id} does not verify.", sources)
-    say(
-        f"Run {run.record.run_id} is intact: {len(run.record.files)} files and {values:,} values verified.",
-        "bold green",
-    )
+    verified = f"{counted(len(run.record.files), 'file')} and {counted(values, 'value')}"
+    say(f"Run {run.record.run_id} is intact: {verified} verified.", "bold green")
 
 
 def _verify_all(settings: "Settings", kept_hash: str | None, sources: "SourceCheck | None") -> None:
@@ -69,11 +68,9 @@ def _verify_all(settings: "Settings", kept_hash: str | None, sources: "SourceChe
     for note in verdict.notes:
         say(note, "yellow")
     _report(verdict.differences, "The ledger does not verify.", sources)
-    say(
-        f"The ledger is intact: {verdict.manifest_count:,} manifest(s) checked, and {verdict.run_count:,} run(s) and "
-        "void(s) recomputed.",
-        "bold green",
-    )
+    runs = "1 run" if verdict.run_count == 1 else f"{verdict.run_count:,} runs and voids"
+    manifests = counted(verdict.manifest_count, "manifest")
+    say(f"The ledger is intact: {manifests} checked, and {runs} recomputed.", "bold green")
     if verdict.last_hash:
         console().print(f"Last hash: {verdict.last_hash}", soft_wrap=True)
 
@@ -83,7 +80,8 @@ def _report(problems: Sequence[str], conclusion: str, sources: "SourceCheck | No
         for note in sources.notes:
             say(note, "yellow")
         left_out = f", and {len(sources.notes):,} could not be" if sources.notes else ""
-        say(f"{sources.file_count:,} source file(s) were read again{left_out}.")
+        verb = "was" if sources.file_count == 1 else "were"
+        say(f"{counted(sources.file_count, 'source file')} {verb} read again{left_out}.")
     for problem in problems:
         console().print(problem, soft_wrap=True)
     if problems:

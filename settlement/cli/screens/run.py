@@ -18,13 +18,14 @@ from settlement.errors import Refused
 from settlement.findings import Finding, Severity, blocking
 from settlement.pipeline.run_result import RunResult
 from settlement.store import runs
+from settlement.text import counted
 
 _LINES_SHOWN = 20
 
 
 def tally(found: Iterable[Finding]) -> str:
     warnings = len(_warnings(found))
-    return f"{warnings or 'No'} warning{'s' * (warnings != 1)}."
+    return f"{counted(warnings, 'warning')}." if warnings else "No warnings."
 
 
 def _warnings(found: Iterable[Finding]) -> list[Finding]:
@@ -76,7 +77,7 @@ def report_range(results: Iterable[RunResult], dates: Sequence[date], verbose: b
             say(f"Stopped at {dates[len(done)]}. The same command goes on from there.", "red")
     refused = [result for result in done if result.status == runs.REFUSED]
     counts = Counter(result.status.replace("_", " ") for result in done)
-    summary = f"{len(done):,} date(s): {', '.join(f'{count:,} {status}' for status, count in counts.items())}"
+    summary = f"{counted(len(done), 'date')}: " + ", ".join(f"{count:,} {status}" for status, count in counts.items())
     if refused:
         say(f"{summary}. Refused: {', '.join(str(result.trade_date) for result in refused)}.", "bold red")
         raise typer.Exit(Refused.exit_status)
@@ -133,7 +134,7 @@ def _show_findings_of_range(results: Sequence[RunResult]) -> None:
         for check_name, finding in first_of_check.items():
             warned.setdefault(check_name, []).append((result, finding))
     for (result, finding), *others in warned.values():
-        more = f" (and on {len(others):,} more date(s))" if others else ""
+        more = f" (and on {counted(len(others), 'more date')})" if others else ""
         say(f"{result.trade_date}{more}: {finding}", "yellow")
     for result in results:
         if result.superseded_by:
