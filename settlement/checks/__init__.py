@@ -4,6 +4,7 @@ A calculation or a suite declares its own. Any other has an entry in the TOML fi
 """
 
 import json
+import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -28,10 +29,11 @@ AREAS = {
     "running": "Running",
 }
 _FIGURES = {"total": "N", "gross": "N", "dollars": "$N"}
+_SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z`])")
 
 
 @dataclass(frozen=True)
-class Entry:
+class CheckDescription:
     name: str
     area: str
     # The usual one first.
@@ -40,23 +42,23 @@ class Entry:
     remedy: str
 
 
-def checks_of(settings: Settings) -> dict[str, Entry]:
+def checks_of(settings: Settings) -> dict[str, CheckDescription]:
     """With the site's own. Raises DeclarationError."""
     return gathered(library(settings).versions, suites_under(settings.home / "expectations"))
 
 
-def gathered(calculations: Iterable[Calculation], site_suites: Mapping[str, str]) -> dict[str, Entry]:
+def gathered(calculations: Iterable[Calculation], site_suites: Mapping[str, str]) -> dict[str, CheckDescription]:
     """By name. Declarations that share one make a single entry, in the area of the first."""
-    alike: dict[str, list[Entry]] = {}
+    alike: dict[str, list[CheckDescription]] = {}
     for entry in (*built_in(), *_of_suites(with_shipped(site_suites)), *_of_calculations(calculations)):
         alike.setdefault(entry.name, []).append(entry)
     return {name: _merged(entries) for name, entries in alike.items()}
 
 
 @cache
-def built_in() -> tuple[Entry, ...]:
+def built_in() -> tuple[CheckDescription, ...]:
     return tuple(
-        Entry(name, title, tuple(map(Severity, entry["severities"])), entry["meaning"], entry["remedy"])
+        CheckDescription(name, title, tuple(map(Severity, entry["severities"])), entry["meaning"], entry["remedy"])
         for file, title in AREAS.items()
         for name, entry in tomllib.loads(Path(__file__).with_name(f"{file}.toml").read_text("utf-8")).items()
     )
@@ -66,17 +68,17 @@ def area_of(calculation: Calculation) -> str:
     return f"Calculation {calculation.key}"
 
 
-def _of_calculations(calculations: Iterable[Calculation]) -> Iterator[Entry]:
+def _of_calculations(calculations: Iterable[Calculation]) -> Iterator[CheckDescription]:
     for calculation in calculations:
         for check in calculation.checks:
             meaning, remedy = (
                 PLACEHOLDER.sub(lambda found: _FIGURES.get(found[1], found[1].upper()), text)
                 for text in (check.meaning or check.message, check.remedy)
             )
-            yield Entry(check.name, area_of(calculation), (check.severity,), meaning, remedy)
+            yield CheckDescription(check.name, area_of(calculation), (check.severity,), meaning, remedy)
 
 
-def _of_suites(suites: Mapping[str, str]) -> Iterator[Entry]:
+def _of_suites(suites: Mapping[str, str]) -> Iterator[CheckDescription]:
     for path, text in sorted(suites.items()):
         area = "Input gate" if path.startswith(f"{INPUTS}/") else "Output gate"
         # The gate says what is wrong with a suite that cannot be read.
@@ -89,22 +91,24 @@ def _of_suites(suites: Mapping[str, str]) -> Iterator[Entry]:
                     severities.append(Severity.WARNING)
                 meaning = each.get("description") or f"{each['type']} fails in {path}."
                 remedy = (each.get("meta") or {}).get("remedy", "")
-                yield Entry(check_name_of(each), area, tuple(severities), str(meaning), str(remedy))
+                yield CheckDescription(check_name_of(each), area, tuple(severities), str(meaning), str(remedy))
 
 
-def _merged(entries: list[Entry]) -> Entry:
+def _merged(entries: list[CheckDescription]) -> CheckDescription:
     severities = tuple(dict.fromkeys(severity for each in entries for severity in each.severities))
-    remedy = " ".join(dict.fromkeys(each.remedy for each in entries if each.remedy))
-    return replace(
-        entries[0],
-        severities=severities,
-        meaning=" ".join(dict.fromkeys(each.meaning for each in entries)),
-        remedy=remedy or ("Nothing is needed." if severities == (Severity.INFO,) else ""),
-    )
+    meaning, remedy = _said_once(each.meaning for each in entries), _said_once(each.remedy for each in entries)
+    if not remedy and severities == (Severity.INFO,):
+        remedy = "Nothing is needed."
+    return replace(entries[0], severities=severities, meaning=meaning, remedy=remedy)
 
 
-def by_area(entries: Iterable[Entry]) -> dict[str, list[Entry]]:
-    areas: dict[str, list[Entry]] = {}
+def _said_once(texts: Iterable[str]) -> str:
+    sentences = (sentence for text in texts if text for sentence in _SENTENCE_END.split(text))
+    return " ".join(dict.fromkeys(sentences))
+
+
+def by_area(entries: Iterable[CheckDescription]) -> dict[str, list[CheckDescription]]:
+    areas: dict[str, list[CheckDescription]] = {}
     for entry in entries:
         areas.setdefault(entry.area, []).append(entry)
     return areas

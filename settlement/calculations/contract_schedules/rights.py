@@ -40,6 +40,8 @@ calculation.refuse(
     remedy="Number priorities from 1, the first.",
 )
 
+_ROW = "A contract's self-schedule, exceptional dispatch or scheduling limit"
+
 
 def rights_input(name: str, grain: Grain, *, description: str, unit: str = MWH, with_node: bool = False) -> Determinant:
     """An input whose rows each name either a contract or a chain."""
@@ -55,18 +57,21 @@ def rights_input(name: str, grain: Grain, *, description: str, unit: str = MWH, 
         .or_else(chains.where_not(contract_id=BLANK))
         .or_else(chains.where_not(contract_type=BLANK)),
         f"A row of {name} must have either a contract id and type, or a chain id.",
+        meaning=f"{_ROW} has both a contract and a chain id, or has neither a contract id and type nor a chain id.",
         remedy="Fill in one and clear the other.",
     )
     calculation.refuse(
         "unknown_chain",
         chains.unless(legs.any_by(CHAIN)),
         f"{name} names a chain that {leg_sequence.name} lacks.",
+        meaning=f"{_ROW} names a chain that {leg_sequence.name} lacks.",
         remedy="Add the chain's legs there.",
     )
     calculation.refuse(
         "neither_source_nor_sink",
         rows.where_not(resource_type=SOURCES + SINKS),
         f"{name} has a resource type that is not one of {', '.join(SOURCES + SINKS)}.",
+        meaning=f"{_ROW} has a resource type that is not one of {', '.join(SOURCES + SINKS)}.",
         remedy="Correct it.",
     )
     return rows

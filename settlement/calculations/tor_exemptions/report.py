@@ -83,10 +83,6 @@ def _message(step: LossStep, cause: str) -> str:
     return f"{loss} Step: {step.label}. {cause}".rstrip()
 
 
-def _meaning(step: LossStep) -> str:
-    return f"TOR energy earns no exemption because {_BECAUSE[step]}."
-
-
 _SEE_CONTRACTS = "`settlement contracts` has each resource's part."
 
 
@@ -95,7 +91,7 @@ def _warn(step: LossStep, rows: Expression, cause: str, remedy: str, *replaced_b
         f"tor_lost_{step.name.lower()}",
         rows.unless(excluded),
         _message(step, cause),
-        meaning=_meaning(step),
+        meaning=f"TOR energy earns no exemption because {_BECAUSE[step]}.",
         remedy=f"{remedy} {_SEE_CONTRACTS}",
         rate=rate,
         unless_supplied=(tor_quantity, *replaced_by),
@@ -107,7 +103,7 @@ def _note(step: LossStep, rows: Expression, cause: str, **options: Any) -> None:
         f"tor_limited_{step.name.lower()}",
         rows,
         _message(step, cause),
-        meaning=f"{_meaning(step)} {cause}",
+        meaning=f"TOR energy is lost at the step `{step.name.lower()}`. {cause}",
         remedy=_SEE_CONTRACTS,
         rate=rate,
         unless_supplied=tor_quantity,
