@@ -1,5 +1,6 @@
 """The public API for writing calculations. docs/calculations/declare.md describes each name."""
 
+from dataclasses import dataclass
 from datetime import date
 from typing import get_args
 
@@ -71,30 +72,19 @@ __all__ = [
 ]
 
 
+@dataclass(eq=False)
 class Calculation(_calculation.Calculation):
     """One version of a guide. Making one is what adds it to every run."""
 
-    def __init__(
-        self,
-        key: str,
-        title: str,
-        version: str,
-        *,
-        applies_from: date | None = None,
-        applies_until: date | None = None,
-        version_from: date | None = None,
-        charge_code: str | None = None,
-        charge_name: str | None = None,
-        bill_period: _calculation.BillPeriod = "weekly",
-        replaced_by: str | None = None,
-    ) -> None:
-        dates = {"applies_from": applies_from, "applies_until": applies_until, "version_from": version_from}
-        texts = {"charge_code": charge_code, "charge_name": charge_name, "replaced_by": replaced_by}
-        _authoring.require_name(key, "a calculation's key", lower_case=True)
-        _authoring.require_text(title=title, version=version, **{k: v for k, v in texts.items() if v is not None})
-        _authoring.require_dates(**dates)
-        _authoring.require_one_of("bill_period", bill_period, get_args(_calculation.BillPeriod))
-        super().__init__(key, title, version, bill_period=bill_period, **dates, **texts)  # type: ignore[arg-type]
+    def __post_init__(self) -> None:
+        optional = {"charge_code": self.charge_code, "charge_name": self.charge_name, "replaced_by": self.replaced_by}
+        given = {name: text for name, text in optional.items() if text is not None}
+        _authoring.require_name(self.key, "a calculation's key", lower_case=True)
+        _authoring.require_text(title=self.title, version=self.version, **given)
+        _authoring.require_dates(
+            applies_from=self.applies_from, applies_until=self.applies_until, version_from=self.version_from
+        )
+        _authoring.require_one_of("bill_period", self.bill_period, get_args(_calculation.BillPeriod))
         self.origin = _authoring.origin()
         _declarations.record(self)
 
