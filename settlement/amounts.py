@@ -40,8 +40,10 @@ def quantity(value: Decimal, unit: str) -> str:
 
 def signed_dollars(amount: Decimal, *, is_change: bool = False) -> str:
     """Such as `-$2.50`. A change says when it is up, too."""
-    sign = "-" if cents(amount, keep_small=is_change) < 0 else "+" * (is_change and amount > 0)
-    return f"{sign}${dollars(amount.copy_abs(), keep_small=is_change)}"
+    size = f"${dollars(amount.copy_abs(), keep_small=is_change)}"
+    if cents(amount, keep_small=is_change) < 0:
+        return f"-{size}"
+    return f"+{size}" if is_change and amount > 0 else size
 
 
 def places_needed(values: Iterable[Any]) -> int:

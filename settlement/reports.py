@@ -10,7 +10,7 @@ import polars as pl
 
 from settlement.formula.block import Block
 from settlement.formula.language.determinant import Determinant
-from settlement.formula.numbers import published
+from settlement.formula.numbers import PUBLISHED_PLACES, published
 
 _FORMULA_START = r"^('*[=+\-@\t\r])"
 _SHEET_ROWS = 1_048_576
@@ -29,7 +29,7 @@ def value_frames(blocks: Iterable[tuple[Determinant, Block]], attributes: Sequen
     """Published values, in the form that `run` and `reconcile` read. The first table is only the header."""
     header = pl.DataFrame(
         schema=dict.fromkeys(["determinant", *attributes], pl.String)
-        | {"trade_hour": pl.Int64, "trade_interval": pl.Int64, "value": pl.Decimal(38, 9)}
+        | {"trade_hour": pl.Int64, "trade_interval": pl.Int64, "value": pl.Decimal(38, PUBLISHED_PLACES)}
     )
     yield header
     for determinant, block in blocks:
@@ -94,9 +94,10 @@ def write_xlsx(sheets: Mapping[str, Iterable[pl.DataFrame]], stream: IO[bytes]) 
                     for column, value in enumerate(row):
                         if isinstance(value, str):
                             sheet.write_string(row_number, column, value)
+                        elif isinstance(value, date):
+                            sheet.write(row_number, column, value, day)
                         elif value is not None:
-                            style = decimal if isinstance(value, Decimal) else day if isinstance(value, date) else None
-                            sheet.write(row_number, column, value, style)
+                            sheet.write(row_number, column, value, decimal if isinstance(value, Decimal) else None)
 
 
 def _add_sheet(workbook: Any, title: str, table: pl.DataFrame, bold: Any) -> Any:

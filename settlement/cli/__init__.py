@@ -29,11 +29,9 @@ def main() -> None:
     sys.excepthook = lambda *fault: say("".join(traceback.format_exception(*fault)).rstrip())
     try:
         app()
-    except StoppedByFindings as problem:
-        show_findings([finding for finding in problem.findings if finding.severity == "warning"])
-        say(str(problem), "red")
-        sys.exit(problem.exit_status)
     except SettlementError as problem:
+        if isinstance(problem, StoppedByFindings):
+            show_findings(finding for finding in problem.findings if finding.severity == "warning")
         say(str(problem), "red")
         sys.exit(problem.exit_status)
     except BrokenPipeError:

@@ -107,11 +107,7 @@ def _options(
 
 
 def command(job: Job, name: str | None = None) -> Callable[[Command], Command]:
-    def add(function: Command) -> Command:
-        app.command(name, rich_help_panel=job)(function)
-        return function
-
-    return add
+    return app.command(name, rich_help_panel=job)
 
 
 def command_group(job: Job, name: str, help: str) -> typer.Typer:

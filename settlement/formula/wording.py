@@ -60,7 +60,8 @@ def period_of(grain: Grain, slots: Collection[int]) -> str:
         return f"hours {hour + 1} to {last_hour + 1}"
     if len(slots) == grain.per_hour:
         return f"hour {hour + 1}"
-    return f"hour {hour + 1}, interval{'s' * (first != last)} {hour_spans(range(first + 1, last + 2))}"
+    intervals = f"interval {first + 1}" if first == last else f"intervals {first + 1} to {last + 1}"
+    return f"hour {hour + 1}, {intervals}"
 
 
 def _given(row: RowKey) -> list[str]:

@@ -80,10 +80,12 @@ def invoice(
         found = _issue(settings, period, ba_id, reason, form, output)
     else:
         _write(found, form, output)
-    notices = [*documents.unsettled_notices(found), *outdated_notices(settings, found)]
-    for notice in notices if found else ["There is nothing to bill."]:
-        say(notice, "yellow" if found else None)
-    if found and form is InvoiceFormat.PDF and not settings.invoicing.issuer:
+    if not found:
+        say("There is nothing to bill.")
+        return
+    for notice in (*documents.unsettled_notices(found), *outdated_notices(settings, found)):
+        say(notice, "yellow")
+    if form is InvoiceFormat.PDF and not settings.invoicing.issuer:
         say("These name no issuer. Set `issuer` under [invoicing] in settings.toml.", "yellow")
 
 
@@ -114,6 +116,10 @@ def _is_folder(form: InvoiceFormat, output: Path) -> bool:
     return form is InvoiceFormat.PDF and (output.is_dir() or not (output.suffix or output.exists()))
 
 
+def _has_content(output: Path) -> bool:
+    return output.is_file() and output.stat().st_size > 0
+
+
 def _check_format(form: InvoiceFormat, output: Path | None) -> None:
     if form is not InvoiceFormat.PDF:
         check_destination(Format(form), output)
@@ -129,7 +135,7 @@ def _check_free(output: Path, is_folder: bool) -> None:
         if is_folder:
             output.mkdir(exist_ok=True)
             tempfile.TemporaryFile(dir=output).close()
-        elif output.is_file() and output.stat().st_size:
+        elif _has_content(output):
             raise UsageError(f"{output} exists, and may hold issued invoices. Nothing was issued. Give a new name.")
         elif output.is_file() or not output.exists():
             tempfile.NamedTemporaryFile(dir=output.parent, prefix=f".{output.name}").close()
@@ -143,7 +149,7 @@ def _write(invoices: Sequence[Invoice], form: InvoiceFormat, output: Path | None
     from settlement.billing.documents import COLUMNS
     from settlement.cli.screens.invoices import show_invoices
 
-    if not invoices and output and output.is_file() and output.stat().st_size:
+    if not invoices and output and _has_content(output):
         say(f"{output} is left as it was.")
     elif form is InvoiceFormat.PDF:
         _write_pdfs(invoices, output)

@@ -57,7 +57,7 @@ class _Page:
         margin = f"{' ' * _INDENT}{label} ".ljust(_INDENT + _LABEL)
         room = self._width - len(margin)
         lines = [(line, "") for line in self._folded(value, room)]
-        column = _VALUE if len(lines) > 1 else max(_VALUE, len(lines[0][0]) + 2)
+        column = max(_VALUE, len(lines[0][0]) + 2)
         if evidence and len(lines) == 1 and column + len(evidence) <= room:
             lines = [(lines[0][0].ljust(column), printable(evidence))]
         elif evidence:
@@ -168,7 +168,8 @@ def _dates(dates: list[date]) -> str:
     if len(dates) == 1:
         return str(dates[0])
     span = (dates[-1] - dates[0]).days + 1
-    return f"{dates[0]} to {dates[-1]} ({f'{len(dates):,} of ' * (len(dates) < span)}{span:,} days)"
+    days = f"{len(dates):,} of {span:,}" if len(dates) < span else f"{span:,}"
+    return f"{dates[0]} to {dates[-1]} ({days} days)"
 
 
 def _conclusion(found: Inspection) -> str:

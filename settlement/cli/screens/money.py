@@ -11,7 +11,7 @@ from settlement.cli.terminal import console
 from settlement.formula.attributes import BA
 from settlement.formula.numbers import exact_sum
 
-Row = Mapping[Any, Any]
+MoneyRow = Mapping[Any, Any]
 
 STATEMENT_COLUMNS = (BA, "charge_code", "current_amount", "previous_amount", "net_amount")
 # In these, as in energy, a very small figure must not look like none.
@@ -30,7 +30,11 @@ _LABELS = {
 
 
 def show_money(
-    rows: Sequence[Row], columns: Sequence[str], names: ChargeNames, title: str | None = None, limit: int | None = None
+    rows: Sequence[MoneyRow],
+    columns: Sequence[str],
+    names: ChargeNames,
+    title: str | None = None,
+    limit: int | None = None,
 ) -> None:
     """`columns` has `ba_id`, and every column of decimals is totalled. A line type becomes part of the charge's name.
 
@@ -40,7 +44,7 @@ def show_money(
     amounts = [name for name in columns if any(isinstance(row[name], Decimal) for row in rows)]
     caption = "charge_code" if "charge_code" in columns else columns[1]
     whole = _by_coordinator(rows)
-    table: list[Row] = []
+    table: list[MoneyRow] = []
     totals, adds_up = [], True
     for ba_id, listed in _by_coordinator(rows[:limit]).items():
         # One more line takes no more room than saying that there is one.
@@ -61,34 +65,35 @@ def show_money(
         console().print("Totals are rounded from the exact figures, not added from the lines shown.", style="dim")
 
 
-def summed_by_charge(rows: Iterable[Row], amount: str) -> list[Row]:
+def summed_by_charge(rows: Iterable[MoneyRow], amount: str) -> list[MoneyRow]:
     """One row for each coordinator, charge code and line type."""
-    key, grouped = (BA, "charge_code", "line_type"), dict[tuple[str, ...], list[Row]]()
+    key = (BA, "charge_code", "line_type")
+    grouped: dict[tuple[str, ...], list[MoneyRow]] = {}
     for row in rows:
         grouped.setdefault(tuple(row[name] for name in key), []).append(row)
     return [dict(zip(key, each, strict=True)) | _sums(grouped[each], [amount]) for each in sorted(grouped)]
 
 
-def _by_coordinator(rows: Iterable[Row]) -> dict[str, list[Row]]:
-    grouped: dict[str, list[Row]] = {}
+def _by_coordinator(rows: Iterable[MoneyRow]) -> dict[str, list[MoneyRow]]:
+    grouped: dict[str, list[MoneyRow]] = {}
     for row in rows:
         grouped.setdefault(row[BA], []).append(row)
     return grouped
 
 
-def _named(row: Row, names: ChargeNames) -> dict[str, Any]:
+def _named(row: MoneyRow, names: ChargeNames) -> dict[str, Any]:
     if "charge_code" not in row:
         return dict(row)
     label, line_type = names.label(row["charge_code"]), row.get("line_type", "CALCULATED")
     return {**row, "charge_code": label if line_type == "CALCULATED" else f"{label} ({line_type})"}
 
 
-def _sums(rows: Sequence[Row], amounts: Sequence[str]) -> dict[str, Any]:
+def _sums(rows: Sequence[MoneyRow], amounts: Sequence[str]) -> dict[str, Any]:
     given = {name: [row[name] for row in rows if row[name] is not None] for name in amounts}
     return {name: exact_sum(values) if values else None for name, values in given.items()}
 
 
-def _in_cents(row: Row, amounts: Sequence[str]) -> dict[str, Any]:
+def _in_cents(row: MoneyRow, amounts: Sequence[str]) -> dict[str, Any]:
     return {**row} | {
         name: row[name] and cents(row[name], keep_small=name in _DIFFERENCES or name.endswith("_mwh"))
         for name in amounts

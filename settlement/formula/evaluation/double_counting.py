@@ -12,6 +12,7 @@ from settlement.formula.language.expressions import Expression
 from settlement.formula.language.notation import formula_text
 from settlement.formula.trade_day import Grain
 
+# The unit of a constant, a flag or a factor.
 _NUMBER = ""
 
 
@@ -64,8 +65,10 @@ def _bearing_value(node: Expression) -> tuple[Expression, ...]:
             return () if node.operator in op.RELATIONS else node.terms
         case op.Lookup(subtract=True):
             return node.operands
+        case op.Product(operator="/"):
+            return (node.left,) if _unit_of(node.right) == _NUMBER else ()
         case op.Product():
-            pairs = [(node.left, node.right), *[(node.right, node.left)] * (node.operator == "*")]
+            pairs = (node.left, node.right), (node.right, node.left)
             return tuple(side for side, other in pairs if _unit_of(other) == _NUMBER)
         case op.Unary(operator="exists") | op.Aggregate(operator="any"):
             return ()
@@ -78,9 +81,13 @@ def _unit_of(node: Expression) -> str | None:
         return _NUMBER if node.unit in (FLAG, FACTOR) else node.unit
     if isinstance(node, op.Product):
         left, right = map(_unit_of, node.operands)
-        if right == _NUMBER or (left == _NUMBER and node.operator == "*"):
-            return left if right == _NUMBER else right
-        return DOLLARS if node.operator == "*" and {left, right} == {MWH, RATE} else None
+        if right == _NUMBER:
+            return left
+        if node.operator == "/":
+            return None
+        if left == _NUMBER:
+            return right
+        return DOLLARS if {left, right} == {MWH, RATE} else None
     units = list(map(_unit_of, _bearing_value(node)))
     return next(filter(None, units), None if None in units else _NUMBER)
 

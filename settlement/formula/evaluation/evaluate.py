@@ -212,10 +212,8 @@ class Evaluator:
             block = block.take(np.flatnonzero(row_numbers(block.series, self(node.condition).pruned().series) >= 0))
         if block.series.is_empty():
             return Block.empty(node.attributes, node.grain, self.day)
-        holds, values = (
-            self._over(node.condition, block.series, node.grain) != ZERO,
-            block.laid_over(block.series, node.grain),
-        )
+        holds = self._over(node.condition, block.series, node.grain) != ZERO
+        values = block.laid_over(block.series, node.grain)
         kept = only_where(holds, values) if node.wanted else ABSENT.zip_with(holds, values)
         return self._block(block.series, node.grain, kept).pruned()
 
@@ -239,7 +237,8 @@ class Evaluator:
         if series.is_empty():
             return Block.empty(node.attributes, node.grain, self.day)
         totals = self.looked_up(node.total, series_table(series, node.total.attributes), node.total.grain)
-        return allocate(totals, self.looked_up(node.weights, series, node.grain, False), node.places).pruned()
+        weights = self.looked_up(node.weights, series, node.grain, falls_back=False)
+        return allocate(totals, weights, node.places).pruned()
 
     def _sum_while(self, node: op.SumWhile) -> Block:
         series = self._series_of_pair(node.operand, node.flag)
@@ -249,11 +248,11 @@ class Evaluator:
     def _previous(self, node: op.Previous) -> Block:
         days = self, self.on(self.day.before)
         series = all_series((each(node.operand).series for each in days), node.attributes)
-        today, day_before = (each.looked_up(node.operand, series, node.grain, False) for each in days)
+        today, day_before = (each.looked_up(node.operand, series, node.grain, falls_back=False) for each in days)
         return shifted(today, day_before).pruned() if series.height else today
 
     def _month_to_date(self, node: op.MonthToDate) -> Block:
         days = list(map(self.on, self.day.month_so_far))
         series = all_series((each(node.operand).series for each in days), node.attributes)
-        terms = [each.looked_up(node.operand, series, node.grain, False).values for each in days]
+        terms = [each.looked_up(node.operand, series, node.grain, falls_back=False).values for each in days]
         return self._block(series, node.grain, where_any(terms, combined("+", terms)) if series.height else ABSENT)

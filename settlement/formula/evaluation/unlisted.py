@@ -51,7 +51,7 @@ class UnlistedValues:
 
     def with_zeros(self, term: Expression) -> Block:
         """The term on every series that is known of it."""
-        return self._block(term, self._series_of(term), False)
+        return self._block(term, self._series_of(term), falls_back=False)
 
     def filled_in(self, node: Expression, rows: Block) -> Block:
         """With a row in each further slot of a known series in which the node is not zero."""
@@ -60,8 +60,9 @@ class UnlistedValues:
         series = all_series([rows.series, *self._series_within(node)], node.attributes)
         if series.is_empty():
             return rows
-        has_value = self._beyond_rows(node, series, node.grain, False).is_not_null()
-        further = only_where(has_value, UNARY["nonzero"](self._beyond_rows(node, series, node.grain, True)))
+        has_value = self._beyond_rows(node, series, node.grain, falls_back=False).is_not_null()
+        values = self._beyond_rows(node, series, node.grain, falls_back=True)
+        further = only_where(has_value, UNARY["nonzero"](values))
         return Block(series, or_else(rows.laid_over(series, node.grain), further).alias("value"), node.grain, self._day)
 
     def series_of_pair(self, left: _Side, right: _Side, least: Unlisted) -> pl.DataFrame:
@@ -157,7 +158,7 @@ class UnlistedValues:
             case op.Lookup():
                 return value(node.driver) - or_else(value(node.operand), ZERO)
             case op.Keep():
-                holds = or_else(self.value(node.condition, series, grain, True), ZERO) != ZERO
+                holds = or_else(self.value(node.condition, series, grain, falls_back=True), ZERO) != ZERO
                 return filtered(values := value(node.operand), only_where(holds == node.wanted, values))
             case op.Where():
                 is_kept = by_slot(series[node.attribute].is_in(node.codes) == node.wanted)

@@ -80,26 +80,24 @@ class Worksheet:
     def calculate(self, calculation: Calculation) -> CalculationResult:
         if reason := self._reason_to_skip(calculation):
             return CalculationResult(ran=False, findings=[reason, *self._idle_extracts(calculation)])
-        outcome = CalculationResult(
-            ran=True, findings=self._version_findings(calculation) + self._idle_extracts(calculation)
-        )
+        findings = self._version_findings(calculation) + self._idle_extracts(calculation)
         evaluate = self.evaluator()
         evaluate.last_needed_by = _last_needs(calculation)
-        outcome.blocks = self.apply_formulas(calculation, evaluate)
-        calculated = [each for each in calculation.determinants if each.name in outcome.blocks]
-        outcome.findings += [finding for each in calculated for finding in counted_repeatedly(each, evaluate)]
+        blocks = self.apply_formulas(calculation, evaluate)
+        calculated = [each for each in calculation.determinants if each.name in blocks]
+        findings += [finding for each in calculated for finding in counted_repeatedly(each, evaluate)]
         for check in (*checks_of_allocations(calculated), *filter(self._applies, calculation.checks)):
             offending = checked_result(evaluate, f"check {check.name}", check.offending)
             if offending.count:
                 offending = offending.pruned()
                 groups = self.reported_together(check.name, resources_of(offending.series))
-                outcome.findings += [self._finding(check, offending.take(np.array(rows))) for rows in groups]
-        for residual in calculation.residuals:
-            if not self._any_read(residual.unless_supplied or ()):
-                outcome.residuals[residual.name] = checked_result(
-                    evaluate, f"check {residual.name}", residual.expression
-                )
-        return outcome
+                findings += [self._finding(check, offending.take(np.array(rows))) for rows in groups]
+        residuals = {
+            each.name: checked_result(evaluate, f"check {each.name}", each.expression)
+            for each in calculation.residuals
+            if not self._any_read(each.unless_supplied or ())
+        }
+        return CalculationResult(ran=True, findings=findings, blocks=blocks, residuals=residuals)
 
     def reported_together(self, check_name: str, resources: Iterable[str]) -> list[list[int]]:
         """The positions that make each finding. An accepted resource has its own, so that it hides no other."""
@@ -171,7 +169,7 @@ class Worksheet:
         if placeholder in offending.attributes:
             codes = offending.series[placeholder].unique().sort()
             more = len(codes) - MAX_SAMPLE_ROWS
-            return ", ".join(codes.head(MAX_SAMPLE_ROWS)) + f" and {more:,} more" * (more > 0)
+            return ", ".join(codes.head(MAX_SAMPLE_ROWS)) + (f" and {more:,} more" if more > 0 else "")
         if placeholder == "total":
             return plain(in_brief(rounded(offending.total)))
         gross = offending.with_values(offending.values.abs()).total

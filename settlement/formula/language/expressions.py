@@ -16,6 +16,7 @@ from settlement.formula.trade_day import DAILY, Grain
 if TYPE_CHECKING:
     from settlement.formula.language.determinant import Determinant
 
+# That of `numbers.py`, which is not imported so that declaring a calculation does not load Polars.
 _PLACES = 18
 _TIMES_ARE_NOT_ATTRIBUTES = {
     "trade_hour": "To choose hours, write x.only_if(hour_ending().equals(7)), or unless().",
@@ -262,7 +263,9 @@ def _checked_places(places: object) -> int:
 
 def _codes(attribute: str, given: str | Sequence[str]) -> tuple[str, ...]:
     """As they are kept, since in any other case they would match nothing."""
-    codes = sorted(given) if isinstance(given, set) else given if isinstance(given, list | tuple) else [given]
+    if isinstance(given, set):
+        given = sorted(given)
+    codes = given if isinstance(given, list | tuple) else [given]
     for code in codes:
         require_text(**{attribute: code})
     return tuple(canonical(attribute, str(code)) for code in codes)

@@ -48,7 +48,8 @@ def _needed_by(node: Expression, day: TradeDay, minutes: int) -> list[tuple[Expr
             return [(formula, day, minutes)]
         case op.Previous():
             within = [(node.operand, day, (slots + 1) * period)] if node.grain.per_hour else []
-            return within + [(node.operand, day.before, period)] * (slots == day.slots(node.grain))
+            reaches_midnight = slots == day.slots(node.grain)
+            return [*within, (node.operand, day.before, period)] if reaches_midnight else within
         case op.MonthToDate():
             return [(node.operand, each, _LONGEST_DAY) for each in day.month_so_far]
         case op.SumWhile():

@@ -25,11 +25,13 @@ class Library:
         self.versions = [each for versions in self.timelines.values() for each in versions]
         determinants = [each for calculation in self.versions for each in calculation.determinants]
         if not site_code and len(self.versions) == len(self.timelines) and not any(d.replaces for d in determinants):
+            # Each name means the same on every date, so there is nothing to link.
             self._first_days, self._catalogs = [date.min], [Catalog(self.versions)]
             return
         self._first_days, names = first_days(self.versions), {each.name for each in determinants}
         # Latest first, so that an error speaks of the dates that matter most.
-        self._catalogs = [Catalog(link(self.timelines, day), site_code, names) for day in self._first_days[::-1]][::-1]
+        self._catalogs = [Catalog(link(self.timelines, day), site_code, names) for day in reversed(self._first_days)]
+        self._catalogs.reverse()
 
     def on(self, day: date | None = None) -> Catalog:
         """Today's by default. Each has the inputs of every version."""
