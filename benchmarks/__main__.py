@@ -25,7 +25,7 @@ from settlement.calculations import shipped_catalog
 from settlement.pipeline.graph import step_graph
 from settlement.sample import write_sample
 from settlement.shipped import PACKAGE
-from settlement.store.embedded import EmbeddedServer
+from settlement.store.server.embedded import EmbeddedServer
 
 PARTS = ("run", "small", "coordinator", "releases", "airflow", "workbooks", "baselines", "queries", "history", "scale")
 AMOUNT, METERED = "BADaySystemOperationsAmount", "SettlementIntervalMeteredEnergy"

@@ -13,7 +13,7 @@ from fastapi.testclient import TestClient
 
 from benchmarks.report import new_home, table
 from benchmarks.runs import timed
-from settlement.billing.invoices import issue_invoices, preview_invoices
+from settlement.billing.invoicing.invoices import issue_invoices, preview_invoices
 from settlement.calculations import shipped_catalog
 from settlement.formula.trade_day import today
 from settlement.pipeline.locating.deliveries import Delivery, Sources, listing_of

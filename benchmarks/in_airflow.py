@@ -21,7 +21,7 @@ from benchmarks.runs import Home
 from settlement.calculations import shipped_catalog
 from settlement.pipeline.graph import step_graph
 from settlement.shipped import shipped_folder
-from settlement.store.embedded import EmbeddedServer
+from settlement.store.server.embedded import EmbeddedServer
 from settlement.validation.runner import shared_address
 
 _EMPTY_GRAPH = """

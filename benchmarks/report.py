@@ -8,7 +8,7 @@ from datetime import date
 from pathlib import Path
 
 from benchmarks.runs import Home
-from settlement.store.embedded import EmbeddedServer
+from settlement.store.server.embedded import EmbeddedServer
 
 DAY = date(2025, 7, 15)
 

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import HealthCheck
 from hypothesis import settings as hypothesis_settings
 
-from settlement.store.embedded import EmbeddedServer
+from settlement.store.server.embedded import EmbeddedServer
 from tests.site import Site
 
 hypothesis_settings.register_profile(

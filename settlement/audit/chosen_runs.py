@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import date
 
-from settlement.billing.documents import date_spans
+from settlement.billing.calendar import date_spans
 from settlement.errors import UsageError
 from settlement.pipeline.ranges.dates import dates_through
 from settlement.store.database import Session

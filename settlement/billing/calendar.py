@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cache, cached_property
+from itertools import groupby
 from typing import TYPE_CHECKING
 
 from settlement.billing.holidays import is_holiday
@@ -130,3 +131,9 @@ def published_types(session: "Session", trade_date: date | None = None) -> dict[
     for row in session.rows(sql, day=trade_date):
         found.setdefault(row["trade_date"], {})[row["run_type"]] = row["run_id"]
     return found
+
+
+def date_spans(days: Sequence[date]) -> str:
+    """Sorted dates as `2025-07-14, 2025-07-16 to 2025-07-20`."""
+    spans = [[day for _, day in span] for _, span in groupby(enumerate(days), lambda at: at[1].toordinal() - at[0])]
+    return ", ".join(f"{span[0]} to {span[-1]}" if len(span) > 1 else str(span[0]) for span in spans)

@@ -15,10 +15,10 @@ from settlement.formula.versions.catalog import Names
 from settlement.formula.wording import in_words
 from settlement.loading import catalog
 from settlement.settings import Settings
+from settlement.store.chain.entries import Kind
+from settlement.store.chain.manifests import Chain, recording
 from settlement.store.database import Database, Lock, to_json
-from settlement.store.entries import Entry, Kind
 from settlement.store.lake import open_lake
-from settlement.store.manifests import Chain, recording
 from settlement.store.runs import published_runs
 from settlement.store.stored_run import StoredRun
 from settlement.store.users import required_reason
@@ -94,7 +94,7 @@ def withdraw_override(
             raise UsageError(f"No override {override_id} is in force. `settlement override list` shows them.")
         if not dry_run:
             session.insert("override_withdrawals", override_id=override_id, reason=reason, withdrawn_by=withdrawn_by)
-            chain.add(Entry(Kind.WITHDRAWAL, override_id))
+            chain.add(Kind.WITHDRAWAL, override_id)
         return trade_date, load_overrides(session, [override_id])[0]
 
 
@@ -145,5 +145,5 @@ def _recorded(chain: Chain, trade_date: date, draft: Override, created_by: str) 
         reason=draft.reason,
         created_by=created_by,
     )
-    chain.add(Entry(Kind.OVERRIDE, override_id))
+    chain.add(Kind.OVERRIDE, override_id)
     return replace(draft, override_id=override_id)

@@ -4,14 +4,14 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
-from settlement.billing.invoices import insert_invoices
+from settlement.billing.invoicing.issued import insert_invoices
 from settlement.errors import SettlementError, UsageError
 from settlement.settings import Settings
+from settlement.store.chain.entries import Kind, all_entries, records_of
+from settlement.store.chain.lost_entries import still_to_redo
+from settlement.store.chain.manifests import Chain, Manifest, recording
 from settlement.store.database import Database, Session, to_json
-from settlement.store.entries import Entry, Kind, all_entries, records_of
 from settlement.store.lake import open_lake
-from settlement.store.lost_entries import still_to_redo
-from settlement.store.manifests import Chain, Manifest, recording
 from settlement.store.users import required_reason
 
 # For each kind of id that manifests hold, the table and column that give it out.
@@ -62,7 +62,7 @@ def waive(settings: Settings, *, reason: str, waived_by: str) -> list[Manifest]:
         waiver_id = chain.session.insert(
             "waivers", "waiver_id", lost_manifests=numbers, reason=reason, waived_by=waived_by
         )
-        chain.add(Entry(Kind.WAIVER, waiver_id))
+        chain.add(Kind.WAIVER, waiver_id)
     return lost
 
 

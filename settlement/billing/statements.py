@@ -18,6 +18,8 @@ from settlement.formula.numbers import EXACT, published, rounded
 from settlement.settings import Validation
 from settlement.store.database import Session
 
+# The line type of a pass-through bill adjustment.
+PTB = "PTB"
 _ZERO = rounded(Decimal(0))
 _AMOUNTS = ("current_amount", "previous_amount", "net_amount")
 COLUMNS = ("run_id", "trade_date", "ba_id", "charge_code", "line_type", *_AMOUNTS)

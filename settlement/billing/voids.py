@@ -8,10 +8,10 @@ from settlement.errors import UsageError
 from settlement.settings import Settings
 from settlement.shipped import code_version
 from settlement.store import runs
+from settlement.store.chain.entries import Kind
+from settlement.store.chain.manifests import recording
 from settlement.store.database import Database, Lock, Session
-from settlement.store.entries import Entry, Kind
 from settlement.store.lake import open_lake
-from settlement.store.manifests import recording
 from settlement.store.runs import RunRecord
 from settlement.store.users import required_reason
 
@@ -58,7 +58,7 @@ def void_run(
         void_id = None
         if not dry_run:
             void_id = _write_void(session, voided, lines, reason, voided_by)
-            chain.add(Entry(Kind.RUN, void_id))
+            chain.add(Kind.RUN, void_id)
         restored = None if voided.previous_run_id is None else runs.get_run(session, voided.previous_run_id)
         sql = "SELECT DISTINCT invoice_id FROM settlement_ledger.billed_lines WHERE run_id = :run_id ORDER BY 1"
         invoice_ids = [row["invoice_id"] for row in session.rows(sql, run_id=voided.run_id)]

@@ -37,7 +37,7 @@ from settlement.store.input_files import InputStore
 from settlement.store.lake import Lake, open_lake
 from settlement.store.runs import RunRecord
 from settlement.store.users import current_user
-from settlement.validation.batch import Batch
+from settlement.validation.batch import ValidationBatch
 from settlement.validation.runner import runner
 
 
@@ -63,7 +63,7 @@ class Pipeline:
             hold(request.trade_date, True)
             return self.prepare(request).finish()
 
-    def prepare(self, request: Request, batch: Batch | None = None) -> "Prepared":
+    def prepare(self, request: Request, batch: ValidationBatch | None = None) -> "Prepared":
         """Opens the run and takes every step but publication. The caller holds the date's lock."""
         record = self.record_of(self.open_run(request))
         if record.is_final:

@@ -7,8 +7,8 @@ from decimal import Decimal
 from settlement.amounts import signed_dollars
 from settlement.audit.comparing.override_effects import Effect, effect_of_setting, effect_of_withdrawing
 from settlement.billing import override_entries
-from settlement.billing.documents import unsettled_notices
-from settlement.billing.invoices import issue_invoices, preview_invoices
+from settlement.billing.invoicing.documents import unsettled_notices
+from settlement.billing.invoicing.invoices import issue_invoices, preview_invoices
 from settlement.billing.statements import Line
 from settlement.billing.voids import void_run
 from settlement.formula.language.selection import parse_selectors

@@ -20,8 +20,9 @@ from settlement.errors import SettlementError, UsageError
 from settlement.scheduling.demo import fill_inbox
 from settlement.settings import Settings
 from settlement.shipped import shipped_folder
-from settlement.store.connections import without_libpq_variables
-from settlement.store.embedded import EmbeddedServer, is_installed
+from settlement.store.server.connections import without_libpq_variables
+from settlement.store.server.embedded import EmbeddedServer
+from settlement.store.server.programs import is_installed
 
 HOST = "127.0.0.1"
 USER = "operator"

@@ -1,4 +1,4 @@
-"""Connections to PostgreSQL, and the migrations that bring its format up to date."""
+"""Transactions on the ledger's database."""
 
 import io
 import json
@@ -21,14 +21,11 @@ from sqlalchemy.exc import DBAPIError
 
 from settlement.errors import SettlementError, UsageError
 from settlement.settings import Settings
-from settlement.shipped import shipped_folder
-from settlement.store.connections import connect_to_embedded, connect_to_own
-from settlement.store.embedded import EmbeddedServer
+from settlement.store.server.connections import connect_to_embedded, connect_to_own
+from settlement.store.server.embedded import EmbeddedServer
+from settlement.store.server.migrations import format_version, migrate, pending_migrations
 from settlement.text import get_logger, is_storable, printable
 
-OLDEST_SERVER = 15
-# Applied after the numbered migrations, whenever one of those was.
-REPEATABLE = ("triggers.sql", "views.sql", "comments.sql", "auditor_role.sql")
 _IDLE_CONNECTIONS = 4
 # The last two, NUL and half a surrogate pair, are the escapes that jsonb rejects.
 _JSON_ESCAPES = re.compile(r"\\\\|\\ud[89ab]..\\ud[c-f]..|(\\u0000|\\ud[89a-f]..)")
@@ -226,7 +223,9 @@ class Database:
     def _migrate(self) -> None:
         if not self._is_migrated:
             with self.unmigrated_transaction() as session:
-                applied = migrate(session)
+                if applied := pending_migrations(session):
+                    session.lock(Lock.MIGRATION)
+                    applied = migrate(session)
             self._is_migrated = True
             if 1 in applied:
                 message = "There was no ledger in %s, so an empty one was created. If you expected one, check %s."
@@ -286,35 +285,3 @@ def _leave_connections_to_parent() -> None:
 
 _engines = weakref.WeakSet[Engine]()
 os.register_at_fork(after_in_child=_leave_connections_to_parent)
-
-
-def migrate(session: Session) -> range:
-    """Gives the numbers of the migrations that it applied."""
-    folder = shipped_folder("sql")
-    migrations = {int(path.name.partition("_")[0]): path for path in (folder / "migrations").glob("*.sql")}
-    newest, pending = max(migrations), range(0)
-    if format_version(session) < newest:
-        if int(session.value("SHOW server_version_num")) < OLDEST_SERVER * 10_000:
-            raise SettlementError(f"PostgreSQL {OLDEST_SERVER} or later is needed.")
-        session.lock(Lock.MIGRATION)
-        pending = range(format_version(session) + 1, newest + 1)
-        for version in pending:
-            session.script(migrations[version].read_text("utf-8"))
-            session.insert("format_versions", version=version)
-        for name in REPEATABLE if pending else ():
-            session.script((folder / name).read_text("utf-8"))
-    if (found := format_version(session)) > newest:
-        raise SettlementError(
-            f"The database has format {found}, and this release knows only format {newest}. Upgrade the package."
-        )
-    return pending
-
-
-def format_version(session: Session) -> int:
-    """0 if there is no ledger."""
-    # A query, not to_regclass(), whose cache may miss a table made while this transaction waited for the lock.
-    if not session.rows(
-        "SELECT 1 FROM pg_tables WHERE (schemaname, tablename) = ('settlement_ledger', 'format_versions')"
-    ):
-        return 0
-    return int(session.value("SELECT max(version) FROM settlement_ledger.format_versions"))

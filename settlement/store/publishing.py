@@ -7,9 +7,9 @@ from datetime import date
 
 from settlement.errors import SettlementError
 from settlement.formula.block import Block
+from settlement.store.chain.manifests import Chain, recording
 from settlement.store.database import Database, Lock
 from settlement.store.lake import Lake
-from settlement.store.manifests import Chain, recording
 from settlement.store.value_writer import ValueWriter
 
 

@@ -10,8 +10,8 @@ from settlement.errors import UsageError
 from settlement.findings import Finding
 from settlement.formula.trade_day import PACIFIC
 from settlement.ingest.records import InputFile
+from settlement.store.chain.lost_entries import link_redone_lines
 from settlement.store.database import Session, to_json
-from settlement.store.lost_entries import link_redone_lines
 
 PUBLISHED, REFUSED, FAILED, UNCHANGED, DRY_RUN, STARTED = (
     "published",

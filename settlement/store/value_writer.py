@@ -39,7 +39,7 @@ _as_jsonb = json.JSONEncoder(ensure_ascii=False).encode
 
 
 @dataclass(frozen=True)
-class Values:
+class PublishedValues:
     """What is published of one determinant. `source` is set if it was read from files."""
 
     determinant: Determinant
@@ -65,7 +65,7 @@ class ValueWriter:
         """Of a block that is going to be published. Call `wait` before using the session for anything else."""
         self._send(self._encoder.number_arrays(block))
 
-    def write(self, run_id: int, coming: Iterable[Values]) -> None:
+    def write(self, run_id: int, coming: Iterable[PublishedValues]) -> None:
         """The arrays go first, since the server spends longest on them, each while the next block is fetched."""
         published = []
         for values in coming:
@@ -107,7 +107,7 @@ class _Encoder:
         # New arrays wait, by their length, until there are enough for a COPY: each one's number, digest and values.
         self._unsent: dict[int, tuple[list[int], list[str], list[pl.Series]]] = defaultdict(lambda: ([], [], []))
 
-    def batches(self, run_id: int, published: Sequence[Values]) -> Iterator[tuple[str, pl.DataFrame]]:
+    def batches(self, run_id: int, published: Sequence[PublishedValues]) -> Iterator[tuple[str, pl.DataFrame]]:
         """Of blocks whose arrays are numbered."""
         for slots in list(self._unsent):
             yield self._array_batch(slots)
@@ -139,7 +139,7 @@ class _Encoder:
         yield "blocks", pl.DataFrame(list(self._blocks.items())[known_blocks:], ["digest", "block_no"], orient="row")
         yield "run_determinants", pl.DataFrame(listed, infer_schema_length=None)
 
-    def _members(self, values: Values) -> list[tuple[Any, ...]]:
+    def _members(self, values: PublishedValues) -> list[tuple[Any, ...]]:
         block = values.block
         nothing = [None] * block.series.height
         coordinators = [ba or None for ba in block.series[BA].to_list()] if BA in block.attributes else nothing

@@ -25,7 +25,7 @@ _MOST_REMEMBERED = 2_000
 _judged: dict[bytes, Any] = {}
 
 
-class Batch:
+class ValidationBatch:
     """Holds requests until it is sent, or until someone waits for an answer."""
 
     def __init__(self) -> None:
@@ -62,7 +62,7 @@ class Batch:
 
 
 class _Awaited(Future[Outcome], Generic[Outcome]):
-    def __init__(self, batch: Batch) -> None:
+    def __init__(self, batch: ValidationBatch) -> None:
         super().__init__()
         self._batch = batch
 

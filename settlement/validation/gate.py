@@ -15,7 +15,7 @@ from settlement.findings import MAX_SAMPLE_ROWS, Finding, Severity
 from settlement.formula.evaluation.worksheet import Worksheet, describe_samples, distinct_resources, resources_of
 from settlement.formula.versions.catalog import Catalog
 from settlement.shipped import shipped_folder
-from settlement.validation.batch import Batch
+from settlement.validation.batch import ValidationBatch
 from settlement.validation.tables import (
     GAP_COLUMNS,
     UNCOVERED,
@@ -64,7 +64,7 @@ class Gate:
     excused: Collection[str] = ()
     _faults: list[Finding] = field(default_factory=list)
 
-    def check(self, stage: str, batch: Batch) -> Future[list[Finding]]:
+    def check(self, stage: str, batch: ValidationBatch) -> Future[list[Finding]]:
         suites = self._load(stage)
         named = {name for suite in suites.values() for name in suite["meta"].get("residuals", [])}
         summary_of = cache(summarise)

@@ -7,7 +7,7 @@ from datetime import date
 from decimal import Decimal
 from typing import Any
 
-from settlement.billing.invoices import uninvoiced
+from settlement.billing.invoicing.invoices import uninvoiced
 from settlement.formula.numbers import EXACT, exact_sum
 from settlement.store.database import Session
 

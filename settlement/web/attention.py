@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
 from typing import Any
 
-from settlement.billing.documents import date_spans
+from settlement.billing.calendar import date_spans
 from settlement.pipeline.status.needs import Need, State
 from settlement.settings import Validation
 from settlement.store.database import Session

@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Any
 
 from settlement.amounts import dollars, quantity, readable, signed_dollars
-from settlement.billing.documents import date_spans
+from settlement.billing.calendar import date_spans
 from settlement.formula.language.determinant import Determinant
 from settlement.formula.language.notation import formula_text
 from settlement.formula.numbers import exact_sum, rounded

@@ -12,16 +12,16 @@ import pytest
 from fsspec.implementations.local import LocalFileSystem
 
 from settlement import SettlementError
-from settlement.billing.invoices import issue_invoices
+from settlement.billing.invoicing.invoices import issue_invoices
 from settlement.billing.override_entries import set_overrides_from, withdraw_override
 from settlement.formula.block import Block
 from settlement.formula.extract import Extract
 from settlement.formula.trade_day import TradeDay
 from settlement.shipped import shipped_folder
+from settlement.store.chain.manifests import Chain
 from settlement.store.database import Database
-from settlement.store.embedded import EmbeddedServer
 from settlement.store.lake import Lake
-from settlement.store.manifests import Chain
+from settlement.store.server.embedded import EmbeddedServer
 from tests.site import Site
 from tests.tables import DAY, GENERATION, RATE, metered_day
 

@@ -10,9 +10,9 @@ from decimal import Decimal
 from pypdf import PdfReader
 from reportlab.pdfbase.ttfonts import TTFontParser
 
-from settlement.billing.documents import Charge, Invoice, Item
-from settlement.billing.invoice_pdf import invoice_pdf
-from settlement.billing.portions import Portion
+from settlement.billing.invoicing.documents import Charge, Invoice, Item
+from settlement.billing.invoicing.portions import Portion
+from settlement.billing.printing.pdf import invoice_pdf
 from tests.tables import AMOUNT, DAY, PTB, metered_day
 
 TERMS = """

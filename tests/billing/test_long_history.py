@@ -4,7 +4,7 @@ from collections import Counter
 
 from benchmarks.history import HISTORIES, invoice_period, open_home_page, preview_period, rows_read, write_history
 from settlement.billing.charges import ChargeNames
-from settlement.billing.invoices import uninvoiced
+from settlement.billing.invoicing.invoices import uninvoiced
 from settlement.formula.trade_day import today
 from settlement.store.database import Database
 from settlement.store.runs import latest_runs

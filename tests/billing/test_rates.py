@@ -2,7 +2,7 @@
 
 from decimal import Decimal
 
-from settlement.billing.rates import Priced, priced_lines
+from settlement.billing.invoicing.rates import Priced, priced_lines
 from settlement.store.database import Database
 from settlement.store.stored_run import StoredRun
 from tests.billing.test_invoices import pages

@@ -4,8 +4,8 @@ import shutil
 
 import pytest
 
-from settlement.billing.documents import issued_invoices
-from settlement.billing.invoices import uninvoiced
+from settlement.billing.invoicing.invoices import uninvoiced
+from settlement.billing.invoicing.issued import issued_invoices
 from settlement.formula.trade_day import today
 from settlement.store.database import Database
 from tests.audit.test_manifests import as_owner, copy_of

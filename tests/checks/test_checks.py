@@ -8,7 +8,7 @@ from settlement import Refused, SettlementError
 from settlement.calculations import shipped_catalog
 from settlement.pipeline.running import outputs
 from settlement.shipped import shipped_folder
-from settlement.validation.batch import Batch
+from settlement.validation.batch import ValidationBatch
 from settlement.validation.gate import INPUTS, OUTPUTS, Gate, suites_under
 from tests import tables as t
 from tests.calculations import test_cc69850 as eim
@@ -219,7 +219,11 @@ def multiplying(name, factor):
 def gate_findings(day, stage, site_suites=None):
     blocks = {name: block for outcome in day.outcomes.values() for name, block in outcome.residuals.items()}
     residuals = outputs.residual_subjects(shipped_catalog(), blocks)
-    return Gate(shipped_catalog(), day.worksheet, site_suites or {}, list, residuals).check(stage, Batch()).result()
+    return (
+        Gate(shipped_catalog(), day.worksheet, site_suites or {}, list, residuals)
+        .check(stage, ValidationBatch())
+        .result()
+    )
 
 
 def test_no_check_is_left_without_a_test():

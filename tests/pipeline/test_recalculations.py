@@ -8,7 +8,7 @@ from decimal import ROUND_HALF_UP, Decimal
 import pytest
 
 from settlement import Refused, UsageError
-from settlement.billing.invoices import issue_invoices
+from settlement.billing.invoicing.invoices import issue_invoices
 from settlement.billing.override_entries import set_override, withdraw_override
 from settlement.billing.voids import void_run
 from settlement.calculations import shipped_catalog

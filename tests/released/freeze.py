@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 from settlement.store import lake
-from settlement.store.embedded import EmbeddedServer
+from settlement.store.server.embedded import EmbeddedServer
 from tests.calculations.test_cc69850 import LOSSES
 from tests.calculations.test_deemed_delivered_energy import schedule
 from tests.calculations.test_etc_tor_cvr_quantity import contract_day

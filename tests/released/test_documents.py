@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 from pypdf import PdfReader
 
-from settlement.billing.documents import issued_invoices
-from settlement.billing.invoice_pdf import invoice_pdf
+from settlement.billing.invoicing.issued import issued_invoices
+from settlement.billing.printing.pdf import invoice_pdf
 from settlement.store.database import Database
 
 HERE = Path(__file__).parent

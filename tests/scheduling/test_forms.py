@@ -7,7 +7,7 @@ from decimal import Decimal
 import pytest
 
 from settlement.errors import SettlementError
-from settlement.store.manifests import Chain
+from settlement.store.chain.manifests import Chain
 from tests.scheduling.running import link_of, load, trigger
 from tests.tables import DAY, GENERATION, metered_day
 

@@ -11,8 +11,8 @@ from psycopg2.extensions import parse_dsn
 from settlement import UsageError
 from settlement.pipeline.request import Request
 from settlement.pipeline.settle import Pipeline
-from settlement.store.connections import parameters_of
 from settlement.store.database import Database, Lock
+from settlement.store.server.connections import parameters_of
 from tests.tables import metered_day
 from tests.waiting import wait_until
 

@@ -9,9 +9,10 @@ import psutil
 import pytest
 
 from settlement import SettlementError
-from settlement.store import embedded
 from settlement.store.database import Database
-from settlement.store.embedded import EmbeddedServer, installation
+from settlement.store.server import embedded
+from settlement.store.server.embedded import EmbeddedServer
+from settlement.store.server.programs import client_program, installation
 from tests.site import Site
 from tests.tables import DAY, metered_day
 from tests.waiting import wait_until
@@ -184,4 +185,4 @@ def test_without_the_package_only_the_embedded_server_is_missed(site, embedded_s
     assert not (embedded_site.home / "postgres").exists()
     monkeypatch.setenv("PATH", str(site.folder))
     with pytest.raises(SettlementError, match="psql is not on PATH"):
-        embedded.client_program("psql")
+        client_program("psql")

@@ -15,7 +15,7 @@ import pytest
 from settlement import Refused, SettlementError
 from settlement.pipeline.running import steps
 from settlement.store import value_writer
-from settlement.store.embedded import EmbeddedServer
+from settlement.store.server.embedded import EmbeddedServer
 from tests.site import BEFORE_PUBLISH, Site
 from tests.tables import AMOUNT, DAY, GENERATION, metered_day
 from tests.waiting import wait_until

@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from settlement.store.embedded import EmbeddedServer
+from settlement.store.server.embedded import EmbeddedServer
 
 CREATED = "an empty one was created"
 

@@ -10,7 +10,7 @@ from urllib.parse import quote
 
 import pytest
 
-from settlement.store.embedded import client_program
+from settlement.store.server.programs import client_program
 from tests.site import Site
 from tests.tables import DAY, GENERATION, metered_day
 

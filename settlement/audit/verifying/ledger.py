@@ -11,10 +11,10 @@ from settlement.audit.verifying.sources import SourceCheck
 from settlement.audit.verifying.views import altered_functions, altered_views, may_compare_views
 from settlement.errors import SettlementError
 from settlement.settings import Settings
+from settlement.store.chain.entries import Kind, LedgerEntry, Records, all_entries, records_of, title
+from settlement.store.chain.manifests import FOLDER, Chain, Manifest, recording
 from settlement.store.database import Database, NoLedger, Session
-from settlement.store.entries import Entry, Kind, Records, all_entries, records_of, title
 from settlement.store.lake import AlteredFile, Lake, open_lake
-from settlement.store.manifests import FOLDER, Chain, Manifest, recording
 
 _ROWS_NAMED = 3
 # What tells a table's rows apart within an entry. Any other table has one row.
@@ -95,7 +95,7 @@ def _ledgers_in(lake: Lake) -> list[str]:
 
 def manifest_differences(session: Session, lake: Lake, run_id: int) -> list[str]:
     """Of one run. None if it has no manifest, as a run of format 1 has not until the ledger's next entry."""
-    chain, entry = Chain(session, lake), Entry(Kind.RUN, run_id)
+    chain, entry = Chain(session, lake), LedgerEntry(Kind.RUN, run_id)
     for copy in chain.in_database("(kind, subject_id) = ('run', :run_id) AND NOT is_lost", run_id=run_id):
         manifest = chain.in_lake(copy.number) or copy
         if not manifest.is_readable:

@@ -6,8 +6,9 @@ from typing import Any
 from reportlab.platypus import Flowable, Spacer, Table
 
 from settlement.amounts import dollars
-from settlement.billing.documents import PTB, Invoice
+from settlement.billing.invoicing.documents import Invoice
 from settlement.billing.printing.pieces import BOLD, INK, WIDTH, heading, paragraph, ruled, terms_and_unsettled_dates
+from settlement.billing.statements import PTB
 
 
 def content(invoice: Invoice) -> Iterator[Flowable]:

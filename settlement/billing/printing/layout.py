@@ -6,7 +6,7 @@ from typing import Any
 from reportlab.platypus import Flowable, Spacer, Table
 
 from settlement.amounts import dollars
-from settlement.billing.documents import Invoice, Row
+from settlement.billing.invoicing.documents import Invoice, PrintedRow
 from settlement.billing.printing.pieces import (
     BOLD,
     INK,
@@ -67,7 +67,7 @@ def _period(invoice: Invoice) -> Iterator[Flowable]:
         first = f"Nothing was billed before, so the period now comes to {dollars(invoice.total_amount)}."
         yield cell([paragraph("The period so far", LABEL), paragraph(first)])
         return
-    *lines, total = invoice.standings()
+    *lines, total = invoice.period_totals()
     rows: list[list[Any]] = [["The period so far", "Billed before", "This document", "Period now"]]
     rows += ([paragraph(line.label), *map(dollars, line.amounts)] for line in lines)
     rows.append([total.label, *map(dollars, total.amounts)])
@@ -88,7 +88,7 @@ def _details(invoice: Invoice) -> Table:
     return _table(rows, [76, 76, _TEXT_WIDTH - 152, *_FIGURE_WIDTHS], style)
 
 
-def _figures(row: Row) -> list[str]:
+def _figures(row: PrintedRow) -> list[str]:
     return [row.quantity, row.rate, dollars(row.amount)]
 
 

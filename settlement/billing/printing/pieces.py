@@ -12,7 +12,8 @@ from reportlab.pdfbase.pdfmetrics import registerFont
 from reportlab.pdfbase.ttfonts import TTFont
 from reportlab.platypus import Flowable, Paragraph, Spacer, Table
 
-from settlement.billing.documents import Invoice, date_spans
+from settlement.billing.calendar import date_spans
+from settlement.billing.invoicing.documents import Invoice
 
 MARGIN = 54
 WIDTH, HEIGHT = (side - 2 * MARGIN for side in LETTER)

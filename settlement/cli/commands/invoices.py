@@ -21,7 +21,7 @@ from settlement.cli.terminal import say
 from settlement.errors import SettlementError, UsageError
 
 if TYPE_CHECKING:
-    from settlement.billing.documents import Invoice
+    from settlement.billing.invoicing.documents import Invoice
     from settlement.settings import Settings
 
 _AGAIN = "`settlement invoice --issued` prints them again."
@@ -62,7 +62,8 @@ def invoice(
     ] = None,
 ) -> None:
     """Bill each coordinator the net of the published runs not yet invoiced, for each bill period that has ended."""
-    from settlement.billing import documents, invoices
+    from settlement.billing.invoicing import documents, invoices
+    from settlement.billing.invoicing.issued import issued_invoices
     from settlement.pipeline.status.outdated import outdated_notices
     from settlement.settings import load_settings
 
@@ -70,7 +71,7 @@ def invoice(
     _check_format(form, output)
     if issued or numbers:
         with connected() as session:
-            found = documents.issued_invoices(session, period, ba_id, numbers or None)
+            found = issued_invoices(session, period, ba_id, numbers or None)
         if not found:
             say("No invoice has been issued.")
         _write(found, form, output)
@@ -92,7 +93,7 @@ def invoice(
 def _issue(
     settings: Settings, period: date | None, ba_id: str | None, reason: str | None, form: InvoiceFormat, to: Path | None
 ) -> list[Invoice]:
-    from settlement.billing.invoices import issue_invoices
+    from settlement.billing.invoicing.invoices import issue_invoices
     from settlement.store.users import current_user
 
     if to:
@@ -146,7 +147,7 @@ def _check_free(output: Path, is_folder: bool) -> None:
 
 
 def _write(invoices: Sequence[Invoice], form: InvoiceFormat, output: Path | None) -> None:
-    from settlement.billing.documents import COLUMNS
+    from settlement.billing.invoicing.documents import COLUMNS
     from settlement.cli.screens.invoices import show_invoices
 
     if not invoices and output and _has_content(output):
@@ -160,7 +161,7 @@ def _write(invoices: Sequence[Invoice], form: InvoiceFormat, output: Path | None
 
 
 def _write_pdfs(invoices: Sequence[Invoice], output: Path | None) -> None:
-    from settlement.billing.invoice_pdf import invoice_pdf
+    from settlement.billing.printing.pdf import invoice_pdf
 
     files: list[tuple[Path | None, Sequence[Invoice]]] = [(output, invoices)] if invoices else []
     if invoices and output and _is_folder(InvoiceFormat.PDF, output):

@@ -34,8 +34,8 @@ def psql(context: typer.Context) -> None:
     import shutil
 
     from settlement.settings import load_settings
-    from settlement.store.connections import without_libpq_variables
-    from settlement.store.embedded import client_program
+    from settlement.store.server.connections import without_libpq_variables
+    from settlement.store.server.programs import client_program
 
     settings = load_settings()
     arguments = ["psql", f"--dbname={_ready_url(settings)}", *context.args]
@@ -57,7 +57,7 @@ def _ready_url(settings: "Settings") -> str:
 def stop() -> None:
     """Stop the embedded server."""
     from settlement.settings import load_settings
-    from settlement.store.embedded import EmbeddedServer
+    from settlement.store.server.embedded import EmbeddedServer
 
     say("Stopped." if EmbeddedServer(load_settings().home).stop() else "The embedded server is not running.")
 
@@ -66,7 +66,7 @@ def stop() -> None:
 def backup(file: Dump) -> None:
     """Write the embedded database to a file. Copy the lake afterwards."""
     from settlement.settings import load_settings
-    from settlement.store.backup import back_up
+    from settlement.store.server.backup import back_up
 
     settings = load_settings()
     if not back_up(settings, file):
@@ -78,7 +78,7 @@ def backup(file: Dump) -> None:
 def restore(file: Dump) -> None:
     """Load a backup into a new SETTLEMENT_HOME, or into the empty database that SETTLEMENT_DATABASE_URL names."""
     from settlement.settings import load_settings
-    from settlement.store import backup
+    from settlement.store.server import backup
 
     backup.restore(load_settings(), file)
     say("Restored. With the lake in place, `settlement verify` checks any run.")

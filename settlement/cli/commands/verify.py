@@ -99,7 +99,7 @@ def recover(
     """Go on from a restored dump that is older than the lake. Lost invoices are put back, and the rest is listed."""
     from settlement.billing import recovery
     from settlement.settings import load_settings
-    from settlement.store.entries import Kind
+    from settlement.store.chain.entries import Kind
     from settlement.store.users import current_user
 
     if waive:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from decimal import Decimal
 
-from settlement.billing.documents import FIRST_LAYOUT, Invoice, Part
+from settlement.billing.invoicing.documents import FIRST_LAYOUT, Invoice, Part
 from settlement.cli.screens.tables import show_rows
 
 
@@ -19,7 +19,7 @@ def show_invoices(invoices: Sequence[Invoice]) -> None:
         title = f"{each.name} for {each.ba_id}, {each.period_start} to {each.period_end}"
         title += f"\n{dates.capitalize()}" if each.invoice_id else ""
         if each.earlier and each.layout != FIRST_LAYOUT:
-            before, _, now = each.standings()[-1].amounts
+            before, _, now = each.period_totals()[-1].amounts
             rows += [("Billed before", "", "", before), ("Period now", "", "", now)]
             title += f"\n{each.correction_notice}" if each.corrects else ""
         show_rows(("charge", "trade_dates", "run_types", "amount"), rows, title, totals=totals)

@@ -11,7 +11,7 @@ from settlement.pipeline.request import Request
 from settlement.pipeline.run_result import RunResult
 from settlement.pipeline.settle import Pipeline, Prepared
 from settlement.store.database import Lock
-from settlement.validation.batch import Batch
+from settlement.validation.batch import ValidationBatch
 from settlement.validation.runner import runner
 
 DATES_IN_A_GROUP = 31
@@ -30,7 +30,7 @@ def settle_each(pipeline: Pipeline, requests: Iterable[Request]) -> Generator[Ca
         group: deque[Prepared | Exception] = deque()
         with pipeline.database.holding(Lock.RUN) as hold:
             try:
-                batch, values = Batch(), 0
+                batch, values = ValidationBatch(), 0
                 # To wait for one date while holding another could deadlock with an overlapping range.
                 while waiting and _has_room(group, values) and hold(waiting[0].trade_date, not group):
                     group.append(run := _prepared(pipeline, waiting.popleft(), batch))
@@ -52,7 +52,7 @@ def _has_room(group: deque[Prepared | Exception], values: int) -> bool:
     return len(group) < DATES_IN_A_GROUP and values < _VALUES_IN_A_GROUP
 
 
-def _prepared(pipeline: Pipeline, request: Request, batch: Batch) -> Prepared | Exception:
+def _prepared(pipeline: Pipeline, request: Request, batch: ValidationBatch) -> Prepared | Exception:
     """A fault waits its turn, so that the dates before it are still published."""
     try:
         return pipeline.prepare(request, batch)

@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from settlement.billing.documents import date_spans
+from settlement.billing.calendar import date_spans
 from settlement.findings import Finding, info, warning
 from settlement.formula.evaluation.worksheet import Worksheet
 from settlement.formula.language.calculation import Calculation

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from settlement.billing.documents import PTB
 from settlement.billing.overrides import cell_key
+from settlement.billing.statements import PTB
 from settlement.formula.attributes import RESOURCE
 from settlement.formula.block import Block
 from settlement.formula.extract import STANDING_PREFIX, is_delivered

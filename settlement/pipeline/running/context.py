@@ -27,7 +27,7 @@ from settlement.store.database import Database
 from settlement.store.lake import Lake
 from settlement.store.publishing import Publishing
 from settlement.store.runs import RunRecord
-from settlement.validation.batch import Batch
+from settlement.validation.batch import ValidationBatch
 
 _LARGE_DAY_VALUES = 200_000
 
@@ -61,7 +61,7 @@ class Context:
     ledger: Ledger | None = None
     from_range: FromRange | None = None
     # Set if the gates are to validate this date together with others.
-    batch: Batch | None = None
+    batch: ValidationBatch | None = None
     # Whether the process that calculates the run goes on to publish it.
     publishes_here: bool = False
     circumstances: Circumstances = ORDINARY

@@ -17,7 +17,7 @@ from settlement.formula.language.expressions import lift
 from settlement.formula.numbers import VALUE
 from settlement.formula.trade_day import DAILY
 from settlement.formula.versions.catalog import Catalog, Names
-from settlement.store.value_writer import Values
+from settlement.store.value_writer import PublishedValues
 from settlement.validation.tables import Subject
 
 
@@ -63,7 +63,7 @@ def statement_residual(calculations: Sequence[Calculation], worksheet: Worksheet
 
 def values_to_publish(
     names: Names, worksheet: Worksheet, overrider: Overrider, ran: Collection[str]
-) -> Iterator[Values]:
+) -> Iterator[PublishedValues]:
     for determinant in names:
         block, source = worksheet.block(determinant), None
         if worksheet.is_read(determinant):
@@ -72,4 +72,4 @@ def values_to_publish(
                 continue
             source = Extract(block, extract.files, overrider.without_overridden(determinant, block, extract.origins))
         if block.count:
-            yield Values(determinant, block, source)
+            yield PublishedValues(determinant, block, source)

@@ -16,7 +16,7 @@ from settlement.pipeline.running.context import Context, Ledger
 from settlement.pipeline.running.outputs import values_to_publish
 from settlement.pipeline.running.results import Results
 from settlement.store import runs
-from settlement.store.entries import Entry, Kind
+from settlement.store.chain.entries import Kind
 
 
 def findings_by_history(context: Context, run: ThisRun, history: History) -> list[Finding]:
@@ -60,4 +60,4 @@ def publish(context: Context, results: Results, ledger: Ledger) -> None:
         timings = results.timings | {PUBLISH: round(time.perf_counter() - started, 3)}
         runs.record_outcome(session, record.run_id, runs.PUBLISHED, findings, run.files, timings)
         runs.record_publication(session, record.run_id, record.trade_date, previous_id, run.fingerprint, ran)
-        chain.add(Entry(Kind.RUN, record.run_id))
+        chain.add(Kind.RUN, record.run_id)

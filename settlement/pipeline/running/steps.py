@@ -19,7 +19,7 @@ from settlement.pipeline.running import outputs
 from settlement.pipeline.running.context import Context
 from settlement.pipeline.running.publication import findings_by_history, publish
 from settlement.pipeline.running.results import Result, Results
-from settlement.validation.batch import Batch
+from settlement.validation.batch import ValidationBatch
 from settlement.validation.gate import INPUTS, OUTPUTS, Gate
 
 
@@ -93,7 +93,7 @@ def validate_outputs(context: Context, results: Results) -> Result:
     ]
     excused = outputs.excused_residuals(context.catalog, worksheet, overrider)
     verdict = replace(_gate(context, worksheet), residuals=residuals, excused=excused).check(
-        OUTPUTS, context.batch or Batch()
+        OUTPUTS, context.batch or ValidationBatch()
     )
     if context.batch is None:
         verdict.result()
@@ -109,11 +109,11 @@ def _gate(context: Context, worksheet: Worksheet) -> Gate:
     return Gate(context.catalog, worksheet, context.site_suites, judge)
 
 
-def _check_inputs(gate: Gate, batch: Batch | None) -> Future[list[Finding]]:
+def _check_inputs(gate: Gate, batch: ValidationBatch | None) -> Future[list[Finding]]:
     """With other dates if there is a batch, and otherwise now, while the calculations go ahead."""
     if batch:
         return gate.check(INPUTS, batch)
     pool = ThreadPoolExecutor(1)
-    verdict = pool.submit(lambda: gate.check(INPUTS, Batch()).result())
+    verdict = pool.submit(lambda: gate.check(INPUTS, ValidationBatch()).result())
     pool.shutdown(wait=False)
     return verdict

@@ -9,7 +9,7 @@ from math import inf
 from time import monotonic
 from typing import Any
 
-from settlement.billing.documents import Invoice
+from settlement.billing.invoicing.documents import Invoice
 from settlement.errors import SettlementError
 from settlement.formula.trade_day import TradeDay
 from settlement.formula.versions.catalog import Catalog

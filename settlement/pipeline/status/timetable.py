@@ -5,8 +5,7 @@ from datetime import date, datetime, timedelta
 from functools import cached_property
 from itertools import groupby
 
-from settlement.billing.calendar import DueRun
-from settlement.billing.documents import date_spans
+from settlement.billing.calendar import DueRun, date_spans
 from settlement.formula.trade_day import PACIFIC
 from settlement.pipeline.locating.deliveries import load_pasts
 from settlement.pipeline.locating.folders import Snapshot

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any
 
 from settlement.amounts import dollars
-from settlement.billing.documents import date_spans
+from settlement.billing.calendar import date_spans
 from settlement.formula.language.determinant import DOLLARS, MWH
 from settlement.formula.numbers import EXACT, plain, rounded
 from settlement.formula.trade_day import TIME_COLUMNS

@@ -7,7 +7,6 @@ from decimal import Decimal
 
 from settlement.amounts import cents, dollars, readable
 from settlement.billing.charges import ChargeNames
-from settlement.billing.documents import date_spans
 from settlement.errors import UsageError
 from settlement.formula.attributes import BA, CONTRACT, RESOURCE
 from settlement.formula.language.determinant import DOLLARS, MW, MWH, RATE, Determinant

@@ -18,10 +18,10 @@ from settlement.reconciliation.reading.reader import Reader
 from settlement.reconciliation.their_side import TheirFile, TheirLine, TheirSide
 from settlement.settings import Settings
 from settlement.settings.reading import Reading
+from settlement.store.chain.entries import Kind
+from settlement.store.chain.manifests import recording
 from settlement.store.database import Database, Session, to_json
-from settlement.store.entries import Entry, Kind
 from settlement.store.lake import Lake, open_lake, sha256
-from settlement.store.manifests import recording
 from settlement.store.stored_run import StoredRun
 
 # Recording it again would change nothing: no later statement has replaced it for any of its coordinators.
@@ -100,7 +100,7 @@ def record_statements(
                     recorded_by=recorded_by,
                 )
             done.append(RecordedStatement(day, side.run_type, known, is_new))
-        chain.add(*(Entry(Kind.STATEMENT, each.statement_id) for each in done if each.is_new))
+        chain.add(Kind.STATEMENT, *(each.statement_id for each in done if each.is_new))
     return done
 
 

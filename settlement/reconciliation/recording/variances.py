@@ -11,10 +11,10 @@ from settlement.reconciliation.comparing.result import Reconciliation
 from settlement.reconciliation.comparing.rounding import Tolerances
 from settlement.reconciliation.recording.statements import recorded_side
 from settlement.settings import Settings
+from settlement.store.chain.entries import Kind
+from settlement.store.chain.manifests import recording
 from settlement.store.database import Database, Session
-from settlement.store.entries import Entry, Kind
 from settlement.store.lake import Lake, open_lake
-from settlement.store.manifests import recording
 from settlement.store.stored_run import StoredRun
 from settlement.store.users import required_reason
 
@@ -117,7 +117,7 @@ def mark_variances(
             )
             for each in found
         ]
-        chain.add(*(Entry(Kind.MARK, number) for number in numbers))
+        chain.add(Kind.MARK, *numbers)
     return found
 
 

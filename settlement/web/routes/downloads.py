@@ -11,8 +11,8 @@ from fastapi.responses import StreamingResponse
 from settlement import reports
 from settlement.billing import statements
 from settlement.billing.details import Disclosure
-from settlement.billing.documents import issued_invoices
-from settlement.billing.invoice_pdf import invoice_pdf
+from settlement.billing.invoicing.issued import issued_invoices
+from settlement.billing.printing.pdf import invoice_pdf
 from settlement.formula.language.selection import Selection
 from settlement.store.runs import published_run
 from settlement.web.months import Month, MonthText

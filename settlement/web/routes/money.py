@@ -5,7 +5,7 @@ from math import ceil
 from fastapi import APIRouter, Request, Response
 
 from settlement.billing.charges import ChargeNames
-from settlement.billing.documents import issued_invoices
+from settlement.billing.invoicing.issued import issued_invoices
 from settlement.errors import UsageError
 from settlement.formula.trade_day import today
 from settlement.store.database import Session

@@ -12,7 +12,7 @@ from settlement.audit.explaining.readings import Readings
 from settlement.audit.explaining.resource_days import ResourceDays
 from settlement.audit.explaining.source_lines import source_lines
 from settlement.billing.charges import ChargeNames
-from settlement.billing.rates import priced_lines
+from settlement.billing.invoicing.rates import priced_lines
 from settlement.billing.statements import Line, stored_statement
 from settlement.calculations import shipped_catalog
 from settlement.errors import SettlementError

@@ -8,17 +8,19 @@ from functools import cache, partial
 from typing import Any
 
 from settlement.billing.charges import ChargeNames
-from settlement.billing.documents import PTB, REVERSAL, Charge, Invoice, Item, documents_of, issued_invoices
-from settlement.billing.periods import Account, Period, note_open, open_periods, periods_to_bill
-from settlement.billing.portions import Portions
+from settlement.billing.invoicing.documents import REVERSAL, Charge, Invoice, Item
+from settlement.billing.invoicing.issued import documents_of, insert_invoices, issued_invoices
+from settlement.billing.invoicing.periods import Account, Period, note_open, open_periods, periods_to_bill
+from settlement.billing.invoicing.portions import Portions
+from settlement.billing.statements import PTB
 from settlement.errors import SettlementError
 from settlement.formula.trade_day import PACIFIC
 from settlement.settings import Settings
+from settlement.store.chain.entries import Kind
+from settlement.store.chain.lost_entries import still_to_redo
+from settlement.store.chain.manifests import recording
 from settlement.store.database import Database, Session, to_json
-from settlement.store.entries import Entry, Kind
 from settlement.store.lake import open_lake
-from settlement.store.lost_entries import still_to_redo
-from settlement.store.manifests import recording
 
 Row = Mapping[Any, Any]
 
@@ -143,7 +145,7 @@ def issue_invoices(
         first = max(in_database, lake.read_json(_LAST_NUMBER) or 0) + 1
         numbers = range(first, first + len(drafts))
         _write(session, dict(zip(numbers, drafts, strict=True)), now, issued_by, reason)
-        chain.add(*(Entry(Kind.INVOICE, number) for number in numbers))
+        chain.add(Kind.INVOICE, *numbers)
         issued = issued_invoices(session, numbers=numbers)
         # Before the commit: a crash may skip a number, but can never let one be used twice.
         lake.write_json(_LAST_NUMBER, numbers[-1])
@@ -230,15 +232,3 @@ def _write(session: Session, drafts: Mapping[int, _Draft], now: datetime, issued
             for charge in draft.invoice.charges
         ]
     insert_invoices(session, tables)
-
-
-def insert_invoices(session: Session, tables: Mapping[str, Sequence[Row]]) -> None:
-    """By table, whole rows. The lines come last and in one statement, since they close an invoice."""
-    for table in ("invoices", "invoice_layouts", "billed_lines", "invoice_lines"):
-        session.rows(
-            f"""
-            INSERT INTO settlement_ledger.{table} OVERRIDING SYSTEM VALUE
-            SELECT * FROM jsonb_populate_recordset(CAST(NULL AS settlement_ledger.{table}), :rows)
-            """,
-            rows=to_json(tables.get(table, [])),
-        )

@@ -11,7 +11,7 @@ from decimal import Decimal
 from functools import cache
 from typing import Any
 
-from settlement.billing.rates import Priced, priced_lines
+from settlement.billing.invoicing.rates import Priced, priced_lines
 from settlement.formula.numbers import exact_sum, plain
 from settlement.store.database import Session
 from settlement.store.runs import get_run

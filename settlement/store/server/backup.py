@@ -13,9 +13,10 @@ from typing import IO
 from settlement.errors import SettlementError, UsageError
 from settlement.settings import Settings
 from settlement.shipped import shipped_folder
-from settlement.store.connections import without_libpq_variables
-from settlement.store.database import Database, Lock, Session, format_version, migrate
-from settlement.store.embedded import client_program
+from settlement.store.database import Database, Lock, Session
+from settlement.store.server.connections import without_libpq_variables
+from settlement.store.server.migrations import format_version, migrate
+from settlement.store.server.programs import client_program
 
 # Lines that only psql understands, and a setting that servers before PostgreSQL 17 lack.
 _LEFT_OUT = (b"\\restrict ", b"\\unrestrict ", b"SET transaction_timeout ")

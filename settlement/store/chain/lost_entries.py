@@ -6,9 +6,9 @@ from datetime import date
 from decimal import Decimal
 from typing import Any
 
+from settlement.store.chain.entries import Kind
+from settlement.store.chain.manifests import Manifest
 from settlement.store.database import Session
-from settlement.store.entries import Kind
-from settlement.store.manifests import Manifest
 
 _Amounts = dict[tuple[str, str, str], Decimal]
 

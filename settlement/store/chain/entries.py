@@ -31,7 +31,7 @@ class Kind(StrEnum):
     MARK = "mark"
 
 
-class Entry(NamedTuple):
+class LedgerEntry(NamedTuple):
     kind: Kind
     subject_id: int
 
@@ -149,7 +149,7 @@ _QUERIES = {
 }
 
 
-def all_entries(session: Session) -> list[Entry]:
+def all_entries(session: Session) -> list[LedgerEntry]:
     """In the order in which they were made."""
     sql = """
         SELECT 'run' AS kind, run_id AS id, published_at AS made_at FROM settlement_ledger.publications
@@ -163,19 +163,19 @@ def all_entries(session: Session) -> list[Entry]:
         UNION ALL SELECT 'mark', mark_id, marked_at FROM settlement_ledger.variance_marks
         ORDER BY made_at, kind, id
     """
-    return [Entry(Kind(row["kind"]), row["id"]) for row in session.rows(sql)]
+    return [LedgerEntry(Kind(row["kind"]), row["id"]) for row in session.rows(sql)]
 
 
-def records_of(session: Session, entries: Sequence[Entry]) -> Iterator[Records]:
+def records_of(session: Session, entries: Sequence[LedgerEntry]) -> Iterator[Records]:
     """What the database now holds of each entry, in turn. Empty for one that it lacks."""
     for start in range(0, len(entries), _ENTRIES_AT_ONCE):
         some = entries[start : start + _ENTRIES_AT_ONCE]
-        found: dict[Entry, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+        found: dict[LedgerEntry, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
         for kind in {entry.kind for entry in some}:
             ids = [entry.subject_id for entry in some if entry.kind is kind]
             for table, query in _QUERIES[kind].items():
                 for row in map(dict, session.rows(f"SELECT * FROM ({query}) own WHERE id = ANY(:ids)", ids=ids)):
-                    found[Entry(kind, row.pop("id"))][table].append(json.dumps(row, default=_as_text))
+                    found[LedgerEntry(kind, row.pop("id"))][table].append(json.dumps(row, default=_as_text))
         for entry in some:
             yield {table: [json.loads(row) for row in sorted(rows)] for table, rows in found[entry].items()}
 
@@ -186,7 +186,7 @@ def _as_text(value: object) -> str:
     return f"{value:f}" if isinstance(value, Decimal) else str(value)
 
 
-def title(entry: Entry, records: Records) -> str:
+def title(entry: LedgerEntry, records: Records) -> str:
     """Such as `Run 7 (T+9B) of 2025-07-15`."""
     kind, number = entry
     match kind, records:

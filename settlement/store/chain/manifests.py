@@ -12,8 +12,8 @@ from functools import cached_property
 from typing import Any
 
 from settlement.errors import SettlementError
+from settlement.store.chain.entries import Kind, LedgerEntry, Records, all_entries, records_of, title
 from settlement.store.database import Database, Session
-from settlement.store.entries import Entry, Kind, Records, all_entries, records_of, title
 from settlement.store.lake import Lake, sha256
 from settlement.store.request_keys import claim
 from settlement.text import get_logger
@@ -40,7 +40,7 @@ class Manifest:
     content: bytes
 
     @classmethod
-    def following(cls, previous: "Manifest | None", entry: Entry, records: Records) -> "Manifest":
+    def following(cls, previous: "Manifest | None", entry: LedgerEntry, records: Records) -> "Manifest":
         number = previous.number + 1 if previous else 1
         fields = {"manifest_no": number, "previous_sha256": previous and previous.sha256, **entry._asdict()}
         return cls(number, json.dumps(fields | {"records": records}).encode())
@@ -54,8 +54,8 @@ class Manifest:
         return json.loads(self.content)
 
     @property
-    def entry(self) -> Entry:
-        return Entry(Kind(self._fields["kind"]), self._fields["subject_id"])
+    def entry(self) -> LedgerEntry:
+        return LedgerEntry(Kind(self._fields["kind"]), self._fields["subject_id"])
 
     @property
     def records(self) -> Records:
@@ -120,7 +120,7 @@ class Chain:
         if lake_has_more and self.last() == last and (last or not all_entries(self.session)):
             raise BehindLake
 
-    def bring_up_to_date(self, leaving_out: Sequence[Entry] = ()) -> None:
+    def bring_up_to_date(self, leaving_out: Sequence[LedgerEntry] = ()) -> None:
         """Takes the lock, finishes what a crash left undone, and gives a ledger of format 1 its manifests."""
         self.lock()
         if (last := self.last()) is None:
@@ -133,12 +133,13 @@ class Chain:
         if self.in_lake(last.number + 1 if last else 1):
             raise BehindLake
 
-    def add(self, *entries: Entry) -> None:
+    def add(self, kind: Kind, *subject_ids: int) -> None:
         """Call it last, since other writers wait from here to the commit."""
+        entries = [LedgerEntry(kind, subject_id) for subject_id in subject_ids]
         self.bring_up_to_date(leaving_out=entries)
         self.append([*self._recent_outcomes(), *entries])
 
-    def append(self, entries: Sequence[Entry]) -> None:
+    def append(self, entries: Sequence[LedgerEntry]) -> None:
         last = self.last()
         for entry, records in zip(entries, records_of(self.session, entries), strict=True):
             self.keep(last := Manifest.following(last, entry, records))
@@ -155,7 +156,7 @@ class Chain:
             document=manifest.content.decode(),
         )
 
-    def _recent_outcomes(self) -> list[Entry]:
+    def _recent_outcomes(self) -> list[LedgerEntry]:
         """A run that publishes nothing gets its manifest with the next entry, so a refusal never needs the lake."""
         sql = """
             WITH known AS NOT MATERIALIZED (
@@ -167,7 +168,7 @@ class Chain:
             ORDER BY 1
         """
         rows = self.session.rows(sql, looked_back=_OUTCOMES_LOOKED_BACK)
-        return [Entry(Kind.OUTCOME, row["outcome_id"]) for row in rows]
+        return [LedgerEntry(Kind.OUTCOME, row["outcome_id"]) for row in rows]
 
     def _copy(self, manifests: Sequence[Manifest]) -> None:
         """In order, so that the lake has a whole batch once it has the last. None is ever replaced."""

@@ -1,21 +1,18 @@
-"""An invoice or payment advice, with all that it prints. An issued one is read back from the ledger alone."""
+"""An invoice or payment advice, with all that it prints."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
-from itertools import groupby
 from typing import Any, NamedTuple
 
 from settlement.amounts import cents, dollars
-from settlement.billing.periods import Account
-from settlement.billing.portions import Portion, by_rate
-from settlement.billing.rates import Priced
-from settlement.errors import UsageError
-from settlement.store.database import Session, to_json
+from settlement.billing.calendar import date_spans
+from settlement.billing.invoicing.portions import Portion, by_rate
+from settlement.billing.invoicing.rates import Priced
+from settlement.billing.statements import PTB
 
-PTB = "PTB"
 # In place of a run type, on an item that takes back what an earlier document billed for a run that a restore lost.
 REVERSAL = "REVERSAL"
 # A document prints for ever in the layout that it was issued with.
@@ -83,7 +80,7 @@ class Charge:
         return self.amount - self.ptb_amount
 
 
-class Row(NamedTuple):
+class PrintedRow(NamedTuple):
     """A row of a printed table, to the cent."""
 
     label: str
@@ -100,7 +97,7 @@ class Row(NamedTuple):
         return self.priced.rate_text if self.priced else ""
 
 
-class Standing(NamedTuple):
+class PeriodTotal(NamedTuple):
     """What a period's documents have billed of one line."""
 
     label: str
@@ -135,27 +132,27 @@ class Part:
     def run_types(self) -> str:
         return ", ".join(dict.fromkeys(item.run_type for item in self.items))
 
-    def summary(self) -> list[Row]:
+    def summary(self) -> list[PrintedRow]:
         """Its own row, with a quantity and rate if it has just one, and otherwise a row below it for each rate."""
         portions = by_rate(each for item in self.items for each in item.portions)
         if not any(each.priced for each in portions):
-            return [Row(self.label, self.amount)]
+            return [PrintedRow(self.label, self.amount)]
         if len(portions) == 1 and abs(self.amount - portions[0].amount) <= _CENT:
-            return [Row(self.label, self.amount, portions[0].priced)]
+            return [PrintedRow(self.label, self.amount, portions[0].priced)]
         without_rate = {item.run_type for item in self.items for each in item.portions if not each.priced}
         other = "Of which reversed" if without_rate == {REVERSAL} else "Of which with no rate"
-        rows = [Row("Of which" if each.priced else other, cents(each.amount), each.priced) for each in portions]
-        return [Row(self.label, self.amount), *rows, *self._remainder(rows)]
+        rows = [PrintedRow("Of which" if each.priced else other, cents(each.amount), each.priced) for each in portions]
+        return [PrintedRow(self.label, self.amount), *rows, *self._remainder(rows)]
 
-    def details(self) -> list[Row]:
+    def details(self) -> list[PrintedRow]:
         """A row for each rate of each item. They add up to its amount."""
-        rows = [Row("", cents(each.amount), each.priced, item) for item in self.items for each in item.portions]
+        rows = [PrintedRow("", cents(each.amount), each.priced, item) for item in self.items for each in item.portions]
         return rows + self._remainder(rows)
 
-    def _remainder(self, rows: Sequence[Row]) -> list[Row]:
+    def _remainder(self, rows: Sequence[PrintedRow]) -> list[PrintedRow]:
         rest = self.amount - sum(row.amount for row in rows)
         # Documents of database format 2 listed no reversal of a lost run, so more than rounding may be left.
-        return [Row("Rounding" if abs(rest) < 1 else "Earlier documents", rest)] if rest else []
+        return [PrintedRow("Rounding" if abs(rest) < 1 else "Earlier documents", rest)] if rest else []
 
 
 @dataclass(frozen=True)
@@ -226,7 +223,7 @@ class Invoice:
         if any(item.run_type == REVERSAL for item in items):
             yield f"A {REVERSAL} takes back what an earlier document billed for a run that no longer stands."
 
-    def standings(self) -> list[Standing]:
+    def period_totals(self) -> list[PeriodTotal]:
         """Each line of the period's documents up to this one, even if this one leaves it alone, and last the total."""
         labels, before, own = {}, defaultdict[tuple[str, bool], Decimal](Decimal), {}
         for document in [*self.earlier, self]:
@@ -237,8 +234,8 @@ class Invoice:
                     own[key] = part.amount
                 else:
                     before[key] += part.amount
-        lines = [Standing(labels[key], before[key], own.get(key, Decimal(0))) for key in sorted(labels)]
-        return [*lines, Standing("Total", sum(before.values(), Decimal(0)), self.total_amount)]
+        lines = [PeriodTotal(labels[key], before[key], own.get(key, Decimal(0))) for key in sorted(labels)]
+        return [*lines, PeriodTotal("Total", sum(before.values(), Decimal(0)), self.total_amount)]
 
     def parts(self) -> Iterator[Part]:
         for charge in self.charges:
@@ -262,67 +259,6 @@ class Invoice:
                 "trade_dates": " ".join(sorted({item.trade_date.isoformat() for item in charge.items})),
                 "run_types": " ".join(dict.fromkeys(item.run_type for item in charge.items)),
             }
-
-
-def issued_invoices(
-    session: Session, day_in_period: date | None = None, ba_id: str | None = None, numbers: Sequence[int] | None = None
-) -> list[Invoice]:
-    sql = f"""
-        SELECT invoice_id, ba_id, bill_period, period_start, period_end FROM settlement_ledger.invoices
-        WHERE coalesce(CAST(:day AS date) BETWEEN period_start AND period_end, true) AND ba_id = coalesce(:ba_id, ba_id)
-            AND {"true" if numbers is None else "invoice_id = ANY(:numbers)"}
-        ORDER BY invoice_id
-    """
-    rows = session.rows(sql, day=day_in_period, ba_id=ba_id, numbers=list(numbers or ()))
-    if unknown := set(numbers or ()) - {row["invoice_id"] for row in rows}:
-        raise UsageError(f"There is no invoice {min(unknown)} here. `settlement invoice --issued` lists them.")
-    accounts = documents_of(session, set(map(Account.of, rows)))
-    by_number = {each.invoice_id: each for documents in accounts.values() for each in documents}
-    return [by_number[row["invoice_id"]] for row in rows]
-
-
-def documents_of(session: Session, accounts: Collection[Account]) -> dict[Account, list[Invoice]]:
-    """In the order of issue."""
-    # OFFSET 0 forces a look-up by key, so that no other period's rows are read.
-    sql = f"""
-        SELECT l.*, coalesce(
-            (SELECT layout FROM settlement_ledger.invoice_layouts WHERE invoice_id = l.invoice_id), {FIRST_LAYOUT}
-        ) AS layout
-        FROM jsonb_to_recordset(:accounts) AS own (period_start date, bill_period text, ba_id text)
-        CROSS JOIN LATERAL (
-            SELECT * FROM settlement.invoice_lines
-            WHERE (period_start, bill_period, ba_id) = (own.period_start, own.bill_period, own.ba_id) OFFSET 0
-        ) l
-        ORDER BY invoice_id, charge_code COLLATE "C"
-    """
-    rows = session.rows(sql, accounts=to_json([account._asdict() for account in accounts]))
-    documents: dict[Account, list[Invoice]] = {account: [] for account in accounts}
-    for _, group in groupby(rows, lambda row: row["invoice_id"]):
-        lines = list(group)
-        earlier = documents[Account.of(lines[0])]
-        earlier.append(_invoice(lines, list(earlier)))
-    return documents
-
-
-def _invoice(lines: Sequence[Mapping[Any, Any]], earlier: list[Invoice]) -> Invoice:
-    charges = [
-        Charge(
-            line["charge_code"],
-            line["charge_name"],
-            line["amount"],
-            line["ptb_amount"],
-            list(map(Item.from_json, line["items"])),
-        )
-        for line in lines
-    ]
-    heading = {each.name: lines[0][each.name] for each in fields(Invoice) if each.name in lines[0]}
-    return Invoice(**heading, charges=charges, earlier=earlier)
-
-
-def date_spans(days: Sequence[date]) -> str:
-    """Sorted dates as `2025-07-14, 2025-07-16 to 2025-07-20`."""
-    spans = [[day for _, day in span] for _, span in groupby(enumerate(days), lambda at: at[1].toordinal() - at[0])]
-    return ", ".join(f"{span[0]} to {span[-1]}" if len(span) > 1 else str(span[0]) for span in spans)
 
 
 def unsettled_notices(invoices: Sequence[Invoice]) -> list[str]:

@@ -7,7 +7,7 @@ from reportlab.lib.pagesizes import LETTER
 from reportlab.pdfgen.canvas import Canvas
 from reportlab.platypus import Frame
 
-from settlement.billing.documents import FIRST_LAYOUT, LAYOUT, Invoice
+from settlement.billing.invoicing.documents import FIRST_LAYOUT, LAYOUT, Invoice
 from settlement.billing.printing import first_layout, layout
 from settlement.billing.printing.pieces import HEIGHT, MARGIN, QUIET, WIDTH, printable
 from settlement.errors import SettlementError

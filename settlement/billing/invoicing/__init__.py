@@ -1,0 +1,1 @@
+"""From a period's nets to its invoices and payment advices."""
