@@ -13,7 +13,7 @@ from reportlab.pdfbase.ttfonts import TTFontParser
 from settlement.billing.invoicing.documents import Charge, Invoice, Item
 from settlement.billing.invoicing.portions import Portion
 from settlement.billing.printing.pdf import invoice_pdf
-from tests.tables import AMOUNT, DAY, PTB, metered_day
+from tests.tables import AMOUNT, DAY, EXPORT_RATE, EXPORTS, PTB, metered_day
 
 TERMS = """
 [invoicing]
@@ -30,6 +30,60 @@ def pages(content):
 
 def amounts(site):
     return [row["amount"] for row in site.cli("invoice", "--format", "csv").rows]
+
+
+def export_day(mwh):
+    return {EXPORTS: f"ba=A location=X location_type=C hour=1 value={mwh}", EXPORT_RATE: "0.5"}
+
+
+def invoiced(site, *options):
+    columns = ("document_type", "ba_id", "period_start", "period_end", "charge_code", "amount")
+    return [tuple(row[name] for name in columns) for row in site.cli("invoice", "--format", "csv", *options).rows]
+
+
+def test_ct4503s_monthly_amount_is_the_sum_of_each_days_latest_run(site):
+    for day, mwh in (("2005-06-01", 10), ("2005-06-01", 12), ("2005-06-30", 100), ("2005-07-01", 1000)):
+        site.run(export_day(mwh), day)
+    assert (
+        site.cli("statement", "--trade-date", "2005-06-29", "--month-to-date", "--format", "csv").rows[0][
+            "current_amount"
+        ]
+        == "6.000000000"
+    )
+    assert site.sql("SELECT current_amount FROM settlement.month_to_date ORDER BY trade_month") == [(56,), (500,)]
+    assert invoiced(site, "--period", "2005-06-15") == [("INVOICE", "A", "2005-06-01", "2005-06-30", "4503", "56.00")]
+
+
+def test_an_invoice_rounds_each_charge_code_once_for_the_week(site):
+    for day in ("2025-07-14", "2025-07-20"):
+        site.run(metered_day("1", A="0.004") | {PTB: "ba=A value=1.0035"}, day)
+    site.run(metered_day("1", A=7), "2025-07-21")
+    assert invoiced(site) == [
+        ("INVOICE", "A", "2025-07-14", "2025-07-20", "4561", "2.02"),  # 2 x 1.0075 = 2.015
+        ("INVOICE", "A", "2025-07-21", "2025-07-27", "4561", "7.00"),
+    ]
+
+
+def test_no_run_is_billed_twice_and_a_reduction_is_a_payment_advice(site):
+    site.run(metered_day(A=100))
+    assert invoiced(site, "--dry-run")[0][-1] == invoiced(site)[0][-1] == "50.00"
+    assert invoiced(site) == []
+    site.run(metered_day(A="99.98"))
+    assert invoiced(site) == [("PAYMENT ADVICE", "A", "2025-07-14", "2025-07-20", "4561", "-0.01")]
+    assert [row[-1] for row in invoiced(site, "--issued")] == ["50.00", "-0.01"]
+
+
+def test_two_invoicing_processes_at_once_bill_each_line_once(site):
+    site.run(metered_day(A=100, B=2))
+    processes = [site.start("invoice") for _ in range(2)]
+    assert [(process.communicate(), process.returncode)[1] for process in processes] == [0, 0]
+    assert site.sql("SELECT ba_id, amount FROM settlement.invoice_lines ORDER BY 1") == [("A", 50), ("B", 1)]
+
+
+def test_a_period_that_has_not_ended_is_billed_only_when_named(site):
+    site.run(metered_day(), "2199-01-01")
+    assert invoiced(site) == []
+    assert Decimal(invoiced(site, "--period", "2199-01-01")[0][-1]) == 50
 
 
 def test_a_periods_documents_add_up_to_its_amount_rounded_once(site):
