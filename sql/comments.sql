@@ -105,7 +105,7 @@ BEGIN
             ('value', 'The value to nine places, ties away from zero.'),
             ('attributes', 'Every attribute that is not blank, including any that has no column.'),
             ('ba_id', 'The business associate (scheduling coordinator): subscript B.'),
-            ('charge_code', '4561, 4503 or 69850.'),
+            ('charge_code', 'The charge code, such as 4561.'),
             ('line_type', 'CALCULATED, or PTB for a pass-through bill adjustment.'),
             ('current_amount', 'The amount as now settled. A charge is positive, a payment negative.'),
             ('previous_amount', 'The amount in the previous run, or 0.'),

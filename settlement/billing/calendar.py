@@ -75,6 +75,7 @@ class Calendar:
 
     def falling_due(self, first: date, last: date, first_trade_date: date | None = None) -> Iterator[DueRun]:
         """The runs whose due date is within the two dates, by trade date."""
+        # In calendar days, and generously: no run falls due later than this after its trade date.
         longest = max(each.offset * (31 if each.in_months else 2) for each in self._run_types) + 31
         listed = [trade_date for trade_date, _ in self._payments_calendar]
         trade_date = first_trade_date or min([first - timedelta(days=longest), *listed])

@@ -16,9 +16,8 @@ from settlement.formula.wording import in_words
 from settlement.loading import catalog
 from settlement.settings import Settings
 from settlement.store.chain.entries import Kind
-from settlement.store.chain.manifests import Chain, recording
-from settlement.store.database import Database, Lock, to_json
-from settlement.store.lake import open_lake
+from settlement.store.chain.manifests import Chain, open_chain
+from settlement.store.database import Lock, to_json
 from settlement.store.runs import published_runs
 from settlement.store.stored_run import StoredRun
 from settlement.store.users import required_reason
@@ -41,7 +40,7 @@ def set_override(
     request_key: str | None = None,
 ) -> Override:
     """Of the value, or with `every_match` the values, that `selectors` pick in the date's current run."""
-    with Database(settings) as database, recording(database, open_lake(settings), request_key) as chain:
+    with open_chain(settings, request_key) as chain:
         chain.session.lock(Lock.PUBLICATION, trade_date)
         run = StoredRun.find(chain.session, trade_date, None)
         determinant = run.catalog[name]
@@ -62,11 +61,12 @@ def set_overrides_from(
 ) -> list[Override]:
     """One for each determinant of a file that was read."""
     names = catalog(settings, trade_date)
-    with Database(settings) as database, recording(database, open_lake(settings)) as chain:
+    with open_chain(settings) as chain:
         session = chain.session
         session.lock(Lock.PUBLICATION, trade_date)
         history = published_runs(session, trade_date)
-        if run := StoredRun(session, history[-1]) if history else None:
+        run = StoredRun(session, history[-1]) if history else None
+        if run:
             _check_series_exist(run, names, figures)
         drafts = [_drafted(names[name], each.block, run, reason) for name, each in figures.items()]
         return [_recorded(chain, trade_date, each, created_by) for each in drafts]
@@ -83,7 +83,7 @@ def withdraw_override(
 ) -> tuple[date, Override]:
     """With its trade date, which must be run again to bill the change."""
     reason = required_reason(reason)
-    with Database(settings) as database, recording(database, open_lake(settings), request_key) as chain:
+    with open_chain(settings, request_key) as chain:
         session = chain.session
         in_force = "SELECT trade_date FROM settlement.overrides WHERE override_id = :id AND withdrawn_at IS NULL"
         trade_date: date | None = session.value(in_force, id=override_id)

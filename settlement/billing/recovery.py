@@ -9,9 +9,8 @@ from settlement.errors import SettlementError, UsageError
 from settlement.settings import Settings
 from settlement.store.chain.entries import Kind, all_entries, records_of
 from settlement.store.chain.lost_entries import still_to_redo
-from settlement.store.chain.manifests import Chain, Manifest, recording
-from settlement.store.database import Database, Session, to_json
-from settlement.store.lake import open_lake
+from settlement.store.chain.manifests import Chain, Manifest, open_chain
+from settlement.store.database import Session, to_json
 from settlement.store.users import required_reason
 
 # For each kind of id that manifests hold, the table and column that give it out.
@@ -28,7 +27,7 @@ _IDS = {
 def recover(settings: Settings, *, reason: str, recovered_by: str) -> list[Manifest]:
     """The manifests of what the restore lost. Its invoices, and the ISO's statements and marks, are put back."""
     reason = required_reason(reason)
-    with Database(settings) as database, recording(database, open_lake(settings)) as chain:
+    with open_chain(settings) as chain:
         session = chain.session
         chain.lock()
         ahead = _only_in_lake(chain)
@@ -53,7 +52,7 @@ def recover(settings: Settings, *, reason: str, recovered_by: str) -> list[Manif
 def waive(settings: Settings, *, reason: str, waived_by: str) -> list[Manifest]:
     """Gives up the lost entries that invoices wait for. A later document reverses whatever was billed for them."""
     reason = required_reason(reason)
-    with Database(settings) as database, recording(database, open_lake(settings)) as chain:
+    with open_chain(settings) as chain:
         chain.bring_up_to_date()
         lost = [manifest for own in still_to_redo(chain.session).values() for manifest in own]
         if not lost:

@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 
 from settlement.amounts import dollars
-from settlement.findings import Finding, Severity, warning
+from settlement.findings import MAX_SAMPLE_ROWS, Finding, Severity, warning
 from settlement.formula.attributes import BA
 from settlement.formula.block import Block
 from settlement.formula.language.calculation import Calculation
@@ -21,9 +21,10 @@ from settlement.store.database import Session
 # The line type of a pass-through bill adjustment.
 PTB = "PTB"
 _ZERO = rounded(Decimal(0))
+_KEY = ("ba_id", "charge_code", "line_type")
 _AMOUNTS = ("current_amount", "previous_amount", "net_amount")
-COLUMNS = ("run_id", "trade_date", "ba_id", "charge_code", "line_type", *_AMOUNTS)
-MONTH_COLUMNS = ("trade_month", "ba_id", "charge_code", "line_type", "trade_dates", "last_trade_date", "current_amount")
+COLUMNS = ("run_id", "trade_date", *_KEY, *_AMOUNTS)
+MONTH_COLUMNS = ("trade_month", *_KEY, "trade_dates", "last_trade_date", "current_amount")
 
 
 @dataclass(frozen=True)
@@ -46,14 +47,12 @@ class Line:
         return EXACT.subtract(self.current_amount, self.previous_amount)
 
     def as_row(self) -> dict[str, Any]:
-        return dict(zip(("ba_id", "charge_code", "line_type"), self.key, strict=True)) | {
-            name: getattr(self, name) for name in _AMOUNTS
-        }
+        return {name: getattr(self, name) for name in (*_KEY, *_AMOUNTS)}
 
     @classmethod
     def from_row(cls, row: Mapping[Any, Any]) -> "Line":
-        key = (row[name] for name in ("ba_id", "charge_code", "line_type", "bill_period"))
-        return cls(*key, Decimal(row["current_amount"]), Decimal(row["previous_amount"]))  # type: ignore[call-arg]
+        amounts = Decimal(row["current_amount"]), Decimal(row["previous_amount"])
+        return cls(row["ba_id"], row["charge_code"], row["line_type"], row["bill_period"], *amounts)
 
 
 def build_statement(
@@ -102,13 +101,17 @@ def swings(lines: Sequence[Line], limits: Validation) -> Iterator[Finding]:
             f"{first.charge_code}, from {dollars(first.previous_amount)} to {dollars(first.current_amount)}. "
             "`settlement diff` shows why."
         )
-        samples = [{key: str(value) for key, value in line.as_row().items()} for line in moved[:5]]
+        samples = [{key: str(value) for key, value in line.as_row().items()} for line in moved[:MAX_SAMPLE_ROWS]]
         yield Finding(Severity.WARNING, "swing", message, samples)
 
 
 def write_statement(session: Session, run_id: int, lines: Sequence[Line]) -> None:
-    texts = [asdict(line) | {name: f"{getattr(line, name):f}" for name in _AMOUNTS[:2]} for line in lines]
-    session.copy("statement_lines", pl.DataFrame([{"run_id": run_id} | row for row in texts]))
+    rows = [
+        {"run_id": run_id, **asdict(line)}
+        | {"current_amount": f"{line.current_amount:f}", "previous_amount": f"{line.previous_amount:f}"}
+        for line in lines
+    ]
+    session.copy("statement_lines", pl.DataFrame(rows))
 
 
 def stored_statement(session: Session, run_id: int | None) -> list[Line]:

@@ -9,9 +9,8 @@ from settlement.settings import Settings
 from settlement.shipped import code_version
 from settlement.store import runs
 from settlement.store.chain.entries import Kind
-from settlement.store.chain.manifests import recording
-from settlement.store.database import Database, Lock, Session
-from settlement.store.lake import open_lake
+from settlement.store.chain.manifests import open_chain
+from settlement.store.database import Lock, Session
 from settlement.store.runs import RunRecord
 from settlement.store.users import required_reason
 
@@ -28,11 +27,11 @@ class VoidResult:
 
     @property
     def headline(self) -> str:
-        run, is_done = f"run {self.voided.run_id} ({self.voided.run_type}) of {self.voided.trade_date}", self.void_id
+        run = f"run {self.voided.run_id} ({self.voided.run_type}) of {self.voided.trade_date}"
         current = f"Run {self.restored.run_id} ({self.restored.run_type})" if self.restored else "No run"
-        said = f"Voided {run}. {current} is" if is_done else f"Dry run: this would void {run}. {current} would be"
+        said = f"Voided {run}. {current} is" if self.void_id else f"Dry run: this would void {run}. {current} would be"
         billed = ", ".join(map(str, self.invoice_ids))
-        return f"{said} current." + f" The next invoice reverses what was billed on: {billed}." * bool(billed)
+        return f"{said} current." + (f" The next invoice reverses what was billed on: {billed}." if billed else "")
 
 
 def void_run(
@@ -47,7 +46,7 @@ def void_run(
 ) -> VoidResult:
     """With `run_id`, only if that is the current run, so that a repeated request does not void a second one."""
     reason = required_reason(reason)
-    with Database(settings) as database, recording(database, open_lake(settings), request_key) as chain:
+    with open_chain(settings, request_key) as chain:
         session = chain.session
         session.lock(Lock.PUBLICATION, trade_date)
         chain.check_not_behind()

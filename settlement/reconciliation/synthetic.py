@@ -7,6 +7,7 @@ import polars as pl
 
 from settlement.audit.comparing.recalculation import Recalculation
 from settlement.audit.lineage import determinants_used
+from settlement.billing.calendar import RERUN
 from settlement.billing.statements import build_statement
 from settlement.calculations.cc4561 import metered_generation, rate
 from settlement.calculations.shared_inputs import metered_demand
@@ -45,7 +46,7 @@ def write_iso_sample(run: StoredRun, folder: Path, planted_mwh: Decimal) -> tupl
     lines = build_statement(run.catalog.calculations.values(), theirs, [])
     amounts = summed(((line.ba_id, line.charge_code), line.current_amount) for line in lines)
     amounts |= {(line.ba_id, _OTHER_CODE): _OTHER_AMOUNT for line in lines}
-    types = [each.run_type for each in published_runs(run.session, run.day.date) if each.run_type != "RERUN"]
+    types = [each.run_type for each in published_runs(run.session, run.day.date) if each.run_type != RERUN]
     rows = [(*key, str(rounded(amount, 2))) for key, amount in sorted(amounts.items())]
     statement = pl.DataFrame(rows, [BA, "charge_code", "current_amount"], orient="row")
     of_run = {"run_type": pl.lit(types[-1] if types else None, pl.String), "run_number": 1 if planted_mwh else 2}

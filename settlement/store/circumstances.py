@@ -59,7 +59,8 @@ class Recorded:
     @property
     def digests(self) -> list[object]:
         """What a second run must share with this one to be a mere repeat. Most runs have none."""
-        return [self.is_holiday] * (self.is_holiday is not None) + [each.digest for each in self.dates_read]
+        holiday = [] if self.is_holiday is None else [self.is_holiday]
+        return [*holiday, *(each.digest for each in self.dates_read)]
 
     def circumstances(self, transaction: Transaction, absent_flag_is_zero: bool = True) -> Circumstances:
         """The other runs' values are loaded when a formula first needs them."""

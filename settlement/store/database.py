@@ -63,7 +63,7 @@ def is_fault_of_server(problem: BaseException) -> bool:
 
 def to_json(data: Any) -> str:
     """What PostgreSQL cannot store is written out, so that a finding that quotes it is still recorded."""
-    return _JSON_ESCAPES.sub(lambda found: "\\" * bool(found[1]) + found[0], json.dumps(data, default=str))
+    return _JSON_ESCAPES.sub(lambda found: f"\\{found[0]}" if found[1] else found[0], json.dumps(data, default=str))
 
 
 class Lock(IntEnum):

@@ -1,6 +1,5 @@
 """The lake's side of ingest: each file, the Parquet that it gave, and a note that spares parsing it again."""
 
-import io
 from dataclasses import asdict
 from importlib.metadata import version
 
@@ -13,7 +12,7 @@ from settlement.formula.versions.catalog import Names
 from settlement.ingest.records import InputFile, InputTable
 from settlement.store.catalogs import version_with
 from settlement.store.database import to_json
-from settlement.store.lake import NOTES, AlteredFile, Lake, sha256
+from settlement.store.lake import NOTES, AlteredFile, Lake, digest_path, sha256
 
 # A new release of any of these may read the same bytes otherwise.
 _PARSERS = {name: version(name) for name in ("polars", "pyarrow", "python-calamine")}
@@ -29,11 +28,7 @@ class InputStore:
     def keep_table(self, extract: Extract, delivered: pl.DataFrame | None) -> tuple[str, str | None]:
         """The digests of the two."""
         parquet = self._lake.keep_input(extract.block, extract.origins)
-        if delivered is None:
-            return parquet, None
-        delivered.write_parquet(buffer := io.BytesIO(), compression_level=1, statistics=False)
-        self._lake.write(_delivered_path(digest := sha256(buffer.getvalue())), buffer.getvalue())
-        return parquet, digest
+        return parquet, None if delivered is None else self._lake.keep_delivered(delivered)
 
     def extract(self, table: InputTable, day: TradeDay) -> Extract:
         block, lines = self._lake.input(table.parquet, day)
@@ -50,7 +45,7 @@ class InputStore:
                 return None
             file = InputFile.from_json(known["file"])
             for digest in filter(None, (table.delivered for table in file.parts)):
-                read_delivered(self._lake, digest)
+                self._lake.delivered(digest)
             extracts = [self.extract(table, day) for table in file.parts]
         except AlteredFile:
             return None
@@ -58,15 +53,4 @@ class InputStore:
 
     def _note(self, key: object) -> str:
         digest = sha256(to_json([key, version_with(self._names), _PARSERS]).encode())
-        return f"{NOTES}{digest[:2]}/{digest}.json"
-
-
-def read_delivered(lake: Lake, digest: str) -> pl.DataFrame:
-    content = lake.read(_delivered_path(digest))
-    if content is None or sha256(content) != digest:
-        raise AlteredFile(f"{lake.root / _delivered_path(digest)} is {'missing' if content is None else 'altered'}.")
-    return pl.read_parquet(content)
-
-
-def _delivered_path(digest: str) -> str:
-    return f"delivered/{digest[:2]}/{digest}.parquet"
+        return digest_path(NOTES, digest, "json")

@@ -43,17 +43,20 @@ def sha256(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
+def digest_path(folder: str, digest: str, ending: str) -> str:
+    return f"{folder}{digest[:2]}/{digest}.{ending}"
+
+
 def to_parquet(block: Block, lines: pl.Series | None = None) -> bytes:
     """A row per series: its attributes, a list of `values` with a slot per interval, and their `lines`."""
     lists = {"values": block.values} | ({} if lines is None else {"lines": lines})
     columns = [flat.reshape((-1, block.slots)).cast(pl.List(flat.dtype)).alias(name) for name, flat in lists.items()]
-    buffer = io.BytesIO()
-    pl.DataFrame(block.series.get_columns()[1:] + columns).write_parquet(
-        buffer,
-        compression_level=1,
-        statistics=False,
-        metadata={"grain": block.grain.value, "trade_date": block.day.date.isoformat()},
-    )
+    table = pl.DataFrame(block.series.get_columns()[1:] + columns)
+    return _as_parquet(table, {"grain": block.grain.value, "trade_date": block.day.date.isoformat()})
+
+
+def _as_parquet(table: pl.DataFrame, metadata: dict[str, str] | None = None) -> bytes:
+    table.write_parquet(buffer := io.BytesIO(), compression_level=1, statistics=False, metadata=metadata)
     return buffer.getvalue()
 
 
@@ -67,9 +70,9 @@ def from_parquet(content: bytes, day: TradeDay) -> tuple[Block, pl.Series]:
         return table[name].cast(pl.Array(dtype, day.slots(grain))).reshape((-1,)).rechunk()
 
     block = Block(anchored(table)[[ANCHOR, *attributes]], flat("values", VALUE).alias("value"), grain, day)
-    return block, flat("lines", pl.Int64) if "lines" in table.columns else pl.Series(dtype=pl.Int64).clear(
-        len(block.values)
-    )
+    if "lines" in table.columns:
+        return block, flat("lines", pl.Int64)
+    return block, pl.Series(dtype=pl.Int64).clear(len(block.values))
 
 
 class Lake:
@@ -86,7 +89,7 @@ class Lake:
 
     def keep_source(self, digest: str, content: bytes) -> None:
         """Replaces a copy that is damaged."""
-        path = _source_path(digest)
+        path = digest_path("sources/", digest, "zst")
         if (kept := self.read(path)) is not None and _unpacked(kept) == content:
             return
         self.write(path, pa.Codec("zstd", 1).compress(content, asbytes=True))
@@ -94,16 +97,29 @@ class Lake:
             log.warning("%s was damaged, and has been mended from the delivered file.", self.root / path)
 
     def source(self, digest: str) -> bytes:
-        packed = self.read(_source_path(digest))
-        return self._checked(_source_path(digest), digest, None if packed is None else _unpacked(packed))
+        packed = self.read(path := digest_path("sources/", digest, "zst"))
+        return self._checked(path, digest, None if packed is None else _unpacked(packed))
 
     def keep_input(self, block: Block, lines: pl.Series) -> str:
-        content = to_parquet(block, lines)
-        self.write(_input_path(digest := sha256(content)), content)
-        return digest
+        return self._keep_parquet("inputs/", to_parquet(block, lines))
 
     def input(self, digest: str, day: TradeDay) -> tuple[Block, pl.Series]:
-        return from_parquet(self._checked(_input_path(digest), digest, self.read(_input_path(digest))), day)
+        return from_parquet(self._parquet("inputs/", digest), day)
+
+    def keep_delivered(self, readings: pl.DataFrame) -> str:
+        return self._keep_parquet("delivered/", _as_parquet(readings))
+
+    def delivered(self, digest: str) -> pl.DataFrame:
+        return pl.read_parquet(self._parquet("delivered/", digest))
+
+    def _keep_parquet(self, folder: str, content: bytes) -> str:
+        digest = sha256(content)
+        self.write(digest_path(folder, digest, "parquet"), content)
+        return digest
+
+    def _parquet(self, folder: str, digest: str) -> bytes:
+        path = digest_path(folder, digest, "parquet")
+        return self._checked(path, digest, self.read(path))
 
     def _checked(self, path: str, digest: str, content: bytes | None) -> bytes:
         if content is None or sha256(content) != digest:
@@ -167,14 +183,6 @@ def _unpacked(packed: bytes) -> bytes:
         return bytes(pa.CompressedInputStream(pa.BufferReader(packed), "zstd").read())
     except (OSError, pa.ArrowInvalid):
         return b"damaged"
-
-
-def _source_path(digest: str) -> str:
-    return f"sources/{digest[:2]}/{digest}.zst"
-
-
-def _input_path(digest: str) -> str:
-    return f"inputs/{digest[:2]}/{digest}.parquet"
 
 
 def _write_whole(target: Path, content: bytes, is_durable: bool) -> None:

@@ -40,6 +40,7 @@ class Publishing:
     def roll_back(self) -> None:
         """Frees the lock, if the transaction has begun and not ended."""
         self._ahead.shutdown(cancel_futures=True)
+        # A transaction that is left by an exception is rolled back.
         with suppress(SettlementError), self._stack:
             raise SettlementError
 

@@ -13,14 +13,12 @@ from settlement.ingest.records import InputFile
 from settlement.store.chain.lost_entries import link_redone_lines
 from settlement.store.database import Session, to_json
 
-PUBLISHED, REFUSED, FAILED, UNCHANGED, DRY_RUN, STARTED = (
-    "published",
-    "refused",
-    "failed",
-    "unchanged",
-    "dry_run",
-    "started",
-)
+STARTED = "started"
+PUBLISHED = "published"
+REFUSED = "refused"
+FAILED = "failed"
+UNCHANGED = "unchanged"
+DRY_RUN = "dry_run"
 # The status and run type of the entry that voids a run. The voided run's own record stays PUBLISHED.
 VOID, VOID_RUN_TYPE = "void", "VOID"
 

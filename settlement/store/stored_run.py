@@ -152,9 +152,13 @@ class StoredRun:
     ) -> pl.DataFrame:
         wanted = {name: text for name, text in (wanted or {}).items() if name in determinant.attributes}
         given = {name: text for name, text in wanted.items() if text}
-        conditions = " AND b.ba_id = :ba_id" * (BA in given) + " AND s.attributes @> :given" * bool(given)
-        conditions += " AND NOT s.attributes ?| :blank" * (given != wanted)
-        conditions += " AND b.series_no = ANY(:numbers)" * (series_numbers is not None)
+        filters = {
+            "b.ba_id = :ba_id": BA in given,
+            "s.attributes @> :given": bool(given),
+            "NOT s.attributes ?| :blank": given != wanted,
+            "b.series_no = ANY(:numbers)": series_numbers is not None,
+        }
+        conditions = "".join(f" AND {condition}" for condition, applies in filters.items() if applies)
         selected = ", ".join(f"{column} AS c{position}" for position, column in enumerate(columns))
         rows: Sequence[Any] = []
         if determinant.name in self.listed:

@@ -131,10 +131,8 @@ class _Encoder:
                     "source_files": values.source and _text_array(values.source.files),
                 }
             )
-        yield (
-            "series",
-            pl.DataFrame(list(self._series.items())[known_series:], ["attributes", "series_no"], orient="row"),
-        )
+        new_series = list(self._series.items())[known_series:]
+        yield "series", pl.DataFrame(new_series, ["attributes", "series_no"], orient="row")
         yield "block_series", pl.DataFrame(members, _MEMBER | {"block_no": pl.Int64}, orient="row")
         yield "blocks", pl.DataFrame(list(self._blocks.items())[known_blocks:], ["digest", "block_no"], orient="row")
         yield "run_determinants", pl.DataFrame(listed, infer_schema_length=None)

@@ -7,14 +7,15 @@ from concurrent.futures import Future
 from hashlib import sha256
 from itertools import accumulate, pairwise
 from threading import Lock, Thread
-from typing import Any, Generic, TypeVar
+from typing import Any
 
 import numpy as np
 
-from settlement.validation.runner import runner
+from settlement.findings import Finding
+from settlement.validation.runner import Request, runner
 
-Request = tuple[dict[str, Any], dict[str, Any]]
-Outcome = TypeVar("Outcome")
+Judge = Callable[[list[Any]], list[Finding]]
+Verdict = Future[list[Finding]]
 
 # These judge each row by itself, unless they are given `mostly` or a condition. Others see one run's table at a time.
 _ROW_BY_ROW = {
@@ -29,12 +30,12 @@ class ValidationBatch:
     """Holds requests until it is sent, or until someone waits for an answer."""
 
     def __init__(self) -> None:
-        self._waiting: list[tuple[Sequence[Request], Callable[[list[Any]], Any], Future[Any]]] = []
+        self._waiting: list[tuple[Sequence[Request], Judge, Verdict]] = []
         self._lock = Lock()
 
-    def add(self, requests: Sequence[Request], judge: Callable[[list[Any]], Outcome]) -> Future[Outcome]:
+    def add(self, requests: Sequence[Request], judge: Judge) -> Verdict:
         """`judge` is given the answers to these requests alone, as if they had been sent by themselves."""
-        future: Future[Outcome] = _Awaited(self)
+        future = _Awaited(self)
         with self._lock:
             self._waiting.append((requests, judge, future))
         return future
@@ -61,12 +62,12 @@ class ValidationBatch:
             Thread(target=answer, daemon=True).start()
 
 
-class _Awaited(Future[Outcome], Generic[Outcome]):
+class _Awaited(Verdict):
     def __init__(self, batch: ValidationBatch) -> None:
         super().__init__()
         self._batch = batch
 
-    def result(self, timeout: float | None = None) -> Outcome:
+    def result(self, timeout: float | None = None) -> list[Finding]:
         if not self.done():
             self._batch.send()
         return super().result(timeout)

@@ -90,7 +90,8 @@ class Gate:
     ) -> list[Finding]:
         findings = []
         for (path, table), answer in zip(tables.items(), answers, strict=True):
-            for result in [{"crash": answer}] if isinstance(answer, str) else answer:
+            results = [{"crash": answer}] if isinstance(answer, str) else answer
+            for result in results:
                 if result["crash"]:
                     self._crashed(path, result["crash"])
                 elif not result["success"]:
@@ -125,18 +126,13 @@ class Gate:
         determinants = [self.names[name] for name in listed]
         determinants += [d for d in self.names if d.unit in meta.get("units", [])]
         wanted, extracts = meta.get("residuals", []), self.worksheet.extracts
-        return [
-            *(
-                Subject(d.name, self.worksheet.block(d), d, in_blocks=d.name in extracts and extracts[d.name].in_blocks)
-                for d in dict.fromkeys(determinants)
-                if stage == OUTPUTS or self.worksheet.is_read(d)
-            ),
-            *(
-                residual
-                for residual in self.residuals
-                if residual.name in wanted or (_OTHER_RESIDUALS in wanted and residual.name not in named_residuals)
-            ),
+        subjects = [
+            Subject(d.name, self.worksheet.block(d), d, in_blocks=d.name in extracts and extracts[d.name].in_blocks)
+            for d in dict.fromkeys(determinants)
+            if stage == OUTPUTS or self.worksheet.is_read(d)
         ]
+        unnamed = {each.name for each in self.residuals} - named_residuals if _OTHER_RESIDUALS in wanted else set()
+        return subjects + [each for each in self.residuals if each.name in wanted or each.name in unnamed]
 
     def _crashed(self, path: str, cause: str) -> None:
         message = (
@@ -160,19 +156,18 @@ class Gate:
             for rows in self.worksheet.reported_together(check_name, resources_of(own))
         ):
             subject = subjects[failed["name"][0]]
-            samples = [
-                self.worksheet.sample_rows(telling_value(subject.block, row, result["column"]), subject.expression)[0]
-                for row in failed.head(MAX_SAMPLE_ROWS).iter_rows(named=True)
-            ]
-            if result["column"] in GAP_COLUMNS:
-                counts = failed[result["column"]].head(MAX_SAMPLE_ROWS)
-                samples = [sample | {counts.name: count} for sample, count in zip(samples, counts, strict=True)]
+            samples = [self._sample(subject, row, result["column"]) for row in failed.head(MAX_SAMPLE_ROWS).to_dicts()]
             message = f"{subject.name}: {description} {describe_samples(samples, failed.height, 'series')}"
-            is_excused = subject.name in self.excused and severity is Severity.ERROR
-            message += " This is allowed because it rests on a supplied or overridden value." * is_excused
-            given = Severity.WARNING if is_excused else severity
+            given = severity
+            if subject.name in self.excused and severity is Severity.ERROR:
+                given = Severity.WARNING
+                message += " This is allowed because it rests on a supplied or overridden value."
             findings.append(Finding(given, check_name, message, samples, distinct_resources(failed)))
         return findings
+
+    def _sample(self, subject: Subject, summary: Mapping[str, Any], column: str | None) -> dict[str, Any]:
+        sample = self.worksheet.sample_rows(telling_value(subject.block, summary, column), subject.expression)[0]
+        return sample | {column: summary[column]} if column in GAP_COLUMNS else sample
 
 
 def _filtered(table: pl.DataFrame, meta: Mapping[str, Any]) -> pl.DataFrame:

@@ -13,6 +13,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
+# A suite, and the columns of the table that it is to judge.
+Request = tuple[dict[str, Any], dict[str, Any]]
+
 _WORKER = Path(__file__).with_name("worker.py")
 
 
@@ -58,7 +61,7 @@ class Runner:
         """If the lender goes away, `validate` starts a worker after all."""
         self._connection = lent
 
-    def validate(self, requests: list[tuple[dict[str, Any], dict[str, Any]]]) -> list[Any]:
+    def validate(self, requests: list[Request]) -> list[Any]:
         """For each suite, its expectations' results, or the text of what went wrong."""
         with self._lock:
             # A worker may have ended since it was last used, so a new one gets a second try.

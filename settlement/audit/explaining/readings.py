@@ -9,7 +9,6 @@ import polars as pl
 from settlement.formula.numbers import plain, rounded
 from settlement.ingest.interpret.description import Description
 from settlement.ingest.records import InputTable
-from settlement.store.input_files import read_delivered
 from settlement.store.lake import Lake
 from settlement.store.runs import RunRecord
 
@@ -42,7 +41,7 @@ class Delivered:
 class Readings:
     def __init__(self, record: RunRecord, lake: Lake) -> None:
         self._parts = [part for file in record.files for part in file.parts]
-        self._frame = cache(lambda digest: read_delivered(lake, digest))
+        self._frame = cache(lake.delivered)
 
     def descriptions(self, table: str) -> list[Description]:
         return [part.description for part in self._parts if part.table == table and part.description]

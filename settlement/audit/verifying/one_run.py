@@ -16,7 +16,7 @@ from settlement.pipeline.running.outputs import values_to_publish
 from settlement.settings.reading import Reading
 from settlement.store.circumstances import circumstances_of
 from settlement.store.database import Session, is_fault_of_server, to_json
-from settlement.store.input_files import InputStore, read_delivered
+from settlement.store.input_files import InputStore
 from settlement.store.lake import AlteredFile, Lake, LakeUnavailable
 from settlement.store.runs import VOID, get_run
 from settlement.store.stored_run import StoredRun
@@ -54,7 +54,7 @@ def _problems(run: StoredRun, lake: Lake, sources: SourceCheck | None) -> list[s
                 inputs_intact = False
             try:
                 if part.delivered:
-                    read_delivered(lake, part.delivered)
+                    lake.delivered(part.delivered)
             except AlteredFile as problem:
                 altered.append(f"The readings of {part.table} as delivered: {problem}")
     if not inputs_intact:

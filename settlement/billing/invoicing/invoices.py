@@ -18,9 +18,8 @@ from settlement.formula.trade_day import PACIFIC
 from settlement.settings import Settings
 from settlement.store.chain.entries import Kind
 from settlement.store.chain.lost_entries import still_to_redo
-from settlement.store.chain.manifests import recording
-from settlement.store.database import Database, Session, to_json
-from settlement.store.lake import open_lake
+from settlement.store.chain.manifests import open_chain
+from settlement.store.database import Session, to_json
 
 Row = Mapping[Any, Any]
 
@@ -111,7 +110,7 @@ def _select(session: Session, sql: str, periods: set[Period], ba_id: str | None)
 
 def preview_invoices(settings: Settings, day_in_period: date | None = None, ba_id: str | None = None) -> list[Invoice]:
     """What `issue_invoices` would bill, without using up invoice numbers."""
-    with Database(settings) as database, recording(database, open_lake(settings)) as chain:
+    with open_chain(settings) as chain:
         chain.check_not_behind()
         today = datetime.now(PACIFIC).date()
         periods = periods_to_bill(chain.session, today, day_in_period)
@@ -128,8 +127,7 @@ def issue_invoices(
     request_key: str | None = None,
 ) -> list[Invoice]:
     """The new documents. A period whose nets come to less than a cent gets none, and they wait for its next one."""
-    lake = open_lake(settings)
-    with Database(settings) as database, recording(database, lake, request_key) as chain:
+    with open_chain(settings, request_key) as chain:
         session = chain.session
         # From here on no run can be published, so each is either wholly in or wholly out.
         chain.bring_up_to_date()
@@ -137,18 +135,19 @@ def issue_invoices(
         periods = periods_to_bill(session, now.date(), day_in_period)
         drafts = list(_drafts(session, settings, now.date(), periods, ba_id))
         # The drafts leave nothing to bill in these periods, but to other coordinators.
-        others = [row for row in _owed(session, periods, None) if row["ba_id"] != ba_id] if ba_id is not None else []
-        note_open(session, periods, {Period.of(row["bill_period"], row["period_start"]) for row in others})
+        owed = [] if ba_id is None else _owed(session, periods, None)
+        still_open = {Period.of(row["bill_period"], row["period_start"]) for row in owed if row["ba_id"] != ba_id}
+        note_open(session, periods, still_open)
         if not drafts:
             return []
         in_database = session.value("SELECT coalesce(max(invoice_id), 0) FROM settlement_ledger.invoices")
-        first = max(in_database, lake.read_json(_LAST_NUMBER) or 0) + 1
+        first = max(in_database, chain.lake.read_json(_LAST_NUMBER) or 0) + 1
         numbers = range(first, first + len(drafts))
         _write(session, dict(zip(numbers, drafts, strict=True)), now, issued_by, reason)
         chain.add(Kind.INVOICE, *numbers)
         issued = issued_invoices(session, numbers=numbers)
         # Before the commit: a crash may skip a number, but can never let one be used twice.
-        lake.write_json(_LAST_NUMBER, numbers[-1])
+        chain.lake.write_json(_LAST_NUMBER, numbers[-1])
     return issued
 
 

@@ -65,9 +65,9 @@ class Portions:
         """Of a statement line with its `run_id` and `voided_run_id`, or of a reversal, which has no run."""
         if line["run_id"] is None:
             return [Portion(line["net_amount"])]
-        after, before = line["run_id"], self._run(line["run_id"]).previous_run_id
-        if line["voided_run_id"]:
-            after = self._run(before).previous_run_id
+        before = self._run(line["run_id"]).previous_run_id
+        # A void has no values: it goes back to those of the run before the voided one.
+        after = self._run(before).previous_run_id if line["voided_run_id"] else line["run_id"]
         key = line["ba_id"], line["charge_code"], line["line_type"]
         current = Portion(line["current_amount"], self._priced(after).get(key))
         previous = Portion(line["previous_amount"], self._priced(before).get(key))

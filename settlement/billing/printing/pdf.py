@@ -9,7 +9,7 @@ from reportlab.platypus import Frame
 
 from settlement.billing.invoicing.documents import FIRST_LAYOUT, LAYOUT, Invoice
 from settlement.billing.printing import first_layout, layout
-from settlement.billing.printing.pieces import HEIGHT, MARGIN, QUIET, WIDTH, printable
+from settlement.billing.printing.pieces import HEIGHT, MARGIN, QUIET, WIDTH, drawable
 from settlement.errors import SettlementError
 
 _LAYOUTS = {FIRST_LAYOUT: first_layout.content, LAYOUT: layout.content}
@@ -48,7 +48,7 @@ def _draw(canvas: Canvas, invoice: Invoice, pages: int) -> int:
         page += 1
         canvas.setFont("Vera", 8)
         canvas.setFillColor(QUIET)
-        canvas.drawString(MARGIN, MARGIN - 22, printable(f"{invoice.name}, coordinator {invoice.ba_id[:60]}"))
+        canvas.drawString(MARGIN, MARGIN - 22, drawable(f"{invoice.name}, coordinator {invoice.ba_id[:60]}"))
         canvas.drawRightString(MARGIN + WIDTH, MARGIN - 22, f"Page {page} of {pages}")
         canvas.showPage()
     return page

@@ -17,15 +17,15 @@ from settlement.billing.invoicing.documents import Invoice
 
 MARGIN = 54
 WIDTH, HEIGHT = (side - 2 * MARGIN for side in LETTER)
-INK, QUIET, _RULE, SHADE = map(colors.HexColor, ("#1b2733", "#5b6773", "#c9d0d6", "#eef2f5"))
+INK, QUIET, _RULE, _SHADE = map(colors.HexColor, ("#1b2733", "#5b6773", "#c9d0d6", "#eef2f5"))
 
 # These come with reportlab, and are embedded so that the page looks the same in every reader.
 _FONT = TTFont("Vera", "Vera.ttf")
 registerFont(_FONT)
 registerFont(TTFont("VeraBold", "VeraBd.ttf"))
-TEXT = ParagraphStyle("text", fontName="Vera", fontSize=9, leading=13, textColor=INK)
-LABEL = ParagraphStyle("label", TEXT, fontSize=8, textColor=QUIET)
-BOLD = ParagraphStyle("bold", TEXT, fontName="VeraBold")
+_TEXT = ParagraphStyle("text", fontName="Vera", fontSize=9, leading=13, textColor=INK)
+LABEL = ParagraphStyle("label", _TEXT, fontSize=8, textColor=QUIET)
+BOLD = ParagraphStyle("bold", _TEXT, fontName="VeraBold")
 _TITLE = ParagraphStyle("title", BOLD, fontSize=18, leading=24, alignment=TA_RIGHT)
 PLAIN: list[Any] = [("VALIGN", (0, 0), (-1, -1), "TOP"), ("FONT", (0, 0), (-1, -1), "Vera", 9)]
 
@@ -67,7 +67,7 @@ def ruled(rows: list[list[Any]], widths: Sequence[float], style: Sequence[Any]) 
     common: list[Any] = [
         ("FONT", (0, 0), (-1, 0), "VeraBold", 8),
         ("TEXTCOLOR", (0, 0), (-1, -1), INK),
-        ("BACKGROUND", (0, 0), (-1, 0), SHADE),
+        ("BACKGROUND", (0, 0), (-1, 0), _SHADE),
         ("LINEBELOW", (0, 1), (-1, -2), 0.25, _RULE),
         ("ALIGN", (-1, 0), (-1, -1), "RIGHT"),
     ]
@@ -84,11 +84,14 @@ def _address(text: str | None) -> list[Paragraph]:
     return [paragraph(name, BOLD), paragraph(address)]
 
 
-def paragraph(text: str, style: ParagraphStyle = TEXT) -> Paragraph:
-    return Paragraph("<br/>".join(escape(printable(line)) for line in text.strip().splitlines()), style)
+def paragraph(text: str, style: ParagraphStyle = _TEXT) -> Paragraph:
+    return Paragraph("<br/>".join(escape(drawable(line)) for line in text.strip().splitlines()), style)
 
 
-def printable(text: str) -> str:
+def drawable(text: str) -> str:
     """A character that the font lacks is given by its code, where it would otherwise be an empty box."""
-    known = _FONT.face.charToGlyph
-    return "".join(each if ord(each) in known else " " if each.isspace() else f"[U+{ord(each):04X}]" for each in text)
+    return "".join(each if ord(each) in _FONT.face.charToGlyph else _stand_in(each) for each in text)
+
+
+def _stand_in(character: str) -> str:
+    return " " if character.isspace() else f"[U+{ord(character):04X}]"

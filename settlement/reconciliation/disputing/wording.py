@@ -6,6 +6,7 @@ from datetime import date
 from decimal import Decimal
 
 from settlement.amounts import cents, dollars, readable
+from settlement.billing.calendar import date_spans
 from settlement.billing.charges import ChargeNames
 from settlement.errors import UsageError
 from settlement.formula.attributes import BA, CONTRACT, RESOURCE
@@ -50,6 +51,7 @@ def fields_of(claim: Claim, result: Reconciliation, working: Sequence[Row]) -> R
     amount = run.catalog[billed[0]]
     determinant = cause.first.determinant if cause else amount
     ours, theirs = _figures(claim)
+    is_recurring = len(claim.dollars) > 1
     fields: Row = {
         "ba_id": claim.ba_id,
         "trade_dates": list(claim.dollars),
@@ -58,10 +60,10 @@ def fields_of(claim: Claim, result: Reconciliation, working: Sequence[Row]) -> R
         "charge_code": claim.charge_code,
         "charge_name": ChargeNames.of(run.catalog.calculations.values()).get(claim.charge_code),
         "bill_determinant": determinant.name,
-        "statements": list(dict.fromkeys(_statement(each, len(claim.dollars) > 1) for each in claim.disputed)),
+        "statements": list(dict.fromkeys(_statement(each, is_recurring) for each in claim.disputed)),
         "section": _section(run, determinant if determinant.section else amount),
         "kind": "calculation" if cause and _is_calculated(claim) else _KINDS.get(determinant.unit, "standing data"),
-        "is_recurring": len(claim.dollars) > 1,
+        "is_recurring": is_recurring,
         "amount_claimed": cents(claim.amount, keep_small=True),
         "exact_amount": claim.amount,
         "reason": _reason(claim, determinant, ours, theirs),
@@ -100,7 +102,7 @@ def _section(run: StoredRun, determinant: Determinant) -> str:
 
 def _money(amount: Decimal | None) -> str:
     amount = amount or Decimal(0)
-    return f"{'-' * (amount < 0)}${dollars(EXACT.abs(amount), keep_small=True)}"
+    return f"{'-' if amount < 0 else ''}${dollars(EXACT.abs(amount), keep_small=True)}"
 
 
 def _quantity(value: Decimal | None, unit: str) -> str:

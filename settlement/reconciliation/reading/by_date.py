@@ -47,7 +47,8 @@ def read_sides(
         folder = date_folders.get(day)
         own = [replace(f, name=f"{name_of(folder)}/{f.name}") for f in folders.files(folder)] if folder else []
         named = {file: _type_folder(f"{top}/{file.name}", types) for file in shared + own}
-        chosen = asked or next((each for each in reversed(types) if each in named.values()), None)
+        latest = next((each for each in reversed(types) if each in named.values()), None)
+        chosen = asked or latest
         files = [file for file, of_type in named.items() if of_type in (None, chosen)]
         may_be_of_another_date = len(catalogs) > 1 or its_date not in (None, day)
         need_dates = [file for file in files if file in shared and may_be_of_another_date]

@@ -84,8 +84,10 @@ def record_statements(
             fingerprint = sha256(to_json([said, _digests(side)]).encode())
             # A watched folder that was only touched must not replace a correction that was recorded by hand.
             last = last_from(session, day, location) if is_watched else None
-            known = last["statement_id"] if last and last["fingerprint"] == fingerprint else None
-            known = known or session.value(_STILL_CURRENT, day=day, fingerprint=fingerprint)
+            if last and last["fingerprint"] == fingerprint:
+                known = last["statement_id"]
+            else:
+                known = session.value(_STILL_CURRENT, day=day, fingerprint=fingerprint)
             # The ledger must know a watched folder, or its statement would come back after such a correction.
             is_new = not known or (is_watched and not last)
             if is_new:

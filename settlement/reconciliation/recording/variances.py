@@ -12,9 +12,9 @@ from settlement.reconciliation.comparing.rounding import Tolerances
 from settlement.reconciliation.recording.statements import recorded_side
 from settlement.settings import Settings
 from settlement.store.chain.entries import Kind
-from settlement.store.chain.manifests import recording
-from settlement.store.database import Database, Session
-from settlement.store.lake import Lake, open_lake
+from settlement.store.chain.manifests import open_chain
+from settlement.store.database import Session
+from settlement.store.lake import Lake
 from settlement.store.stored_run import StoredRun
 from settlement.store.users import required_reason
 
@@ -101,7 +101,7 @@ def mark_variances(
         markable = [OPEN, DISPUTED, ACCEPTED]
     else:
         markable = [OPEN, DISPUTED]
-    with Database(settings) as database, recording(database, open_lake(settings), request_key) as chain:
+    with open_chain(settings, request_key) as chain:
         chain.bring_up_to_date()
         found = required_variances(chain.session, first, last, ba_id, charge_code, markable)
         if dry_run:

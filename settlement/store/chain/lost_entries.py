@@ -4,10 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from datetime import date
 from decimal import Decimal
-from typing import Any
 
 from settlement.store.chain.entries import Kind
-from settlement.store.chain.manifests import Manifest
+from settlement.store.chain.manifests import Manifest, select_manifests
 from settlement.store.database import Session
 
 _Amounts = dict[tuple[str, str, str], Decimal]
@@ -59,20 +58,16 @@ def link_redone_lines(session: Session, run_id: int, trade_date: date) -> None:
 
 def still_to_redo(session: Session) -> dict[date, list[Manifest]]:
     """By trade date, in order, the lost entries that are neither done again nor waived. Invoices wait for them."""
-    if not (lost := _manifests(session, _LOST)):
+    if not (lost := select_manifests(session, _LOST)):
         return {}
     sql = "SELECT unnest(lost_manifests) AS number FROM settlement_ledger.waivers"
     waived = {row["number"] for row in session.rows(sql)}
     waiting = {}
     for day, own in _by_date(session, lost).items():
         own = [each for each in own if each.number not in waived]
-        if own and (left := _not_redone(own, _manifests(session, _KEPT, day=day))):
+        if own and (left := _not_redone(own, select_manifests(session, _KEPT, day=day))):
             waiting[day] = left
     return waiting
-
-
-def _manifests(session: Session, sql: str, **values: Any) -> list[Manifest]:
-    return [Manifest(row["manifest_no"], row["document"].encode()) for row in session.rows(sql, **values)]
 
 
 def _by_date(session: Session, lost: Iterable[Manifest]) -> dict[date, list[Manifest]]:
@@ -81,12 +76,12 @@ def _by_date(session: Session, lost: Iterable[Manifest]) -> dict[date, list[Mani
     grouped = defaultdict(list)
     for manifest in lost:
         kind, subject_id = manifest.entry
-        if kind is Kind.WITHDRAWAL:
-            day = date_of_override[subject_id]
+        if kind is Kind.RUN:
+            day = date.fromisoformat(manifest.records["requests"][0]["trade_date"])
+        elif kind is Kind.OVERRIDE:
+            day = date_of_override[subject_id] = date.fromisoformat(manifest.records["overrides"][0]["trade_date"])
         else:
-            day = date.fromisoformat(manifest.records["requests" if kind is Kind.RUN else "overrides"][0]["trade_date"])
-        if kind is Kind.OVERRIDE:
-            date_of_override[subject_id] = day
+            day = date_of_override[subject_id]
         grouped[day].append(manifest)
     return grouped
 

@@ -12,9 +12,10 @@ from functools import cached_property
 from typing import Any
 
 from settlement.errors import SettlementError
+from settlement.settings import Settings
 from settlement.store.chain.entries import Kind, LedgerEntry, Records, all_entries, records_of, title
 from settlement.store.database import Database, Session
-from settlement.store.lake import Lake, sha256
+from settlement.store.lake import Lake, open_lake, sha256
 from settlement.store.request_keys import claim
 from settlement.text import get_logger
 
@@ -77,6 +78,10 @@ class Manifest:
             return False
 
 
+def select_manifests(session: Session, sql: str, **values: Any) -> list[Manifest]:
+    return [Manifest(row["manifest_no"], row["document"].encode()) for row in session.rows(sql, **values)]
+
+
 class Chain:
     """One ledger's manifests, in the database and in the lake, within one transaction."""
 
@@ -98,7 +103,7 @@ class Chain:
 
     def in_database(self, condition: str = "true", **values: Any) -> list[Manifest]:
         sql = f"SELECT manifest_no, document FROM settlement_ledger.manifests WHERE {condition} ORDER BY manifest_no"
-        return [Manifest(row["manifest_no"], row["document"].encode()) for row in self.session.rows(sql, **values)]
+        return select_manifests(self.session, sql, **values)
 
     def last(self) -> Manifest | None:
         found = self.in_database("manifest_no = (SELECT max(manifest_no) FROM settlement_ledger.manifests)")
@@ -195,3 +200,10 @@ def recording(database: Database, lake: Lake, request_key: str | None = None) ->
             claim(session, request_key)
         yield (chain := Chain(session, lake))
     chain.copy_added()
+
+
+@contextmanager
+def open_chain(settings: Settings, request_key: str | None = None) -> Iterator[Chain]:
+    """`recording`, for a caller that has neither the database nor the lake open."""
+    with Database(settings) as database, recording(database, open_lake(settings), request_key) as chain:
+        yield chain
