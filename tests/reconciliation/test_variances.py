@@ -155,3 +155,10 @@ def test_the_folder_may_be_on_s3(site):
     UPath(f"s3://bucket/iso/{DAY}/T+9B/bill.csv").write_text(statement("A,4561,52"))
     assert [len(take_in(site.settings, "test").recorded) for _ in range(2)] == [1, 0]
     assert variances(site) == [("A", "4561", 52, 50, 2, "open")]
+
+
+def test_a_disputes_workbook_names_no_file_that_is_merely_the_end_of_a_cited_name(site):
+    site.run(metered_day(**{"700": 10, "1700": 100}))
+    reconcile(site, *RECORD, **{"700": statement("700,4561,5"), "1700": statement("1700,4561,52")})
+    site.cli("dispute", "--trade-date", DAY, "--ba", "1700", "--evidence", site.folder / "a.xlsx")
+    assert {"700.csv", "1700.csv"} & set(cells(site.folder / "a.xlsx")) == {"1700.csv"}

@@ -128,6 +128,7 @@ def _files(result: Reconciliation, cited: set[str]) -> list[Row]:
         ours = (("ours", file.name, file.sha256, file.size) for file in each.run.record.files)
         theirs = (("the ISO's", file.source.name, file.sha256, file.size) for file in each.side.files)
         for whose, name, sha256, size in (*ours, *theirs):
-            if any(name in source for source in cited):
+            # From the start of a word: 700.csv is not cited by a line of 1700.csv.
+            if any(f" {name}" in f" {source}" for source in cited):
                 rows.append({"trade_date": day, "whose": whose, "name": name, "sha256": sha256, "size": size})
     return rows
