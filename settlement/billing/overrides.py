@@ -16,6 +16,7 @@ from settlement.formula.numbers import VALUE, plain
 from settlement.formula.trade_day import Grain
 from settlement.formula.wording import describe_row, in_words
 from settlement.store.database import Session, to_json
+from settlement.text import counted
 
 LIST_COLUMNS = (
     "override_id",
@@ -124,10 +125,8 @@ class Overrider:
         for override in self.overrides:
             number, applied = override.override_id, self.applied.get(str(override.override_id), [])
             if len(applied) == len(override.cells):
-                message = (
-                    f"Override {number} replaces {len(applied):,} value(s) of {override.determinant}: {override.reason}"
-                )
-                findings.append(info("override", message))
+                values = f"{counted(len(applied), 'value')} of {override.determinant}"
+                findings.append(info("override", f"Override {number} replaces {values}: {override.reason}"))
             else:
                 matched = [cell["attributes"] for cell in applied]
                 missing = next(cell["attributes"] for cell in override.cells if cell["attributes"] not in matched)

@@ -17,6 +17,7 @@ from settlement.formula.language.determinant import Determinant
 from settlement.formula.numbers import EXACT, published, rounded
 from settlement.settings import Validation
 from settlement.store.database import Session
+from settlement.text import counted
 
 # The line type of a pass-through bill adjustment.
 PTB = "PTB"
@@ -96,7 +97,7 @@ def swings(lines: Sequence[Line], limits: Validation) -> Iterator[Finding]:
         moved.sort(key=lambda line: -abs(line.net_amount))
         first = moved[0]
         message = (
-            f"{len(moved):,} statement line(s) moved by more than {limits.swing_percent} % and "
+            f"{counted(len(moved), 'statement line')} moved by more than {limits.swing_percent} % and "
             f"${limits.swing_dollars} since the previous run. The largest: {first.ba_id}, charge code "
             f"{first.charge_code}, from {dollars(first.previous_amount)} to {dollars(first.current_amount)}. "
             "`settlement diff` shows why."

@@ -26,6 +26,7 @@ from settlement.reconciliation.comparing.charges import (
 from settlement.reconciliation.comparing.comparison import Comparison
 from settlement.reconciliation.comparing.pricing import PricedCause
 from settlement.store.stored_run import StoredRun
+from settlement.text import counted
 
 CAUSE_COLUMNS = (
     "cause",
@@ -221,7 +222,7 @@ class Reconciliation:
             return f"All {compared:,} values agree{self._against('with')}." if compared else None
         headline = (
             f"{differing:,} of {compared:,} values differ{self._against('from')} "
-            f"({self.count('missing'):,} missing on one side), from {causes:,} cause{'s' * (causes != 1)}."
+            f"({self.count('missing'):,} missing on one side), from {counted(causes, 'cause')}."
         )
         if len(self.differences) < differing:
             headline += f" Only {len(self.differences):,} values are listed, the largest of each determinant."
@@ -231,7 +232,8 @@ class Reconciliation:
     def rounding(self) -> str | None:
         sizes = {name: size for each in self.compared.values() for name, size in each.rounded.items()}
         places = ", ".join(map(str, sorted({-size.adjusted() - 1 for size in sizes.values()})))
-        return f"Their rounding to {places} places is allowed for, in {len(sizes):,} determinant(s)." if sizes else None
+        determinants = counted(len(sizes), "determinant")
+        return f"Their rounding to {places} places is allowed for, in {determinants}." if sizes else None
 
     @property
     def notices(self) -> list[str]:
