@@ -26,7 +26,7 @@ def test_a_value_that_the_file_never_had_is_found_only_by_reading_it_again(site,
     site.cli("verify", "--all")
     for scope in (["--all"], ["--trade-date", DAY]):
         (report,) = site.cli("verify", *scope, "--sources", status=4).out.splitlines()
-        assert f"{METER}, read again as {GENERATION}, has 1 value(s)" in report
+        assert f"{METER}, read again as {GENERATION}, has 1 value" in report
         assert "is 100 in the file and 10 in the Parquet" in report
 
 
@@ -35,7 +35,7 @@ def test_a_value_that_the_file_never_had_is_found_only_by_reading_it_again(site,
     [
         (b"value\n", b"value\n\n", "on other lines than its Parquet cites"),
         (b"value\n", b"value (kWh)\n", "The run took its column for value to be value (kWh), and this release"),
-        (b"GEN,CISO,1,1,A,G_A,100\n", b"", f"has 1 value(s) of {GENERATION}, and the run took 0"),
+        (b"GEN,CISO,1,1,A,G_A,100\n", b"", f"has 1 value of {GENERATION}, and the run took 0"),
     ],
 )
 def test_other_lines_another_description_and_a_table_left_out_are_named(site, monkeypatch, written, misread, expected):

@@ -162,7 +162,7 @@ def test_verify_reports_altered_files_and_values(site):
             f"settlement_ledger.{table} SET {change}"
         )
     report = site.cli("verify", "--run", 1, status=4).out
-    assert f"{AMOUNT} has 1 different value(s)" in report
+    assert f"{AMOUNT} has 1 different value" in report
     assert "The statement line A 4561 CALCULATED differs" in report
     for file in (site.home / "lake/sources").rglob("*.zst"):
         file.write_bytes(b"altered")

@@ -20,13 +20,14 @@ from settlement.formula.numbers import EXACT, exact_sum, rounded
 from settlement.formula.wording import describe_row, hour_spans, period_of, subject_of
 from settlement.store.lake import AlteredFile, Lake
 from settlement.store.stored_run import StoredRun
+from settlement.text import counted
 
 READINGS_SHOWN = 5
 OVERRIDE = "override"
 
 
 @dataclass(frozen=True)
-class Given:
+class RunReading:
     """A reading in one run: as it was delivered, with its unit, and its file and line or its override."""
 
     text: str
@@ -45,8 +46,8 @@ class ChangedReading:
     when: str
     # Those of a value that it gave.
     selectors: dict[str, Any]
-    before: Given | None
-    after: Given | None
+    before: RunReading | None
+    after: RunReading | None
 
     def as_json(self) -> dict[str, Any]:
         sides = {"before": self.before, "after": self.after}
@@ -76,10 +77,10 @@ class Cause:
     def title(self) -> str:
         """Such as `SYN_TOWN, hour 17`. Empty for a value of the whole market and day, as a rate may be."""
         if self.series is None:
-            return f"{len(self.cells):,} smaller change{'s' * (len(self.cells) > 1)}"
+            return counted(len(self.cells), "smaller change")
         if not self.hours:
             return subject_of(self.series)
-        hours = f"hour{'s' * (len(self.hours) > 1)} {hour_spans(self.hours)}"
+        hours = f"{'hours' if len(self.hours) > 1 else 'hour'} {hour_spans(self.hours)}"
         when = self.readings[0].when if len(self.readings) == 1 else hours
         return ", ".join(filter(None, (subject_of(self.series), when)))
 
@@ -110,7 +111,7 @@ class Cause:
         }
 
 
-class Side:
+class RunInput:
     """One run's values of a determinant, and where each came from."""
 
     def __init__(self, run: StoredRun, determinant: Determinant, block: Block, lake: Lake) -> None:
@@ -126,16 +127,16 @@ class Side:
     def cite(self, cell: int) -> str | None:
         return self._extract.cite(cell) if self._extract else None
 
-    def given(self, cell: int, resource: str | None) -> Given | None:
+    def reading(self, cell: int, resource: str | None) -> RunReading | None:
         if (value := self.block.values[cell]) is None:
             return None
         slot, source = cell % self.block.slots, self._extract.source(cell) if self._extract else None
         # The ledger alone is enough for a comparison. `verify` reports what the lake lacks.
         with suppress(AlteredFile):
             if source and (delivered := self._readings.behind(self._determinant.name, source, resource, slot)):
-                return Given(f"{delivered.text} {delivered.unit}", source, None, delivered.slots)
+                return RunReading(f"{delivered.text} {delivered.unit}", source, None, delivered.slots)
         text = f"{readable(rounded(value), 0)} {self._determinant.unit}"
-        return Given(text, source, self.overrides.get(cell), range(slot, slot + 1))
+        return RunReading(text, source, self.overrides.get(cell), range(slot, slot + 1))
 
     def total(self, cells: pl.Series) -> Decimal | None:
         changed = self.block.values.gather(cells).drop_nulls()
@@ -148,8 +149,8 @@ class ChangedInput:
     """A determinant that was read or overridden, in the two runs. Their blocks are aligned."""
 
     determinant: Determinant
-    before: Side
-    after: Side
+    before: RunInput
+    after: RunInput
 
     @property
     def overrides(self) -> dict[int, str]:
@@ -186,16 +187,21 @@ class ChangedInput:
         if (smaller := grouped.slice(limit)).height:
             yield self._cause(smaller["cell"].explode(empty_as_null=False), smaller["is_override"].all())
 
-    def values(self, cells: pl.Series, limit: int) -> Iterator[tuple[int, dict[str, Any]]]:
-        """The single values that changed most, each after its cell."""
-        overrides = self.overrides
+    def values(self, cells: pl.Series, limit: int) -> dict[int, dict[str, Any]]:
+        """The single values that changed most, by cell."""
+        overrides, values = self.overrides, {}
         rows = side_by_side(self.before.block, self.after.block, cells, ("before", "after")).head(limit)
         for row in rows.iter_rows(named=True):
             cell, key = row["cell"], key_of(row, self.after.block)
-            cited = {"source": overrides.get(cell) or self.after.cite(cell) or self.before.cite(cell)}
-            about = {"kind": self._kind(cell in overrides), "determinant": self.determinant.name}
-            figures = {name: row[name] for name in ("before", "after", "difference")}
-            yield cell, about | {"key": key, "where": describe_row(key)} | figures | cited
+            values[cell] = {
+                "kind": self._kind(cell in overrides),
+                "determinant": self.determinant.name,
+                "key": key,
+                "where": describe_row(key),
+                **{name: row[name] for name in ("before", "after", "difference")},
+                "source": overrides.get(cell) or self.after.cite(cell) or self.before.cite(cell),
+            }
+        return values
 
     def _kind(self, is_override: bool) -> str:
         if is_override:
@@ -213,7 +219,7 @@ class ChangedInput:
         block, covered = self.after.block, set[int]()
         attributes = {name: series[name] for name in block.attributes}
         for cell in (cell for cell in cells if cell % block.slots not in covered):
-            sides = [side.given(cell, series.get(RESOURCE)) for side in (self.before, self.after)]
+            sides = [side.reading(cell, series.get(RESOURCE)) for side in (self.before, self.after)]
             slots = set(range(block.slots)).intersection(*(given.slots for given in sides if given))
             covered |= slots
             hour, interval = block.grain.hour_and_interval(cell % block.slots)

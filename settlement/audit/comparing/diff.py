@@ -9,11 +9,11 @@ from typing import Any
 import polars as pl
 
 from settlement.audit.comparing.blocks import aligned, differing
-from settlement.audit.comparing.causes import Cause, ChangedInput, Side
+from settlement.audit.comparing.causes import Cause, ChangedInput, RunInput
 from settlement.audit.comparing.recalculation import Recalculation, WhatIf
 from settlement.billing.statements import stored_statement
 from settlement.errors import UsageError
-from settlement.formula.block import scatter
+from settlement.formula.block import Block, scatter
 from settlement.formula.language.determinant import Determinant
 from settlement.formula.language.notation import formula_text
 from settlement.formula.numbers import EXACT, exact_sum, rounded
@@ -23,7 +23,6 @@ from settlement.store.runs import VOID, last_entry_id, published_run, voids_of
 from settlement.store.stored_run import StoredRun
 
 CAUSES_SHOWN = 20
-FOLLOWED_COLUMNS = ("determinant", "values_changed", "net_change", "unit")
 DOLLAR_COLUMNS = ("ba_id", "charge_code", "line_type", "before", "after", "difference")
 
 
@@ -67,14 +66,15 @@ def runs_to_compare(session: Session, trade_date: date | None, run_ids: list[int
     """By default the date's last entry and the run before it. A void is compared as the run that it restored."""
     if len(run_ids) > 2:
         raise UsageError("Give at most two runs.")
-    if not run_ids and trade_date:
-        run_ids = list(filter(None, [last_entry_id(session, trade_date)]))
+    if not run_ids and trade_date and (last_id := last_entry_id(session, trade_date)):
+        run_ids = [last_id]
     after = published_run(session, trade_date, run_ids[-1] if run_ids else None, or_void=True)
     before_id = run_ids[0] if len(run_ids) == 2 else after.previous_run_id
+    voids = voids_of(session, after.trade_date)
     if before_id is None:
-        why = "".join(f"\n{void}" for void in voids_of(session, after.trade_date))
+        why = "".join(f"\n{void}" for void in voids)
         raise UsageError(f"Run {after.run_id} is the first that counts for {after.trade_date}: none is before it.{why}")
-    restored = {void.void_id: void.restored_run_id for void in voids_of(session, after.trade_date)}
+    restored = {void.void_id: void.restored_run_id for void in voids}
     before, after = (
         published_run(session, after.trade_date, restored.get(run_id) or run_id, or_void=True)
         for run_id in (before_id, after.run_id)
@@ -106,15 +106,13 @@ def diff(
         if not (numbers := series.get(determinant.name)):
             continue
         old, new = aligned(*(run.block(determinant, series_numbers=numbers) for run in (before, after)))
-        changed = ChangedInput(determinant, Side(before, determinant, old, lake), Side(after, determinant, new, lake))
+        sides = RunInput(before, determinant, old, lake), RunInput(after, determinant, new, lake)
+        changed = ChangedInput(determinant, *sides)
         was_read = before.was_read(determinant) or after.was_read(determinant)
         cells = differing(old, new, None if was_read else Decimal(0)).arg_true()
         is_cause = cells.is_in(list(changed.overrides)) | was_read
-        if count := (~is_cause).sum():
-            was, now = (block.values.gather(cells.filter(~is_cause)).sum() for block in (old, new))
-            net = EXACT.subtract(Decimal(now), Decimal(was))
-            summary = (determinant.name, count, rounded(net), determinant.unit)
-            result.followed.append(dict(zip(FOLLOWED_COLUMNS, summary, strict=True)))
+        if not is_cause.all():
+            result.followed.append(_followed(determinant, old, new, cells.filter(~is_cause)))
         if is_cause.any():
             _add_causes(result, changed, cells.filter(is_cause), what_if, limit, ba_id)
     result.causes.sort(key=lambda cause: (cause.series is None, -cause.gross_dollars))
@@ -129,8 +127,15 @@ def _comparable(before: StoredRun, after: StoredRun, notes: list[str]) -> Iterat
         if earlier and later and earlier.difference_from(later):
             notes.append(f"{name} has other attributes or another grain, so it is not compared.")
         elif determinant := earlier or later:
-            notes += _derivation_notes(determinant, before, after)
+            if earlier and later and (note := _change_of_derivation(earlier, later, before, after)):
+                notes.append(note)
             yield determinant
+
+
+def _followed(determinant: Determinant, old: Block, new: Block, cells: pl.Series) -> dict[str, Any]:
+    was, now = (Decimal(block.values.gather(cells).sum()) for block in (old, new))
+    net = rounded(EXACT.subtract(now, was))
+    return {"determinant": determinant.name, "values_changed": len(cells), "net_change": net, "unit": determinant.unit}
 
 
 def _add_causes(
@@ -142,23 +147,23 @@ def _add_causes(
         dollars = what_if.take(changed.determinant, block, is_taken)
         causes.append(replace(cause, dollars={key: each for key, each in dollars.items() if ba_id in (None, key[0])}))
     result.causes += causes
-    for cell, value in changed.values(cells, limit):
+    for cell, value in changed.values(cells, limit).items():
         result.values.append((next(cause for cause in causes if cell in cause.cells), value))
     if len(cells) > limit:
         note = f"{changed.determinant.name} has {len(cells):,} changed values; the {limit} largest are listed."
         result.notes_on_values.append(note)
 
 
-def _derivation_notes(determinant: Determinant, before: StoredRun, after: StoredRun) -> list[str]:
-    old, new = (run.catalog.find(determinant.name) for run in (before, after))
-    if old and new and old.formula is not None and new.formula is not None:
-        if formula_text(old.formula) != formula_text(new.formula):
-            return [f"The formula of {new.name} changed to {formula_text(new.formula)}."]
-        if before.was_read(old) != after.was_read(new):
-            return [f"{new.name} is {'now' if after.was_read(new) else 'no longer'} supplied."]
-    elif old and new and (old.formula is None) != (new.formula is None):
-        return [f"{new.name} is now {'an input' if new.formula is None else f'derived by {new.calculation}'}."]
-    return []
+def _change_of_derivation(old: Determinant, new: Determinant, before: StoredRun, after: StoredRun) -> str | None:
+    if new.formula is None:
+        return None if old.formula is None else f"{new.name} is now an input."
+    if old.formula is None:
+        return f"{new.name} is now derived by {new.calculation}."
+    if formula_text(old.formula) != formula_text(new.formula):
+        return f"The formula of {new.name} changed to {formula_text(new.formula)}."
+    if before.was_read(old) != after.was_read(new):
+        return f"{new.name} is {'now' if after.was_read(new) else 'no longer'} supplied."
+    return None
 
 
 def _dollars(before: StoredRun, after: StoredRun) -> list[dict[str, Any]]:

@@ -21,10 +21,9 @@ from settlement.settings import Settings
 from settlement.store.database import Database, Session
 from settlement.store.runs import published_runs
 from settlement.store.stored_run import StoredRun
+from settlement.text import counted
 
 _VALUES_SHOWN = 12
-
-Values = Callable[[Determinant], Block]
 
 
 @dataclass(frozen=True)
@@ -38,16 +37,12 @@ class Effect:
 
 
 def effect_of_setting(settings: Settings, trade_date: date, override: Override) -> Effect:
-    what = f"{len(override.cells):,} value(s) of {override.determinant} on {trade_date}"
-    headline = f"Override {override.override_id} replaces {what}."
-    if override.override_id == UNNUMBERED:
-        headline = f"Dry run: this would replace {what}."
+    what = f"{counted(len(override.cells), 'value')} of {override.determinant} on {trade_date}"
+    number, dry_run = override.override_id, override.override_id == UNNUMBERED
+    headline = f"Dry run: this would replace {what}." if dry_run else f"Override {number} replaces {what}."
     with Database(settings) as database, database.transaction() as session:
         # Those that were set along with it, and after it, have effects of their own.
-        is_last = override.override_id == UNNUMBERED
-        earlier = [
-            each for each in _in_force(session, trade_date) if is_last or each.override_id < override.override_id
-        ]
+        earlier = [each for each in _in_force(session, trade_date) if dry_run or each.override_id < number]
         return _effect(session, trade_date, headline, override, earlier, [*earlier, override])
 
 
@@ -83,7 +78,7 @@ def _effect(
     return Effect(headline, dollars, values, lines)
 
 
-def _values_under(run: StoredRun, overrides: list[Override]) -> Values:
+def _values_under(run: StoredRun, overrides: list[Override]) -> Callable[[Determinant], Block]:
     """The run's, had it had these overrides in place of its own. Only what they reach is calculated again."""
     applied = load_overrides(run.session, run.record.override_ids)
     differing = {each.determinant for each in (*applied, *overrides) if (each in applied) != (each in overrides)}
@@ -123,8 +118,9 @@ def _changes(determinant: Determinant, override: Override, old: Block, new: Bloc
     for cell, *values in zip(shown.cells, before, after, strict=True):
         was, becomes = (value_in_words(each, determinant.unit, [Decimal(cell["value"])]) for each in values)
         sentences.append(f"{subject_of(row_of(determinant.name, cell)) or 'The day'}: from {was} to {becomes}.")
-    more = len(override.cells) - len(sentences)
-    return sentences + [f"And {more:,} more."] * (more > 0)
+    if more := len(override.cells) - len(sentences):
+        sentences.append(f"And {more:,} more.")
+    return sentences
 
 
 def value_in_words(value: Decimal | None, unit: str, typed: Sequence[Decimal] = ()) -> str:

@@ -1,6 +1,6 @@
 """Why a published value is what it is: its formula with the numbers put in, down to each file and line."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
@@ -8,7 +8,7 @@ from functools import cache
 from typing import Any
 
 from settlement.audit.explaining.readings import Delivered, Readings
-from settlement.audit.explaining.workings import Cell, Key, Terms, Use, Values, Walk, Worked, call
+from settlement.audit.explaining.workings import BlockCells, Cell, Key, Terms, Use, Walk, Worked, call
 from settlement.audit.lineage import bindings
 from settlement.errors import UsageError
 from settlement.formula.attributes import RESOURCE
@@ -80,7 +80,7 @@ class Explanation:
             )
         if self.source:
             prefix = {"default": "shipped default, ", "supplied": "supplied in "}.get(self.kind, "")
-            of_run = f", of run {self.run_id}" * self.is_of_earlier_date
+            of_run = f", of run {self.run_id}" if self.is_of_earlier_date else ""
             return f"{prefix}{self.source[0]}, line {self.source[1]}{of_run}"
         if self.run_id is None:
             return "no run"
@@ -100,10 +100,8 @@ class Explanation:
         """The quantities and rates under it that were read or overridden: the first that is met of each series."""
         if self.source or self.override:
             return [] if self.determinant.unit == FLAG else [self]
-        found: dict[object, Explanation] = {}
-        for each in (each for operand in self.operands if not operand.is_condition for each in operand.sources):
-            found.setdefault((each.determinant, *each.attributes.items()), each)
-        return list(found.values())
+        below = (each for operand in self.operands if not operand.is_condition for each in operand.sources)
+        return _first_of_each(below, lambda each: each.determinant)
 
     @property
     def readings(self) -> list["Explanation"]:
@@ -111,16 +109,10 @@ class Explanation:
         if self.kind != "total" or not all(each.origin for each in self.operands):
             return []
         in_time = sorted(self.operands, key=lambda each: (each.trade_hour or 0, each.trade_interval or 0))
-        found: dict[object, Explanation] = {}
-        for each in in_time:
-            found.setdefault((each.subject, *each.attributes.items()), each)
-        return list(found.values())
+        return _first_of_each(in_time, lambda each: each.subject)
 
     def worked_text(self, precision: Callable[[Decimal], Decimal] = rounded) -> str:
-        return "".join(
-            "none" if part is None else part if isinstance(part, str) else plain(precision(part))
-            for part in self.worked
-        )
+        return "".join(plain(precision(part)) if isinstance(part, Decimal) else part or "none" for part in self.worked)
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -147,6 +139,14 @@ class Explanation:
             "remainders": [{"count": count, "total": total} for count, total in self.remainders],
             "operands": [operand.as_json() for operand in self.operands],
         }
+
+
+def _first_of_each(values: Iterable[Explanation], key: Callable[[Explanation], object]) -> list[Explanation]:
+    """One for each series and key."""
+    found: dict[object, Explanation] = {}
+    for each in values:
+        found.setdefault((key(each), *each.attributes.items()), each)
+    return list(found.values())
 
 
 class Explainer:
@@ -194,9 +194,8 @@ class Explainer:
             self._run.day.date,
             self._run.record.run_id,
         )
-        terms = [value for _, value in shown] + [remainder] * bool(others)
-        total.worked = call("sum", [[term] for term in terms])
-        total.remainders = [(others, remainder)] * bool(others)
+        total.remainders = [(others, remainder)] if others else []
+        total.worked = call("sum", [[value] for _, value in (*shown, *total.remainders)])
         if levels:
             total.operands = [self._cell(determinant, *each, levels - 1, at == 0) for at, each in enumerate(shown)]
         return total
@@ -214,8 +213,8 @@ class Explainer:
         calculation = self._run.catalog.calculations[determinant.calculation]
         return f"{calculation.title}, version {calculation.version}"
 
-    def _load(self, determinant: Determinant, key: Key) -> Values:
-        return Values(self._run.block(determinant, dict(key)))
+    def _load(self, determinant: Determinant, key: Key) -> BlockCells:
+        return BlockCells(self._run.block(determinant, dict(key)))
 
     def _evaluate(self, formula: Expression, key: Key) -> Terms:
         """The formula's terms, worked out on only those series of its operands that can bear on `key`."""
@@ -250,8 +249,9 @@ class Explainer:
                 found.delivered = self._readings.behind(
                     determinant.name, found.source, found.attributes.get(RESOURCE), cell.slot
                 )
-            shipped = found.source is not None and found.source[0].startswith(SHIPPED_PREFIX)
-            found.kind = "default" if shipped else "supplied" if determinant.suppliable else "input"
+            found.kind = "supplied" if determinant.suppliable else "input"
+            if found.source and found.source[0].startswith(SHIPPED_PREFIX):
+                found.kind = "default"
         elif (determinant, cell) in self._expanded:
             found.shown_above = True
         elif levels and determinant.formula is not None:

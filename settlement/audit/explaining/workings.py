@@ -43,7 +43,7 @@ class Use(NamedTuple):
     is_condition: bool
 
 
-class Values:
+class BlockCells:
     """A block, read one cell at a time."""
 
     def __init__(self, block: Block) -> None:
@@ -77,7 +77,7 @@ class Terms:
 
     def __init__(self, evaluate: Evaluator) -> None:
         self._evaluate = evaluate
-        self.values = cache(lambda term, day: Values(evaluate.on(day)(term)))
+        self.values = cache(lambda term, day: BlockCells(evaluate.on(day)(term)))
 
     def at(self, term: Expression, cell: Cell) -> Decimal | None:
         value: Decimal | None = self.values(term, cell.day).at(cell)
@@ -164,9 +164,10 @@ class Walk:
         if node.operator == "any" or not shown:
             return [value]
         if node.operator == "sum":
-            return self._sum(parts, others * (not is_condition), remainder)
-        # The least or greatest may be an absent flag's 0.
-        parts += [[None]] * (shown[0][1] != value)
+            return self._sum(parts, 0 if is_condition else others, remainder)
+        if shown[0][1] != value:
+            # The least or greatest is an absent flag's 0.
+            parts.append([None])
         return parts[0] if len(parts) == 1 else call(node.operator, parts)
 
     def _stretch(self, node: op.SumWhile, cell: Cell, leading: bool, is_condition: bool) -> Worked:
@@ -180,7 +181,7 @@ class Walk:
         count = 1 if is_condition else self.contributors
         parts = [self.work(term, cell, leading and at == 0, is_condition) for at, (cell, _) in enumerate(found[:count])]
         others = [value for _, value in found[count:]]
-        return self._sum(parts, len(others) * (not is_condition), exact_sum(others))
+        return self._sum(parts, 0 if is_condition else len(others), exact_sum(others))
 
     def _sum(self, parts: list[Worked], others: int, remainder: Decimal) -> Worked:
         if others:
@@ -197,7 +198,7 @@ def _within(node: Expression, operand: Expression, cell: Cell) -> Cell:
 
 
 def _joined(separator: str, parts: list[Worked]) -> Worked:
-    return [piece for at, part in enumerate(parts) for piece in ([separator] * bool(at) + part)]
+    return [piece for part in parts for piece in (separator, *part)][1:]
 
 
 def call(function: str, arguments: list[Worked]) -> Worked:

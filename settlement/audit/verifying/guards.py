@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from settlement.shipped import shipped_folder
 from settlement.store.database import Session
+from settlement.text import some_of
 
 _TRIGGER = re.compile(r"CREATE OR REPLACE (TRIGGER (\w+) .*? ON (\S+) .*?\))(?:;|', target)", re.S)
 _ANY_TABLE = "%I"
@@ -32,9 +33,8 @@ _OBJECTS_NAMED = 5
 def weakened_guards(session: Session) -> Iterator[str]:
     yield from _trigger_faults(session)
     if names := [row["name"] for row in session.rows(_WAYS_TO_WRITE)]:
-        more = f" and {len(names) - _OBJECTS_NAMED} more" * (len(names) > _OBJECTS_NAMED)
         yield (
-            f"The role settlement_auditor may change {', '.join(names[:_OBJECTS_NAMED])}{more}. Revoke that from it, "
+            f"The role settlement_auditor may change {some_of(names, ', ', _OBJECTS_NAMED)}. Revoke that from it, "
             "from PUBLIC, or from the role that it is a member of."
         )
 

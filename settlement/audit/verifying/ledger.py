@@ -15,6 +15,7 @@ from settlement.store.chain.entries import Kind, LedgerEntry, Records, all_entri
 from settlement.store.chain.manifests import FOLDER, Chain, Manifest, recording
 from settlement.store.database import Database, NoLedger, Session
 from settlement.store.lake import AlteredFile, Lake, open_lake
+from settlement.text import counted, some_of
 
 _ROWS_NAMED = 3
 # What tells a table's rows apart within an entry. Any other table has one row.
@@ -124,8 +125,8 @@ def _read_chain(chain: Chain, last_in_lake: int, verdict: Verdict) -> list[Manif
         manifests.append(manifest)
     if lacking := [each.number for each in manifests if each.number not in copies]:
         verdict.differences.append(
-            f"The database is behind its lake: it lacks {len(lacking):,} manifest(s), from number {lacking[0]}. It was "
-            "restored from an older dump, or entries were deleted. After a restore, see `settlement recover`."
+            f"The database is behind its lake: it lacks {counted(len(lacking), 'manifest')}, from number {lacking[0]}. "
+            "It was restored from an older dump, or entries were deleted. After a restore, see `settlement recover`."
         )
     for other in (name for name in _ledgers_in(chain.lake) if name != chain.ledger_id):
         message = f"The lake holds the manifests of another ledger, {other}. This one is {chain.ledger_id}."
@@ -193,8 +194,7 @@ def _against(manifest: Manifest, found: Records) -> Iterator[str]:
         before, after = ({_key(table, row): row for row in rows} for rows in (was, now))
         changes = [_change(key, before.get(key), after.get(key)) for key in before | after]
         changes = [change for change in changes if change] or ["a row is repeated"]
-        more = f"; and {len(changes) - _ROWS_NAMED:,} more rows" if len(changes) > _ROWS_NAMED else ""
-        yield f"{manifest.title}: in {table}, {'; '.join(changes[:_ROWS_NAMED])}{more}."
+        yield f"{manifest.title}: in {table}, {some_of(changes, most=_ROWS_NAMED)}."
 
 
 def _key(table: str, row: dict[str, Any]) -> str:

@@ -20,6 +20,7 @@ from settlement.store.input_files import InputStore
 from settlement.store.lake import AlteredFile, Lake, LakeUnavailable
 from settlement.store.runs import VOID, get_run
 from settlement.store.stored_run import StoredRun
+from settlement.text import counted
 
 
 def verify(session: Session, lake: Lake, run_id: int, sources: SourceCheck | None = None) -> list[str]:
@@ -82,7 +83,8 @@ def _differences(run: StoredRun, lake: Lake) -> Iterator[str]:
         if len(cells := differing(recomputed, stored, None).arg_true()):
             row = recomputed.rows(cells.head(1)).row(0, named=True)
             yield (
-                f"{name} has {len(cells):,} different value(s). The first: {describe_row(key_of(row, stored))} is "
+                f"{name} has {counted(len(cells), 'different value')}. "
+                f"The first: {describe_row(key_of(row, stored))} is "
                 f"{stored.values[cells[0]]} in the database and {row['value']} when recomputed."
             )
         elif values.source:

@@ -20,6 +20,7 @@ from settlement.shipped import code_version
 from settlement.store.input_files import InputStore
 from settlement.store.lake import Lake
 from settlement.store.stored_run import StoredRun
+from settlement.text import counted
 
 _ExtractOf = Callable[[InputTable], Extract]
 
@@ -71,7 +72,8 @@ def _file_differences(
     for (name, determinant), (was, now) in tables.items():
         if len(was) != len(now):
             before, after = (sum(table.value_count for table in side) for side in (was, now))
-            yield f"{name}, read again, has {after:,} value(s) of {determinant}, and the run took {before:,} from it."
+            held = counted(after, "value")
+            yield f"{name}, read again, has {held} of {determinant}, and the run took {before:,} from it."
             continue
         for old, new in zip(was, now, strict=True):
             if problem := _extract_difference(stored_extract(old), new_extract(new)):
@@ -85,7 +87,7 @@ def _extract_difference(stored: Extract, again: Extract) -> str | None:
     if len(cells := differing(was, now, None).arg_true()):
         row = now.rows(cells.head(1)).row(0, named=True)
         return (
-            f"has {len(cells):,} value(s) that differ from its Parquet. The first: {describe_row(key_of(row, now))} is "
+            f"has {counted(len(cells), 'value')} unlike its Parquet's. The first: {describe_row(key_of(row, now))} is "
             f"{_shown(row['value'])} in the file and {_shown(was.values[cells[0]])} in the Parquet"
         )
     old_lines, new_lines = (
