@@ -12,7 +12,7 @@ from airflow.sdk import dag, task
 from settlement.scheduling.batches import batch, in_batches
 from settlement.scheduling.fields import AMEND, DRY_RUN, params_of
 from settlement.scheduling.tasks import Job, dag_options, failing_at_once
-from settlement.web.actions.table import ALLOW_MISSING, REASON, RUN_TYPE, TRADE_DATE
+from settlement.web.actions.definitions import ALLOW_MISSING, REASON, RUN_TYPE, TRADE_DATE
 
 
 @task(show_return_value_in_logs=False)

@@ -15,7 +15,7 @@ from fastapi.concurrency import run_in_threadpool
 from pydantic import ValidationError
 
 from settlement.scheduling.links import OUTCOME
-from settlement.web.actions.outcomes import Outcome
+from settlement.web.actions.outcomes import ActionOutcome
 from settlement.web.actions.scheduler import DagRun
 
 _TOKEN_SECONDS = 60
@@ -51,12 +51,12 @@ class AirflowApi:
         outcome = await self._outcome(f"{path}/taskInstances")
         return DagRun(dag_run_id, found["state"], found["conf"] or {}, found["triggering_user_name"], address, outcome)
 
-    async def _outcome(self, tasks: str) -> Outcome | None:
+    async def _outcome(self, tasks: str) -> ActionOutcome | None:
         for entry in (await self._get(f"{tasks}/~/xcomEntries", xcom_key=OUTCOME)).get("xcom_entries", []):
             stored = await self._get(f"{tasks}/{quote(entry['task_id'])}/xcomEntries/{OUTCOME}")
             # An XCom backend that keeps values elsewhere leaves only a reference here.
             with suppress(ValidationError):
-                return Outcome.model_validate(stored.get("value"))
+                return ActionOutcome.model_validate(stored.get("value"))
         return None
 
     async def _get(self, path: str, **query: str) -> dict[str, Any]:

@@ -21,7 +21,7 @@ from settlement.scheduling.tasks import Job, Late, failing_at_once, label_task, 
 from settlement.settings import load_settings
 from settlement.store import runs
 from settlement.store.database import Database, Session
-from settlement.text import get_logger
+from settlement.text import counted, get_logger
 
 log = get_logger(__name__)
 
@@ -47,13 +47,15 @@ def plan() -> dict[str, list[Job]]:
         due, published = inbox.due(session, as_of), published_types(session)
     if overdue := [run for run in due if run.due_date < as_of and not run.run_type.optional]:
         reasons = [(run.trade_date, inbox.why_not_run(run, as_of, published)) for run in overdue[:_DATES_IN_A_NOTICE]]
-        _notify("late", f"{len(overdue):,} run(s) are overdue.", reasons, len(overdue))
-    log.info("%d run(s) are due by %s.", len(due), as_of)
-    waiting, catch_up = places(inbox, due, as_of, published)
+        _notify("late", f"Overdue: {counted(len(overdue), 'run')}.", reasons, len(overdue))
+    log.info("Due by %s: %s.", as_of, counted(len(due), "run"))
+    waiting, catch_up = split_due_runs(inbox, due, as_of, published)
     return {"due_now": list(map(_job, waiting)), "catch_up": list(map(_job, catch_up))}
 
 
-def places(inbox: Inbox, due: Sequence[DueRun], as_of: date, published: Published) -> tuple[list[DueRun], list[DueRun]]:
+def split_due_runs(
+    inbox: Inbox, due: Sequence[DueRun], as_of: date, published: Published
+) -> tuple[list[DueRun], list[DueRun]]:
     """Those that each wait for their extracts, and those that are overdue and ready, to be caught up in batches."""
     waiting: list[DueRun] = []
     ready: list[DueRun] = []
@@ -101,9 +103,9 @@ def outdated() -> list[Job]:
         arriving = {run.trade_date for run in due if inbox.delivery_of(run.trade_date, run.run_type.name)}
         taken = [each for each in found if each.trade_date not in arriving and not inbox.is_arriving(each.deliveries)]
         taken = taken[:MAX_RUNS_TO_CATCH_UP]
-    heading = f"{len(found):,} date(s) are outdated" + (
-        f", and {len(taken):,} are being recalculated." if taken else "."
-    )
+    heading = f"Outdated: {counted(len(found), 'date')}."
+    if taken:
+        heading += f" Being recalculated: {len(taken):,}."
     _notify("outdated", heading, [(each.trade_date, each.reason) for each in found], len(found))
     return [
         {

@@ -10,7 +10,7 @@ from airflow.sdk import Param
 from settlement.billing.calendar import RERUN, Calendar
 from settlement.errors import UsageError
 from settlement.settings import load_settings
-from settlement.web.actions.table import ACTIONS, RUN_TYPE, Field
+from settlement.web.actions.definitions import ACTIONS, RUN_TYPE, Field
 
 DRY_RUN = Field("Dry run", "--dry-run", "Log what would change, and change nothing.", "boolean", default=False)
 AMEND = Field(

@@ -15,27 +15,27 @@ from settlement.formula.language.selection import parse_selectors
 from settlement.pipeline.settle import Pipeline
 from settlement.pipeline.status.outdated import outdated_notices
 from settlement.reconciliation.recording.variances import mark_variances
-from settlement.scheduling.submissions import Submission, leave, require_as_previewed, submitted
+from settlement.scheduling.submissions import Submission, require_as_previewed, save_outcome, submitted
 from settlement.scheduling.tasks import Job, open_requested_run, requested, share_checker
 from settlement.store.database import Database
-from settlement.web.actions.outcomes import Amount, Outcome, changes_of, outcome_of_run
-from settlement.web.actions.table import split_selectors
+from settlement.text import counted
+from settlement.web.actions.definitions import split_selectors
+from settlement.web.actions.outcomes import ActionOutcome, OutcomeLine, changes_of, outcome_of_run
 
 _INVOICES_LINKED = 6
 
 
 def open_run() -> int:
     with submitted() as form:
-        job = {name: form.fields[name] for name in ("trade_date", "run_type")} | {
-            "folder": form.text("extracts_folder")
-        }
+        job = {name: form.fields[name] for name in ("trade_date", "run_type")}
+        job["folder"] = form.text("extracts_folder")
         require_as_previewed(form, lambda: _dry_run(form, job))
         run_id = open_requested_run(job)
-    leave(Outcome(headline=f"Opened run {run_id}.", see_run=run_id))
+    save_outcome(ActionOutcome(headline=f"Opened run {run_id}.", see_run=run_id))
     return run_id
 
 
-def _dry_run(form: Submission, job: Job) -> Outcome:
+def _dry_run(form: Submission, job: Job) -> ActionOutcome:
     """With a key of its own, so that a retry finds it and is not misled by what has since been published."""
     share_checker()
     request = requested(pipeline := Pipeline(form.settings), job)
@@ -44,22 +44,24 @@ def _dry_run(form: Submission, job: Job) -> Outcome:
         return outcome_of_run(session, result)
 
 
-def invoice(form: Submission) -> Outcome:
-    period, ba_id = form.date("period") if form.text("period") else None, form.text("ba_id") or None
+def invoice(form: Submission) -> ActionOutcome:
+    period, ba_id = form.optional_date("period"), form.text("ba_id") or None
     if form.dry_run:
         found = preview_invoices(form.settings, period, ba_id)
-        outcome = Outcome(headline=f"Dry run: {len(found):,} document(s) would be issued.")
+        outcome = ActionOutcome(headline=f"Dry run: {counted(len(found), 'document')} would be issued.")
     else:
         found = issue_invoices(
             form.settings, period, ba_id, issued_by=form.login, reason=form.text("reason"), request_key=form.key
         )
         links = {f"Open {each.name.lower()}": f"invoices/{each.invoice_id}" for each in found[:_INVOICES_LINKED]}
-        outcome = Outcome(headline=f"Issued {len(found):,} document(s).", links=links | {"All invoices": "invoices"})
+        outcome = ActionOutcome(
+            headline=f"Issued {counted(len(found), 'document')}.", links=links | {"All invoices": "invoices"}
+        )
     if not found:
         whom = f" to {ba_id}. Leading zeros count in a coordinator's id" if ba_id else ""
-        return Outcome(headline=f"There is nothing to bill{whom}.", is_nothing_to_do=True)
+        return ActionOutcome(headline=f"There is nothing to bill{whom}.", is_nothing_to_do=True)
     outcome.amounts = [
-        Amount(
+        OutcomeLine(
             ba_id=each.ba_id,
             about=f"{part.charge_code} {part.description}, {each.period_start} to {each.period_end}"
             + f", on {each.name.lower()}" * (not form.dry_run),
@@ -75,7 +77,7 @@ def invoice(form: Submission) -> Outcome:
     return outcome
 
 
-def set_override(form: Submission) -> Outcome:
+def set_override(form: Submission) -> ActionOutcome:
     added = override_entries.set_override(
         form.settings,
         trade_date := form.date("trade_date"),
@@ -91,7 +93,7 @@ def set_override(form: Submission) -> Outcome:
     return _of_override(form, trade_date, effect_of_setting(form.settings, trade_date, added))
 
 
-def withdraw_override(form: Submission) -> Outcome:
+def withdraw_override(form: Submission) -> ActionOutcome:
     trade_date, override = override_entries.withdraw_override(
         form.settings,
         int(form.fields["override_id"]),
@@ -104,9 +106,9 @@ def withdraw_override(form: Submission) -> Outcome:
     return _of_override(form, trade_date, effect)
 
 
-def _of_override(form: Submission, trade_date: date, effect: Effect) -> Outcome:
+def _of_override(form: Submission, trade_date: date, effect: Effect) -> ActionOutcome:
     links = {f"Run {trade_date} again": f"actions/run?trade_date={trade_date}", "Overrides in force": "overrides"}
-    return Outcome(
+    return ActionOutcome(
         headline=effect.headline,
         details=[*effect.values, effect.dollars],
         amounts=_changes(form, effect.lines),
@@ -114,7 +116,7 @@ def _of_override(form: Submission, trade_date: date, effect: Effect) -> Outcome:
     )
 
 
-def void(form: Submission) -> Outcome:
+def void(form: Submission) -> ActionOutcome:
     result = void_run(
         form.settings,
         form.date("trade_date"),
@@ -124,18 +126,18 @@ def void(form: Submission) -> Outcome:
         dry_run=form.dry_run,
         request_key=form.key,
     )
-    outcome = Outcome(headline=result.headline, links={f"Open run {run_id}": f"runs/{run_id}"})
+    outcome = ActionOutcome(headline=result.headline, links={f"Open run {run_id}": f"runs/{run_id}"})
     outcome.amounts = _changes(form, result.statement)
     outcome.details = [f"It {outcome.net_in_words}."]
     return outcome
 
 
-def mark_variance(form: Submission) -> Outcome:
+def mark_variance(form: Submission) -> ActionOutcome:
     found = mark_variances(
         form.settings,
         status := form.text("status"),
         first := form.date("trade_date"),
-        form.date("last_trade_date") if form.text("last_trade_date") else None,
+        form.optional_date("last_trade_date"),
         form.text("ba_id"),
         form.text("charge_code") or None,
         case_number=form.text("case_number"),
@@ -144,11 +146,11 @@ def mark_variance(form: Submission) -> Outcome:
         dry_run=form.dry_run,
         request_key=form.key,
     )
-    what = f"{len(found):,} variance(s) as {status}"
-    return Outcome(
+    what = f"{counted(len(found), 'variance')} as {status}"
+    return ActionOutcome(
         headline=f"Dry run: this would mark {what}." if form.dry_run else f"Marked {what}.",
         amounts=[
-            Amount(
+            OutcomeLine(
                 ba_id=each["ba_id"],
                 about=f"charge code {each['charge_code']} on {each['trade_date']}, theirs less ours",
                 amount=each["difference"],
@@ -159,6 +161,6 @@ def mark_variance(form: Submission) -> Outcome:
     )
 
 
-def _changes(form: Submission, lines: list[Line]) -> list[Amount]:
+def _changes(form: Submission, lines: list[Line]) -> list[OutcomeLine]:
     with Database(form.settings) as database, database.transaction() as session:
         return changes_of(session, lines)

@@ -5,7 +5,6 @@ import json
 import os
 import secrets
 import signal
-import socket
 import subprocess
 import sys
 import time
@@ -23,10 +22,11 @@ from settlement.shipped import shipped_folder
 from settlement.store.server.connections import without_libpq_variables
 from settlement.store.server.embedded import EmbeddedServer
 from settlement.store.server.programs import is_installed
+from settlement.web.standalone import HOST, listen_on
 
-HOST = "127.0.0.1"
 USER = "operator"
 _START_SECONDS, _STOP_SECONDS = 300, 30
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 def run_airflow(settings: Settings, port: int, with_sample: bool, say: Callable[[str], None]) -> None:
@@ -42,10 +42,10 @@ def run_airflow(settings: Settings, port: int, with_sample: bool, say: Callable[
     except Timeout:
         raise UsageError(f"`settlement up` is already running for {settings.home}.") from None
     with lock:
-        _require_free(port)
+        listen_on(port).close()
         if with_sample:
             fill_inbox(settings)
-        for name in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        for name in _STOP_SIGNALS:
             signal.signal(name, signal.default_int_handler)
         server, processes = EmbeddedServer(settings.home), dict[str, subprocess.Popen[bytes]]()
         was_running = server.is_running()
@@ -55,7 +55,7 @@ def run_airflow(settings: Settings, port: int, with_sample: bool, say: Callable[
         except KeyboardInterrupt:
             say("Stopping.")
         finally:
-            for name in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            for name in _STOP_SIGNALS:
                 signal.signal(name, signal.SIG_IGN)
             _stop(list(processes.values()))
             if not was_running:
@@ -111,13 +111,6 @@ def _serve(
     while True:
         check_alive()
         time.sleep(1)
-
-
-def _require_free(port: int) -> None:
-    try:
-        socket.create_server((HOST, port)).close()
-    except OSError as problem:
-        raise UsageError(f"Port {port} cannot be used: {problem.strerror}. Choose another with --port.") from None
 
 
 def _secrets(folder: Path) -> dict[str, str]:

@@ -9,7 +9,7 @@ from airflow.sdk.execution_time.xcom import XCom
 
 TAB = "settlement"
 _PAGE = "settlement_page"
-# The XCom in which a form's task leaves word for the tab.
+# The XCom in which a form's task saves its outcome for the tab.
 OUTCOME = "settlement_outcome"
 
 

@@ -12,7 +12,7 @@ from settlement.scheduling.tasks import failing_at_once, notify_from_task
 from settlement.settings import load_settings
 from settlement.store.database import Database
 from settlement.store.request_keys import AlreadyDone, claim
-from settlement.text import get_logger
+from settlement.text import get_logger, some_of
 
 log = get_logger(__name__)
 
@@ -32,8 +32,8 @@ def record() -> list[str]:
         with database.transaction() as session:
             # A run of ours may have opened one too. The key changes with the dollars.
             opened = {described(each): described(each) for each in outstanding(session) if each["status"] == OPEN}
-        _tell_once(database, "failed", "statement folder(s) of the ISO's are refused", intake.refused)
-        _tell_once(database, "variance", "new variance(s) from the ISO's statements are open, theirs less ours", opened)
+        _tell_once(database, "failed", "Folders of the ISO's statements that are refused", intake.refused)
+        _tell_once(database, "variance", "New variances from the ISO's statements, theirs less ours", opened)
     return list(intake.refused.values())
 
 
@@ -46,6 +46,5 @@ def _tell_once(database: Database, kind: str, heading: str, by_key: Mapping[str,
                 claim(session, f"notice of {kind}: {key}")
                 new.append(line)
         if new:
-            more = [f"And {len(new) - _LINES_IN_A_NOTICE:,} more."] * (len(new) > _LINES_IN_A_NOTICE)
-            text = "\n".join([f"{len(new):,} {heading}.", *new[:_LINES_IN_A_NOTICE], *more])
+            text = f"{heading}: {len(new):,}.\n" + some_of(new, "\n", _LINES_IN_A_NOTICE)
             notify_from_task(kind, text, get_current_context())

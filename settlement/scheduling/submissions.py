@@ -1,4 +1,4 @@
-"""How a task carries out a submitted form: once, only as it was previewed, and leaving word for the page."""
+"""How a task carries out a submitted form: once, only as it was previewed, and with its outcome saved for the page."""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -15,7 +15,7 @@ from settlement.settings import Settings, load_settings
 from settlement.store.database import Database
 from settlement.store.request_keys import AlreadyDone, is_claimed
 from settlement.text import get_logger
-from settlement.web.actions.outcomes import Outcome
+from settlement.web.actions.outcomes import ActionOutcome
 
 log = get_logger(__name__)
 
@@ -35,6 +35,9 @@ class Submission:
     def text(self, name: str) -> str:
         return (self.fields[name] or "").strip()
 
+    def optional_date(self, name: str) -> date | None:
+        return self.date(name) if self.text(name) else None
+
     def date(self, name: str) -> date:
         return date.fromisoformat(self.fields[name])
 
@@ -47,11 +50,11 @@ def submitted() -> Iterator[Submission]:
             key = None if context["params"]["dry_run"] else dag_run_key(context)
             yield Submission(context["params"], login(context), key, load_settings())
         except Exception as problem:
-            leave(Outcome(headline=str(problem) or type(problem).__name__, is_failure=True))
+            save_outcome(ActionOutcome(headline=str(problem) or type(problem).__name__, is_failure=True))
             raise
 
 
-def carry_out(act: Callable[[Submission], Outcome], page: str) -> None:
+def carry_out(act: Callable[[Submission], ActionOutcome], page: str) -> None:
     """`page` is where the task's button leads."""
     link_to(page)
     with submitted() as form:
@@ -60,20 +63,21 @@ def carry_out(act: Callable[[Submission], Outcome], page: str) -> None:
                 require_as_previewed(form, lambda: act(replace(form, key=None)))
             outcome = act(form)
         except AlreadyDone as done:
-            outcome = Outcome(headline=f"{done} For a new request, trigger the DAG again.")
+            outcome = ActionOutcome(headline=f"{done} For a new request, trigger the DAG again.")
     for sentence in outcome.sentences():
         log.info("%s", sentence)
     for warning in outcome.warnings:
         log.warning("%s", warning)
-    leave(outcome)
+    save_outcome(outcome)
 
 
-def require_as_previewed(form: Submission, preview: Callable[[], Outcome]) -> None:
+def require_as_previewed(form: Submission, preview: Callable[[], ActionOutcome]) -> None:
     if form.text("previewed") and not form.dry_run and preview().digest != form.text("previewed"):
         raise UsageError("Nothing was done, since the result would no longer be that of the preview. Preview it again.")
 
 
-def leave(outcome: Outcome) -> None:
+def save_outcome(outcome: ActionOutcome) -> None:
+    """In Airflow, where the page finds it."""
     get_current_context()["ti"].xcom_push(OUTCOME, outcome.model_dump(mode="json"))
 
 

@@ -1,1 +1,1 @@
-"""The read-only web page, rendered on the server."""
+"""The web page. It is rendered on the server, and only reads the ledger."""

@@ -68,15 +68,16 @@ class ToInvoice:
         return exact_sum(amount.copy_abs() for amount in self.documents if amount < 0)
 
 
-def to_invoice(
-    session: Session, today: date, ba_id: str | None = None
-) -> tuple[ToInvoice | None, dict[tuple[date, date], ToInvoice]]:
-    """For the bill periods that have ended: all together, and each by its first and last date."""
+def to_invoice(session: Session, today: date, ba_id: str | None = None) -> list[ToInvoice]:
+    """For each bill period that has ended, oldest first."""
     periods: dict[tuple[date, date], dict[str, list[Decimal]]] = defaultdict(lambda: defaultdict(list))
     for row in uninvoiced(session, today, ba_id):
         periods[row["period_start"], row["period_end"]][row["ba_id"]].append(row["amount"])
-    each = {period: ToInvoice(list(map(exact_sum, periods[period].values())), *period) for period in sorted(periods)}
-    if not each:
-        return None, each
-    documents = [amount for period in each.values() for amount in period.documents]
-    return ToInvoice(documents, min(first for first, _ in each), max(last for _, last in each)), each
+    return [ToInvoice(list(map(exact_sum, periods[period].values())), *period) for period in sorted(periods)]
+
+
+def together(periods: list[ToInvoice]) -> ToInvoice | None:
+    if not periods:
+        return None
+    documents = [amount for period in periods for amount in period.documents]
+    return ToInvoice(documents, periods[0].first_date, max(period.last_date for period in periods))

@@ -30,10 +30,8 @@ def create_app(settings: Settings, guards: Sequence[Any] = ()) -> FastAPI:
         app.include_router(routes.router, dependencies=guards)
 
     @app.get("/style.css")
-    @app.get("/actions.css")
-    def style(request: Request) -> Response:
-        sheet = Path(__file__).parent / "static" / request.scope["route"].path.removeprefix("/")
-        return FileResponse(sheet, headers={"Cache-Control": "no-cache"})
+    def style() -> Response:
+        return FileResponse(Path(__file__).parent / "static" / "style.css", headers={"Cache-Control": "no-cache"})
 
     @app.middleware("http")
     async def add_headers(request: Request, respond: Callable[[Request], Awaitable[Response]]) -> Response:
@@ -47,10 +45,13 @@ def create_app(settings: Settings, guards: Sequence[Any] = ()) -> FastAPI:
 
 
 def _error_page(request: Request, problem: Exception) -> Response:
-    status, message = 404 if isinstance(problem, UsageError) else 503, str(problem)
-    if isinstance(problem, HTTPException):
-        status = problem.status_code
-        message = "Sign in to Airflow, then open this page again." if status == 401 else problem.detail
-    elif isinstance(problem, RequestValidationError):
-        status, message = 400, "; ".join(f"{fault['loc'][-1]}: {fault['msg']}" for fault in problem.errors())
+    match problem:
+        case HTTPException(status_code=401):
+            status, message = 401, "Sign in to Airflow, then open this page again."
+        case HTTPException():
+            status, message = problem.status_code, problem.detail
+        case RequestValidationError():
+            status, message = 400, "; ".join(f"{fault['loc'][-1]}: {fault['msg']}" for fault in problem.errors())
+        case _:
+            status, message = 404 if isinstance(problem, UsageError) else 503, str(problem)
     return render(request, "error.html", status, message=message)

@@ -1,15 +1,13 @@
 """What the ledger holds that someone should look at. Each query finds nothing when all is well."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import datetime, timedelta
-from typing import Any
 
 from settlement.billing.calendar import date_spans
 from settlement.pipeline.status.needs import Need, State
 from settlement.settings import Validation
 from settlement.store.database import Session
-
-Rows = Sequence[Mapping[Any, Any]]
+from settlement.web.listings import Rows
 
 NEW_FOR = timedelta(days=7)
 

@@ -12,6 +12,7 @@ from settlement.formula.language.notation import formula_text
 from settlement.formula.numbers import exact_sum, rounded
 from settlement.formula.trade_day import PACIFIC
 from settlement.formula.wording import in_brief, in_words, label_of, particulars_of, subject_of
+from settlement.text import counted
 from settlement.web.months import Month
 from settlement.web.prose import prose
 
@@ -36,6 +37,7 @@ def _grouped(items: Iterable[Any], field: str) -> list[tuple[Any, list[Any]]]:
 FILTERS: dict[str, Callable[..., Any]] = {
     "camel_words": re.compile(r"(?<=[a-z])(?=[A-Z])").split,
     "count": "{:,}".format,
+    "counted": counted,
     "date_spans": date_spans,
     "dollars": dollars,
     "exact": "{:f}".format,

@@ -17,10 +17,10 @@ def prose(text: str, files: Iterable[str] = (), link: Callable[..., str] = str, 
     parts, end = [], 0
     for found in re.finditer(f"{_QUOTED}|{citation}" if cited else _QUOTED, text):
         parts.append(escape(text[end : found.start()]))
-        if not found["code"]:
+        if found["code"]:
+            parts.append(Markup("<code>{}</code>").format(found["code"]))
+        else:
             address = link(*path, file=found["file"], line=found["line"])
             parts.append(Markup('<a class="source" href="{}">{}</a>').format(address, found[0]))
-        else:
-            parts.append(Markup("<code>{}</code>").format(found["code"]))
         end = found.end()
     return Markup("").join([*parts, text[end:]])

@@ -3,21 +3,19 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache, partial
-from typing import Annotated, Any
+from typing import Any
 from urllib.parse import quote
 
 import jinja2
-from fastapi import Query, Request, Response
+from fastapi import Request, Response
 from fastapi.responses import HTMLResponse
 
 from settlement.settings import Settings
 from settlement.store.database import Session
 from settlement.store.runs import voids_of
 from settlement.store.stored_run import StoredRun
-from settlement.web.actions.table import as_selectors
+from settlement.web.actions.definitions import as_selectors
 from settlement.web.filters import FILTERS
-
-PageNumber = Annotated[int, Query(ge=1, le=10**6)]
 
 _templates = jinja2.Environment(
     loader=jinja2.PackageLoader("settlement.web"),

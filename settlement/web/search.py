@@ -12,8 +12,8 @@ from settlement.formula.language.determinant import Determinant
 from settlement.formula.versions.catalog import Names
 from settlement.settings import Settings
 from settlement.store.database import Session
+from settlement.web.listings import Rows, Run, invoices_where, runs_between, with_standing
 from settlement.web.months import Month
-from settlement.web.run_lists import Run, runs_between, with_standing
 
 # Each has an index on the series.
 Indexed = Literal["resource_id", "contract_id"]
@@ -58,17 +58,11 @@ def runs(session: Session, query: str) -> list[Run]:
     return with_standing(session, session.rows(sql, run_id=_number_in(query, "run")))
 
 
-def invoices(session: Session, query: str) -> Sequence[Mapping[Any, Any]]:
+def invoices(session: Session, query: str) -> Rows:
     """The documents whose period has a trade date, or the one with that number."""
-    sql = """
-        SELECT DISTINCT invoice_id, document_type, ba_id, period_start, period_end, total_amount
-        FROM settlement.invoice_lines WHERE invoice_id IN (
-            SELECT invoice_id FROM settlement_ledger.invoices
-            WHERE invoice_id = :number OR :day BETWEEN period_start AND period_end
-        ) ORDER BY invoice_id DESC
-    """
+    condition = "invoice_id = :number OR :day BETWEEN period_start AND period_end"
     number = _number_in(query, "invoice|payment advice|advice|document")
-    return session.rows(sql, number=number, day=_date_in(query, _DAY_FORMS))
+    return invoices_where(session, condition, number=number, day=_date_in(query, _DAY_FORMS))
 
 
 def coordinator_names(settings: Settings) -> dict[str, str]:

@@ -74,7 +74,7 @@ class AirflowUI:
         self.page.screenshot(path=self._screenshots / f"{name}.png")
         if narrow_too:
             wide = self.page.viewport_size
-            self.page.set_viewport_size({"width": 460, "height": 1100})
+            self.page.set_viewport_size({"width": 390, "height": 1100})
             self.page.screenshot(path=self._screenshots / f"{name}-narrow.png")
             self.page.set_viewport_size(wide)
 

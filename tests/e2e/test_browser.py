@@ -89,14 +89,14 @@ def mend_a_refused_day(ui, site):
     folder = site.deliver(f"{DAY}/T+9B", metered_day(A="1OO"))
     site.cli("run", folder, "--trade-date", DAY, status=3)
     ui.open_tab()
-    ui.click("Run again", "#unmended")
+    ui.click("Run again", "#refused")
     assert f"{GENERATION}.csv, line 2" in ui.preview("refused", reason="Too soon")
     assert ui.tab.locator("#outcome a.source").count() == 1
 
     site.deliver(f"{DAY}/T+9B", metered_day(A=100))
     ui.open_tab()
     ui.clicks = 0
-    ui.click("Run again", "#unmended")
+    ui.click("Run again", "#refused")
     assert "+$50.00" in ui.preview("run", reason="The meter file is corrected")
     assert site.billed() is None
     assert "Published run" in ui.confirm("run", "Publish")

@@ -120,7 +120,7 @@ def test_a_recalculation_retries_a_passing_fault_logs_the_net_and_emits_an_event
     state, tasks = recalculate(extracts_folder="corrected", run_type=" t+70b", reason="Meter corrected")
     assert (state, tasks["cc4561", -1], notices) == ("success", ("success", 2), [])
     assert site.sql("SELECT run_type, reason FROM settlement.runs WHERE is_current") == [("T+70B", "Meter corrected")]
-    assert logged[-2:] == ["Net change by coordinator and charge code:", "A 4561 CALCULATED -10.000000000"]
+    assert logged[-2:] == ["Net change by coordinator and charge code:", "A 4561 CALCULATED -$10.00"]
     assert link_of(airflow_home, "publish") == "/plugin/settlement/settlement/runs/3"
     assert events(airflow_home)[len(before) :] == [{"run_id": 3, "trade_date": DAY, "run_type": "T+70B"}]
 
@@ -137,7 +137,7 @@ def test_one_bad_or_late_date_does_not_hold_up_the_others_and_none_is_settled_tw
     assert trigger("settlement_daily", "2025-07-30")[0] == "failed"
     assert published(site) == [("2025-07-16", "T+9B")]
     told = sorted((notice["kind"], notice["text"][:15]) for notice in notices)
-    assert told == [("failed", "2025-07-15 T+9B"), ("late", "2 run(s) are ov"), ("late", "2025-07-17 T+9B")]
+    assert told == [("failed", "2025-07-15 T+9B"), ("late", "2025-07-17 T+9B"), ("late", "Overdue: 2 runs")]
     site.extracts(metered_day(), inbox(site, "2025-07-15"))
     site.extracts(metered_day(A=1), inbox(site, "2025-07-16"))
     assert trigger("settlement_daily", "2025-07-29")[0] == "success"

@@ -54,7 +54,7 @@ def test_a_second_instalment_is_reported_and_with_the_setting_billed(site):
     site.deliver(DAY, meters("_2", H=792))
     reason = site.needs("outdated")[DAY]
     assert trigger("settlement_daily", INITIAL)[0] == "success"
-    assert (told("outdated"), site.billed()) == (f"1 date(s) are outdated.\n{DAY}: {reason}", 416)
+    assert (told("outdated"), site.billed()) == (f"Outdated: 1 date.\n{DAY}: {reason}", 416)
     site.configure(METERS_ONLY + "recalculate_outdated = true")
     assert trigger("settlement_daily", "2025-07-30")[0] == "success"
     assert (site.billed(), site.needs("outdated")) == (812, {})
@@ -140,13 +140,13 @@ def test_the_notifier_names_the_setting_that_keeps_a_site_waiting(site):
 
 
 def test_no_required_run_is_put_off_for_optional_ones_in_a_quarter_with_two_years_of_history(site):
-    from settlement.scheduling.daily import MAX_RUNS_WITH_GRAPHS, places
+    from settlement.scheduling.daily import MAX_RUNS_WITH_GRAPHS, split_due_runs
 
     (site.home / "run_types.csv").unlink()
     inbox, crowded = Inbox(Snapshot(site.settings)), 0
     for morning in (date(2026, 1, 1) + timedelta(days=days) for days in range(91)):
         due = list(inbox.calendar.falling_due(morning, morning, morning - timedelta(days=740)))
         required = {run for run in due if not run.run_type.optional}
-        assert required <= set(places(inbox, due, morning, {})[0])
+        assert required <= set(split_due_runs(inbox, due, morning, {})[0])
         crowded += len(due) > MAX_RUNS_WITH_GRAPHS
     assert crowded > 1

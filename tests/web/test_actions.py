@@ -6,7 +6,7 @@ import shlex
 
 import pytest
 
-from settlement.web.actions.table import ACTIONS, as_selectors
+from settlement.web.actions.definitions import ACTIONS, as_selectors
 from tests.reconciliation.files import statement, written
 from tests.tables import DAY, GENERATION, metered_day
 from tests.web.reading import client_of, links, rows, text

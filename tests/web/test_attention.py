@@ -24,14 +24,14 @@ def test_each_matter_is_listed_until_it_is_dealt_with(site):
 
     def listed():
         page = client.get("/").text
-        topics = ("unmended", "late", "due", "outdated", "changes", "warnings", "to-invoice")
+        topics = ("refused", "late", "waiting", "outdated", "changes", "warnings", "to-invoice")
         found = {topic: rows(page, topic) for topic in topics if rows(page, topic)}
         assert ("Nothing needs attention" in page) == (not found)
         return found
 
     with pytest.raises(Refused):
         site.run(day(rate="cheap"))
-    (refusal,) = listed()["unmended"]
+    (refusal,) = listed()["refused"]
     assert refusal.startswith(f"T+9B of {DAY}")
     assert "'cheap'" in refusal
 
@@ -63,7 +63,7 @@ def test_each_matter_is_listed_until_it_is_dealt_with(site):
     # Going back to the files that are published mends a refusal, though it publishes nothing.
     with pytest.raises(Refused):
         site.run(day(rate="cheap"))
-    assert listed().keys() == {"unmended"}
+    assert listed().keys() == {"refused"}
     with Database(site.settings).transaction() as session:
         assert not list(refusals(session, datetime.now(UTC) + timedelta(days=31)))
     assert site.run(right).status == "unchanged"

@@ -113,7 +113,7 @@ def test_an_amount_is_two_clicks_from_its_largest_reading_and_a_run_from_any_hou
 
 
 def test_a_refusal_links_to_its_line_and_is_not_red_once_it_is_mended(moved, get):
-    for page, name in ((moved.attention_when_refused, "unmended"), (get("/runs/3"), "findings")):
+    for page, name in ((moved.attention_when_refused, "refused"), (get("/runs/3"), "findings")):
         (line,) = [link for link in links(element(page, name)) if "/source" in link]
         assert marked(get(line)).startswith("4 TOWN,LOAD,2025-07-15T03:00:00-07:00,8x")
     assert "badge refused" in moved.attention_when_refused

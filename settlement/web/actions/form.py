@@ -19,7 +19,7 @@ from settlement.pipeline.status.needs import refusals
 from settlement.settings import Settings
 from settlement.store import runs
 from settlement.store.database import Session
-from settlement.web.actions.table import ACTIONS, WORDS, Action, split_selectors
+from settlement.web.actions.definitions import ACTIONS, WORDS, Action, split_selectors
 
 # The ids of a preview's DAG run and of the one that carries it out differ only in this word.
 PREVIEW, CONFIRMED = "preview", "confirmed"
@@ -101,9 +101,11 @@ class Form:
 
     def repeat_refused(self, session: Session, settings: Settings, *, only_from_inbox: bool) -> None:
         """To run a refused date again is to ask for the same: from its folder, and as an amendment if it was one."""
-        found = [need.run_id for need in refusals(session, datetime.now(UTC)) if need.trade_date == self.trade_date]
-        refused = runs.get_run(session, found[0]) if found and found[0] else None
-        if not refused or self.entries.get("run_type", refused.run_type) != refused.run_type:
+        own = (need.run_id for need in refusals(session, datetime.now(UTC)) if need.trade_date == self.trade_date)
+        if not (run_id := next(own, None)):
+            return
+        refused = runs.get_run(session, run_id)
+        if self.entries.get("run_type", refused.run_type) != refused.run_type:
             return
         sources, inbox = sources_of(refused), f"{Folders(settings).inbox}/"
         last = sources.deliveries[-1]

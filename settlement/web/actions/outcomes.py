@@ -16,7 +16,7 @@ from settlement.store import runs
 from settlement.store.database import Session
 
 
-class Amount(BaseModel):
+class OutcomeLine(BaseModel):
     ba_id: str
     about: str
     amount: Decimal
@@ -24,10 +24,10 @@ class Amount(BaseModel):
     before: Decimal | None = None
 
 
-class Outcome(BaseModel):
+class ActionOutcome(BaseModel):
     headline: str
     details: list[str] = []
-    amounts: list[Amount] = []
+    amounts: list[OutcomeLine] = []
     warnings: list[str] = []
     # The addresses of pages within the tab, by their labels.
     links: dict[str, str] = {}
@@ -42,9 +42,9 @@ class Outcome(BaseModel):
 
     @property
     def net_in_words(self) -> str:
-        return (
-            f"changes the bill by {signed_dollars(self.total, is_change=True)}" if self.amounts else "changes no bill"
-        )
+        if not self.amounts:
+            return "changes no bill"
+        return f"changes the bill by {signed_dollars(self.total, is_change=True)}"
 
     @property
     def digest(self) -> str:
@@ -57,10 +57,10 @@ class Outcome(BaseModel):
             yield f"{each.ba_id}, {each.about}: {signed_dollars(each.amount, is_change=each.before is not None)}"
 
 
-def changes_of(session: Session, lines: Iterable[Line]) -> list[Amount]:
+def changes_of(session: Session, lines: Iterable[Line]) -> list[OutcomeLine]:
     names = ChargeNames.stored(session)
     return [
-        Amount(
+        OutcomeLine(
             ba_id=line.ba_id,
             about=names.label(line.charge_code) + f" ({line.line_type})" * (line.line_type != "CALCULATED"),
             amount=line.net_amount,
@@ -71,8 +71,8 @@ def changes_of(session: Session, lines: Iterable[Line]) -> list[Amount]:
     ]
 
 
-def outcome_of_run(session: Session, result: RunResult) -> Outcome:
-    outcome = Outcome(headline=result.headline, links={f"Open run {result.run_id}": f"runs/{result.run_id}"})
+def outcome_of_run(session: Session, result: RunResult) -> ActionOutcome:
+    outcome = ActionOutcome(headline=result.headline, links={f"Open run {result.run_id}": f"runs/{result.run_id}"})
     outcome.is_failure = result.status == runs.FAILED
     if result.status in (runs.PUBLISHED, runs.DRY_RUN):
         outcome.amounts = changes_of(session, result.statement)

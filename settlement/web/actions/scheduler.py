@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from settlement.web.actions.outcomes import Outcome
+from settlement.web.actions.outcomes import ActionOutcome
 
 
 @dataclass(frozen=True)
@@ -15,7 +15,7 @@ class DagRun:
     triggered_by: str | None
     # Of Airflow's own page about it.
     address: str
-    outcome: Outcome | None
+    outcome: ActionOutcome | None
 
     @property
     def has_ended(self) -> bool:

@@ -2,7 +2,7 @@
 
 import re
 import secrets
-from typing import Annotated, Any
+from typing import Annotated
 from urllib.parse import parse_qsl, urlsplit
 
 from fastapi import APIRouter, HTTPException, Query, Request, Response
@@ -29,14 +29,13 @@ async def show(
 ) -> Response:
     form, scheduler = Form.of(name, request.query_params), _scheduler_of(request)
     found = await _latest(scheduler, form, dag_run) if scheduler and dag_run else None
-    is_waited_for = found is not None and not found.has_ended
     obstacle = await scheduler.obstacle(form.action.dag_id) if scheduler else None
     if found:
         form = Form.of(name, found.params)
     elif name == "run":
         await run_in_threadpool(_repeat_refused, request, form)
     response = await run_in_threadpool(_page, request, form, found, obstacle)
-    if is_waited_for:
+    if found and not found.has_ended:
         response.headers["Refresh"] = str(_SECONDS_BETWEEN_LOOKS)
     return response
 
@@ -115,7 +114,7 @@ def _page(request: Request, form: Form, dag_run: DagRun | None, obstacle: str | 
         commands = None if _scheduler_of(request) else form.commands(settings)
     except UsageError as problem:
         commands, obstacle = (), str(problem)
-    about: dict[str, Any] = {"form": form, "dag_run": dag_run, "outcome": outcome, "run": run, "obstacle": obstacle}
+    about = {"form": form, "dag_run": dag_run, "outcome": outcome, "run": run, "obstacle": obstacle}
     response = render(request, "action.html", status, **about, commands=commands, token=secrets.token_hex(8))
     # The Back button must not bring back a used token, or an offer to confirm what is done.
     response.headers["Cache-Control"] = "no-store"

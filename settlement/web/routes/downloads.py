@@ -20,7 +20,7 @@ from settlement.web.rendering import filters_of, reading, stored
 
 router = APIRouter()
 
-Form = Literal["csv", "json", "xlsx"]
+FileFormat = Literal["csv", "json", "xlsx"]
 MEDIA_TYPES = {
     "csv": "text/csv",
     "json": "application/json",
@@ -29,7 +29,7 @@ MEDIA_TYPES = {
 
 
 @router.get("/runs/{run_id}/download/statement.{form}")
-def statement(request: Request, run_id: int, form: Form) -> Response:
+def statement(request: Request, run_id: int, form: FileFormat) -> Response:
     with reading(request) as session:
         run = published_run(session, None, run_id, or_void=True)
         table = reports.frame(statements.statement_rows(session, run_id), statements.COLUMNS)
@@ -37,14 +37,14 @@ def statement(request: Request, run_id: int, form: Form) -> Response:
 
 
 @router.get("/runs/{run_id}/download/details.{form}")
-def details(request: Request, run_id: int, form: Form, ba_id: str) -> Response:
+def details(request: Request, run_id: int, form: FileFormat, ba_id: str) -> Response:
     with stored(request, run_id) as run:
         frames = Disclosure(run, ba_id.replace("\0", "")).frames()
         return _file(frames, form, f"details-{run.day.date}-run-{run_id}", "Details")
 
 
 @router.get("/runs/{run_id}/download/values/{name}.{form}")
-def values(request: Request, run_id: int, name: str, form: Form) -> Response:
+def values(request: Request, run_id: int, name: str, form: FileFormat) -> Response:
     with stored(request, run_id) as run:
         determinant = run.catalog[name]
         selection = Selection.of(determinant, filters_of(request))
@@ -56,7 +56,7 @@ def values(request: Request, run_id: int, name: str, form: Form) -> Response:
 
 
 @router.get("/amounts.{form}")
-def month_of_amounts(request: Request, form: Form, month: MonthText = None) -> Response:
+def month_of_amounts(request: Request, form: FileFormat, month: MonthText = None) -> Response:
     with reading(request) as session:
         shown = Month.chosen(month, session)
         table = reports.frame(statements.month_to_date(session, shown.last, None), statements.MONTH_COLUMNS)
@@ -75,7 +75,7 @@ def saved_as(name: str) -> dict[str, str]:
     return {"Content-Disposition": f'attachment; filename="{name}"'}
 
 
-def _file(frames: Iterable[pl.DataFrame], form: Form, name: str, sheet: str) -> Response:
+def _file(frames: Iterable[pl.DataFrame], form: FileFormat, name: str, sheet: str) -> Response:
     """Written whole before any of it is sent, so that a failure cannot pass for a short file."""
     stream = tempfile.TemporaryFile()  # noqa: SIM115
     reports.write(frames, form, stream, sheet)

@@ -1,19 +1,23 @@
 """Search, and the pages that it leads to: a resource, a contract, a determinant, the calculations and the checks."""
 
+from contextlib import suppress
 from datetime import date
 from functools import partial
 
 from fastapi import APIRouter, Request, Response
 
 from settlement.checks import by_area, checks_of
-from settlement.errors import UsageError
+from settlement.errors import SettlementError, UsageError
 from settlement.formula.language.reference import describe
+from settlement.formula.versions.catalog import Catalog
 from settlement.loading import catalog
 from settlement.pipeline.rules.policy import rulings_on
+from settlement.settings import Settings
+from settlement.store.catalogs import StoredCatalog, load_catalog
+from settlement.store.database import Session
 from settlement.store.runs import published_runs
 from settlement.store.stored_run import StoredRun
 from settlement.web import drawings, search
-from settlement.web.known import known_catalogs
 from settlement.web.rendering import reading, render, settings_of
 
 router = APIRouter()
@@ -34,7 +38,7 @@ def results(request: Request, q: str = "") -> Response:
                 "coordinators": search.matching(words, search.coordinators(session), names),
                 "resources": search.matching(words, search.codes(session, "resource_id")),
                 "contracts": search.matching(words, search.codes(session, "contract_id")),
-                "determinants": search.determinants(words, known_catalogs(settings, session)),
+                "determinants": search.determinants(words, _known_catalogs(settings, session)),
             }
     return render(request, "search.html", query=query, found=found, coordinators=names)
 
@@ -55,7 +59,8 @@ def _day_of(request: Request, attribute: search.Indexed, code: str, trade_date: 
         if not (dates := search.dates_with(session, attribute, code)):
             raise UsageError(f"No run has a {kind} {code}. Search for part of its id.")
         day = trade_date or dates[-1]
-        run = next((StoredRun(session, record) for record in published_runs(session, day)[-1:]), None)
+        history = published_runs(session, day)
+        run = StoredRun(session, history[-1]) if history else None
         totals = search.totals_of(session, run.record.run_id, attribute, code) if run else {}
         return render(
             request,
@@ -75,7 +80,7 @@ def _day_of(request: Request, attribute: search.Indexed, code: str, trade_date: 
 def determinant(request: Request, name: str) -> Response:
     with reading(request) as session:
         # With neither, this raises what is wrong with the site's code.
-        catalogs = known_catalogs(settings_of(request), session) or [catalog(settings_of(request))]
+        catalogs = _known_catalogs(settings_of(request), session) or [catalog(settings_of(request))]
         names = next((each for each in catalogs if each.find(name)), catalogs[0])
         found = names[name]
         sql = """
@@ -109,3 +114,17 @@ def checks(request: Request) -> Response:
     settings = settings_of(request)
     rulings = partial(rulings_on, validation=settings.validation)
     return render(request, "checks.html", areas=by_area(checks_of(settings).values()), rulings_on=rulings)
+
+
+def _known_catalogs(settings: Settings, session: Session) -> list[Catalog | StoredCatalog]:
+    """Today's, unless the site's code is broken, and then the one that the latest run was settled by."""
+    known: list[Catalog | StoredCatalog] = []
+    with suppress(SettlementError):
+        known.append(catalog(settings))
+    sql = """
+        SELECT catalog_id FROM settlement_ledger.publications JOIN settlement_ledger.requests USING (run_id)
+        ORDER BY run_id DESC LIMIT 1
+    """
+    if catalog_id := session.value(sql):
+        known.append(load_catalog(session, catalog_id))
+    return known

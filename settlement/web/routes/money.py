@@ -1,7 +1,5 @@
 """Amounts across dates: a month, a coordinator, and invoices."""
 
-from math import ceil
-
 from fastapi import APIRouter, Request, Response
 
 from settlement.billing.charges import ChargeNames
@@ -10,9 +8,10 @@ from settlement.errors import UsageError
 from settlement.formula.trade_day import today
 from settlement.store.database import Session
 from settlement.web import amounts, drawings, search
-from settlement.web.attention import Rows
+from settlement.web.listings import Rows, invoices_where
 from settlement.web.months import Month, MonthText
-from settlement.web.rendering import PageNumber, reading, render, settings_of
+from settlement.web.paging import Page, PageNumber
+from settlement.web.rendering import reading, render, settings_of
 
 router = APIRouter()
 
@@ -59,8 +58,8 @@ def coordinator(request: Request, ba_id: str, month: MonthText = None) -> Respon
             months=year.regrouped({day: Month.of(day) for day in year.rows}),
             days=year.regrouped({day: day for day in year.rows if day in shown}),
             current=amounts.current_runs(session, first, end.last),
-            to_invoice=amounts.to_invoice(session, today(), ba_id)[0],
-            invoices=_listed(session, ba_id, LATEST_INVOICES),
+            to_invoice=amounts.together(amounts.to_invoice(session, today(), ba_id)),
+            invoices=_latest_invoices(session, ba_id, LATEST_INVOICES),
             names=ChargeNames.stored(session),
         )
 
@@ -70,17 +69,16 @@ def invoices(request: Request, ba_id: str = "", page: PageNumber = 1) -> Respons
     only = ba_id.strip() or None
     with reading(request) as session:
         sql = "SELECT count(*) FROM settlement_ledger.invoices WHERE ba_id = coalesce(:ba_id, ba_id)"
-        count = session.value(sql, ba_id=only)
-        to_invoice, periods = amounts.to_invoice(session, today(), only)
+        shown = Page(page, INVOICES_PER_PAGE, session.value(sql, ba_id=only))
+        periods = amounts.to_invoice(session, today(), only)
         return render(
             request,
             "invoices.html",
             ba_id=only,
-            to_invoice=to_invoice,
-            periods=periods.values(),
-            invoices=_listed(session, only, INVOICES_PER_PAGE, (page - 1) * INVOICES_PER_PAGE),
-            page=page,
-            pages=max(1, ceil(count / INVOICES_PER_PAGE)),
+            to_invoice=amounts.together(periods),
+            periods=periods,
+            invoices=_latest_invoices(session, only, shown.size, shown.offset),
+            page=shown,
         )
 
 
@@ -111,13 +109,6 @@ def _runs_billed(session: Session, number: int) -> dict[tuple[object, ...], int]
     return {tuple(row.values())[1:]: row["run_id"] for row in session.rows(sql, number=number)}
 
 
-def _listed(session: Session, ba_id: str | None, count: int, skipped: int = 0) -> Rows:
-    """Newest first."""
-    sql = """
-        SELECT DISTINCT invoice_id, document_type, ba_id, period_start, period_end, issue_date, due_date, total_amount
-        FROM settlement.invoice_lines WHERE invoice_id IN (
-            SELECT invoice_id FROM settlement_ledger.invoices WHERE ba_id = coalesce(:ba_id, ba_id)
-            ORDER BY invoice_id DESC LIMIT :count OFFSET :skipped
-        ) ORDER BY invoice_id DESC
-    """
-    return session.rows(sql, ba_id=ba_id, count=count, skipped=skipped)
+def _latest_invoices(session: Session, ba_id: str | None, size: int, offset: int = 0) -> Rows:
+    clauses = "ba_id = coalesce(:ba_id, ba_id) ORDER BY invoice_id DESC LIMIT :size OFFSET :offset"
+    return invoices_where(session, clauses, ba_id=ba_id, size=size, offset=offset)

@@ -11,11 +11,12 @@ from settlement.billing.overrides import row_of
 from settlement.formula.versions.catalog import Names
 from settlement.formula.wording import subject_of
 from settlement.store.catalogs import load_catalog
-from settlement.web.rendering import PageNumber, reading, render
+from settlement.web.paging import Page, PageNumber
+from settlement.web.rendering import reading, render
 
 router = APIRouter()
 
-ROWS_ON_A_PAGE = 100
+OVERRIDES_PER_PAGE = 100
 
 _IN_FORCE = """
     SELECT listed.*, o.cells -> 0 AS cell, r.run_id, r.catalog_id, o.override_id = ANY(r.override_ids) AS is_billed
@@ -32,10 +33,11 @@ _IN_FORCE = """
 def in_force(request: Request, page: PageNumber = 1) -> Response:
     with reading(request) as session:
         count = session.value("SELECT count(*) FROM settlement.overrides WHERE withdrawn_at IS NULL")
-        found = session.rows(_IN_FORCE, limit=ROWS_ON_A_PAGE, offset=(page - 1) * ROWS_ON_A_PAGE)
+        shown = Page(page, OVERRIDES_PER_PAGE, count)
+        found = session.rows(_IN_FORCE, limit=shown.size, offset=shown.offset)
         catalogs = {each: load_catalog(session, each) for each in {row["catalog_id"] for row in found} - {None}}
     rows = [_described(row, catalogs.get(row["catalog_id"])) for row in found]
-    return render(request, "overrides.html", rows=rows, page=page, pages=-(-count // ROWS_ON_A_PAGE))
+    return render(request, "overrides.html", rows=rows, page=shown)
 
 
 def _described(row: Mapping[Any, Any], names: Names | None) -> dict[str, Any]:

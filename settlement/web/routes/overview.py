@@ -17,9 +17,9 @@ from settlement.pipeline.status.timetable import Timetable
 from settlement.reconciliation.recording.variances import OPEN, outstanding
 from settlement.store.runs import latest_runs
 from settlement.web import amounts, attention
+from settlement.web.listings import files_of, runs_between, with_standing
 from settlement.web.months import Month, MonthText
 from settlement.web.rendering import link_to, reading, render, settings_of
-from settlement.web.run_lists import files_of, runs_between, with_standing
 
 router = APIRouter()
 
@@ -58,7 +58,7 @@ def what_needs_attention(request: Request, month: MonthText = None) -> Response:
             warnings=warnings,
             changes=attention.large_changes(session, now, settings.validation),
             variances=[each for each in outstanding(session) if each["status"] == OPEN],
-            to_invoice=amounts.to_invoice(session, day)[0],
+            to_invoice=amounts.together(amounts.to_invoice(session, day)),
             latest=with_standing(session, latest_runs(session, LATEST_RUNS)),
             names=ChargeNames.stored(session),
         )

@@ -1,6 +1,5 @@
 """One run: its statement, its values, why each is what it is, and how it differs from another."""
 
-from math import ceil
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
@@ -25,8 +24,9 @@ from settlement.store.lake import open_lake
 from settlement.store.runs import PUBLISHED, get_run
 from settlement.store.stored_run import StoredRun
 from settlement.web import drawings
-from settlement.web.rendering import PageNumber, filters_of, reading, render, settings_of, stored
-from settlement.web.run_lists import runs_between
+from settlement.web.listings import runs_between
+from settlement.web.paging import Page, PageNumber
+from settlement.web.rendering import filters_of, reading, render, settings_of, stored
 from settlement.web.value_table import value_table
 
 router = APIRouter()
@@ -71,12 +71,8 @@ def _energy(run: StoredRun, settings: Settings, ba_id: str | None, page: int) ->
     except SettlementError:
         names = shipped_catalog()
     days = ResourceDays(run, names, ba_id)
-    shown = days.of(days.resources[(page - 1) * RESOURCES_PER_PAGE : page * RESOURCES_PER_PAGE])
-    return {
-        "days": [(day, drawings.hour_bars(day.hours)) for day in shown],
-        "page": page,
-        "pages": ceil(len(days.resources) / RESOURCES_PER_PAGE),
-    }
+    shown = Page(page, RESOURCES_PER_PAGE, len(days.resources))
+    return {"page": shown, "days": [(day, drawings.hour_bars(day.hours)) for day in days.of(shown.of(days.resources))]}
 
 
 @router.get("/runs/{run_id}/values/{name}")
@@ -92,7 +88,6 @@ def values(request: Request, run_id: int, name: str, page: PageNumber = 1) -> Re
             about=describe(determinant),
             filters=filters,
             table=table,
-            page=page,
             chart=drawings.day_chart(table.totals, found.day, determinant.grain),
         )
 

@@ -12,12 +12,13 @@ from settlement.reconciliation.disputing.drafts import draft_disputes, draft_of
 from settlement.reconciliation.disputing.evidence import selectors_of
 from settlement.reconciliation.recording.variances import DISPUTED, OPEN, outstanding, reconciled, variances_of
 from settlement.store.lake import open_lake
-from settlement.web.rendering import PageNumber, reading, render, settings_of
+from settlement.web.paging import Page, PageNumber
+from settlement.web.rendering import reading, render, settings_of
 from settlement.web.routes.downloads import MEDIA_TYPES, saved_as
 
 router = APIRouter()
 
-ROWS_ON_A_PAGE = 200
+VARIANCES_PER_PAGE = 200
 
 
 @router.get("/variances")
@@ -26,13 +27,13 @@ def listed(request: Request, trade_date: date | None = None, page: PageNumber = 
         session.read_by_key()
         rows = variances_of(session, trade_date, None) if trade_date else outstanding(session)
         rows = sorted(rows, key=lambda row: (row["status"] != OPEN, row["status"] != DISPUTED))
+        shown = Page(page, VARIANCES_PER_PAGE, len(rows))
         return render(
             request,
             "variances.html",
-            rows=rows[(page - 1) * ROWS_ON_A_PAGE : page * ROWS_ON_A_PAGE],
+            rows=shown.of(rows),
             trade_date=trade_date,
-            page=page,
-            pages=-(-len(rows) // ROWS_ON_A_PAGE),
+            page=shown,
             last_date=session.value("SELECT max(trade_date) FROM settlement_ledger.iso_statements"),
             names=ChargeNames.stored(session),
             now=datetime.now(UTC),

@@ -1,11 +1,12 @@
-"""Runs as pages list them, each with how it stands today."""
+"""Runs and invoices as pages list them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
 
 from settlement.store.database import Session
 
+Rows = Sequence[Mapping[Any, Any]]
 Run = dict[str, Any]
 
 # A run that was voided mends nothing.
@@ -33,7 +34,7 @@ def files_of(session: Session, run_ids: Sequence[int | None]) -> dict[int, list[
     return {row["run_id"]: row["names"] for row in session.rows(sql, run_ids=list(run_ids))} if run_ids else {}
 
 
-def with_standing(session: Session, rows: Iterable[Mapping[Any, Any]]) -> list[Run]:
+def with_standing(session: Session, rows: Rows) -> list[Run]:
     """Rows of the view `runs`. Their `standing` is their status, unless they are superseded or mended."""
     runs = [{**row, "standing": row["status"], "mended_by": None} for row in rows]
     unpublished = [run["run_id"] for run in runs if run["status"] in ("refused", "failed", "started")]
@@ -45,3 +46,14 @@ def with_standing(session: Session, rows: Iterable[Mapping[Any, Any]]) -> list[R
         elif run["status"] == "published" and not run["is_current"]:
             run["standing"] = "superseded"
     return runs
+
+
+def invoices_where(session: Session, clauses: str, **values: object) -> Rows:
+    """Newest first. `clauses` follow WHERE in a query of the ledger's table of invoices."""
+    sql = f"""
+        SELECT DISTINCT invoice_id, document_type, ba_id, period_start, period_end, issue_date, due_date, total_amount
+        FROM settlement.invoice_lines WHERE invoice_id IN (
+            SELECT invoice_id FROM settlement_ledger.invoices WHERE {clauses}
+        ) ORDER BY invoice_id DESC
+    """
+    return session.rows(sql, **values)
