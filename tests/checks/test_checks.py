@@ -286,7 +286,7 @@ def test_every_extract_with_a_contract_type_has_it_checked_and_quoted():
     }
     findings = gate_findings(Scenario(IN_SUITES["unknown_contract_type"][1], refused=True), INPUTS)
     assert [
-        each for each in findings if "contract_type=TRO" in each.message and each.check_name == "unknown_contract_type"
+        each for each in findings if "contract type TRO" in each.message and each.check_name == "unknown_contract_type"
     ]
 
 
@@ -304,7 +304,7 @@ def test_a_finding_gives_the_energy_at_stake(name, words):
 
 def test_a_gap_is_reported_with_its_size():
     (finding,) = gate_findings(Scenario(t.metered_day()), INPUTS)
-    assert "uncovered=287" in finding.message
+    assert "uncovered 287" in finding.message
 
 
 def test_a_meter_with_two_different_components_is_not_a_repeat():
@@ -410,7 +410,7 @@ def test_a_suite_that_counts_the_columns_sees_those_of_the_release():
 def test_a_sites_own_suite_stops_publication(site):
     known = {"type": "expect_column_values_to_be_in_set", "kwargs": {"column": "ba_id", "value_set": ["A"]}}
     add_suite(site, "inputs/coordinators.json", known)
-    with pytest.raises(Refused, match="For coordinator B"):
+    with pytest.raises(Refused, match=r"For G_B, .*coordinator B"):
         site.run(t.metered_day(A=1, B=1))
     assert site.run(t.metered_day(A=1)).status == "published"
 
