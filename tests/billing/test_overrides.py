@@ -112,7 +112,7 @@ def test_a_bad_override_is_named_in_place_of_the_line_that_it_replaced(site):
     flag = "GMCSystemOperationsExclusionFlag"
     site.run(metered_day() | {flag: "ba=A value=1"})
     override(site, flag, "7")
-    with pytest.raises(Refused, match=f"value=7 .see the override of {flag}"):
+    with pytest.raises(Refused, match=f"the value is 7 .see the override of {flag}"):
         site.run(metered_day() | {flag: "ba=A value=1"})
 
 
@@ -120,7 +120,7 @@ def test_a_file_of_overrides_may_not_add_a_series_and_the_list_shows_what_is_rep
     site.run(metered_day(A=100))
     options = ("--trade-date", DAY, "--reason", "Meter test")
     known, new = (site.extracts(metered_day(**{ba: 80})) / f"{GENERATION}.csv" for ba in "AB")
-    assert "ba_id=B" in site.cli("override", "load", new, *options, status=2).err
+    assert "G_B (coordinator B" in site.cli("override", "load", new, *options, status=2).err
     site.cli("override", "load", known, *options)
     (row,) = site.cli("override", "list", "--format", "csv").rows
     assert row["first_row"].startswith("ba_id=A")

@@ -35,7 +35,7 @@ def test_a_second_instalment_is_named_everywhere_until_it_is_billed(site, day):
     assert row == {"trade_date": DAY, "run_type": "T+9B", "state": "outdated", "reason": reason}
     assert "outdated" in site.cli("status").out
     site.cli("status", "--output", site.folder / "status.xlsx")
-    assert rows(client_of(site).get("/").text, "outdated") == [f"T+9B of {DAY} {reason}"]
+    assert rows(client_of(site).get("/").text, "outdated") == [f"T+9B of {DAY} {reason} Run again"]
     for options in (["--dry-run"], []):
         assert f"{DAY} is outdated" in site.cli("invoice", *options).err
     site.cli("run", "--trade-date", DAY, "--again")
