@@ -13,14 +13,15 @@ from settlement.cli import commands
 from settlement.cli.app import app
 from settlement.cli.terminal import say, show_findings
 from settlement.errors import SettlementError, StoppedByFindings
+from settlement.process import start_quickly
 
 for module in pkgutil.iter_modules(commands.__path__):
     import_module(f"{commands.__name__}.{module.name}")
 
 
 def main() -> None:
-    # The imports make many objects that live to the end. Searching them for garbage, often and on exit, is wasted.
-    gc.set_threshold(50_000)
+    start_quickly()
+    # Nothing need be searched for garbage on exit.
     atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # An id that the terminal's encoding lacks must not stop the output.

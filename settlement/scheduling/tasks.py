@@ -14,6 +14,7 @@ from airflow.sdk.exceptions import AirflowFailException
 
 from settlement.errors import Refused, UsageError
 from settlement.pipeline.graph import PUBLISH, VALIDATE_INPUTS, VALIDATE_OUTPUTS
+from settlement.process import start_quickly
 from settlement.scheduling.graph import scheduled_steps
 from settlement.scheduling.links import add_link, address_of, link_to
 from settlement.scheduling.notify import notify
@@ -53,6 +54,10 @@ def notify_from_task(kind: str, text: str, context: Any) -> None:
     notify(load_settings(), kind, text, instance.dag_id, instance.run_id, instance.task_id)
 
 
+def _on_execute(_: Any) -> None:
+    start_quickly()
+
+
 def _on_failure(context: Any) -> None:
     problem, label = context.get("exception"), context.get("settlement_run")
     text = str(problem or "The task failed or its worker was lost.")
@@ -69,6 +74,7 @@ def dag_options() -> dict[str, Any]:
         "default_args": {
             "retries": _RETRIES,
             "retry_delay": timedelta(seconds=schedule.retry_seconds),
+            "on_execute_callback": _on_execute,
             "on_failure_callback": _on_failure,
             # Later steps go first, so that a date is finished before many more are begun.
             "weight_rule": "upstream",

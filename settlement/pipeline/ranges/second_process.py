@@ -22,6 +22,7 @@ from settlement.pipeline.ranges.groups import settle_each
 from settlement.pipeline.request import Request
 from settlement.pipeline.run_result import RunResult
 from settlement.pipeline.settle import Pipeline
+from settlement.process import start_quickly
 from settlement.settings import Settings
 from settlement.validation.runner import runner
 
@@ -100,7 +101,7 @@ def _serve(connection: Connection) -> None:
 
 
 if __name__ == "__main__":
-    gc.set_threshold(50_000)
+    start_quickly()
     runner.borrow(socket.socket(fileno=int(sys.argv[1])))
     # The first process says why the range stopped.
     with suppress(EOFError, OSError, KeyboardInterrupt):
