@@ -63,8 +63,9 @@ def test_the_date_of_reading_is_a_warning_only_if_it_is_another_day():
 
 
 @pytest.mark.parametrize("header", ["Reading Date", "Settlement Date", "Meter Date", "Service Date"])
-def test_the_only_meter_file_is_settled_with_a_warning_despite_one_date_that_need_not_be_its_own(header):
-    reading = read(dated(header, "2025-07-28"))
+@pytest.mark.parametrize("name", [GENERATION, TAG])
+def test_the_only_file_of_its_kind_is_settled_with_a_warning_despite_one_date_that_need_not_be_its_own(header, name):
+    reading = read(dated(header, "2025-07-28"), f"{name}.csv")
     assert (len(rows_of(reading)), reading.tables[0].undated) == (24, True)
     assert [(each.check_name, each.severity) for each in reading.findings] == [("undated_row", "warning")]
     assert total(dated(header, DAY).replace(f",{DAY}", ",", 1)) == 24

@@ -45,7 +45,7 @@ class Interpreted:
     # None if each row has its own.
     unit: Unit | None = None
     decimal_mark: str | None = None
-    # Whether a meter's hours have just one date, under a header such as `Reading Date` that need not mean their own.
+    # Whether its hours have just one date, under a header such as `Reading Date` that need not mean their own.
     is_loosely_dated: bool = False
 
     @property
@@ -58,7 +58,7 @@ class Interpreted:
         return Rows(about.table, self.frame, about.columns, problems, about.header_line)
 
     def without_loose_date(self, day: date, problems: Problems) -> "Interpreted":
-        """For a day's only meter file. Its one date may be that of the reading or of the statement.
+        """For a day's only file of its determinant. Its one date may be that of the reading or of the statement.
 
         Neither can come before the day, so a date shortly before it shows an earlier day's file.
         """
@@ -124,7 +124,7 @@ def interpret(evidence: Evidence) -> tuple[Interpreted, Evidence]:
 
 def _is_loosely_dated(evidence: Evidence) -> bool:
     column = evidence.named.get(c.DATE)
-    if not column or evidence.determinant.feed != "meter" or evidence.has(c.START, c.END):
+    if not column or evidence.is_daily or evidence.has(c.START, c.END):
         return False
     return column.is_hint and column.word.startswith(_LOOSE_DATES) and len(column.texts) == 1
 
