@@ -15,7 +15,7 @@ from settlement.settings import Settings
 from tests.tables import metered_day
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
@@ -65,9 +65,9 @@ def test_the_example_suite_fires(site):
 
 def test_every_command_in_the_runbook_and_the_guides_works(embedded_site):
     site = embedded_site
-    site.sample(folder=site.folder / "day")
     (site.folder / "api.py").write_text(blocks("python-api.md", "python")[0])
-    commands = [block for page in ("operations.md", "investigating.md", "sql.md") for block in blocks(page, "sh")]
+    pages = ("operations", "corrections", "invoices", "backup", "investigating", "sql", "extracts")
+    commands = [block for page in pages for block in blocks(f"{page}.md", "sh")]
     script = "\n".join([*commands, f"'{sys.executable}' api.py"])
     done = subprocess.run(
         ["sh", "-exc", script], cwd=site.folder, env=os.environ | site.variables, capture_output=True, text=True
