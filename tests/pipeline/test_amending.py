@@ -125,6 +125,6 @@ def test_a_meter_file_that_needs_the_days_master_file_is_told_of_amending_too(si
     readings = "hour=1 interval=1\nresource value\nG {}"
     site.run({RATE: "0.5", "MasterFile": "resource ba type area\nG A GEN CISO", GENERATION: readings.format(100)})
     corrected = site.extracts({GENERATION: readings.format(80)})
-    with pytest.raises(Refused, match=r"has 1 file\(s\), and run 1 had 3.*use --amend"):
+    with pytest.raises(Refused, match=r"has 1 file, and run 1 had 3.*use --amend"):
         site.run(corrected, run_type="T+70B")
     assert site.run(corrected, run_type="T+70B", amend=True).net_amount == -10

@@ -46,7 +46,7 @@ def test_a_resource_or_adjustment_that_is_gone_is_named_however_small(site):
     # P2 is no longer billed on the first date, so it has only moved.
     found = mistakes(site, metered_day(A=5) | {PTB: "ba=A\nptb_id value\nP1 7\nP2 0.01\nP3 1"}, NEXT_DAY)
     assert list(found) == ["repeated_adjustment"]
-    assert f"another date: P1 on {DAY} (run 3)." in found["repeated_adjustment"]
+    assert f"1 PTB id of this run: P1 on {DAY} (run 3)." in found["repeated_adjustment"]
 
 
 def test_an_override_whose_original_has_changed_is_named_until_it_is_set_again(site):
