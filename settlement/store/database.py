@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from datetime import date
 from enum import IntEnum
 from functools import cached_property
-from typing import IO, Any, Self
+from typing import Any, Self
 
 import polars as pl
 import psycopg2
@@ -101,11 +101,11 @@ class Session:
             buffer = io.BytesIO()
             rows.write_csv(buffer, include_header=False)
             buffer.seek(0)
-            self.copy_from(
-                f"COPY settlement_ledger.{table} ({', '.join(rows.columns)}) FROM STDIN (FORMAT csv)", buffer
-            )
+            columns = ", ".join(rows.columns)
+            self.copy_from(f"COPY settlement_ledger.{table} ({columns}) FROM STDIN (FORMAT csv)", buffer)
 
-    def copy_from(self, sql: str, source: IO[bytes]) -> None:
+    def copy_from(self, sql: str, source: Any) -> None:
+        """The driver calls `source.read(size)` until that gives nothing, and takes pieces of any size."""
         self._connection.connection.cursor().copy_expert(sql, source, 2**20)
 
     def read_by_key(self) -> None:

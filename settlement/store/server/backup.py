@@ -1,6 +1,5 @@
 """Backs up the embedded database, and restores such a backup into it or into a site's own server."""
 
-import io
 import os
 import signal
 import subprocess
@@ -8,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryFile
+from types import SimpleNamespace
 from typing import IO
 
 from settlement.errors import SettlementError, UsageError
@@ -61,7 +61,7 @@ def _replay(session: Session, script: IO[bytes]) -> None:
     for line in script:
         if line.startswith(b"COPY ") and line.endswith(b" FROM stdin;\n"):
             _execute(session, statements)
-            session.copy_from(line.decode(), io.BufferedReader(_Rows(script)))
+            session.copy_from(line.decode(), _table_in(script))
             statements = []
         elif not line.startswith(_LEFT_OUT):
             statements.append(line)
@@ -73,20 +73,10 @@ def _execute(session: Session, lines: list[bytes]) -> None:
     session.script(b"".join(lines).decode() + "\nSELECT")
 
 
-class _Rows(io.RawIOBase):
-    """One table's part of a script, which may be larger than memory."""
-
-    def __init__(self, script: IO[bytes]) -> None:
-        self._lines, self._rest = iter(script.readline, _END_OF_ROWS), b""
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: memoryview) -> int:  # type: ignore[override]
-        line = self._rest or next(self._lines, b"")
-        size = min(len(line), len(buffer))
-        buffer[:size], self._rest = line[:size], line[size:]
-        return size
+def _table_in(script: IO[bytes]) -> SimpleNamespace:
+    """The next table's rows, a line at a time, since they may be larger than memory."""
+    rows = iter(script.readline, _END_OF_ROWS)
+    return SimpleNamespace(read=lambda _: next(rows, b""))
 
 
 @contextmanager
