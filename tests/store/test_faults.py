@@ -60,7 +60,9 @@ def stalled_in_copy(site, folder):
         yield process
 
 
-@pytest.mark.parametrize("method", ["store.lake:Lake.keep_input", "formula.worksheet:Worksheet.apply_formulas"])
+@pytest.mark.parametrize(
+    "method", ["store.lake:Lake.keep_input", "formula.evaluation.worksheet:Worksheet.apply_formulas"]
+)
 def test_the_process_is_killed_during_ingest_or_calculation(site, method):
     owner, _, name = method.rpartition(".")
     script = f"""
