@@ -110,8 +110,15 @@ def test_determinants_may_be_labelled_with_charge_codes_and_runs(site):
     rows = "".join(f"{GENERATION},{DAY},G_A,1,1,{each}\n" for each in labels)
     theirs = f"{METERS},charge_code,run_type\n{rows}"
     done = reconcile(site, "--ba", "A", "--run-type", "T+9B", status=0, a=theirs)
-    assert ("All 1 values agree" in done.out, done.err) == (True, "")
+    assert ("The one value agrees" in done.out, done.err) == (True, "")
     assert "Choose one with --run-type" in reconcile(site, "--ba", "A", status=3, a=theirs).err
+
+
+def test_determinants_that_are_all_of_another_run_type_are_not_compared(site):
+    theirs = f"{METERS},run_type\n{GENERATION},{DAY},G_A,1,1,100,t + 70b\n"
+    refusal = reconcile(site, "--ba", "A", "--run-type", "T+9B", status=3, a=theirs).err
+    assert "line 2: The line is of t + 70b, and none is of T+9B." in refusal
+    reconcile(site, "--ba", "A", "--run-type", "T+9B", status=0, a=theirs.replace("t + 70b", "Initial"))
 
 
 def test_their_rounding_is_allowed_for_unless_a_tolerance_is_given(site):

@@ -219,7 +219,8 @@ class Reconciliation:
     def _of_values(self) -> str | None:
         compared, differing, causes = self.count("compared"), self.count("differing"), len(self.causes)
         if not differing:
-            return f"All {compared:,} values agree{self._against('with')}." if compared else None
+            agree = "The one value agrees" if compared == 1 else f"All {compared:,} values agree"
+            return f"{agree}{self._against('with')}." if compared else None
         headline = (
             f"{differing:,} of {compared:,} values differ{self._against('from')} "
             f"({self.count('missing'):,} missing on one side), from {counted(causes, 'cause')}."

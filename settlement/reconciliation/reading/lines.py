@@ -57,9 +57,7 @@ def statement_of(
         if wanted.run_type in (None, row["known_type"]) and wanted.run_number in (None, row[RUN_NUMBER])
     ]
     if not kept:
-        asked = _run_named(wanted.run_type, wanted.run_number)
-        message = f"{rows[0]['source']}: The line is of {_run_of(rows[0])}, and none is of {asked}."
-        findings.append(error("statement_of_another_run", f"{message} Check the folder's name and the options."))
+        findings.append(_not_the_one_wanted(rows[0]["source"], _run_of(rows[0]), wanted))
         return TheirSide()
     by_charge: dict[tuple[str, str], list[Row]] = defaultdict(list)
     by_table: dict[str, set[str]] = defaultdict(set)
@@ -86,7 +84,7 @@ def statement_of(
 
 def _row(row: Row, extract: Extract, wanted: Wanted, our_codes: Collection[str]) -> Row:
     number = _CODE_AS_WRITTEN.fullmatch(row[CHARGE_CODE])
-    run_type = row[RUN_TYPE].upper().replace(" ", "")
+    run_type = _as_we_write(row[RUN_TYPE])
     table, line = extract.source(row["cell"]) or ("", 0)
     return row | {
         CHARGE_CODE: number[1] if number and number[1] in our_codes else row[CHARGE_CODE],
@@ -98,12 +96,21 @@ def _row(row: Row, extract: Extract, wanted: Wanted, our_codes: Collection[str])
     }
 
 
+def _as_we_write(run_type: str) -> str:
+    return run_type.upper().replace(" ", "")
+
+
 def _run_named(run_type: str | None, run_number: str | None) -> str:
     return " ".join(filter(None, [run_type, run_number and f"run {run_number}"])) or "no named run"
 
 
 def _run_of(row: Row) -> str:
     return _run_named(row[RUN_TYPE] or row["known_type"], row[RUN_NUMBER])
+
+
+def _not_the_one_wanted(source: str, run: str, wanted: Wanted) -> Finding:
+    message = f"{source}: The line is of {run}, and none is of {_run_named(wanted.run_type, wanted.run_number)}."
+    return error("statement_of_another_run", f"{message} Check the folder's name and the options.")
 
 
 def _mixed_runs(rows: Sequence[Row]) -> list[Finding]:
@@ -140,8 +147,11 @@ def without_labels(extract: Extract, labels: Sequence[str], wanted: Wanted, find
     block = extract.block
     series = block.series.with_row_index("_row")
     for name, text in ((RUN_TYPE, wanted.run_type), (RUN_NUMBER, wanted.run_number)):
-        if name in labels and text and text.upper() in series[name].str.to_uppercase():
-            series = series.filter(pl.col(name).str.to_uppercase().is_in([text.upper(), ""]))
+        if name in labels and text:
+            spellings = [each for each in series[name].unique() if _as_we_write(each) == _as_we_write(text)]
+            series = series.filter(pl.col(name).is_in([*spellings, ""])) if spellings else series
+    if RUN_TYPE in labels and wanted.run_type:
+        findings += _of_another_type(extract, series, wanted)
     keys = [name for name in block.series.columns if name not in labels]
     series = series.with_columns(_first=pl.col("_row").first().over(keys))
     for row, first in series.filter(pl.col("_row") != pl.col("_first")).select("_row", "_first").iter_rows():
@@ -159,3 +169,12 @@ def without_labels(extract: Extract, labels: Sequence[str], wanted: Wanted, find
     kept = block.take(rows)
     origins = take_series(extract.origins, block.slots, rows)
     return Extract(replace(kept, series=kept.series.select(keys)), extract.files, origins)
+
+
+def _of_another_type(extract: Extract, series: pl.DataFrame, wanted: Wanted) -> list[Finding]:
+    others = set(wanted.known_types) - {wanted.run_type}
+    for row, run_type in series.select("_row", RUN_TYPE).unique(RUN_TYPE, maintain_order=True).iter_rows():
+        if _as_we_write(run_type) in others:
+            cell = row * extract.block.slots + int(extract.block.present[row].argmax())
+            return [_not_the_one_wanted(str(extract.cite(cell)), run_type, wanted)]
+    return []
