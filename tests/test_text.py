@@ -13,8 +13,7 @@ from hypothesis import strategies as st
 from rich.text import Text
 
 from settlement import UsageError
-from settlement.cli.options import Format
-from settlement.cli.output import write_frames
+from settlement.cli.output import Format, write_frames
 from settlement.cli.terminal import console
 from settlement.store.database import to_json
 from settlement.text import get_logger, is_storable, printable

@@ -6,8 +6,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date
 from decimal import Decimal, InvalidOperation
-from enum import StrEnum
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -44,52 +42,11 @@ def decimal_option(help: str) -> typer.models.OptionInfo:
     return typer.Option(parser=_decimal, metavar="NUMBER", help=help)  # type: ignore[no-any-return]
 
 
-class Format(StrEnum):
-    TABLE = "table"
-    CSV = "csv"
-    JSON = "json"
-    XLSX = "xlsx"
-
-
-class ViewFormat(StrEnum):
-    TABLE = "table"
-    JSON = "json"
-
-
-def _format(context: typer.Context, form: Format) -> Format:
-    """Unless --format is given, the output file's ending decides."""
-    source = context.get_parameter_source("form")
-    is_default = source is not None and source.name == "DEFAULT"
-    ending = Path(context.params.get("output") or "").suffix.lower().removeprefix(".")
-    return Format(ending) if is_default and ending in tuple(Format) else form
-
-
-def in_existing_folder(file: Path | None) -> Path | None:
-    if file and not file.parent.is_dir():
-        raise typer.BadParameter(f"The folder {file.parent} does not exist. Create it first.")
-    return file
-
-
 TradeDate = Annotated[date, date_option(help="The Pacific trade date.")]
 AnyTradeDate = Annotated[date | None, date_option(help="The Pacific trade date.")]
 Through = Annotated[date | None, date_option(help="The last date of a range that starts at --trade-date.")]
 RunId = Annotated[int | None, typer.Option("--run", metavar="ID", help="A run, in place of the date's latest.")]
 Coordinator = Annotated[str | None, typer.Option("--ba", metavar="ID", help="Only this coordinator.")]
-FormatOption = Annotated[
-    Format, typer.Option("--format", case_sensitive=False, callback=_format, help="How to write the rows.")
-]
-ViewFormatOption = Annotated[ViewFormat, typer.Option("--format", case_sensitive=False, help="For people or programs.")]
-Output = Annotated[
-    Path | None,
-    typer.Option(
-        "--output",
-        "-o",
-        dir_okay=False,
-        is_eager=True,
-        callback=in_existing_folder,
-        help="A file, not standard output. Its ending sets the format.",
-    ),
-]
 Selectors = Annotated[
     list[str] | None, typer.Argument(metavar="[NAME=VALUE]...", help="Such as ba_id=0700 trade_hour=3.")
 ]

@@ -1,4 +1,4 @@
-"""Where `--format` and `--output` send a command's rows."""
+"""`--format` and `--output`, and the writing of a command's rows as they ask."""
 
 from __future__ import annotations
 
@@ -6,15 +6,60 @@ import io
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from enum import StrEnum
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Annotated, Any
 
-from settlement.cli.options import Format
+import typer
+
 from settlement.errors import UsageError
 from settlement.text import printable
 
 if TYPE_CHECKING:
     import polars as pl
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+    XLSX = "xlsx"
+
+
+class ViewFormat(StrEnum):
+    TABLE = "table"
+    JSON = "json"
+
+
+def _format(context: typer.Context, form: Format) -> Format:
+    """Unless --format is given, the output file's ending decides."""
+    source = context.get_parameter_source("form")
+    is_default = source is not None and source.name == "DEFAULT"
+    ending = Path(context.params.get("output") or "").suffix.lower().removeprefix(".")
+    return Format(ending) if is_default and ending in tuple(Format) else form
+
+
+def in_existing_folder(file: Path | None) -> Path | None:
+    if file and not file.parent.is_dir():
+        raise typer.BadParameter(f"The folder {file.parent} does not exist. Create it first.")
+    return file
+
+
+FormatOption = Annotated[
+    Format, typer.Option("--format", case_sensitive=False, callback=_format, help="How to write the rows.")
+]
+ViewFormatOption = Annotated[ViewFormat, typer.Option("--format", case_sensitive=False, help="For people or programs.")]
+Output = Annotated[
+    Path | None,
+    typer.Option(
+        "--output",
+        "-o",
+        dir_okay=False,
+        is_eager=True,
+        callback=in_existing_folder,
+        help="A file, not standard output. Its ending sets the format.",
+    ),
+]
 
 
 @contextmanager

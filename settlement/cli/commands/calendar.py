@@ -4,8 +4,8 @@ from datetime import date, timedelta
 from typing import Annotated
 
 from settlement.cli.app import Job, command
-from settlement.cli.options import Format, FormatOption, Output, connected, date_option
-from settlement.cli.output import write_rows
+from settlement.cli.options import connected, date_option
+from settlement.cli.output import Format, FormatOption, Output, write_rows
 
 
 @command(Job.SETTLE)

@@ -6,8 +6,7 @@ from typing import Annotated
 import typer
 
 from settlement.cli.app import Job, command
-from settlement.cli.options import Format, FormatOption, Output
-from settlement.cli.output import is_on_screen, write_rows
+from settlement.cli.output import Format, FormatOption, Output, is_on_screen, write_rows
 from settlement.cli.terminal import console, show_entry
 from settlement.errors import UsageError
 

@@ -3,8 +3,8 @@
 import shlex
 
 from settlement.cli.app import Job, command
-from settlement.cli.options import AnyTradeDate, Coordinator, Format, FormatOption, Output, RunId, connected
-from settlement.cli.output import is_on_screen, write_frames
+from settlement.cli.options import AnyTradeDate, Coordinator, RunId, connected
+from settlement.cli.output import Format, FormatOption, Output, is_on_screen, write_frames
 from settlement.cli.terminal import say
 from settlement.errors import UsageError
 

@@ -6,17 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from settlement.cli.app import Job, command, command_group
-from settlement.cli.options import (
-    AnyTradeDate,
-    Format,
-    FormatOption,
-    Output,
-    Selectors,
-    TradeDate,
-    connected,
-    decimal_option,
-)
-from settlement.cli.output import write_rows
+from settlement.cli.options import AnyTradeDate, Selectors, TradeDate, connected, decimal_option
+from settlement.cli.output import Format, FormatOption, Output, write_rows
 from settlement.cli.terminal import say, show_findings
 
 if TYPE_CHECKING:

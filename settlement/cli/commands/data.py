@@ -7,17 +7,8 @@ from typing import Annotated, Any
 import typer
 
 from settlement.cli.app import Job, command
-from settlement.cli.options import (
-    AnyTradeDate,
-    Coordinator,
-    Format,
-    FormatOption,
-    Output,
-    RunId,
-    connected,
-    date_option,
-)
-from settlement.cli.output import is_on_screen, write_frames, write_rows
+from settlement.cli.options import AnyTradeDate, Coordinator, RunId, connected, date_option
+from settlement.cli.output import Format, FormatOption, Output, is_on_screen, write_frames, write_rows
 from settlement.cli.terminal import console, show_entry
 from settlement.errors import UsageError
 

@@ -5,7 +5,8 @@ from typing import Annotated
 import typer
 
 from settlement.cli.app import Job, command
-from settlement.cli.options import AnyTradeDate, ViewFormat, ViewFormatOption, connected
+from settlement.cli.options import AnyTradeDate, connected
+from settlement.cli.output import ViewFormat, ViewFormatOption
 
 
 @command(Job.AUDIT)

@@ -8,20 +8,18 @@ from typing import Annotated
 import typer
 
 from settlement.cli.app import Job, command, command_group
-from settlement.cli.options import (
-    AnyTradeDate,
-    Coordinator,
+from settlement.cli.options import AnyTradeDate, Coordinator, Through, TradeDate, connected
+from settlement.cli.output import (
     Format,
     FormatOption,
     Output,
-    Through,
-    TradeDate,
     ViewFormat,
     ViewFormatOption,
-    connected,
+    destination,
     in_existing_folder,
+    is_on_screen,
+    write_rows,
 )
-from settlement.cli.output import destination, is_on_screen, write_rows
 from settlement.cli.terminal import console, say
 from settlement.errors import UsageError
 

@@ -5,7 +5,8 @@ from typing import Annotated
 import typer
 
 from settlement.cli.app import Job, command
-from settlement.cli.options import AnyTradeDate, RunId, Selectors, ViewFormat, ViewFormatOption, connected
+from settlement.cli.options import AnyTradeDate, RunId, Selectors, connected
+from settlement.cli.output import ViewFormat, ViewFormatOption
 from settlement.cli.terminal import console
 
 _DEFAULT_LINES = 45

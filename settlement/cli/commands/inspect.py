@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from settlement.cli.app import Job, command
-from settlement.cli.options import ViewFormat, ViewFormatOption
+from settlement.cli.output import ViewFormat, ViewFormatOption
 
 
 @command(Job.SETTLE)

@@ -15,8 +15,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from settlement.cli.app import Job, command
-from settlement.cli.options import Coordinator, Format, connected, date_option, in_existing_folder
-from settlement.cli.output import check_destination, destination, write_rows
+from settlement.cli.options import Coordinator, connected, date_option
+from settlement.cli.output import Format, check_destination, destination, in_existing_folder, write_rows
 from settlement.cli.terminal import say
 from settlement.errors import SettlementError, UsageError
 

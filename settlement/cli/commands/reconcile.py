@@ -11,18 +11,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from settlement.cli.app import Job, command
-from settlement.cli.options import (
-    AnyTradeDate,
-    Coordinator,
-    RunId,
-    Through,
-    ViewFormat,
-    ViewFormatOption,
-    connected,
-    decimal_option,
-    in_existing_folder,
-)
-from settlement.cli.output import destination
+from settlement.cli.options import AnyTradeDate, Coordinator, RunId, Through, connected, decimal_option
+from settlement.cli.output import ViewFormat, ViewFormatOption, destination, in_existing_folder
 from settlement.cli.terminal import say, show_findings
 from settlement.errors import DIFFERENCES_FOUND, UsageError
 from settlement.text import some_of

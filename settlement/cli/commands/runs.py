@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from settlement.cli.app import Job, command
-from settlement.cli.options import AnyTradeDate, Format, FormatOption, Output, RunId, TradeDate, connected, date_option
-from settlement.cli.output import is_on_screen, write_rows
+from settlement.cli.options import AnyTradeDate, RunId, TradeDate, connected, date_option
+from settlement.cli.output import Format, FormatOption, Output, is_on_screen, write_rows
 from settlement.cli.terminal import progress, say
 from settlement.errors import UsageError
 from settlement.validation.runner import runner

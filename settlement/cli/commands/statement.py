@@ -9,17 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from settlement.cli.app import Job, command
-from settlement.cli.options import (
-    AnyTradeDate,
-    Coordinator,
-    Format,
-    FormatOption,
-    Output,
-    RunId,
-    Through,
-    connected,
-)
-from settlement.cli.output import is_on_screen, write_frames, write_rows
+from settlement.cli.options import AnyTradeDate, Coordinator, RunId, Through, connected
+from settlement.cli.output import Format, FormatOption, Output, is_on_screen, write_frames, write_rows
 from settlement.cli.terminal import say
 from settlement.errors import UsageError
 
