@@ -8,7 +8,7 @@ import pytest
 
 from settlement.web.actions.definitions import ACTIONS, as_selectors
 from tests.reconciliation.files import statement, written
-from tests.tables import DAY, GENERATION, metered_day
+from tests.tables import DAY, GENERATION, RATE, metered_day
 from tests.web.reading import client_of, links, rows, text
 
 AWKWARD = """-it's "$(echo) `echo`; <b>"""
@@ -58,6 +58,14 @@ def test_running_a_refused_amendment_again_amends_from_its_folder(site):
     folder = site.deliver("fix", metered_day("abc"))
     site.cli("run", folder, "--trade-date", DAY, "--amend", status=3)
     assert commands(client_of(site), "run", trade_date=DAY)[1] == ["run", "--amend", str(folder), "--trade-date", DAY]
+
+
+def test_a_date_that_only_an_override_outdated_is_not_run_again_from_a_folder_now_used_for_another(site):
+    site.run(site.deliver("today", metered_day(A=100)))
+    site.run(site.deliver("today", metered_day(A=700)), "2025-07-16")
+    site.cli("override", "set", RATE, "--trade-date", DAY, "--value", "0.4", "--reason", "New rate")
+    site.cli(*commands(client_of(site), "run", trade_date=DAY)[1])
+    assert site.billed() == 40
 
 
 def test_the_overrides_in_force_are_listed_with_whether_they_are_billed(site):

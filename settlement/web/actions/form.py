@@ -9,13 +9,14 @@ from datetime import UTC, date, datetime
 from typing import Any
 
 from settlement.billing.calendar import RERUN, Calendar
-from settlement.errors import UsageError
+from settlement.errors import SettlementError, UsageError
 from settlement.formula.language.selection import parse_selectors
 from settlement.formula.wording import in_words
 from settlement.loading import catalog
-from settlement.pipeline.locating.deliveries import sources_of
-from settlement.pipeline.locating.folders import Folders, date_named
+from settlement.pipeline.locating.deliveries import load_pasts, sources_of
+from settlement.pipeline.locating.folders import Folders, Snapshot, date_named
 from settlement.pipeline.status.needs import refusals
+from settlement.pipeline.status.outdated import outdated_dates
 from settlement.settings import Settings
 from settlement.store import runs
 from settlement.store.database import Session
@@ -99,12 +100,20 @@ class Form:
             if self.trade_date and "determinant" in self.entries:
                 self.unit = catalog(settings, self.trade_date)[self.entries["determinant"]].unit
 
-    def repeat_refused(self, session: Session, settings: Settings, *, only_from_inbox: bool) -> None:
-        """To run a refused date again is to ask for the same: from its folder, and as an amendment if it was one."""
+    def choose_remedy(self, session: Session, settings: Settings, *, only_from_inbox: bool) -> None:
+        """Makes a request to run a date again into the one that the date needs."""
         own = (need.run_id for need in refusals(session, datetime.now(UTC)) if need.trade_date == self.trade_date)
-        if not (run_id := next(own, None)):
-            return
-        refused = runs.get_run(session, run_id)
+        if run_id := next(own, None):
+            self._repeat(runs.get_run(session, run_id), settings, only_from_inbox)
+        elif self.trade_date and self.entries.keys() == {"trade_date"}:
+            # If only an override or standing data has changed, the date's folder may by now hold another date's files.
+            with suppress(SettlementError, OSError):
+                pasts = load_pasts(session, self.trade_date, self.trade_date)
+                if any(not each.deliveries for each in outdated_dates(session, Snapshot(settings), pasts)):
+                    self.name = "amend"
+
+    def _repeat(self, refused: runs.RunRecord, settings: Settings, only_from_inbox: bool) -> None:
+        """Asks for the same again: from its folder, and as an amendment if it was one."""
         if self.entries.get("run_type", refused.run_type) != refused.run_type:
             return
         sources, inbox = sources_of(refused), f"{Folders(settings).inbox}/"

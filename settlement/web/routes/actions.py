@@ -33,7 +33,7 @@ async def show(
     if found:
         form = Form.of(name, found.params)
     elif name == "run":
-        await run_in_threadpool(_repeat_refused, request, form)
+        await run_in_threadpool(_choose_remedy, request, form)
     response = await run_in_threadpool(_page, request, form, found, obstacle)
     if found and not found.has_ended:
         response.headers["Refresh"] = str(_SECONDS_BETWEEN_LOOKS)
@@ -98,9 +98,9 @@ def _preview_id(request: Request, form: Form, token: str) -> str:
         return form.preview_id(session, token)
 
 
-def _repeat_refused(request: Request, form: Form) -> None:
+def _choose_remedy(request: Request, form: Form) -> None:
     with reading(request) as session:
-        form.repeat_refused(session, settings_of(request), only_from_inbox=_scheduler_of(request) is not None)
+        form.choose_remedy(session, settings_of(request), only_from_inbox=_scheduler_of(request) is not None)
 
 
 def _page(request: Request, form: Form, dag_run: DagRun | None, obstacle: str | None, status: int = 200) -> Response:
