@@ -32,7 +32,7 @@ def verify(
 ) -> None:
     """Recompute a run from the lake, compare it with PostgreSQL, and report any difference or altered file."""
     from settlement.audit.verifying import one_run
-    from settlement.audit.verifying.ledger import manifest_differences
+    from settlement.audit.verifying.entries import manifest_differences
     from settlement.audit.verifying.sources import SourceCheck
     from settlement.settings import load_settings
     from settlement.store.database import Database
