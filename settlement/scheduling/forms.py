@@ -53,9 +53,9 @@ def invoice(form: Submission) -> ActionOutcome:
         found = issue_invoices(
             form.settings, period, ba_id, issued_by=form.login, reason=form.text("reason"), request_key=form.key
         )
-        links = {f"Open {each.name.lower()}": f"invoices/{each.invoice_id}" for each in found[:_INVOICES_LINKED]}
+        links = [(f"Open {each.name.lower()}", f"invoices/{each.invoice_id}") for each in found[:_INVOICES_LINKED]]
         outcome = ActionOutcome(
-            headline=f"Issued {counted(len(found), 'document')}.", links=links | {"All invoices": "invoices"}
+            headline=f"Issued {counted(len(found), 'document')}.", links=[*links, ("All invoices", "invoices")]
         )
     if not found:
         whom = f" to {ba_id}. Leading zeros count in a coordinator's id" if ba_id else ""
@@ -107,12 +107,12 @@ def withdraw_override(form: Submission) -> ActionOutcome:
 
 
 def _of_override(form: Submission, trade_date: date, effect: Effect) -> ActionOutcome:
-    links = {f"Run {trade_date} again": f"actions/run?trade_date={trade_date}", "Overrides in force": "overrides"}
+    links = [(f"Run {trade_date} again", f"actions/run?trade_date={trade_date}"), ("Overrides in force", "overrides")]
     return ActionOutcome(
         headline=effect.headline,
         details=[*effect.values, effect.dollars],
         amounts=_changes(form, effect.lines),
-        links={} if form.dry_run else links,
+        links=[] if form.dry_run else links,
     )
 
 
@@ -126,7 +126,7 @@ def void(form: Submission) -> ActionOutcome:
         dry_run=form.dry_run,
         request_key=form.key,
     )
-    outcome = ActionOutcome(headline=result.headline, links={f"Open run {run_id}": f"runs/{run_id}"})
+    outcome = ActionOutcome(headline=result.headline, links=[(f"Open run {run_id}", f"runs/{run_id}")])
     outcome.amounts = _changes(form, result.statement)
     outcome.details = [f"It {outcome.net_in_words}."]
     return outcome
@@ -157,7 +157,7 @@ def mark_variance(form: Submission) -> ActionOutcome:
             )
             for each in found
         ],
-        links={f"Variances of {first}": f"variances?trade_date={first}"},
+        links=[(f"Variances of {first}", f"variances?trade_date={first}")],
     )
 
 

@@ -1,5 +1,6 @@
 """In headless Chromium, against `settlement up`. Screenshots are left in the test's temporary folder."""
 
+import json
 import re
 import signal
 import threading
@@ -198,6 +199,13 @@ def browse_the_tab(ui):
     assert download.value.path().read_bytes().startswith(b"%PDF")
 
 
+def logged_by_tasks(site):
+    """Without Airflow's own lines."""
+    files = (site.home / "airflow/logs").glob("dag_id=*/**/*.log")
+    lines = [json.loads(line) for file in files for line in file.read_text().splitlines()]
+    return "\n".join(line["event"] for line in lines if line.get("logger", "").startswith("settlement"))
+
+
 def test_an_operator_goes_through_every_form_and_the_tab(embedded_site, page, tmp_path):
     import psutil
 
@@ -221,6 +229,10 @@ def test_an_operator_goes_through_every_form_and_the_tab(embedded_site, page, tm
         for steps in (mend_a_refused_day, amend_and_void, override_and_withdraw, invoice_and_mark):
             steps(ui, site)
         post_from_another_port(ui)
+        logged = logged_by_tasks(site)
+        assert "+$450.00" in logged
+        # A rate keeps the places that were typed.
+        assert re.findall(r".*(?:`|\.\d{9}(?! \$/MWh)).*", logged) == []
 
         children, listening = psutil.Process(launcher.pid).children(recursive=True), set()
         for child in children:

@@ -10,7 +10,7 @@ import pytest
 from settlement.shipped import shipped_folder
 from tests.scheduling.running import finish_queued
 from tests.tables import DAY, GENERATION, metered_day
-from tests.web.reading import element, rows, text
+from tests.web.reading import element, links, rows, text
 
 OWN_PAGE = {"Sec-Fetch-Site": "same-origin"}
 LOGINS = {"clerk": "user", "analyst": "viewer", "guest": ""}
@@ -121,7 +121,9 @@ def test_nothing_starts_for_a_reader_another_origin_a_get_a_wrong_entry_or_a_pau
 def test_an_override_is_previewed_and_then_set_once_as_the_person_who_confirmed(log_in, site, airflow_home):
     clerk, address = log_in("clerk"), "/settlement/actions/override"
     form = {"trade_date": DAY, "determinant": GENERATION, "value": "1000", "reason": "<script>"}
-    form |= hidden(clerk.get(address, params=form).text)
+    opened = clerk.get(address, params=form | {"selectors": "resource_id=G_A udc_id='' trade_hour=1"}).text
+    assert text(element(opened, "row")) == "For G_A, hour 1"
+    form |= hidden(opened)
     first, second = (clerk.post(address, data=form) for _ in range(2))
     (preview_id,) = finish_queued()
     assert (first.url, preview_id.startswith(f"{DAY}_preview_")) == (second.url, True)
@@ -140,6 +142,7 @@ def test_an_override_is_previewed_and_then_set_once_as_the_person_who_confirmed(
     ]
     result = clerk.get(first.url).text
     assert ("Override 1 replaces" in result, "+$450.00" in result, "preview" in hidden(result)) == (True, True, False)
+    assert links(element(result, "outcome"))[1] == f"/settlement/actions/run?trade_date={DAY}"  # after the form's own
     logged = f"SELECT DISTINCT owner FROM log WHERE event = 'trigger_dag_run' AND extra LIKE '%{DAY}_confirmed_%'"
     assert in_airflow(airflow_home, logged) == [("clerk",)]
 

@@ -56,13 +56,19 @@ class Form:
     def lacking(self) -> list[str]:
         return [each.title for key, each in self.action.fields.items() if each.required and key not in self.entries]
 
+    @property
+    def selection(self) -> str | None:
+        """An override's selectors as people say them, if they can be read."""
+        with suppress(UsageError):
+            return in_words(parse_selectors(split_selectors(self.entries.get("selectors", ""))))
+        return None
+
     def summary(self) -> Iterator[tuple[str, str]]:
         """Each entry as people say it, after its field's title."""
         for key, text in self.entries.items():
             each = self.action.fields[key]
             if each.option == WORDS:
-                with suppress(UsageError):
-                    text = in_words(parse_selectors(split_selectors(text)))
+                text = self.selection or text
             yield each.title, "yes" if each.type == "boolean" else text
 
     def params(self) -> dict[str, Any]:

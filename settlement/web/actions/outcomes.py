@@ -29,8 +29,8 @@ class ActionOutcome(BaseModel):
     details: list[str] = []
     amounts: list[OutcomeLine] = []
     warnings: list[str] = []
-    # The addresses of pages within the tab, by their labels.
-    links: dict[str, str] = {}
+    # Labels and addresses within the tab, the next step first. Airflow's database would reorder a mapping.
+    links: list[tuple[str, str]] = []
     is_nothing_to_do: bool = False
     is_failure: bool = False
     # A run's outcome is in the ledger, since many tasks have a part in it.
@@ -72,7 +72,7 @@ def changes_of(session: Session, lines: Iterable[Line]) -> list[OutcomeLine]:
 
 
 def outcome_of_run(session: Session, result: RunResult) -> ActionOutcome:
-    outcome = ActionOutcome(headline=result.headline, links={f"Open run {result.run_id}": f"runs/{result.run_id}"})
+    outcome = ActionOutcome(headline=result.headline, links=[(f"Open run {result.run_id}", f"runs/{result.run_id}")])
     outcome.is_failure = result.status == runs.FAILED
     if result.status in (runs.PUBLISHED, runs.DRY_RUN):
         outcome.amounts = changes_of(session, result.statement)
