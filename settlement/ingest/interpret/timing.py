@@ -127,6 +127,8 @@ def _period(evidence: Evidence) -> int | None:
     if not mapped and evidence.has(c.START) and evidence.has(c.END) and evidence.across_by not in (c.HOUR, c.INTERVAL):
         evidence.facts[c.PERIOD] = Fact("each row's own", "its start and end")
         return None
+    if not mapped and evidence.has(c.MINUTES) and evidence.cells.is_empty():
+        return None
     in_column = evidence.texts(c.MINUTES)
     headed = [
         (length[1] or length[2], column.by_header)
@@ -161,5 +163,7 @@ def _counts_through_day(evidence: Evidence) -> bool:
         return is_across
     if evidence.has(*c.HOUR_COLUMNS) or (evidence.has(c.START, c.END) and not is_across):
         return False
+    if evidence.cells.is_empty():
+        return evidence.has(c.INTERVAL)
     labels = evidence.across.values() if is_across else dict(evidence.texts(c.INTERVAL))
     return any(re.fullmatch("[0-9]{1,3}", label) and int(label) > 12 for label in labels)

@@ -241,3 +241,9 @@ def test_each_hour_of_a_steady_power_is_exactly_its_energy(day, minutes, megawat
     )
     hours = [sum(Fraction(row[-1]) for row in rows if row[-3] == hour) for hour in range(1, 26)]
     assert hours == [Fraction(megawatts)] * DAYS[day] + [0] * (25 - DAYS[day])
+
+
+@pytest.mark.parametrize("times", ["trade_hour,interval_minutes", "trade_interval", "trade_interval,interval_minutes"])
+def test_a_bare_header_says_that_there_are_no_rows_though_only_they_would_show_the_period(times):
+    reading = read(lines(f"{ATTRIBUTES},{times},value"))
+    assert ([table.value_count for table in reading.tables], reading.findings) == ([0], [])
