@@ -78,7 +78,9 @@ class Baselines:
         # New blocks, so that nothing is remembered from an earlier round.
         extracts = {name: replace(extract, block=replace(extract.block)) for name, extract in given.items()}
         sheet = Worksheet(self._sheet.day, "T+9B", extracts)
-        return timed(lambda: [sheet.calculate(each.calculation) for each in (deemed_delivered, cc4561)])
+        return timed(
+            lambda: [sheet.calculate(each) for each in (deemed_delivered.inputs.calculation, cc4561.calculation)]
+        )
 
     def duckdb(self, check: bool) -> float:
         with duckdb.connect() as connection:

@@ -1,4 +1,4 @@
-"""Measures DAG runs in the Airflow that `settlement up` starts, with one more DAG: the same graph doing nothing."""
+"""Measures DAG runs in the Airflow that `settlement up` starts, and in the same graph with tasks that do no work."""
 
 import json
 import os
@@ -28,15 +28,19 @@ _EMPTY_GRAPH = """
 from airflow.sdk import DAG, task
 
 def nothing():
-    pass
+    {body}
 
-with DAG("empty_graph", schedule=None, max_active_tasks=2):
+with DAG("{dag_id}", schedule=None, max_active_tasks=2):
     tasks = {{"open_run": task(task_id="open_run")(nothing)()}}
     for step, predecessors in {graph!r}.items():
         tasks[step] = task(task_id=step)(nothing)()
         for predecessor in predecessors or ["open_run"]:
             tasks[predecessor] >> tasks[step]
 """
+_BODIES = {
+    "empty_graph": "pass",
+    "importing_graph": "from settlement import process; process.start_quickly(); import settlement.pipeline.settle",
+}
 _UP = """
 import pathlib, sys
 from settlement.scheduling import launcher
@@ -120,7 +124,9 @@ def running_airflow(home: Home) -> Iterator[Airflow]:
     dags = home.folder / "dags"
     scheduled = shutil.ignore_patterns("settlement_daily.py", "settlement_statements.py")
     shutil.copytree(shipped_folder("dags"), dags, ignore=scheduled)
-    (dags / "empty_graph.py").write_text(_EMPTY_GRAPH.format(graph=step_graph(shipped_catalog())))
+    for dag_id, body in _BODIES.items():
+        graph = _EMPTY_GRAPH.format(dag_id=dag_id, body=body, graph=step_graph(shipped_catalog()))
+        (dags / f"{dag_id}.py").write_text(graph)
     with socket.create_server(("127.0.0.1", 0)) as listener:
         port = listener.getsockname()[1]
     environment = os.environ | {"SETTLEMENT_HOME": str(home.folder)}

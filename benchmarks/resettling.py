@@ -86,9 +86,10 @@ def report_airflow(scratch: Path, repeats: int) -> None:
             write_coordinator_sample(inbox / str(day), day)
         with running_airflow(home) as airflow:
             airflow.seconds("empty_graph")
-            empty, by_command, by_dag = [], [], []
+            empty, importing, by_command, by_dag = [], [], [], []
             for ours, theirs in zip(market[::2], market[1::2], strict=True):
                 empty.append(airflow.seconds("empty_graph"))
+                importing.append(airflow.seconds("importing_graph"))
                 by_command.append(_cold_commands(home, inbox, [ours]))
                 by_dag.append(airflow.seconds("settlement_recalculation", trade_date=str(theirs), reason="Benchmark"))
             backfills = []
@@ -109,6 +110,7 @@ def report_airflow(scratch: Path, repeats: int) -> None:
     table(
         ["In Airflow", "Seconds", ""],
         ["The recalculation's graph, with tasks that do nothing", f"{graph:.1f}", ""],
+        ["The same, with tasks that only import the pipeline", f"{median(importing):.1f}", ""],
         ["A market day by the command", f"{command:.1f}", ""],
         ["A market day by the DAG", f"{dag:.1f}", f"the empty graph + {(dag - graph) / command:.2f} x the command"],
         *backfills,
