@@ -60,6 +60,9 @@ def _on_execute(_: Any) -> None:
 
 def _on_failure(context: Any) -> None:
     problem, label = context.get("exception"), context.get("settlement_run")
+    if isinstance(problem, TaskFailed) and context["params"].get("dry_run"):
+        # Whoever asked for a preview is looking at its refusal, and nothing is left undone.
+        return
     text = str(problem or "The task failed or its worker was lost.")
     if label and not text.startswith(label.split(",")[0]):
         text = f"{label}: {text}"

@@ -125,9 +125,10 @@ def test_a_recalculation_retries_a_passing_fault_logs_the_net_and_emits_an_event
     assert events(airflow_home)[len(before) :] == [{"run_id": 3, "trade_date": DAY, "run_type": "T+70B"}]
 
 
-def test_a_folder_outside_the_inbox_fails_at_once(site):
+def test_a_folder_outside_the_inbox_fails_at_once_with_a_notice_unless_it_is_a_preview(site):
+    assert (recalculate(extracts_folder="../..", dry_run=True)[0], notices) == ("failed", [])
     assert recalculate(extracts_folder="../..")[1]["open_run", -1] == ("failed", 1)
-    assert site.statuses() == []
+    assert (site.statuses(), [notice["kind"] for notice in notices]) == ([], ["failed"])
 
 
 def test_one_bad_or_late_date_does_not_hold_up_the_others_and_none_is_settled_twice(site):
