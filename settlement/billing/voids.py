@@ -31,7 +31,10 @@ class VoidResult:
         current = f"Run {self.restored.run_id} ({self.restored.run_type})" if self.restored else "No run"
         said = f"Voided {run}. {current} is" if self.void_id else f"Dry run: this would void {run}. {current} would be"
         billed = ", ".join(map(str, self.invoice_ids))
-        return f"{said} current." + (f" The next invoice reverses what was billed on: {billed}." if billed else "")
+        if not billed:
+            return f"{said} current."
+        documents = "documents" if len(self.invoice_ids) > 1 else "document"
+        return f"{said} current. The next invoice reverses what {documents} {billed} billed for it."
 
 
 def void_run(

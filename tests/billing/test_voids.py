@@ -36,7 +36,7 @@ def test_the_run_before_is_current_again_and_what_was_invoiced_is_reversed(site)
     assert "reason" in void(site, reason=" ", status=2).err
     assert site.statuses() == ["published", "published"]
 
-    assert "billed on: 1, 2" in void(site, "--run", 2).err
+    assert "what documents 1, 2 billed" in void(site, "--run", 2).err
     assert site.statuses() == ["published", "voided", "void"]
     assert site.sql(STATEMENTS.format(""))[-2:] == [(3, "A", 50, 10), (3, "B", 0, -5)]
     assert site.sql(STATEMENTS.format("current_")) == [(1, "A", 50, 50)]

@@ -10,7 +10,7 @@ from decimal import Decimal
 import pytest
 
 from settlement.pipeline.status import outdated
-from tests.tables import DAY, GENERATION, RATE, meters
+from tests.tables import DAY, GENERATION, RATE, metered_day, meters
 from tests.web.reading import client_of, rows
 
 NEXT = "2025-07-16"
@@ -124,6 +124,17 @@ def test_one_folder_that_is_filled_anew_each_day_outdates_nothing(site):
     for day in (DAY, NEXT):
         site.run(site.extracts(meters(G=10, day=day) | {RATE: "0.5"}, site.folder / "today"), day)
     assert site.needs("outdated") == {}
+
+
+def test_running_a_date_again_does_not_bill_the_day_that_its_folder_now_holds(site):
+    for day, mwh in ((DAY, 100), (NEXT, 700)):
+        site.run(site.extracts(metered_day(A=mwh), site.folder / "today"), day)
+    assert "has been filled for that date since" in site.cli("run", "--trade-date", DAY, "--again", status=3).err
+    site.cli("run", "--trade-date", DAY, "--amend")
+    assert site.sql("SELECT current_amount FROM settlement.current_statement_lines ORDER BY trade_date") == [
+        (50,),
+        (350,),
+    ]
 
 
 def test_a_folder_in_the_inbox_counts_only_if_it_came_after_the_run(site):

@@ -6,7 +6,7 @@ from decimal import Decimal
 import polars as pl
 
 from settlement.billing.overrides import cell_key
-from settlement.findings import MAX_SAMPLE_ROWS, Finding, Severity, warning
+from settlement.findings import MAX_SAMPLE_ROWS, Finding, Severity, error, warning
 from settlement.formula.attributes import RESOURCE
 from settlement.formula.extract import FILE_STEP, Extract
 from settlement.formula.language.determinant import DOLLARS, Determinant
@@ -30,12 +30,18 @@ def _repeated_files(run: ThisRun, others: OtherRuns) -> Iterator[Finding]:
             tables = undated_daily_tables(run, file)
             if not all(_repeats_by_nature(each, table, run.worksheet.extracts[each.name]) for each, table in tables):
                 by_run.setdefault(other, []).append(file.name)
+    had = {file.sha256 for file in others.previous.files} if others.previous else set()
+    new = {file.name for file in run.files if file.sha256 not in had}
+    # Nobody chose the folder of a run that reads the last one's again.
+    read_again = run.sources.folders if run.sources.builds_on and not run.sources.amends else []
     for other, names in by_run.items():
-        yield warning(
-            "repeated_file",
-            f"These files have no dates in them, and are identical to those of {other}: {some_of(names)}. Check the "
-            "folder and the trade date. `settlement void` undoes a wrong run.",
-        )
+        message = f"These files have no dates in them, and are identical to those of {other}: {some_of(names)}."
+        if other.folder in read_again and not new.isdisjoint(names):
+            remedy = "Use --amend with no folder to settle this date's stored files, or give the folder by name."
+            yield error("repeated_file", f"{message} {other.folder} has been filled for that date since. {remedy}")
+        else:
+            remedy = "Check the folder and the trade date. `settlement void` undoes a wrong run."
+            yield warning("repeated_file", f"{message} {remedy}")
 
 
 def _repeats_by_nature(determinant: Determinant, table: str, extract: Extract) -> bool:

@@ -29,6 +29,7 @@ class Elsewhere(NamedTuple):
 
     trade_date: date
     run_id: int
+    folder: str | None = None
 
     def __str__(self) -> str:
         return f"{self.trade_date} (run {self.run_id})"
@@ -97,7 +98,8 @@ def _previous_series(session: Session, run: ThisRun, previous: RunRecord) -> dic
 def _same_files(session: Session, run: ThisRun) -> dict[str, Elsewhere]:
     sql = """
         SELECT wanted AS key, other.* FROM unnest(:keys) wanted, LATERAL (
-            SELECT f.trade_date, f.run_id FROM settlement_ledger.published_files f
+            SELECT f.trade_date, f.run_id, r.extracts_folder
+            FROM settlement_ledger.published_files f JOIN settlement_ledger.requests r USING (run_id)
             WHERE f.sha256 = wanted AND f.trade_date <> :day
                 AND f.run_id = (SELECT run_id FROM settlement_ledger.current_runs WHERE trade_date = f.trade_date)
             ORDER BY f.run_id LIMIT 1
@@ -131,7 +133,7 @@ def _billed_ids(block: Block) -> list[str]:
 
 def _elsewhere(session: Session, sql: str, keys: list[str], run: ThisRun, **values: Any) -> dict[str, Elsewhere]:
     rows = session.rows(sql, keys=keys, day=run.record.trade_date, **values) if keys else []
-    return {row["key"]: Elsewhere(row["trade_date"], row["run_id"]) for row in rows}
+    return {row["key"]: Elsewhere(row["trade_date"], row["run_id"], row.get("extracts_folder")) for row in rows}
 
 
 def _first_originals(session: Session, run: ThisRun, history: History) -> dict[tuple[int, str], Decimal | None]:
