@@ -10,7 +10,6 @@ from settlement.findings import Finding
 from settlement.formula.numbers import exact_sum
 from settlement.store import runs
 from settlement.store.database import Session
-from settlement.store.runs import RunRecord
 
 
 @dataclass(frozen=True)
@@ -47,7 +46,8 @@ class RunResult:
         return self
 
 
-def result_of(session: Session, asked: RunRecord) -> RunResult:
+def result_of(session: Session, run_id: int) -> RunResult:
+    asked = runs.get_run(session, run_id)
     run = runs.get_run(session, asked.same_as_run_id) if asked.same_as_run_id else asked
     lines = stored_statement(session, run.run_id) if run.preview is None else list(map(Line.from_row, run.preview))
     latest = runs.published_runs(session, run.trade_date)[-1:] if asked.same_as_run_id else []

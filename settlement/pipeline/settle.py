@@ -61,21 +61,22 @@ class Pipeline:
         with self.database.holding(Lock.RUN) as hold:
             # A second run of the date waits here, and so finds this one as its previous run.
             hold(request.trade_date, True)
-            return self.prepare(request).finish()
+            run = self.prepare(request)
+            return run.finish() if isinstance(run, Prepared) else run
 
-    def prepare(self, request: Request, batch: ValidationBatch | None = None) -> "Prepared":
-        """Opens the run and takes every step but publication. The caller holds the date's lock."""
+    def prepare(self, request: Request, batch: ValidationBatch | None = None) -> "Prepared | RunResult":
+        """Takes every step but publication, unless the run ends first. The caller holds the date's lock."""
         record = self.record_of(self.open_run(request))
         if record.is_final:
-            return Prepared(self, record)
+            return self.result_of(record.run_id)
         context = self._context(record)
         context.batch, context.publishes_here = batch, True
         context.from_range = partial(self._range_days.get, request, partial(self._unrecorded_context, record))
         results = Results(step_graph(context.catalog))
-        may_publish = drive(context, results, [step for step in results.graph if step != PUBLISH], self.progress)
+        ended = drive(context, results, [step for step in results.graph if step != PUBLISH], self.progress)
         if batch:
             self._range_days.remember(request, context, results)
-        return Prepared(self, record, (context, results) if may_publish else None)
+        return ended or Prepared(self, context, results)
 
     def open_run(self, request: Request) -> int:
         """Records the request with its sources, and the settings and overrides now in force. Every step uses those."""
@@ -118,14 +119,14 @@ class Pipeline:
         if context.catalog.site_code:
             # A scheduler's graph has the calculations of every date, and may be older than the site's files.
             steps = [*calculations_before(step, results.graph), step] if step in results.graph else []
-        drive(context, results, steps, self.progress)
-        if (result := self.result_of(record.run_id)).status not in (runs.STARTED, runs.FAILED):
+        result = drive(context, results, steps, self.progress) or self.result_of(record.run_id)
+        if result.status not in (runs.STARTED, runs.FAILED):
             results.clear()
         return result
 
     def result_of(self, run_id: int) -> RunResult:
         with self.database.transaction() as session:
-            return result_of(session, runs.get_run(session, run_id))
+            return result_of(session, run_id)
 
     def record_of(self, run_id: int) -> RunRecord:
         with self.database.transaction() as session:
@@ -191,27 +192,26 @@ class Pipeline:
 
 @dataclass(frozen=True)
 class Prepared:
-    """A run that lacks only its publication, unless it has ended already."""
+    """A run that lacks only its publication."""
 
     pipeline: Pipeline
-    record: RunRecord
-    unpublished: tuple[Context, Results] | None = None
+    context: Context
+    results: Results
 
     @property
     def value_count(self) -> int:
-        results = self.unpublished[1] if self.unpublished else ()
-        read = sum(table.value_count for result in results for file in result.files for table in file.parts)
-        return read + sum(block.count for result in results for block in result.blocks.values())
+        read = sum(table.value_count for file in self.results.files for table in file.parts)
+        return read + sum(block.count for result in self.results for block in result.blocks.values())
 
     def finish(self) -> RunResult:
-        if self.unpublished:
-            drive(*self.unpublished, [PUBLISH], self.pipeline.progress)
-        return self.pipeline.result_of(self.record.run_id)
+        ended = drive(self.context, self.results, [PUBLISH], self.pipeline.progress)
+        assert ended
+        return ended
 
     def abandon(self) -> None:
-        is_started = self.pipeline.record_of(self.record.run_id).status == runs.STARTED
-        if is_started and self.unpublished and (ledger := self.unpublished[0].ledger):
-            fail(ledger, self.unpublished[1], SettlementError("The range stopped before this date was published."))
+        ledger = self.context.ledger
+        if ledger and self.pipeline.record_of(ledger.record.run_id).status == runs.STARTED:
+            fail(ledger, self.results, SettlementError("The range stopped before this date was published."))
 
 
 def check_extracts(

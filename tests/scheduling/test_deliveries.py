@@ -75,7 +75,7 @@ def test_clearing_a_stalled_task_does_not_publish_over_a_newer_run(site, monkeyp
     site.run(site.deliver(DAY, meters(G=900)))
     site.deliver(DAY, meters(G=100_000))
     with monkeypatch.context() as patch:
-        patch.setattr("settlement.pipeline.running.steps.publish", Mock(side_effect=AirflowFailException("Stalled")))
+        patch.setattr("settlement.pipeline.running.driver.publish", Mock(side_effect=AirflowFailException("Stalled")))
         assert trigger("settlement_recalculation", trade_date=DAY, reason="Testing")[0] == "failed"
     site.run(site.deliver(DAY, meters(G=1_000)))
     assert (clear("settlement_recalculation", "publish"), site.billed()) == (("failed", 2), 500)

@@ -18,6 +18,9 @@ DATES_IN_A_GROUP = 31
 # A group is held in memory, so a day of market size makes one by itself.
 _VALUES_IN_A_GROUP = 6_000_000
 
+# A date of a group: ready to publish, ended already, or failed.
+_Waiting = Prepared | RunResult | Exception
+
 
 def settle_each(pipeline: Pipeline, requests: Iterable[Request]) -> Generator[Callable[[], RunResult], None, None]:
     """`requests` are of rising dates. For each, gives a function that publishes it, or raises its fault.
@@ -27,14 +30,16 @@ def settle_each(pipeline: Pipeline, requests: Iterable[Request]) -> Generator[Ca
     runner.start()
     waiting = deque(requests)
     while waiting:
-        group: deque[Prepared | Exception] = deque()
+        group: deque[_Waiting] = deque()
         with pipeline.database.holding(Lock.RUN) as hold:
             try:
                 batch, values = ValidationBatch(), 0
                 # To wait for one date while holding another could deadlock with an overlapping range.
                 while waiting and _has_room(group, values) and hold(waiting[0].trade_date, not group):
                     group.append(run := _prepared(pipeline, waiting.popleft(), batch))
-                    values += run.value_count if isinstance(run, Prepared) else _VALUES_IN_A_GROUP
+                    values += run.value_count if isinstance(run, Prepared) else 0
+                    if isinstance(run, Exception):
+                        break
                     if waiting and read_other_dates(pipeline.settings, [waiting[0].trade_date]):
                         break
                 batch.send()
@@ -48,11 +53,11 @@ def settle_each(pipeline: Pipeline, requests: Iterable[Request]) -> Generator[Ca
                             run.abandon()
 
 
-def _has_room(group: deque[Prepared | Exception], values: int) -> bool:
+def _has_room(group: deque[_Waiting], values: int) -> bool:
     return len(group) < DATES_IN_A_GROUP and values < _VALUES_IN_A_GROUP
 
 
-def _prepared(pipeline: Pipeline, request: Request, batch: ValidationBatch) -> Prepared | Exception:
+def _prepared(pipeline: Pipeline, request: Request, batch: ValidationBatch) -> _Waiting:
     """A fault waits its turn, so that the dates before it are still published."""
     try:
         return pipeline.prepare(request, batch)
@@ -60,7 +65,7 @@ def _prepared(pipeline: Pipeline, request: Request, batch: ValidationBatch) -> P
         return problem
 
 
-def _finish(run: Prepared | Exception) -> RunResult:
+def _finish(run: _Waiting) -> RunResult:
     if isinstance(run, Exception):
         raise run
-    return run.finish()
+    return run.finish() if isinstance(run, Prepared) else run

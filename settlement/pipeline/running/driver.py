@@ -1,7 +1,7 @@
 """Walks the graph of steps, and records how the run ends."""
 
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 
@@ -11,7 +11,9 @@ from settlement.pipeline.graph import INGEST_STEPS, PUBLISH
 from settlement.pipeline.rules.history import Unchanged
 from settlement.pipeline.rules.inputs import capped
 from settlement.pipeline.rules.policy import judged
+from settlement.pipeline.run_result import RunResult, result_of
 from settlement.pipeline.running.context import Context, Ledger
+from settlement.pipeline.running.publication import publish
 from settlement.pipeline.running.results import Result, Results
 from settlement.pipeline.running.steps import take_step
 from settlement.store import runs
@@ -32,11 +34,7 @@ def walk(context: Context, results: Results, steps: Iterable[str], progress: Pro
                 for step in ready[: _STEPS_AT_ONCE - len(running)]:
                     waiting.remove(step)
                     progress(step)
-                    if step == PUBLISH:
-                        # On this thread, where Ctrl-C can roll it back.
-                        _take(step, context, results)
-                    else:
-                        running.add(pool.submit(_take, step, context, results))
+                    running.add(pool.submit(_take, step, context, results))
                 done, running = wait(running, return_when=FIRST_COMPLETED)
                 for future in done:
                     future.result()
@@ -48,7 +46,11 @@ def walk(context: Context, results: Results, steps: Iterable[str], progress: Pro
     if not INGEST_STEPS.keys() >= set(wanted) and (waiting or not context.batch):
         stop_if_blocked(results.findings)
     if waiting:
-        missing = [step for step in results.graph[waiting[0]] if step not in results]
+        _require_those_before(waiting[0], results)
+
+
+def _require_those_before(step: str, results: Results) -> None:
+    if missing := [each for each in results.graph[step] if each not in results]:
         raise SettlementError(f"These steps of the run have not been carried out: {', '.join(missing)}.")
 
 
@@ -61,32 +63,34 @@ def _take(step: str, context: Context, results: Results) -> None:
     try:
         result = take_step(step, context, results)
     except Refused as refusal:
-        if step == PUBLISH:
-            raise
         result = Result(refusal.findings)
     result.findings = judged(result.findings, context.settings.validation)
     result.seconds = round(time.perf_counter() - started, 3)
-    if step != PUBLISH:
-        results.add(step, result)
+    results.add(step, result)
 
 
-def drive(context: Context, results: Results, steps: Iterable[str], progress: Progress) -> bool:
-    """Walks, and records an end other than publication. A refusal is not raised. Whether it met no such end."""
+def drive(context: Context, results: Results, steps: Sequence[str], progress: Progress) -> RunResult | None:
+    """Takes the steps, of which only the last may be publication. Gives how the run ended, if it did."""
     ledger = context.ledger
     assert ledger
     try:
-        walk(context, results, steps, progress)
-        return True
+        walk(context, results, [step for step in steps if step != PUBLISH], progress)
+        if PUBLISH not in steps:
+            return None
+        stop_if_blocked(results.findings)
+        _require_those_before(PUBLISH, results)
+        progress(PUBLISH)
+        # On this thread, where Ctrl-C can roll it back.
+        return publish(context, results, ledger)
     except Unchanged as unchanged:
-        _end(ledger, results, runs.UNCHANGED, results.findings, unchanged.run_id)
+        return _end(ledger, results, runs.UNCHANGED, results.findings, unchanged.run_id)
     except Refused as refusal:
-        _end(ledger, results, runs.REFUSED, refusal.findings)
+        return _end(ledger, results, runs.REFUSED, refusal.findings)
     except BaseException as problem:
         # If the database is what failed, the original problem is the one to report.
         with suppress(SettlementError):
             fail(ledger, results, problem)
         raise
-    return False
 
 
 def fail(ledger: Ledger, results: Results, problem: BaseException) -> None:
@@ -100,7 +104,9 @@ def _findings_of_fault(problem: BaseException, results: Results) -> list[Finding
     return capped([*(finding for result in results for finding in result.findings), fault])
 
 
-def _end(ledger: Ledger, results: Results, status: str, findings: list[Finding], same_as: int | None = None) -> None:
+def _end(
+    ledger: Ledger, results: Results, status: str, findings: list[Finding], same_as: int | None = None
+) -> RunResult:
     record = ledger.record
     ledger.publishing.roll_back()
     with ledger.database.transaction() as session:
@@ -108,3 +114,4 @@ def _end(ledger: Ledger, results: Results, status: str, findings: list[Finding],
         session.lock(Lock.PUBLICATION, record.trade_date)
         if not runs.get_run(session, record.run_id).is_final:
             runs.record_outcome(session, record.run_id, status, findings, results.files, results.timings, same_as)
+        return result_of(session, record.run_id)

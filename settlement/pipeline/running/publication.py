@@ -12,6 +12,7 @@ from settlement.pipeline.rules.history import History, ThisRun, history_findings
 from settlement.pipeline.rules.mistakes import mistake_findings
 from settlement.pipeline.rules.other_runs import load_other_runs
 from settlement.pipeline.rules.policy import judged
+from settlement.pipeline.run_result import RunResult, result_of
 from settlement.pipeline.running.context import Context, Ledger
 from settlement.pipeline.running.outputs import values_to_publish
 from settlement.pipeline.running.results import Results
@@ -25,16 +26,15 @@ def findings_by_history(context: Context, run: ThisRun, history: History) -> lis
     return findings if history.runs else [*findings, *first_run_findings(context, run.files, run.worksheet)]
 
 
-def publish(context: Context, results: Results, ledger: Ledger) -> None:
+def publish(context: Context, results: Results, ledger: Ledger) -> RunResult:
     started, record, findings = time.perf_counter(), ledger.record, results.findings
-    stop_if_blocked(findings)
     worksheet, overrider = context.worksheet(results)
     run = ThisRun(record, context.settings, context.catalog, results.files, worksheet, overrider)
     calculations = context.calculations_run(results)
     with ledger.publishing.transaction() as (chain, writer):
         session = chain.session
         if runs.get_run(session, record.run_id).is_final:
-            return
+            return result_of(session, record.run_id)
         chain.check_not_behind()
         history = load_history(session, run)
         previous_id = history.runs[-1].run_id if history.runs else None
@@ -50,7 +50,7 @@ def publish(context: Context, results: Results, ledger: Ledger) -> None:
             runs.record_outcome(
                 session, record.run_id, runs.DRY_RUN, findings, run.files, results.timings, None, preview
             )
-            return
+            return result_of(session, record.run_id)
         ran = [calculation.key for calculation in calculations]
         writer.write(record.run_id, values_to_publish(context.catalog, worksheet, overrider, ran))
         overrider.write(session, record.run_id)
@@ -61,3 +61,4 @@ def publish(context: Context, results: Results, ledger: Ledger) -> None:
         runs.record_outcome(session, record.run_id, runs.PUBLISHED, findings, run.files, timings)
         runs.record_publication(session, record.run_id, record.trade_date, previous_id, run.fingerprint, ran)
         chain.add(Kind.RUN, record.run_id)
+        return result_of(session, record.run_id)

@@ -1,4 +1,4 @@
-"""The steps of a run: functions from its context and the earlier results to a result."""
+"""The steps before publication: functions from its context and the earlier results to a result."""
 
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
@@ -8,7 +8,7 @@ from settlement.billing.statements import build_statement, replaced_charges_bill
 from settlement.findings import Finding, blocking, error
 from settlement.formula.evaluation.worksheet import Worksheet
 from settlement.formula.extract import is_delivered
-from settlement.pipeline.graph import INGEST_STEPS, PUBLISH, VALIDATE_INPUTS, VALIDATE_OUTPUTS
+from settlement.pipeline.graph import INGEST_STEPS, VALIDATE_INPUTS, VALIDATE_OUTPUTS
 from settlement.pipeline.rules.delivery import delivery_findings, first_run_findings, part_of_a_day
 from settlement.pipeline.rules.history import ThisRun, load_history
 from settlement.pipeline.rules.inputs import coverage_findings
@@ -17,7 +17,7 @@ from settlement.pipeline.rules.policy import judged
 from settlement.pipeline.rules.recent.compare import recent_findings
 from settlement.pipeline.running import outputs
 from settlement.pipeline.running.context import Context
-from settlement.pipeline.running.publication import findings_by_history, publish
+from settlement.pipeline.running.publication import findings_by_history
 from settlement.pipeline.running.results import Result, Results
 from settlement.validation.batch import ValidationBatch
 from settlement.validation.gate import INPUTS, OUTPUTS, Gate
@@ -30,11 +30,7 @@ def take_step(step: str, context: Context, results: Results) -> Result:
         return validate_inputs(context, results)
     if step == VALIDATE_OUTPUTS:
         return validate_outputs(context, results)
-    if step != PUBLISH:
-        return calculate(step, context, results)
-    if context.ledger:
-        publish(context, results, context.ledger)
-    return Result()
+    return calculate(step, context, results)
 
 
 def ingest(feed: str, context: Context) -> Result:

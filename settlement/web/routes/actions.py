@@ -109,7 +109,7 @@ def _page(request: Request, form: Form, dag_run: DagRun | None, obstacle: str | 
         form.look_up(session, settings)
         run = get_run(session, outcome.see_run) if outcome and outcome.see_run else None
         if run:
-            outcome = outcome_of_run(session, result_of(session, run))
+            outcome = outcome_of_run(session, result_of(session, run.run_id))
     try:
         commands = None if _scheduler_of(request) else form.commands(settings)
     except UsageError as problem:
