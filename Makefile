@@ -52,7 +52,7 @@ $(VENV)/installed-%: $(VENV)/installed
 # Tests start many processes, and under PYTHONDONTWRITEBYTECODE each would compile the package again.
 test: install
 	$(BIN)/python -m compileall -q settlement
-	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 lint: install
 	$(BIN)/ruff check .

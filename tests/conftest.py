@@ -24,6 +24,11 @@ os.environ["PATH"] = os.pathsep.join([os.path.dirname(sys.executable), os.enviro
 _database_numbers = itertools.count()
 
 
+def pytest_collection_modifyitems(items):
+    """Airflow's files are the slowest. Begun last, one of them would leave the other process idle."""
+    items.sort(key=lambda item: item.path.parent.name != "scheduling")
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _scratch_home(tmp_path_factory):
     os.environ["SETTLEMENT_HOME"] = str(tmp_path_factory.mktemp("home"))
