@@ -8,8 +8,11 @@ import pytest
 from hypothesis import HealthCheck
 from hypothesis import settings as hypothesis_settings
 
+from settlement.process import start_quickly
 from settlement.store.server.embedded import EmbeddedServer
 from tests.site import Site
+
+start_quickly()
 
 hypothesis_settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=25, suppress_health_check=list(HealthCheck)
