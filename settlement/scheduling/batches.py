@@ -11,16 +11,8 @@ from airflow.sdk import get_current_context, task, task_group
 
 from settlement.errors import Refused, UsageError
 from settlement.loading import read_other_dates
-from settlement.scheduling.tasks import (
-    PUBLICATIONS,
-    Job,
-    TaskFailed,
-    label_task,
-    report,
-    requested,
-    share_checker,
-    was_cleared,
-)
+from settlement.scheduling.events import PUBLICATIONS
+from settlement.scheduling.tasks import Job, TaskFailed, label_task, report, requested, share_checker, was_cleared
 from settlement.settings import load_settings
 from settlement.text import get_logger, some_of
 

@@ -1,10 +1,11 @@
-"""Puts the web page in a tab of the Airflow UI, for those who may read the settlement DAGs."""
+"""Airflow's plugin. It puts the web page in a tab of the UI, for those who may read the settlement DAGs."""
 
 from functools import cache
 from typing import Any
 
 from airflow.plugins_manager import AirflowPlugin
 
+from settlement.scheduling import events
 from settlement.scheduling.links import TAB
 from settlement.scheduling.run_ids import DatedRunIds
 
@@ -49,3 +50,4 @@ class SettlementPlugin(AirflowPlugin):
         self.fastapi_root_middlewares = [{"name": "Trade dates in run ids", "middleware": DatedRunIds}]
         # Relative, so that it also holds where Airflow is served under a path.
         self.external_views = [{"name": "Settlement", "href": f"{TAB}/", "destination": "nav", "url_route": TAB}]
+        self.listeners = [events]

@@ -9,12 +9,13 @@ from contextlib import contextmanager
 from datetime import date, timedelta
 from typing import TYPE_CHECKING, Any
 
-from airflow.sdk import Asset, AssetAlias, get_current_context, task
+from airflow.sdk import get_current_context, task
 from airflow.sdk.exceptions import AirflowFailException
 
 from settlement.errors import Refused, UsageError
 from settlement.pipeline.graph import PUBLISH, VALIDATE_INPUTS, VALIDATE_OUTPUTS
 from settlement.process import start_quickly
+from settlement.scheduling.events import PUBLICATIONS, PUBLISHED_RUNS
 from settlement.scheduling.graph import scheduled_steps
 from settlement.scheduling.links import add_link, address_of, link_to
 from settlement.scheduling.notify import notify
@@ -29,9 +30,6 @@ if TYPE_CHECKING:
 
 log = get_logger(__name__)
 
-PUBLISHED_RUNS = Asset(name="settlement_published_runs", uri="settlement://published-runs")
-# Through an alias, a dry run or a repeat can succeed without emitting an event.
-PUBLICATIONS = AssetAlias("settlement_publications")
 _RETRIES = 3
 
 # A run to settle, in a form that tasks can pass: `trade_date`, `run_type`, and any of the other keys in `requested`.

@@ -125,6 +125,28 @@ def test_a_recalculation_retries_a_passing_fault_logs_the_net_and_emits_an_event
     assert events(airflow_home)[len(before) :] == [{"run_id": 3, "trade_date": DAY, "run_type": "T+70B"}]
 
 
+def test_two_tasks_can_emit_the_very_first_events_at_once(airflow_home):
+    from airflow.assets.manager import asset_manager
+    from airflow.jobs.job import Job
+    from airflow.utils.session import create_session
+    from sqlalchemy import text
+
+    from settlement.scheduling.events import PUBLICATIONS, PUBLISHED_RUNS
+
+    with create_session() as session:
+        session.execute(text("TRUNCATE asset, asset_alias, asset_event CASCADE"))
+    # As when the DAG processor starts, and then the scheduler.
+    Job(), Job()
+    with create_session(scoped=False) as one, create_session(scoped=False) as other:
+        for number, session in enumerate((one, other)):
+            # It would wait only for a row that the first has inserted too, and then fail.
+            session.execute(text("SET LOCAL lock_timeout = '5s'"))
+            asset_manager.register_asset_change(
+                asset=PUBLISHED_RUNS, source_alias_names=[PUBLICATIONS.name], extra={"run_id": number}, session=session
+            )
+    assert events(airflow_home) == [{"run_id": 0}, {"run_id": 1}]
+
+
 def test_a_folder_outside_the_inbox_fails_at_once_with_a_notice_unless_it_is_a_preview(site):
     assert (recalculate(extracts_folder="../..", dry_run=True)[0], notices) == ("failed", [])
     assert recalculate(extracts_folder="../..")[1]["open_run", -1] == ("failed", 1)
