@@ -18,7 +18,6 @@ from settlement.settings import Settings
 from settlement.store.chain.entries import Kind
 from settlement.store.chain.manifests import Chain, open_chain
 from settlement.store.database import Lock, to_json
-from settlement.store.runs import published_runs
 from settlement.store.stored_run import StoredRun
 from settlement.store.users import required_reason
 
@@ -64,9 +63,7 @@ def set_overrides_from(
     with open_chain(settings) as chain:
         session = chain.session
         session.lock(Lock.PUBLICATION, trade_date)
-        history = published_runs(session, trade_date)
-        run = StoredRun(session, history[-1]) if history else None
-        if run:
+        if run := StoredRun.current(session, trade_date):
             _check_series_exist(run, names, figures)
         drafts = [_drafted(names[name], each.block, run, reason) for name, each in figures.items()]
         return [_recorded(chain, trade_date, each, created_by) for each in drafts]

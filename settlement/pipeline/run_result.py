@@ -50,8 +50,8 @@ def result_of(session: Session, run_id: int) -> RunResult:
     asked = runs.get_run(session, run_id)
     run = runs.get_run(session, asked.same_as_run_id) if asked.same_as_run_id else asked
     lines = stored_statement(session, run.run_id) if run.preview is None else list(map(Line.from_row, run.preview))
-    latest = runs.published_runs(session, run.trade_date)[-1:] if asked.same_as_run_id else []
-    superseded_by = next((each.run_id for each in latest if each.run_id != run.run_id), None)
+    current = runs.current_run(session, run.trade_date) if asked.same_as_run_id else None
+    superseded_by = current.run_id if current and current.run_id != run.run_id else None
     return RunResult(
         run.run_id, run.trade_date, run.run_type, asked.status, lines, asked.findings, asked.timings, superseded_by
     )

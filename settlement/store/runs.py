@@ -129,6 +129,11 @@ def published_runs(session: Session, trade_date: date) -> list[RunRecord]:
     return _select(session, condition, day=trade_date)
 
 
+def current_run(session: Session, trade_date: date) -> RunRecord | None:
+    history = published_runs(session, trade_date)
+    return history[-1] if history else None
+
+
 def latest_runs(session: Session, count: int) -> Sequence[Mapping[Any, Any]]:
     """Rows of the view `runs`, newest first. With OFFSET 0, no earlier one is read."""
     sql = """
@@ -163,10 +168,10 @@ def published_run(session: Session, trade_date: date | None, run_id: int | None,
     if run_id is None:
         if trade_date is None:
             raise UsageError("Give --trade-date or --run.")
-        if not (runs := published_runs(session, trade_date)):
+        if not (current := current_run(session, trade_date)):
             why = "".join(f"\n{void}" for void in voids_of(session, trade_date))
             raise UsageError(f"No run of {trade_date} is published. `settlement runs` lists what there is.{why}")
-        return runs[-1]
+        return current
     run = get_run(session, run_id)
     if trade_date not in (None, run.trade_date):
         raise UsageError(f"Run {run_id} is of {run.trade_date}, not of {trade_date}.")

@@ -17,7 +17,7 @@ from settlement.formula.numbers import VALUE
 from settlement.formula.trade_day import TradeDay
 from settlement.store.catalogs import StoredCatalog, load_catalog
 from settlement.store.database import Session, to_json
-from settlement.store.runs import RunRecord, published_run
+from settlement.store.runs import RunRecord, current_run, published_run
 
 # OFFSET 0 forces a look-up by key. Until a new date is analysed the planner takes it for one row, and would read the
 # whole date again for each series.
@@ -51,6 +51,11 @@ class StoredRun:
     @classmethod
     def find(cls, session: Session, trade_date: date | None, run_id: int | None) -> "StoredRun":
         return cls(session, published_run(session, trade_date, run_id))
+
+    @classmethod
+    def current(cls, session: Session, trade_date: date) -> "StoredRun | None":
+        record = current_run(session, trade_date)
+        return cls(session, record) if record else None
 
     @cached_property
     def catalog(self) -> StoredCatalog:

@@ -19,7 +19,6 @@ from settlement.formula.numbers import VALUE, exact_sum
 from settlement.formula.wording import subject_of
 from settlement.settings import Settings
 from settlement.store.database import Database, Session
-from settlement.store.runs import published_runs
 from settlement.store.stored_run import StoredRun
 from settlement.text import counted
 
@@ -62,9 +61,8 @@ def _in_force(session: Session, trade_date: date) -> list[Override]:
 def _effect(
     session: Session, trade_date: date, headline: str, override: Override, before: list[Override], after: list[Override]
 ) -> Effect:
-    if not (history := published_runs(session, trade_date)):
+    if not (run := StoredRun.current(session, trade_date)):
         return Effect(headline, f"{trade_date} has no current run, so the change in dollars is not known.")
-    run = StoredRun(session, history[-1])
     try:
         old, new = (_values_under(run, overrides) for overrides in (before, after))
     except Refused as refusal:

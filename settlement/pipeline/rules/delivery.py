@@ -11,7 +11,7 @@ from settlement.pipeline.locating.files import shared_files
 from settlement.pipeline.locating.folders import name_of, parent_of
 from settlement.pipeline.rules.inputs import other_days_only, undated_tables, unless_allowed
 from settlement.pipeline.running.context import Context
-from settlement.store.runs import published_runs
+from settlement.store.runs import current_run
 from settlement.text import counted
 
 
@@ -38,11 +38,11 @@ def part_of_a_day(context: Context, files: Sequence[InputFile]) -> Iterator[Find
     if context.ledger is None or context.earlier or not (given := files_of_delivery(files, 0)):
         return
     with context.ledger.database.transaction() as session:
-        current = published_runs(session, context.day.date)[-1:]
-    if current and len(had := [file for file in files_of_delivery(current[0].files, 0) if file.parts]) > len(given):
+        current = current_run(session, context.day.date)
+    if current and len(had := [file for file in files_of_delivery(current.files, 0) if file.parts]) > len(given):
         yield error(
             "missing_extracts",
-            f"{context.folder} has {counted(len(given), 'file')}, and run {current[0].run_id} had {len(had):,}. A "
+            f"{context.folder} has {counted(len(given), 'file')}, and run {current.run_id} had {len(had):,}. A "
             "recalculation needs the whole day. If these files correct only a part of it, use --amend.",
         )
 

@@ -15,7 +15,6 @@ from settlement.pipeline.rules.policy import rulings_on
 from settlement.settings import Settings
 from settlement.store.catalogs import StoredCatalog, load_catalog
 from settlement.store.database import Session
-from settlement.store.runs import published_runs
 from settlement.store.stored_run import StoredRun
 from settlement.web import drawings, search
 from settlement.web.rendering import reading, render, settings_of
@@ -59,8 +58,7 @@ def _day_of(request: Request, attribute: search.Indexed, code: str, trade_date: 
         if not (dates := search.dates_with(session, attribute, code)):
             raise UsageError(f"No run has a {kind} {code}. Search for part of its id.")
         day = trade_date or dates[-1]
-        history = published_runs(session, day)
-        run = StoredRun(session, history[-1]) if history else None
+        run = StoredRun.current(session, day)
         totals = search.totals_of(session, run.record.run_id, attribute, code) if run else {}
         return render(
             request,
