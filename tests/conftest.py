@@ -28,7 +28,7 @@ _database_numbers = itertools.count()
 
 
 def pytest_collection_modifyitems(items):
-    """Airflow's files are the slowest. Begun last, one of them would leave the other process idle."""
+    """Airflow's files are the slowest. Begun last, one of them would leave the other processes idle."""
     items.sort(key=lambda item: item.path.parent.name != "scheduling")
 
 

@@ -43,6 +43,7 @@ class ChargeNames(dict[str, str]):
             for row in session.rows(_STORED_TITLES)
         )
 
-    def label(self, charge_code: str) -> str:
-        """Such as "4561 System Operations"."""
-        return f"{charge_code} {self.get(charge_code, '')}".rstrip()
+    def label(self, charge_code: str, line_type: str = "CALCULATED") -> str:
+        """Such as "4561 System Operations", and for its adjustment "4561 System Operations (PTB)"."""
+        label = f"{charge_code} {self.get(charge_code, '')}".rstrip()
+        return label if line_type == "CALCULATED" else f"{label} ({line_type})"

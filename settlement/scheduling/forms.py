@@ -64,7 +64,7 @@ def invoice(form: Submission) -> ActionOutcome:
         OutcomeLine(
             ba_id=each.ba_id,
             about=f"{part.charge_code} {part.description}, {each.period_start} to {each.period_end}"
-            + f", on {each.name.lower()}" * (not form.dry_run),
+            + ("" if form.dry_run else f", on {each.name.lower()}"),
             amount=part.amount,
         )
         for each in found

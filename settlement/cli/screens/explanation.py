@@ -129,5 +129,6 @@ def _heading(node: Explanation, parent: Explanation | None, origin: str) -> Text
     if where := describe_row({name: text for name, text in node.selectors.items() if inherited.get(name) != text}):
         heading.append(f"  [{where}]")
     if parent and parent.trade_date != node.trade_date:
-        heading.append(f"  on {node.trade_date}" + f", run {node.run_id}" * (node.run_id is not None), "yellow")
+        of_run = "" if node.run_id is None else f", run {node.run_id}"
+        heading.append(f"  on {node.trade_date}{of_run}", "yellow")
     return heading

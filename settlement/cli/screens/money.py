@@ -84,8 +84,7 @@ def _by_coordinator(rows: Iterable[MoneyRow]) -> dict[str, list[MoneyRow]]:
 def _named(row: MoneyRow, names: ChargeNames) -> dict[str, Any]:
     if "charge_code" not in row:
         return dict(row)
-    label, line_type = names.label(row["charge_code"]), row.get("line_type", "CALCULATED")
-    return {**row, "charge_code": label if line_type == "CALCULATED" else f"{label} ({line_type})"}
+    return {**row, "charge_code": names.label(row["charge_code"], row.get("line_type", "CALCULATED"))}
 
 
 def _sums(rows: Sequence[MoneyRow], amounts: Sequence[str]) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
 
-from settlement.amounts import cents, dollars, readable
+from settlement.amounts import cents, readable, signed_dollars
 from settlement.billing.calendar import date_spans
 from settlement.billing.charges import ChargeNames
 from settlement.errors import UsageError
@@ -101,8 +101,7 @@ def _section(run: StoredRun, determinant: Determinant) -> str:
 
 
 def _money(amount: Decimal | None) -> str:
-    amount = amount or Decimal(0)
-    return f"{'-' if amount < 0 else ''}${dollars(EXACT.abs(amount), keep_small=True)}"
+    return signed_dollars(amount or Decimal(0), is_change=True).removeprefix("+")
 
 
 def _quantity(value: Decimal | None, unit: str) -> str:

@@ -62,7 +62,7 @@ def changes_of(session: Session, lines: Iterable[Line]) -> list[OutcomeLine]:
     return [
         OutcomeLine(
             ba_id=line.ba_id,
-            about=names.label(line.charge_code) + f" ({line.line_type})" * (line.line_type != "CALCULATED"),
+            about=names.label(line.charge_code, line.line_type),
             amount=line.net_amount,
             before=line.previous_amount,
         )
