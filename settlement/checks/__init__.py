@@ -13,7 +13,7 @@ from functools import cache
 from pathlib import Path
 
 from settlement.findings import Severity
-from settlement.formula.evaluation.worksheet import PLACEHOLDER
+from settlement.formula.evaluation.citing import PLACEHOLDER
 from settlement.formula.language.calculation import Calculation
 from settlement.loading import library
 from settlement.settings import Settings

@@ -12,7 +12,8 @@ import polars as pl
 
 from settlement.errors import UsageError
 from settlement.findings import MAX_SAMPLE_ROWS, Finding, Severity
-from settlement.formula.evaluation.worksheet import Worksheet, describe_samples, distinct_resources, resources_of
+from settlement.formula.evaluation.citing import describe_samples, distinct_resources, resources_of, sample_rows
+from settlement.formula.evaluation.worksheet import Worksheet
 from settlement.formula.versions.catalog import Catalog
 from settlement.shipped import shipped_folder
 from settlement.validation.batch import ValidationBatch
@@ -166,7 +167,7 @@ class Gate:
         return findings
 
     def _sample(self, subject: Subject, summary: Mapping[str, Any], column: str | None) -> dict[str, Any]:
-        sample = self.worksheet.sample_rows(telling_value(subject.block, summary, column), subject.expression)[0]
+        sample = sample_rows(self.worksheet, telling_value(subject.block, summary, column), subject.expression)[0]
         return sample | {column: summary[column]} if column in GAP_COLUMNS else sample
 
 
