@@ -51,6 +51,7 @@ def reconcile(
     from settlement.billing.charges import ChargeNames
     from settlement.cli.screens.reconciliation import show_reconciliation
     from settlement.reconciliation.comparing.comparison import compare
+    from settlement.reconciliation.comparing.headlines import dates_not_compared
     from settlement.reconciliation.comparing.result import Reconciliation
     from settlement.reconciliation.comparing.rounding import Tolerances
     from settlement.reconciliation.disputing.evidence import write_evidence
@@ -91,7 +92,7 @@ def reconcile(
             show_reconciliation(result, ChargeNames.stored(session), limit)
     if not ba_id and (left_out := sorted({other for each in compared.values() for other in each.left_out})):
         say(f"They sent no statement for these coordinators, which are not compared: {some_of(left_out)}.")
-    for notice in result.notices:
+    for notice in dates_not_compared(result):
         say(notice, "yellow")
     for sentence in recorded:
         say(sentence)

@@ -12,6 +12,7 @@ from settlement.cli.terminal import console
 from settlement.formula.wording import in_words, subject_of
 from settlement.reconciliation.comparing.causes import DIFFERENCE_COLUMNS, IMPLIED, VALUE_COLUMNS
 from settlement.reconciliation.comparing.charges import DIFFERS, NOT_CALCULATED, ComparedCharge, total
+from settlement.reconciliation.comparing.headlines import headlines, rounding_allowed
 from settlement.reconciliation.comparing.result import CAUSE_COLUMNS, DATE_COLUMNS, Reconciliation, Row
 
 
@@ -23,9 +24,9 @@ def show_reconciliation(result: Reconciliation, names: ChargeNames, limit: int) 
         _list("Dates", result.dates, DATE_COLUMNS, len(result.dates))
     if result.charges or is_range:
         out.print()
-    out.print("\n".join(result.headlines), style="bold", soft_wrap=True)
-    if result.rounding:
-        out.print(result.rounding, soft_wrap=True)
+    out.print("\n".join(headlines(result)), style="bold", soft_wrap=True)
+    if rounding := rounding_allowed(result):
+        out.print(rounding, soft_wrap=True)
     if result.causes or any(charge.outcome == DIFFERS for charge in result.charges):
         out.print(_balance(result), soft_wrap=True)
     causes = _in_words([cause.as_row() | {"key": cause.first.series} for cause in result.causes])

@@ -8,10 +8,9 @@ from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
-from settlement.amounts import dollars
 from settlement.billing.calendar import date_spans
 from settlement.formula.language.determinant import DOLLARS, MWH
-from settlement.formula.numbers import EXACT, plain, rounded
+from settlement.formula.numbers import EXACT, rounded
 from settlement.formula.trade_day import TIME_COLUMNS
 from settlement.formula.wording import describe_row, hour_spans
 from settlement.reconciliation.comparing.charges import (
@@ -26,7 +25,6 @@ from settlement.reconciliation.comparing.charges import (
 from settlement.reconciliation.comparing.comparison import Comparison
 from settlement.reconciliation.comparing.pricing import PricedCause
 from settlement.store.stored_run import StoredRun
-from settlement.text import counted
 
 CAUSE_COLUMNS = (
     "cause",
@@ -189,61 +187,6 @@ class Reconciliation:
     @property
     def is_explained(self) -> bool:
         return all(abs(charge.unexplained or ZERO) <= charge.tolerance for charge in self.charges)
-
-    @property
-    def headlines(self) -> list[str]:
-        if not self.compared:
-            return ["No date has both a run and figures."]
-        return list(filter(None, [self._of_charges(), self._of_share(), self._of_values()]))
-
-    def _against(self, preposition: str) -> str:
-        if len(self.runs) > 1:
-            return f", on {len(self.compared):,} of {len(self.runs):,} dates"
-        return f" {preposition} run {self.dates[0]['run_id']}"
-
-    def _of_charges(self) -> str | None:
-        checked = [each for each in self.charges if each.theirs_is == STATEMENT and each.outcome != NOT_CALCULATED]
-        if differing := sum(charge.outcome == DIFFERS for charge in checked):
-            difference = dollars(self.totals["difference"], keep_small=True)
-            return f"Charges that differ: {differing:,} of {len(checked):,}. Theirs less ours comes to {difference}."
-        return f"Every charge that we calculate agrees{self._against('with')}." if checked else None
-
-    def _of_share(self) -> str | None:
-        if not (count := sum(charge.outcome == NOT_CALCULATED for charge in self.charges)):
-            return None
-        return (
-            f"Checked {plain(self.totals['checked_percent'] or ZERO)} % of their bill. We do not calculate "
-            f"{count:,} of its lines, which come to {dollars(self.totals['not_calculated'])}."
-        )
-
-    def _of_values(self) -> str | None:
-        compared, differing, causes = self.count("compared"), self.count("differing"), len(self.causes)
-        if not differing:
-            agree = "The one value agrees" if compared == 1 else f"All {compared:,} values agree"
-            return f"{agree}{self._against('with')}." if compared else None
-        headline = (
-            f"{differing:,} of {compared:,} values differ{self._against('from')} "
-            f"({self.count('missing'):,} missing on one side), from {counted(causes, 'cause')}."
-        )
-        if len(self.differences) < differing:
-            headline += f" Only {len(self.differences):,} values are listed, the largest of each determinant."
-        return headline
-
-    @property
-    def rounding(self) -> str | None:
-        sizes = {name: size for each in self.compared.values() for name, size in each.rounded.items()}
-        places = ", ".join(map(str, sorted({-size.adjusted() - 1 for size in sizes.values()})))
-        determinants = counted(len(sizes), "determinant")
-        return f"Their rounding to {places} places is allowed for, in {determinants}." if sizes else None
-
-    @property
-    def notices(self) -> list[str]:
-        """Of the dates that were not compared."""
-        return [
-            f"Not compared, with {outcome}: {date_spans(days)}."
-            for outcome in (NO_RUN, NO_FIGURES, NEITHER)
-            if (days := [row["trade_date"] for row in self.dates if row["outcome"] == outcome])
-        ]
 
     def as_json(self, is_range: bool) -> Row:
         """For one date, `causes` has single values, each with the number of its series in `priced_causes`."""

@@ -12,6 +12,7 @@ from settlement.formula.attributes import BA
 from settlement.formula.wording import describe_row
 from settlement.reconciliation.comparing.causes import AMOUNT_COLUMNS, DIFFERENCE_COLUMNS, VALUE_COLUMNS
 from settlement.reconciliation.comparing.charges import CHARGE_COLUMNS
+from settlement.reconciliation.comparing.headlines import dates_not_compared, headlines
 from settlement.reconciliation.comparing.result import CAUSE_COLUMNS, DATE_COLUMNS, Reconciliation, Row
 from settlement.reports import frame, write_xlsx
 from settlement.store.stored_run import StoredRun
@@ -39,7 +40,7 @@ def write_evidence(result: Reconciliation, is_range: bool, terms: Mapping[str, A
     days = list(result.runs)
     runs = [run for run in result.runs.values() if run]
     records = [vars(run.record) | {"published_at": f"{run.record.published_at:%Y-%m-%d %H:%M %Z}"} for run in runs]
-    summary: dict[str, Any] = {"Result": " ".join([*result.headlines, *result.notices])}
+    summary: dict[str, Any] = {"Result": " ".join([*headlines(result), *dates_not_compared(result)])}
     if is_range:
         summary["Trade dates"] = f"{days[0]} to {days[-1]}"
     else:
