@@ -40,6 +40,16 @@ def without_prefix(name: str) -> str:
     return name.removeprefix(prefix_of(name))
 
 
+def holds(name: str, table: str, separators: str = "/[") -> bool:
+    """A table is named after its file, and then its place in an archive or its sheet."""
+    return table == name or table.startswith(tuple(name + each for each in separators))
+
+
+def tables_cited(citations: str | None) -> list[str]:
+    """From what `Extract.cite` gives, or several such joined by semicolons."""
+    return re.findall(r"(.+?), line \d+(?:; |$)", citations or "", re.DOTALL)
+
+
 @dataclass(frozen=True, eq=False)
 class Extract:
     block: Block

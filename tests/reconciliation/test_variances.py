@@ -157,8 +157,10 @@ def test_the_folder_may_be_on_s3(site):
     assert variances(site) == [("A", "4561", 52, 50, 2, "open")]
 
 
-def test_a_disputes_workbook_names_no_file_that_is_merely_the_end_of_a_cited_name(site):
-    site.run(metered_day(**{"700": 10, "1700": 100}))
-    reconcile(site, *RECORD, **{"700": statement("700,4561,5"), "1700": statement("1700,4561,52")})
-    site.cli("dispute", "--trade-date", DAY, "--ba", "1700", "--evidence", site.folder / "a.xlsx")
-    assert {"700.csv", "1700.csv"} & set(cells(site.folder / "a.xlsx")) == {"1700.csv"}
+@pytest.mark.parametrize(("own", "other"), [("1700", "700"), ("North Power", "Power"), ("bill.csv; 2", "bill")])
+def test_a_disputes_workbook_names_no_file_whose_name_is_merely_part_of_a_cited_one(site, own, other):
+    site.run(metered_day(A=100, B=10))
+    reconcile(site, *RECORD, **{own: statement("A,4561,52"), other: statement("B,4561,5")})
+    site.cli("dispute", "--trade-date", DAY, "--ba", "A", "--evidence", site.folder / "a.xlsx")
+    files = openpyxl.load_workbook(site.folder / "a.xlsx")["Files"].iter_rows(min_row=2, values_only=True)
+    assert {name for _, _, name, *_ in files} == {f"{own}.csv", f"{GENERATION}.csv", f"{RATE}.csv"}

@@ -7,6 +7,7 @@ import polars as pl
 
 from settlement.errors import UsageError
 from settlement.formula.attributes import STANDARD_ATTRIBUTES
+from settlement.formula.extract import holds
 from settlement.ingest.interpret.columns import Vocabulary
 from settlement.ingest.opening.containers import Unpacker, is_typed, tables_in
 from settlement.ingest.opening.delimited import as_utf8
@@ -22,7 +23,7 @@ _AROUND = 4
 
 def source_lines(record: RunRecord, lake: Lake, table: str, line: int) -> tuple[InputFile, dict[int, str]]:
     """The file, with its first line or header and the lines around `line`. It may be one that was refused."""
-    file = next((file for file in record.files if file.sha256 and _holds(file.name, table, "/[")), None)
+    file = next((file for file in record.files if file.sha256 and holds(file.name, table)), None)
     if file is None:
         raise UsageError(f"Run {record.run_id} kept no file {table}.")
     try:
@@ -31,15 +32,10 @@ def source_lines(record: RunRecord, lake: Lake, table: str, line: int) -> tuple[
         raise UsageError(f"The lines of {table} cannot be shown. {problem}") from None
 
 
-def _holds(name: str, table: str, separators: str) -> bool:
-    """A table is named after its file, and then its place in an archive or its sheet."""
-    return table == name or table.startswith(tuple(name + each for each in separators))
-
-
 def _lines(file: InputFile, content: bytes, reading: Reading, table: str, line: int) -> dict[int, str]:
     members = Unpacker(len(content), reading.limits).members(file.name, content)
     no_table = UsageError(f"{file.name} holds no table {table}.")
-    if not (member := next((each for each in members if _holds(each[0], table, "[")), None)):
+    if not (member := next((each for each in members if holds(each[0], table, "[")), None)):
         raise no_table
     name, content = member
     first, last = max(1, line - _AROUND), line + _AROUND

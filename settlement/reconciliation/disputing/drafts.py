@@ -9,6 +9,7 @@ from typing import IO
 from settlement.audit.explaining.explain import Explainer
 from settlement.billing.details import Disclosure
 from settlement.formula.attributes import BA
+from settlement.formula.extract import holds, tables_cited
 from settlement.reconciliation.comparing.causes import VALUE_COLUMNS
 from settlement.reconciliation.comparing.charges import CHARGE_COLUMNS, ComparedCharge
 from settlement.reconciliation.comparing.result import NumberedCause, Reconciliation, Row
@@ -74,9 +75,11 @@ def draft_of(result: Reconciliation, variances: Sequence[Variance]) -> Draft:
         working += own
     disputed = {(each["trade_date"], each["charge_code"]) for each in variances}
     charges = [charge for charge in result.charges if (charge.trade_date, charge.charge_code) in disputed]
-    cited = [row[side] for row in values for side in ("our_source", "their_source")]
-    cited += [*(row["source"] for row in working), *(charge.their_source for charge in charges)]
-    return Draft(ba_id, disputes, charges, values, working, _files(result, set(filter(None, cited))))
+    citations = [row[side] for row in values for side in ("our_source", "their_source")]
+    citations += [charge.their_source for charge in charges]
+    tables = {table for each in citations for table in tables_cited(each)}
+    tables |= {row["table"] for row in working if row.get("table")}
+    return Draft(ba_id, disputes, charges, values, working, _files(result, tables))
 
 
 def _claims(
@@ -121,14 +124,13 @@ def _working(claim: Claim, number: int, result: Reconciliation, disclosures: dic
     return [row for node in nodes for row in working_rows(run, node, number, disclosures[day])]
 
 
-def _files(result: Reconciliation, cited: set[str]) -> list[Row]:
+def _files(result: Reconciliation, cited_tables: set[str]) -> list[Row]:
     """Only those that are cited, since even a file's name may be another coordinator's."""
     rows = []
     for day, each in result.compared.items():
         ours = (("ours", file.name, file.sha256, file.size) for file in each.run.record.files)
         theirs = (("the ISO's", file.source.name, file.sha256, file.size) for file in each.side.files)
         for whose, name, sha256, size in (*ours, *theirs):
-            # From the start of a word: 700.csv is not cited by a line of 1700.csv.
-            if any(f" {name}" in f" {source}" for source in cited):
+            if any(holds(name, table) for table in cited_tables):
                 rows.append({"trade_date": day, "whose": whose, "name": name, "sha256": sha256, "size": size})
     return rows

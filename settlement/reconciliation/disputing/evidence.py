@@ -104,6 +104,7 @@ def working_rows(
         return
     worked = node.worked_text() if all(_may_show(each, run, disclosure) for each in node.operands) else None
     where = describe_row({"trade_date": node.trade_date if node.is_of_earlier_date else None} | node.selectors)
+    row["table"] = node.source[0] if node.source and not node.override else None
     yield row | {"where": where, "value": node.value, "formula": node.formula, "worked": worked, "source": node.origin}
     for operand in node.operands:
         yield from working_rows(run, operand, cause, disclosure, level + 1)

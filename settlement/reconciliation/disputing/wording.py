@@ -10,6 +10,7 @@ from settlement.billing.calendar import date_spans
 from settlement.billing.charges import ChargeNames
 from settlement.errors import UsageError
 from settlement.formula.attributes import BA, CONTRACT, RESOURCE
+from settlement.formula.extract import tables_cited
 from settlement.formula.language.determinant import DOLLARS, MW, MWH, RATE, Determinant
 from settlement.formula.language.notation import formula_text
 from settlement.formula.numbers import EXACT
@@ -149,7 +150,7 @@ def _derivation(claim: Claim, amount: Determinant, working: Sequence[Row]) -> st
     sentences = []
     if _is_calculated(claim) and working[0]["formula"]:
         sentences.append(f"We calculate it as {working[0]['formula']}.")
-    sources = {row["our_source"].rpartition(", line ")[0] for row in claim.values if row["our_source"]} - {""}
+    sources = {table for row in claim.values for table in tables_cited(row["our_source"])}
     if sources:
         sentences.append(f"Our figure comes from {' and '.join(sorted(sources))}.")
     if any(row["our_source"] == "override" for row in claim.values):
