@@ -1,7 +1,7 @@
 """Which run types a trade date has, and when each falls due."""
 
 from calendar import monthrange
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cache, cached_property
@@ -19,6 +19,9 @@ if TYPE_CHECKING:
     from settlement.store.database import Session
 
 _ONE_DAY = timedelta(days=1)
+
+# By trade date, the id of the latest published run of each type.
+Published = Mapping[date, Mapping[str, int]]
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,19 @@ class Calendar:
     def later_types(self, trade_date: date, run_type: str) -> list[str]:
         names = [each.name for each in self.run_types(trade_date)]
         return names[names.index(run_type) + 1 :] if run_type in names else []
+
+    def is_settled(self, trade_date: date, run_type: str, published: Published) -> bool:
+        """Once it, or a later type, is published."""
+        return any(
+            name in published.get(trade_date, {}) for name in (run_type, *self.later_types(trade_date, run_type))
+        )
+
+    def status_of(self, run: DueRun, published: Published, today: date) -> str:
+        if run.run_type.name in published.get(run.trade_date, {}):
+            return "published"
+        if self.is_settled(run.trade_date, run.run_type.name, published):
+            return "passed over"
+        return "due" if run.due_date <= today else "upcoming"
 
     def schedule(self, trade_date: date) -> list[DueRun]:
         return [self.due_run(trade_date, each) for each in self.run_types(trade_date)]
@@ -122,8 +138,8 @@ class Calendar:
         return due_dates
 
 
-def published_types(session: "Session", trade_date: date | None = None) -> dict[date, dict[str, int]]:
-    """For the given trade date or for each, the latest published run of each type."""
+def published_types(session: "Session", trade_date: date | None = None) -> Published:
+    """Of the given trade date, or of all."""
     found: dict[date, dict[str, int]] = {}
     sql = """
         SELECT trade_date, run_type, run_id FROM settlement.runs

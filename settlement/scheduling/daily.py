@@ -7,13 +7,13 @@ from typing import Any
 from airflow.sdk import get_current_context
 from airflow.sdk.exceptions import AirflowSkipException
 
-from settlement.billing.calendar import DueRun, published_types
+from settlement.billing.calendar import DueRun, Published, published_types
 from settlement.errors import UsageError
 from settlement.formula.language.reach import reach_of
 from settlement.formula.trade_day import PACIFIC, TradeDay
 from settlement.loading import catalog
 from settlement.pipeline.locating.folders import Folders, Snapshot
-from settlement.pipeline.locating.inbox import Inbox, Published
+from settlement.pipeline.locating.inbox import Inbox
 from settlement.pipeline.request import DAILY_KEY
 from settlement.pipeline.settle import Pipeline
 from settlement.pipeline.status.outdated import Outdated, outdated_dates
@@ -126,7 +126,7 @@ def is_still_due(pipeline: Pipeline, job: Job) -> bool:
         if runs.unrefused_key(session, trade_date, run_key(get_current_context(), job["trade_date"], run_type)):
             return True
         published = published_types(session, trade_date)
-    if inbox.is_settled(trade_date, run_type, published):
+    if inbox.calendar.is_settled(trade_date, run_type, published):
         return False
     if reason := inbox.not_ready(trade_date, run_type, published):
         raise UsageError(f"The run did not start. {reason} It is tried again tomorrow.")
@@ -141,7 +141,7 @@ def extracts_are_ready(job: Job) -> bool:
     with Database(settings).transaction() as session:
         if runs.run_with_key(session, run_key(context, job["trade_date"], run_type)):
             return True
-        if inbox.is_settled(trade_date, run_type, published := published_types(session, trade_date)):
+        if inbox.calendar.is_settled(trade_date, run_type, published := published_types(session, trade_date)):
             raise AirflowSkipException("It has been published since the day was planned.")
         reason = inbox.not_ready(trade_date, run_type, published) or _earlier_run_pending(session, inbox, job)
     if reason is None:
@@ -172,7 +172,7 @@ def _earlier_run_pending(session: Session, inbox: Inbox, job: Job) -> str | None
         before += [(date.fromisoformat(each["trade_date"]), each["run_type"]) for each in jobs_read]
     for day, run_type in before:
         run = runs.run_with_key(session, run_key(context, day.isoformat(), run_type))
-        settled = inbox.is_settled(day, run_type, published_types(session, day))
+        settled = inbox.calendar.is_settled(day, run_type, published_types(session, day))
         if not settled and not (run and run.is_final) and inbox.delivery_of(day, run_type):
             return f"{run_type} of {'the same date' if day == trade_date else day} has not finished."
     return None

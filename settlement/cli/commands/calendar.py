@@ -29,13 +29,8 @@ def calendar(
     columns = ("due_date", "trade_date", "run_type", "optional", "status", "run_id")
     rows = []
     for run in sorted(due, key=lambda run: (run.due_date, run.trade_date)):
-        settled = published.get(run.trade_date, {})
-        if run_id := settled.get(run.run_type.name):
-            status = "published"
-        elif settled.keys() & days.later_types(run.trade_date, run.run_type.name):
-            status = "passed over"
-        else:
-            status = "due" if run.due_date <= today() else "upcoming"
+        status = days.status_of(run, published, today())
+        run_id = published.get(run.trade_date, {}).get(run.run_type.name)
         cells = (run.due_date, run.trade_date, run.run_type.name, run.run_type.optional, status, run_id)
         rows.append(dict(zip(columns, cells, strict=True)))
     write_rows(rows, columns, form, output, "Calendar")

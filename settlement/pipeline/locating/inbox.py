@@ -1,14 +1,14 @@
 """The inbox: which runs are due, and whether their extracts have all arrived."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import date
 from functools import cache, cached_property
 from pathlib import PurePosixPath
 
 from upath import UPath
 
-from settlement.billing.calendar import DueRun, published_types
+from settlement.billing.calendar import DueRun, Published, published_types
 from settlement.errors import UsageError
 from settlement.ingest.interpret.naming import Namer, is_being_copied
 from settlement.ingest.opening.sources import SourceFile, matches
@@ -21,7 +21,6 @@ from settlement.pipeline.locating.uploads import upload_under_way
 from settlement.pipeline.request import DAILY_KEY
 from settlement.store.database import Session
 
-Published = Mapping[date, Mapping[str, int]]
 # What a site must lack for a feed never to arrive.
 _SOURCE_OF_FEED = {"its": "interchange tags", "meter": "meters", "sibr": "contracts"}
 
@@ -69,20 +68,13 @@ class Inbox:
         first = self.first_trade_date(session)
         with_folder, without = [], []
         for run in self.calendar.falling_due(date.min if first else as_of, as_of, first):
-            if self.is_settled(run.trade_date, run.run_type.name, published):
+            if self.calendar.is_settled(run.trade_date, run.run_type.name, published):
                 continue
             if run.trade_date in delivered and self.delivery_of(run.trade_date, run.run_type.name):
                 with_folder.append(run)
             elif not run.run_type.optional or run.due_date == as_of:
                 without.append(run)
         return with_folder + sorted(without, key=lambda run: run.due_date, reverse=True)
-
-    def is_settled(self, trade_date: date, run_type: str, published: Published) -> bool:
-        """Once it, or a later type, is published."""
-        return any(
-            name in published.get(trade_date, {})
-            for name in (run_type, *self.calendar.later_types(trade_date, run_type))
-        )
 
     def amends(self, trade_date: date, run_type: str, published: Published) -> bool:
         """Whether the schedule lays the run's folder over the date's current run."""

@@ -52,7 +52,7 @@ class Timetable:
         if trade_date < self._ignored_before or not is_expected:
             return None
         for each in sorted(calendar.run_types(trade_date), key=lambda each: each.optional):
-            if not inbox.is_settled(trade_date, each.name, self.published):
+            if not calendar.is_settled(trade_date, each.name, self.published):
                 run = calendar.due_run(trade_date, each)
                 if not each.optional or (run.due_date <= self.today and inbox.delivery_of(trade_date, each.name)):
                     return run
