@@ -52,8 +52,7 @@ $(VENV)/installed-%: $(VENV)/installed
 # Tests start many processes, and under PYTHONDONTWRITEBYTECODE each would compile the package again.
 # Tests wait for those, so it takes three at a time to keep two cores busy.
 test: install
-	$(BIN)/python -m compileall -q settlement
-	$(BIN)/pytest --quiet --numprocesses 3 --dist loadfile --no-loadscope-reorder
+	env -u PYTHONDONTWRITEBYTECODE $(BIN)/pytest --quiet --numprocesses 3 --dist loadgroup --no-loadscope-reorder
 
 lint: install
 	$(BIN)/ruff check .

@@ -1,15 +1,16 @@
-import itertools
+import gc
 import os
+import shutil
 import sys
-from contextlib import closing
+from contextlib import ExitStack
 
-import psycopg2
 import pytest
 from hypothesis import HealthCheck
 from hypothesis import settings as hypothesis_settings
 
 from settlement.process import start_quickly
 from settlement.store.server.embedded import EmbeddedServer
+from tests.server import SharedServer
 from tests.site import Site
 
 start_quickly()
@@ -24,12 +25,20 @@ for name in [name for name in os.environ if name.startswith(("SETTLEMENT_", "AIR
     del os.environ[name]
 os.environ["PATH"] = os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])  # noqa: PTH120
 
-_database_numbers = itertools.count()
 
-
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Airflow's files are the slowest. Begun last, one of them would leave the other processes idle."""
-    items.sort(key=lambda item: item.path.parent.name != "scheduling")
+    """A file's tests share a process, and so its fixtures. All of Airflow's share one, since it is slow to set up."""
+    for item in items:
+        group = "scheduling" if item.path.parent.name == "scheduling" else item.module.__name__
+        item.add_marker(pytest.mark.xdist_group(group))
+    # Begun last, a slow one would leave the other processes idle.
+    items.sort(key=lambda item: item.path.parent.name not in ("manual", "released", "scheduling"))
+
+
+def pytest_collection_finish():
+    """What has been imported by now stays, and need not be searched for garbage."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -38,21 +47,47 @@ def _scratch_home(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def new_database(tmp_path_factory):
-    """Gives the URL of an empty database, on a real server that the tests share."""
-    server = EmbeddedServer(tmp_path_factory.mktemp("server"))
-    with closing(psycopg2.connect(server.start())) as connection:
-        connection.autocommit = True
-        # Tests of crashes have servers of their own.
-        for statement in ("ALTER SYSTEM SET fsync = off", "SELECT pg_reload_conf()"):
-            connection.cursor().execute(statement)
-    yield lambda: server.start(f"test_{next(_database_numbers)}")
+def postgres(tmp_path_factory):
+    server = SharedServer(tmp_path_factory.mktemp("server"))
+    yield server
     server.stop()
 
 
+@pytest.fixture(scope="session")
+def new_database(postgres):
+    """Gives the URL of an empty database."""
+    return postgres.new_database
+
+
+@pytest.fixture(scope="session")
+def _empty_ledger(tmp_path_factory, new_database):
+    site = Site(tmp_path_factory.mktemp("empty"), new_database())
+    return site.cli("db", "url").out.strip()
+
+
 @pytest.fixture
-def site(tmp_path, new_database):
+def site(tmp_path, postgres, _empty_ledger):
+    """With an empty ledger, which takes a third as long to copy as to make."""
+    with postgres.copy_of(_empty_ledger) as url:
+        yield Site(tmp_path, url)
+
+
+@pytest.fixture
+def site_without_ledger(tmp_path, new_database):
     return Site(tmp_path, new_database())
+
+
+@pytest.fixture
+def copy_of(tmp_path, postgres):
+    """Gives a copy of a site, with a database and a lake of its own."""
+
+    def copy(site, name="copy"):
+        made = Site(tmp_path / name, databases.enter_context(postgres.copy_of(site.settings.database_url)))
+        shutil.copytree(site.home / "lake", made.home / "lake")
+        return made
+
+    with ExitStack() as databases:
+        yield copy
 
 
 @pytest.fixture
@@ -70,3 +105,8 @@ def sampled(tmp_path_factory, new_database):
     site.run(site.sample("2025-07-15", raw_sibr=True), "2025-07-15")
     site.run(site.sample("2010-06-01"), "2010-06-01")
     return site
+
+
+@pytest.fixture(scope="session")
+def sampled_values(sampled):
+    return sampled.published_values()

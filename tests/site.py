@@ -11,10 +11,12 @@ import tempfile
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 from datetime import date
+from functools import cache
 from unittest import mock
 
 import psycopg2
 import pytest
+from typer.main import get_command
 
 import settlement
 from settlement.calculations import shipped_catalog
@@ -28,6 +30,7 @@ from settlement.store.database import Database
 from tests.tables import DAY, write_extracts
 
 BEFORE_PUBLISH = list(step_graph(shipped_catalog()))[:-1]
+_tree_of_commands = cache(get_command)
 
 
 def checks(result):
@@ -112,6 +115,8 @@ class Site:
             with (
                 self.active(),
                 mock.patch.object(sys, "argv", argv),
+                # Showing help changes the tree, so that gets a new one.
+                mock.patch("typer.main.get_command", get_command if "--help" in argv else _tree_of_commands),
                 redirect_stdout(out),
                 redirect_stderr(err),
                 pytest.raises(SystemExit) as exited,
@@ -129,9 +134,7 @@ class Site:
 
     @contextmanager
     def connection(self):
-        with Database(self.settings) as database:
-            database.rows("SELECT 1")
-        connection = psycopg2.connect(database.url)
+        connection = psycopg2.connect(Database(self.settings).url)
         try:
             yield connection
         finally:

@@ -7,7 +7,6 @@ from datetime import date
 from decimal import Decimal
 
 import polars as pl
-import psycopg2
 import pytest
 from fsspec.implementations.local import LocalFileSystem
 
@@ -40,24 +39,9 @@ def original(tmp_path_factory, new_database):
     return site
 
 
-def copy_of(site, folder, new_database):
-    """With a database and a lake of its own."""
-    copy = Site(folder, new_database())
-    shutil.copytree(site.home / "lake", copy.home / "lake")
-    source, target = (psycopg2.extensions.parse_dsn(each.settings.database_url) for each in (site, copy))
-    connection = psycopg2.connect(**target | {"dbname": "postgres"})
-    connection.autocommit = True
-    cursor = connection.cursor()
-    cursor.execute("SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE datname = %s", [source["dbname"]])
-    cursor.execute(f"DROP DATABASE {target['dbname']}")
-    cursor.execute(f"CREATE DATABASE {target['dbname']} TEMPLATE {source['dbname']}")
-    connection.close()
-    return copy
-
-
 @pytest.fixture
-def ledger(original, tmp_path, new_database):
-    return copy_of(original, tmp_path, new_database)
+def ledger(original, copy_of):
+    return copy_of(original)
 
 
 def as_owner(site, *edits):
@@ -288,7 +272,8 @@ def test_a_database_behind_its_lake_stops_until_it_is_recovered_and_reuses_no_nu
         EmbeddedServer(restored.home).stop()
 
 
-def test_a_new_database_beside_an_old_lake_reuses_no_number(original, site):
+def test_a_new_database_beside_an_old_lake_reuses_no_number(original, site_without_ledger):
+    site = site_without_ledger
     shutil.copytree(original.home / "lake", site.home / "lake")
     assert "another ledger" in site.cli("verify", "--all", status=4).out
     site.run(metered_day())

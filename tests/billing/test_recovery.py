@@ -8,7 +8,7 @@ from settlement.billing.invoicing.invoices import uninvoiced
 from settlement.billing.invoicing.issued import issued_invoices
 from settlement.formula.trade_day import today
 from settlement.store.database import Database
-from tests.audit.test_manifests import as_owner, copy_of
+from tests.audit.test_manifests import as_owner
 from tests.billing.test_invoices import pages
 from tests.site import Site
 from tests.store.test_auditors import every_cent
@@ -28,11 +28,11 @@ def dumped(tmp_path_factory, new_database):
 
 
 @pytest.fixture
-def recovered(dumped, tmp_path, new_database):
+def recovered(dumped, copy_of):
     """Gives a ledger that lost these steps: runs, by their MWh, and commands."""
 
     def losing(*steps):
-        lost, restored = (copy_of(dumped, tmp_path / name, new_database) for name in ("lost", "restored"))
+        lost, restored = (copy_of(dumped, name) for name in ("lost", "restored"))
         for step in steps:
             lost.run(metered_day(A=step)) if isinstance(step, int) else lost.cli(*step)
         shutil.copytree(lost.home / "lake", restored.home / "lake", dirs_exist_ok=True)

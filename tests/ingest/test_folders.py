@@ -17,7 +17,7 @@ def amount(result):
     return result.statement[0].current_amount
 
 
-def test_row_order_and_splitting_into_files_change_nothing(site, sampled):
+def test_row_order_and_splitting_into_files_change_nothing(site, sampled_values):
     folder, shuffler = site.sample(raw_sibr=True), random.Random(1)
     for file in list(folder.rglob("*.csv")):
         header, *rows = file.read_text().splitlines()
@@ -25,7 +25,7 @@ def test_row_order_and_splitting_into_files_change_nothing(site, sampled):
         file.write_text(lines(header, *rows[::2]))
         (folder / f"{file.stem}_part2.csv").write_text(lines(header, *rows[1::2]))
     site.run(folder)
-    assert site.published_values() == sampled.published_values()
+    assert site.published_values() == sampled_values
     site.cli("verify", "--trade-date", DAY)
 
 

@@ -16,6 +16,14 @@ from tests.tables import metered_day
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
+# Each run would spend most of its time importing Great Expectations. The first week's test has the plain command.
+WITH_SHARED_WORKER = """#!/usr/bin/env python
+from settlement.cli import main
+from settlement.validation.runner import runner
+
+runner.share()
+main()
+"""
 
 
 def blocks(page, language):
@@ -69,9 +77,11 @@ def test_every_command_in_the_runbook_and_the_guides_works(embedded_site):
     pages = ("operations", "corrections", "invoices", "backup", "investigating", "sql", "extracts")
     commands = [block for page in pages for block in blocks(f"{page}.md", "sh")]
     script = "\n".join([*commands, f"'{sys.executable}' api.py"])
-    done = subprocess.run(
-        ["sh", "-exc", script], cwd=site.folder, env=os.environ | site.variables, capture_output=True, text=True
-    )
+    (command := site.folder / "bin/settlement").parent.mkdir()
+    command.write_text(WITH_SHARED_WORKER)
+    command.chmod(0o755)
+    variables = os.environ | site.variables | {"PATH": f"{command.parent}:{os.environ['PATH']}"}
+    done = subprocess.run(["sh", "-exc", script], cwd=site.folder, env=variables, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr[-2000:]
     assert "from 1 cause." in done.stdout
     assert "exit 4" in done.stdout

@@ -23,7 +23,8 @@ def drawn(content):
 
 
 @pytest.mark.parametrize("folder", sorted((HERE / "documents").iterdir()), ids=lambda folder: folder.name)
-def test_an_issued_document_prints_as_it_did(site, folder):
+def test_an_issued_document_prints_as_it_did(site_without_ledger, folder):
+    site = site_without_ledger
     site.cli("db", "restore", next(folder.glob("*.dump"), HERE / folder.name / "ledger.dump"))
     with Database(site.settings) as database, database.transaction() as session:
         printed = {f"{each.invoice_id}.pdf": drawn(invoice_pdf(each)) for each in issued_invoices(session)}

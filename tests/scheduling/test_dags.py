@@ -67,12 +67,14 @@ def published(site):
         ("settlement_backfill", {"first_trade_date": DAY, "last_trade_date": DAY, "reason": "Testing"}),
     ],
 )
-def test_each_dag_publishes_the_same_values_as_the_command_line(site, sampled, airflow_home, dag_id, options):
+def test_each_dag_publishes_the_same_values_as_the_command_line(
+    site, sampled, sampled_values, airflow_home, dag_id, options
+):
     site.sample(folder=inbox(site, f"{DAY}/T+9B"), raw_sibr=True)
     assert trigger(dag_id, **options)[0] == "success"
     if task_id := {"settlement_daily": "settle.publish", "settlement_recalculation": "publish"}.get(dag_id):
         assert link_of(airflow_home, task_id) == "/plugin/settlement/settlement/runs/1"
-    assert site.published_values() == sampled.published_values()
+    assert site.published_values() == sampled_values
     for query in ("* FROM settlement.statement_lines", "check_name, message FROM settlement.findings"):
         assert sorted(site.sql(f"SELECT {query} WHERE run_id = 1")) == sorted(
             sampled.sql(f"SELECT {query} WHERE run_id = 1")

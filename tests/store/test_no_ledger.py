@@ -25,14 +25,16 @@ def test_a_server_that_holds_only_airflows_tables_has_no_ledger_to_back_up(embed
 
 
 @pytest.mark.parametrize("command", [("runs",), ("db", "url"), ("invoice", "--dry-run")])
-def test_any_other_command_goes_on_and_says_once_that_it_created_one(site, caplog, command):
+def test_any_other_command_goes_on_and_says_once_that_it_created_one(site_without_ledger, caplog, command):
+    site = site_without_ledger
     for _ in range(2):
         site.cli(*command)
         assert caplog.text.count(CREATED) == 1
     assert not (site.home / "lake").exists()
 
 
-def test_a_lake_whose_database_is_gone_does_not_verify(sampled, site):
+def test_a_lake_whose_database_is_gone_does_not_verify(sampled, site_without_ledger):
+    site = site_without_ledger
     shutil.copytree(sampled.home / "lake", site.home / "lake")
     for _ in range(2):
         assert "There is no ledger" in site.cli("verify", "--all", status=4).out
