@@ -67,7 +67,7 @@ def _empty_ledger(tmp_path_factory, new_database):
 
 @pytest.fixture
 def site(tmp_path, postgres, _empty_ledger):
-    """With an empty ledger, which takes a third as long to copy as to make."""
+    """With an empty ledger, which is quicker to copy than to make. All such copies have the same ledger id."""
     with postgres.copy_of(_empty_ledger) as url:
         yield Site(tmp_path, url)
 
