@@ -1,7 +1,9 @@
 """Recorded statements: their variances, marks and disputes, on the page and under the manifests."""
 
+import gzip
 import io
 import re
+import zipfile
 from decimal import Decimal
 
 import openpyxl
@@ -157,10 +159,32 @@ def test_the_folder_may_be_on_s3(site):
     assert variances(site) == [("A", "4561", 52, 50, 2, "open")]
 
 
+def files_in_dispute(site):
+    site.cli("dispute", "--trade-date", DAY, "--ba", "A", "--evidence", site.folder / "a.xlsx")
+    rows = openpyxl.load_workbook(site.folder / "a.xlsx")["Files"].iter_rows(min_row=2, values_only=True)
+    return {name for _, _, name, *_ in rows}
+
+
 @pytest.mark.parametrize(("own", "other"), [("1700", "700"), ("North Power", "Power"), ("bill.csv; 2", "bill")])
 def test_a_disputes_workbook_names_no_file_whose_name_is_merely_part_of_a_cited_one(site, own, other):
     site.run(metered_day(A=100, B=10))
     reconcile(site, *RECORD, **{own: statement("A,4561,52"), other: statement("B,4561,5")})
-    site.cli("dispute", "--trade-date", DAY, "--ba", "A", "--evidence", site.folder / "a.xlsx")
-    files = openpyxl.load_workbook(site.folder / "a.xlsx")["Files"].iter_rows(min_row=2, values_only=True)
-    assert {name for _, _, name, *_ in files} == {f"{own}.csv", f"{GENERATION}.csv", f"{RATE}.csv"}
+    assert files_in_dispute(site) == {f"{own}.csv", f"{GENERATION}.csv", f"{RATE}.csv"}
+
+
+def test_a_disputes_workbook_names_the_archive_or_workbook_that_holds_a_cited_table(site):
+    ours = site.extracts(metered_day(A=100))
+    rate, meter = ours / f"{RATE}.csv", ours / f"{GENERATION}.csv"
+    (ours / f"{RATE}.csv.gz").write_bytes(gzip.compress(rate.read_bytes()))
+    with zipfile.ZipFile(ours / "day.zip", "w") as archive:
+        archive.write(meter, f"meters/{meter.name}")
+    rate.unlink()
+    meter.unlink()
+    site.run(ours)
+    book = openpyxl.Workbook()
+    for sheet, text in ((book.active, statement("A,4561,52")), (book.create_sheet(), meters(A=104))):
+        for line in text.splitlines():
+            sheet.append(line.split(","))
+    book.save(site.folder / "iso.xlsx")
+    site.cli("reconcile", site.folder / "iso.xlsx", "--trade-date", DAY, *RECORD, status=4)
+    assert files_in_dispute(site) == {"iso.xlsx", "day.zip", f"{RATE}.csv.gz"}
