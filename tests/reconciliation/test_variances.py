@@ -170,6 +170,7 @@ def test_a_disputes_workbook_names_no_file_whose_name_is_merely_part_of_a_cited_
     site.run(metered_day(A=100, B=10))
     reconcile(site, *RECORD, **{own: statement("A,4561,52"), other: statement("B,4561,5")})
     assert files_in_dispute(site) == {f"{own}.csv", f"{GENERATION}.csv", f"{RATE}.csv"}
+    assert f"{other}.csv" not in cells(site.folder / "a.xlsx")
 
 
 def test_a_disputes_workbook_names_the_archive_or_workbook_that_holds_a_cited_table(site):

@@ -9,7 +9,7 @@ from settlement.shipped import shipped_folder
 def load(dag_id):
     from airflow.dag_processing.dagbag import DagBag
 
-    bag = DagBag(shipped_folder("dags") / f"{dag_id}.py")
+    bag = DagBag(shipped_folder("dags"))
     assert bag.import_errors == {}
     return bag.dags[dag_id]
 
