@@ -58,7 +58,7 @@ class Site:
         self.folder, self.home = folder, folder / "home"
         self.home.mkdir(parents=True)
         self.variables = {"SETTLEMENT_HOME": str(self.home), "SETTLEMENT_DATABASE_URL": database_url or ""}
-        self._numbers, self._has_ledger = itertools.count(), False
+        self._numbers = itertools.count()
 
     def active(self):
         return mock.patch.dict(os.environ, self.variables)
@@ -136,8 +136,8 @@ class Site:
     def connection(self):
         with Database(self.settings) as database:
             # A test may look before the process that it started has made the ledger.
-            self._has_ledger = self._has_ledger or bool(database.rows("SELECT 1"))
-            connection = psycopg2.connect(database.url)
+            database.rows("SELECT 1")
+        connection = psycopg2.connect(database.url)
         try:
             yield connection
         finally:
